@@ -1,0 +1,28 @@
+import { createHash } from 'node:crypto';
+
+/**
+ * Text that is equal for equal values and differs for different ones, whatever the order of an object's keys.
+ * Custom scalars can parse to anything, so dates, bigints, bytes, maps and sets are covered too.
+ */
+export function canonical(value: unknown): string {
+  if (typeof value === 'string') return JSON.stringify(value);
+  if (typeof value === 'bigint') return `${value}n`;
+  if (typeof value !== 'object' || value === null) return String(value);
+  if (Array.isArray(value)) return `[${value.map(canonical).join()}]`;
+  if (ArrayBuffer.isView(value)) {
+    return `bytes(${Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString('base64')})`;
+  }
+  if ('toJSON' in value && typeof value.toJSON === 'function') {
+    return `json(${JSON.stringify(value)})`;
+  }
+  if (Symbol.iterator in value) return `each${canonical([...(value as Iterable<unknown>)])}`;
+  const members = Object.entries(value)
+    .filter(([, member]) => member !== undefined)
+    .map(([key, member]) => `${JSON.stringify(key)}:${canonical(member)}`);
+  return `{${members.sort().join()}}`;
+}
+
+/** 22 URL-safe characters that stand for the text: 132 bits of its SHA-256. */
+export function digest(text: string): string {
+  return createHash('sha256').update(text).digest('base64url').slice(0, 22);
+}

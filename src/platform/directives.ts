@@ -1,0 +1,28 @@
+import type { ConstDirectiveNode, GraphQLSchema } from 'graphql';
+import type { FieldSite } from './fields.js';
+import type { Roles } from './roles.js';
+
+interface NodeWithDirectives {
+  readonly directives?: readonly ConstDirectiveNode[];
+}
+
+/** A type, field, argument or input field. */
+export interface Annotated {
+  readonly astNode?: NodeWithDirectives | null;
+  readonly extensionASTNodes?: readonly NodeWithDirectives[];
+}
+
+export interface DirectiveUse<A> {
+  /** Coerced, with defaults. An argument that is null, or whose fault is already reported, counts as not given. */
+  readonly args: A;
+  readonly node: ConstDirectiveNode;
+}
+
+/** What each directive's start-up code reads from. Names, places and argument types are checked by then. */
+export interface AnnotatedSchema {
+  readonly schema: GraphQLSchema;
+  readonly sites: readonly FieldSite[];
+  readonly roles: Roles;
+  /** Each use of one of our directives on the element, its extensions included. */
+  uses<A>(directive: string, element: Annotated): DirectiveUse<A>[];
+}

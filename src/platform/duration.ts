@@ -1,0 +1,24 @@
+const UNITS: readonly (readonly [RegExp, number])[] = [
+  [/^(ms|msecs?|milliseconds?)$/, 1],
+  [/^(s|secs?|seconds?)$/, 1000],
+  [/^(m|mins?|minutes?)$/, 60_000],
+  [/^(h|hrs?|hours?)$/, 3_600_000],
+  [/^(d|days?)$/, 86_400_000],
+  [/^(w|weeks?)$/, 604_800_000],
+  [/^(y|yrs?|years?)$/, 31_557_600_000],
+];
+
+const CENTURY = 3_155_760_000_000;
+
+export const DURATION_FORM =
+  'Write a positive number and a unit, such as "500ms", "30s", "5m", "2h" or "1d".';
+
+/** Whole milliseconds, or undefined unless the text is a positive amount with a unit. */
+export function parseDuration(text: string): number | undefined {
+  const [, amount, unit = ''] =
+    /^(\d{1,15}(?:\.\d{1,15})?|\.\d{1,15}) ?([a-z]{1,12})$/.exec(text.trim().toLowerCase()) ?? [];
+  const scale = UNITS.find(([names]) => names.test(unit))?.[1];
+  if (scale === undefined) return undefined;
+  const milliseconds = Math.round(Number(amount) * scale);
+  return milliseconds > 0 && milliseconds <= CENTURY ? milliseconds : undefined;
+}

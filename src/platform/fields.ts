@@ -1,0 +1,65 @@
+import {
+  isInterfaceType,
+  isIntrospectionType,
+  isObjectType,
+  type GraphQLField,
+  type GraphQLInterfaceType,
+  type GraphQLObjectType,
+  type GraphQLResolveInfo,
+  type GraphQLSchema,
+} from 'graphql';
+import type { SCOPE, Scope } from './scope.js';
+
+export type Args = Record<string, unknown>;
+export type Field = GraphQLField<unknown, unknown>;
+
+export type Resolver<S extends Scope = Scope> = (
+  source: unknown,
+  args: Args,
+  context: { readonly [SCOPE]: S },
+  info: GraphQLResolveInfo,
+) => unknown;
+
+/** A field of an object type: a place where a resolver runs. */
+export interface FieldSite {
+  readonly type: GraphQLObjectType;
+  readonly field: Field;
+  /** `Type.field` */
+  readonly coordinate: string;
+  /** Set when the type is one of the schema's root types. */
+  readonly root: 'query' | 'mutation' | 'subscription' | undefined;
+}
+
+/** Gives the resolver that should stand in for `next`, or `next` itself when the field needs nothing. */
+export type Transformer<S extends Scope = Scope> = (site: FieldSite, next: Resolver<S>) => Resolver<S>;
+
+export function rootKind(schema: GraphQLSchema, type: unknown): FieldSite['root'] {
+  if (type === schema.getQueryType()) return 'query';
+  if (type === schema.getMutationType()) return 'mutation';
+  return type === schema.getSubscriptionType() ? 'subscription' : undefined;
+}
+
+/** The project's object and interface types. */
+export function typesWithFields(schema: GraphQLSchema): (GraphQLObjectType | GraphQLInterfaceType)[] {
+  return Object.values(schema.getTypeMap())
+    .filter((type) => !isIntrospectionType(type))
+    .filter((type) => isObjectType(type) || isInterfaceType(type));
+}
+
+export function fieldSites(schema: GraphQLSchema): FieldSite[] {
+  return typesWithFields(schema)
+    .filter((type) => isObjectType(type))
+    .flatMap((type) =>
+      Object.values(type.getFields()).map((field: Field) => ({
+        type,
+        field,
+        coordinate: `${type.name}.${field.name}`,
+        root: rootKind(schema, type),
+      })),
+    );
+}
+
+/** The field itself, then the same field in each interface of its type. A directive on any of them applies. */
+export function declarationsOf({ type, field }: Pick<FieldSite, 'type' | 'field'>): Field[] {
+  return [field, ...type.getInterfaces().flatMap((parent) => parent.getFields()[field.name] ?? [])];
+}

@@ -1,0 +1,45 @@
+import { getLocation, type ASTNode } from 'graphql';
+import { didYouMean } from 'graphql/jsutils/didYouMean.js';
+import { suggestionList } from 'graphql/jsutils/suggestionList.js';
+
+/** One reason not to start. The message names the cause and the remedy. */
+export interface Problem {
+  readonly message: string;
+  readonly file?: string;
+  readonly line?: number;
+  readonly column?: number;
+  /** The key of the configuration that is at fault, from which the project loader finds the line. */
+  readonly configPath?: readonly PropertyKey[];
+}
+
+export function problemAt(node: ASTNode | null | undefined, message: string): Problem {
+  const at = node?.loc;
+  return at ? { message, file: at.source.name, ...getLocation(at.source, at.start) } : { message };
+}
+
+/** ` Did you mean X?`, or nothing when no name is close. */
+export function suggest(name: string, known: Iterable<string>): string {
+  return didYouMean(suggestionList(name, [...known]).slice(0, 1)).replaceAll('"', '');
+}
+
+function describe({ message, file, line, column }: Problem): string {
+  const place = [file, line, column].filter((part) => part !== undefined).join(':');
+  return place ? `${place}  ${message}` : message;
+}
+
+function byPlace(a: Problem, b: Problem): number {
+  return (
+    (a.file ?? '').localeCompare(b.file ?? '') ||
+    (a.line ?? 0) - (b.line ?? 0) ||
+    (a.column ?? 0) - (b.column ?? 0)
+  );
+}
+
+/** Lists every problem, one a line, as a compiler would. The command prints it with no stack trace. */
+export class StartupError extends Error {
+  override readonly name = 'StartupError';
+
+  constructor(readonly problems: readonly Problem[]) {
+    super([...new Set(problems.toSorted(byPlace).map(describe))].join('\n'));
+  }
+}

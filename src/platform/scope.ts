@@ -1,0 +1,31 @@
+import type { GraphQLResolveInfo } from 'graphql';
+import type { Log } from './log.js';
+import type { MaybePromise } from './maybe-async.js';
+import type { Caller } from './viewer.js';
+
+/** The key under which a resolver's context holds its scope. */
+export const SCOPE = Symbol('gatewright.scope');
+
+/** What a result depends on. Every part reports here, and the cache derives privacy and invalidation from it. */
+export interface Reads {
+  /** The result depends on who is calling. */
+  viewer(): void;
+  /** Serving the result again would skip something that must happen each time. `reason` completes "it ...". */
+  unrepeatable(reason: string): void;
+  /** The result depends on these tables or tags. Call it before the read, and wait for it. It never rejects. */
+  sources(names: readonly string[]): MaybePromise<void>;
+}
+
+/** The state of one operation that every part sees. A part that needs more extends it. */
+export interface Scope {
+  readonly caller: Caller;
+  readonly reads: Reads;
+  readonly log: Log;
+  /** Aborts when the caller leaves or the operation's deadline passes. */
+  readonly signal: AbortSignal;
+  /**
+   * True for a root field of this operation: those are checked and charged together before anything runs.
+   * The same field reached another way, as through a payload's `query`, is checked where it resolves.
+   */
+  isRoot(info: GraphQLResolveInfo): boolean;
+}

@@ -1,0 +1,30 @@
+/** Who is calling. */
+export interface Viewer {
+  readonly id: string;
+  /** As given. A rule also accepts a role that one of these includes. */
+  readonly roles: readonly string[];
+  /** The credential's scopes, and those that its roles grant. */
+  readonly scopes: readonly string[];
+  /** The viewer's roles in each tenant that they belong to, by the tenant's id. */
+  readonly tenants: Readonly<Record<string, readonly string[]>>;
+  readonly claims: Readonly<Record<string, unknown>>;
+}
+
+export type RequestHeaders = Readonly<Record<string, string | string[] | undefined>>;
+
+/** What a resolver may know of the request, on any transport. */
+export interface RequestDetails {
+  readonly id: string;
+  /** By lower-case name. */
+  readonly headers: RequestHeaders;
+  /** The caller's address. An in-process call has none, unless it names one. */
+  readonly ip: string | undefined;
+}
+
+/** The outcome of the `identify` step. */
+export interface Caller {
+  readonly viewer: Viewer | null;
+  /** Why a caller who sent a credential is anonymous. */
+  readonly rejected?: 'expired' | 'invalid';
+  readonly request: RequestDetails;
+}

@@ -1,0 +1,128 @@
+import { spawn } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { existsSync, mkdtempSync, rmSync } from 'node:fs';
+import { connect, createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { delimiter, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { afterEach, describe } from '@jest/globals';
+import pg from 'pg';
+
+const cleanups = [];
+
+/** Runs after the current test, last registered first. */
+export function afterTest(cleanup) {
+  cleanups.push(cleanup);
+}
+
+afterEach(async () => {
+  while (cleanups.length > 0) await cleanups.pop()();
+});
+
+export function findProgram(name) {
+  return process.env.PATH.split(delimiter)
+    .map((folder) => join(folder, name))
+    .find(existsSync);
+}
+
+/**
+ * `describe`, skipped with a reason unless every service is there. A service is `postgres`
+ * (TEST_POSTGRES_URL names a server that may create databases) or a program on the PATH.
+ */
+export function describeWith(services, title, body) {
+  const missing = services
+    .filter((name) => (name === 'postgres' ? !process.env.TEST_POSTGRES_URL : !findProgram(name)))
+    .map((name) => (name === 'postgres' ? 'PostgreSQL at TEST_POSTGRES_URL' : `${name} on the PATH`));
+  if (missing.length === 0) describe(title, body);
+  else describe.skip(`${title} [needs ${missing.join(' and ')}]`, body);
+}
+
+/** Runs the same tests on both databases. `body` gets a function that gives a new database's URL. */
+export function describeOnDatabases(title, body) {
+  describe(`${title} on SQLite`, () => body(async () => `sqlite:${join(tempFolder(), 'test.db')}`, 'sqlite'));
+  describeWith(['postgres'], `${title} on PostgreSQL`, () => body(newPostgresDatabase, 'postgresql'));
+}
+
+export function tempFolder(prefix = 'gatewright-') {
+  const folder = mkdtempSync(join(tmpdir(), prefix));
+  afterTest(() => rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}
+
+export async function sql(url, statement, values?) {
+  const client = new pg.Client(url);
+  await client.connect();
+  try {
+    return (await client.query(statement, values)).rows;
+  } finally {
+    await client.end();
+  }
+}
+
+export async function newPostgresDatabase() {
+  const name = `test_${randomUUID().replaceAll('-', '')}`;
+  await sql(process.env.TEST_POSTGRES_URL, `create database ${name}`);
+  afterTest(() => sql(process.env.TEST_POSTGRES_URL, `drop database ${name} with (force)`));
+  const url = new URL(process.env.TEST_POSTGRES_URL);
+  url.pathname = name;
+  return url.href;
+}
+
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await new Promise((resolve) => server.close(resolve));
+  return port;
+}
+
+/** Polls until `condition` gives something truthy, and returns that. */
+export async function eventually(condition, timeout = 20_000) {
+  const end = Date.now() + timeout;
+  for (;;) {
+    const result = await condition();
+    if (result) return result;
+    if (Date.now() > end) throw new Error(`Still false after ${timeout} ms: ${condition}`);
+    await sleep(20);
+  }
+}
+
+function isListening(port) {
+  return new Promise((resolve) => {
+    const socket = connect(port, '127.0.0.1', () => {
+      socket.destroy();
+      resolve(true);
+    });
+    socket.on('error', () => resolve(false));
+  });
+}
+
+/** Runs a server program for the current test, which may pause, kill and start it again. */
+export async function startProgram(program, args, port) {
+  const cwd = tempFolder();
+  let child;
+  const service = {
+    port,
+    async start() {
+      child = spawn(program, args, { cwd, stdio: 'ignore' });
+      await eventually(() => isListening(port));
+    },
+    async kill() {
+      if (child.exitCode !== null || child.signalCode !== null) return;
+      child.kill('SIGKILL');
+      await once(child, 'exit');
+    },
+    pause: () => child.kill('SIGSTOP'),
+    resume: () => child.kill('SIGCONT'),
+  };
+  afterTest(service.kill);
+  await service.start();
+  return service;
+}
+
+export async function startRedis({ program = 'redis-server', args = [] } = {}) {
+  const port = await freePort();
+  const base = ['--port', `${port}`, '--bind', '127.0.0.1', '--save', ''];
+  return { ...(await startProgram(program, [...base, ...args], port)), url: `redis://127.0.0.1:${port}` };
+}
