@@ -1,0 +1,33 @@
+import type { Usage } from './limit.js';
+
+/** Proxies refuse a response whose headers are long. */
+const MAX_POLICIES = 8;
+
+const seconds = (milliseconds: number): number => Math.ceil(milliseconds / 1000);
+
+function tightestFirst(a: Usage, b: Usage): number {
+  return Number(b.refused) - Number(a.refused) || a.remaining - b.remaining || b.resetMs - a.resetMs;
+}
+
+/** The IETF `RateLimit` fields for the limits that are nearest their end, and `Retry-After` for a refusal. */
+export function limitHeaders(usage: readonly Usage[]): Record<string, string> {
+  if (usage.length === 0) return {};
+  const byName = new Map<string, Usage>();
+  let retryAfter = 0;
+  for (const used of usage) {
+    const known = byName.get(used.name);
+    if (!known || tightestFirst(used, known) < 0) byName.set(used.name, used);
+    retryAfter = Math.max(retryAfter, used.retryAfter ?? 0);
+  }
+  // A name is made of GraphQL names, so it is a structured-field string with no escapes.
+  const shown = [...byName.values()].sort(tightestFirst).slice(0, MAX_POLICIES);
+  return {
+    ratelimit: shown
+      .map((used) => `"${used.name}";r=${used.remaining};t=${seconds(used.resetMs)}`)
+      .join(', '),
+    'ratelimit-policy': shown
+      .map((used) => `"${used.name}";q=${used.max};w=${seconds(used.windowMs)}`)
+      .join(', '),
+    ...(retryAfter > 0 && { 'retry-after': String(retryAfter) }),
+  };
+}

@@ -1,0 +1,103 @@
+import type { Algorithm, State } from './algorithm.js';
+
+// The state is a log, oldest first: time, units, time, units... A log that outgrows MAX_ENTRIES folds one entry
+// into the next in the same sixtieth of the window. Units only ever move later, so the window never admits too
+// many. A window touches at most 61 sixtieths, so the fold is among the oldest 62 and the newest 64 stay exact.
+const MAX_ENTRIES = 128;
+const SLOTS = 60;
+
+const at = (log: State, index: number): number => log[index] ?? 0;
+
+function used(log: State): number {
+  let units = 0;
+  for (let i = 1; i < log.length; i += 2) units += at(log, i);
+  return units;
+}
+
+function fold(log: State, windowMs: number): State {
+  const slot = (index: number): number => Math.floor(at(log, index) / (windowMs / SLOTS));
+  let i = 0;
+  while (i + 4 < log.length && slot(i) !== slot(i + 2)) i += 2;
+  return log.toSpliced(i, 4, at(log, i + 2), at(log, i + 1) + at(log, i + 3));
+}
+
+export const slidingWindow: Algorithm = {
+  advance(log, { windowMs }, now) {
+    let i = 0;
+    while (i < log.length && at(log, i) + windowMs <= now) i += 2;
+    return i === 0 ? log : log.slice(i);
+  },
+
+  remaining: (log, { max }) => Math.max(0, max - used(log)),
+
+  add(log, { windowMs }, now, units) {
+    const last = log.length - 2;
+    // Also keeps the log in order when the clock steps back.
+    if (last >= 0 && at(log, last) >= now) return log.with(last + 1, at(log, last + 1) + units);
+    const longer = log.concat(now, units);
+    return longer.length > 2 * MAX_ENTRIES ? fold(longer, windowMs) : longer;
+  },
+
+  waitFor(log, { max, windowMs }, now, units) {
+    let excess = used(log) + units - max;
+    let wait = 0;
+    for (let i = 0; excess > 0 && i < log.length; i += 2) {
+      excess -= at(log, i + 1);
+      wait = at(log, i) + windowMs - now;
+    }
+    return wait;
+  },
+
+  expiry: (log, { windowMs }) => at(log, log.length - 2) + windowMs,
+};
+
+/** The same, function for function, for Redis. Lua counts from 1, and here a state is changed in place. */
+export const slidingWindowLua = `(function()
+  local function used(log)
+    local units = 0
+    for i = 2, #log, 2 do units = units + log[i] end
+    return units
+  end
+
+  local function fold(log, windowMs)
+    local function slot(index) return math.floor(log[index] / (windowMs / ${SLOTS})) end
+    local i = 1
+    while i + 4 <= #log and slot(i) ~= slot(i + 2) do i = i + 2 end
+    log[i + 3] = log[i + 3] + log[i + 1]
+    table.remove(log, i)
+    table.remove(log, i)
+  end
+
+  return {
+    advance = function(log, terms, now)
+      local i = 1
+      while i <= #log and log[i] + terms.windowMs <= now do i = i + 2 end
+      return i == 1 and log or { unpack(log, i) }
+    end,
+
+    remaining = function(log, terms) return math.max(0, terms.max - used(log)) end,
+
+    add = function(log, terms, now, units)
+      if #log > 0 and log[#log - 1] >= now then
+        log[#log] = log[#log] + units
+        return log
+      end
+      table.insert(log, now)
+      table.insert(log, units)
+      if #log > ${2 * MAX_ENTRIES} then fold(log, terms.windowMs) end
+      return log
+    end,
+
+    waitFor = function(log, terms, now, units)
+      local excess, wait, i = used(log) + units - terms.max, 0, 1
+      while excess > 0 and i <= #log do
+        excess = excess - log[i + 1]
+        wait = log[i] + terms.windowMs - now
+        i = i + 2
+      end
+      return wait
+    end,
+
+    expiry = function(log, terms) return log[#log - 1] + terms.windowMs end,
+  }
+end)()`;
