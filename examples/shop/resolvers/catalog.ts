@@ -1,0 +1,57 @@
+import { raw } from '@mikro-orm/core';
+import type { Context } from 'gatewright';
+import { Author, Book } from '../entities.js';
+import type { Resolvers } from '../resolvers.generated.js';
+import { between, filled, key, page, refuse } from './input.js';
+
+const MAX_PRICE_CENTS = 1_000_000;
+const MAX_DELIVERY = 10_000;
+
+/** The book as it is stored now, which a native update does not tell the entity manager. */
+export async function findBook(em: Context['em'], id: string): Promise<Book> {
+  return (
+    (await em.findOne(Book, key(id), { refresh: true })) ?? refuse('NOT_FOUND', `There is no book ${id}.`)
+  );
+}
+
+// Author.books and Book.author are relations of the entities, so they need no resolver.
+export const catalog = {
+  Query: {
+    books: (_, args, { em }) => em.findAll(Book, page(args)),
+    book: (_, { id }, { em }) => em.findOne(Book, key(id)),
+    authors: (_, args, { em }) => em.findAll(Author, page(args)),
+    author: (_, { id }, { em }) => em.findOne(Author, key(id)),
+  },
+  Mutation: {
+    async addAuthor(_, { name }, { em }) {
+      const author = em.create(Author, { name: filled('name', name, 200) });
+      await em.flush();
+      return author;
+    },
+
+    async addBook(_, { input }, { em }) {
+      const author = await em.findOne(Author, key(input.authorId));
+      const book = em.create(Book, {
+        title: filled('title', input.title, 200),
+        author: author ?? refuse('NOT_FOUND', `There is no author ${input.authorId}.`),
+        priceCents: between('priceCents', input.priceCents, 0, MAX_PRICE_CENTS),
+        stock: between('stock', input.stock ?? 0, 0, MAX_DELIVERY),
+      });
+      await em.flush();
+      return book;
+    },
+
+    async setPrice(_, { bookId, priceCents }, { em }) {
+      const book = await findBook(em, bookId);
+      book.priceCents = between('priceCents', priceCents, 0, MAX_PRICE_CENTS);
+      await em.flush();
+      return book;
+    },
+
+    async restock(_, { bookId, quantity }, { em }) {
+      between('quantity', quantity, 1, MAX_DELIVERY);
+      await em.nativeUpdate(Book, key(bookId), { stock: raw('stock + ?', [quantity]) });
+      return findBook(em, bookId);
+    },
+  },
+} satisfies Resolvers;

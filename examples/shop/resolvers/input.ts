@@ -1,0 +1,34 @@
+import { GraphQLError } from 'graphql';
+
+const MAX_KEY = 2 ** 31 - 1;
+
+export function refuse(code: 'BAD_USER_INPUT' | 'NOT_FOUND' | 'CONFLICT', message: string): never {
+  throw new GraphQLError(message, { extensions: { code } });
+}
+
+/** The primary key that an ID stands for. */
+export function key(id: string): number {
+  if (!/^\d+$/.test(id) || Number(id) > MAX_KEY) refuse('BAD_USER_INPUT', 'An id is a number, such as "1".');
+  return Number(id);
+}
+
+export function between(name: string, value: number, min: number, max: number): number {
+  if (value < min || value > max) refuse('BAD_USER_INPUT', `${name} must be from ${min} to ${max}.`);
+  return value;
+}
+
+export function filled(name: string, text: string, maxLength: number): string {
+  if (text.trim() === '' || text.length > maxLength || text.includes('\0')) {
+    refuse('BAD_USER_INPUT', `${name} must be text of 1 to ${maxLength} characters.`);
+  }
+  return text;
+}
+
+/** Options for `em.findAll`: the `first` rows that match `where`, after the id `after`. */
+export function page<Where>({ first, after }: { first: number; after?: string | null }, where?: Where) {
+  return {
+    where: { ...where, id: { $gt: after ? key(after) : 0 } },
+    orderBy: { id: 'asc' as const },
+    limit: between('first', first, 1, 100),
+  };
+}

@@ -1,0 +1,42 @@
+// The process that `dev` supervises. Its arguments are the project's folder, and `first` or `again`.
+import { PinoPretty } from 'pino-pretty';
+import { createServer } from '../server/server.js';
+import { exit, exitWith, say, shellWord } from './output.js';
+import { withProject, type Project } from './project/load.js';
+import { sampleQuery } from './sample-query.js';
+import { stopRequested } from './signals.js';
+
+export type DevMessage = { type: 'listening' } | { type: 'imported'; file: string };
+
+const [dir = '.', turn] = process.argv.slice(2);
+
+function tell(message: DevMessage): void {
+  if (process.connected) process.send?.(message);
+}
+
+async function run({ config, root, env }: Project): Promise<void> {
+  const logStream = PinoPretty({ sync: true, ignore: 'pid,hostname', translateTime: 'SYS:HH:MM:ss' });
+  const server = await createServer(config, { root, env, mode: 'dev', logStream });
+  try {
+    const stopped = stopRequested();
+    const { url } = await server.listen({});
+    tell({ type: 'listening' });
+    if (turn === 'first') {
+      const body = shellWord(JSON.stringify({ query: sampleQuery(server.schema) }));
+      const curl = `curl ${shellWord(url)} -H 'content-type: application/json' -d ${body}`;
+      say('', `Gatewright is ready at ${url}`, '', 'Try:', `  ${curl}`, '');
+    } else {
+      say(`Reloaded, and ready at ${url}`);
+    }
+    await stopped;
+  } finally {
+    await server.close();
+  }
+}
+
+// However the supervisor ends, its channel closes, so this process never outlives it.
+process.on('disconnect', () => process.exit(1));
+if (!process.connected) process.exit(1);
+
+await withProject(dir, run, (file) => tell({ type: 'imported', file })).catch(exitWith);
+await exit(0);

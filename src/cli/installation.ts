@@ -1,0 +1,39 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const PACKAGE_ROOT = resolve(fileURLToPath(import.meta.url), '../../..');
+
+interface Manifest {
+  version: string;
+  peerDependencies: Record<string, string>;
+  devDependencies: Record<string, string>;
+}
+
+export function readManifest(): Manifest {
+  return JSON.parse(readFileSync(join(PACKAGE_ROOT, 'package.json'), 'utf8')) as Manifest;
+}
+
+/** The dependency specifier that installs this very Gatewright: its checkout, tarball, commit or version. */
+export function ownSpecifier(): string {
+  const modules = dirname(PACKAGE_ROOT);
+  if (basename(modules) !== 'node_modules') return `file:${PACKAGE_ROOT}`;
+  const source = installedFrom(join(modules, '.package-lock.json'));
+  if (source?.startsWith('file:')) return `file:${resolve(modules, '..', source.slice('file:'.length))}`;
+  // An address with a password in it must not be copied into a file that will be committed.
+  if (source?.startsWith('git')) return source.replace(/^(git\+https?:\/\/)[^/]*@/, '$1');
+  return `^${readManifest().version}`;
+}
+
+function installedFrom(lockFile: string): string | undefined {
+  if (!existsSync(lockFile)) return undefined;
+  const lock = JSON.parse(readFileSync(lockFile, 'utf8')) as {
+    packages?: Record<string, { resolved?: string }>;
+  };
+  return lock.packages?.['node_modules/gatewright']?.resolved;
+}
+
+export function isInstalledFor(folder: string): boolean {
+  if (existsSync(join(folder, 'node_modules/gatewright'))) return true;
+  return dirname(folder) !== folder && isInstalledFor(dirname(folder));
+}

@@ -1,0 +1,34 @@
+import { readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { parse } from 'dotenv';
+import { messageOf } from '../../platform/errors.js';
+import { StartupError } from '../../platform/problems.js';
+
+export const ENV_FILE = '.env';
+
+/** Adds the variables of `.env` that `env` lacks, and gives the line of each that it added. */
+export function applyEnvFile(root: string, env: NodeJS.ProcessEnv): ReadonlyMap<string, number> {
+  const text = readEnvFile(join(root, ENV_FILE));
+  const names = text.split(/\r\n?|\n/).map((line) => /^\s*(?:export\s+)?([\w.-]+)\s*[=:]/.exec(line)?.[1]);
+  const lines = new Map<string, number>();
+  for (const [name, value] of Object.entries(parse(text))) {
+    if (env[name] !== undefined) continue;
+    env[name] = value;
+    lines.set(name, names.lastIndexOf(name) + 1);
+  }
+  return lines;
+}
+
+function readEnvFile(file: string): string {
+  try {
+    // A folder of this name is usually a Python environment.
+    const stats = statSync(file, { throwIfNoEntry: false });
+    if (!stats || stats.isDirectory()) return '';
+    const bytes = readFileSync(file);
+    // Windows PowerShell's `>` writes UTF-16. The decoder drops a byte-order mark.
+    const encoding = bytes[0] === 0xff ? 'utf-16le' : bytes[0] === 0xfe ? 'utf-16be' : 'utf-8';
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch (error) {
+    throw new StartupError([{ file: ENV_FILE, message: `Cannot read this file: ${messageOf(error)}` }]);
+  }
+}

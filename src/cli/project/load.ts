@@ -1,0 +1,74 @@
+import { relative } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import * as orm from '@mikro-orm/core';
+import * as graphql from 'graphql';
+import { createJiti } from 'jiti';
+import * as gatewright from '../../index.js';
+import { StartupError, type Problem } from '../../platform/problems.js';
+import { findConfigKey } from './config-source.js';
+import { applyEnvFile, ENV_FILE } from './env-file.js';
+import { findProject } from './folder.js';
+import { loadProblem } from './load-problem.js';
+
+export interface Project {
+  readonly root: string;
+  /** Not checked yet: the server does that. */
+  readonly config: gatewright.Config;
+  readonly env: Readonly<Record<string, string | undefined>>;
+}
+
+/**
+ * Loads the project in `dir` and hands it to `use`. Problems that either finds are given their file and line.
+ * `onImport` hears of each source file that is compiled, whether or not the project then loads.
+ */
+export async function withProject<T>(
+  dir: string,
+  use: (project: Project) => Promise<T>,
+  onImport?: (file: string) => void,
+): Promise<T> {
+  const { root, configFile } = findProject(dir);
+  const envLines = applyEnvFile(root, process.env);
+  const jiti = createJiti(configFile, {
+    // These compare classes by identity, so the project must get the server's copies.
+    virtualModules: { gatewright, graphql, '@mikro-orm/core': orm },
+    // The cache would be in the temporary folder, where another user could plant code.
+    fsCache: false,
+  });
+
+  function resolveImport(specifier: string, from: string): string | undefined {
+    const url = jiti.esmResolve(specifier, { parentURL: from, try: true });
+    return url?.startsWith('file:') ? fileURLToPath(url) : undefined;
+  }
+
+  function place(problem: Problem): Problem {
+    if (problem.file !== undefined || !problem.configPath) return problem;
+    const [key, name] = problem.configPath;
+    if (key === 'env' && name !== undefined) {
+      const line = envLines.get(String(name));
+      return line ? { ...problem, file: ENV_FILE, line } : problem;
+    }
+    const found = findConfigKey(configFile, problem.configPath, resolveImport);
+    return { ...problem, ...found, file: relative(root, found.file) };
+  }
+
+  let exported: { default?: gatewright.Config };
+  try {
+    exported = await jiti.import(configFile);
+  } catch (error) {
+    throw new StartupError([loadProblem(error, { root, configFile })]);
+  } finally {
+    for (const file of Object.keys(jiti.cache)) if (!file.includes('node_modules')) onImport?.(file);
+  }
+
+  // jiti answers `.default` with the module itself where there is none.
+  if (!Object.hasOwn(exported, 'default') || !exported.default) {
+    const message = 'There is no default export. Write `export default defineConfig({ ... })`.';
+    throw new StartupError([{ file: relative(root, configFile), line: 1, message }]);
+  }
+
+  try {
+    return await use({ root, config: exported.default, env: { ...process.env } });
+  } catch (error) {
+    throw error instanceof StartupError ? new StartupError(error.problems.map(place)) : error;
+  }
+}

@@ -1,0 +1,6 @@
+/** Resolves when the process is asked to stop. Repeats are absorbed: a terminal and npm each send one. */
+export function stopRequested(): Promise<void> {
+  return new Promise((resolve) => {
+    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => resolve());
+  });
+}

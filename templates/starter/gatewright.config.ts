@@ -1,0 +1,15 @@
+import { defineConfig } from 'gatewright';
+import { Note } from './entities.js';
+import { resolvers } from './resolvers.js';
+
+// The schema is read from schema/**/*.graphql.
+export default defineConfig({
+  resolvers,
+  entities: [Note],
+
+  // `gatewright dev` runs this when the database is empty.
+  async seed({ em }) {
+    em.create(Note, { text: 'Edit schema/notes.graphql, and the server reloads.', author: 'ann' });
+    await em.flush();
+  },
+});

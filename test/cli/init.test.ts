@@ -1,0 +1,55 @@
+import { execSync } from 'node:child_process';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from '@jest/globals';
+import { dev, project, run, serve } from '../support/command.js';
+import { codes } from '../support/server.js';
+import { describeOnDatabases, eventually } from '../support/services.js';
+
+const read = (folder, name) => readFileSync(join(folder, name), 'utf8');
+
+test('a new project answers the query that dev suggests, and the token that token prints', async () => {
+  const folder = join(project(), 'Mön API');
+  expect(await run(['init', folder])).toMatchObject({ code: 0, stderr: '' });
+  expect(JSON.parse(read(folder, 'package.json'))).toMatchObject({
+    name: 'mon-api',
+    scripts: { dev: 'gatewright dev', start: 'gatewright serve' },
+  });
+  expect(read(folder, '.gitignore')).toContain('.gatewright/');
+
+  const server = await dev(folder);
+  const [curl] = await eventually(() => /curl .*/.exec(server.output.stdout));
+  expect(JSON.parse(execSync(curl, { encoding: 'utf8', stdio: 'pipe' }))).toEqual({
+    data: { notes: [{ id: 1, text: 'Edit schema/notes.graphql, and the server reloads.' }] },
+  });
+
+  const token = (await run(['token', folder, '--sub', 'bob'])).stdout.trim();
+  const add = 'mutation { addNote(text: "Hi") { author } }';
+  expect(codes(await server.post(add))).toEqual(['UNAUTHENTICATED']);
+  expect((await server.post(add, { token })).body).toEqual({ data: { addNote: { author: 'bob' } } });
+});
+
+describeOnDatabases('a new project under serve', (newDatabase) => {
+  test('migrates an empty database, and leaves out the sample data', async () => {
+    const folder = project();
+    await run(['init'], { cwd: folder });
+    const server = await serve(folder, { DATABASE_URL: await newDatabase() });
+    await server.post('mutation { addNote(text: "Hi") { id } }', { as: { sub: 'ann' } });
+    expect((await server.post('{ notes { text } }')).body).toEqual({ data: { notes: [{ text: 'Hi' }] } });
+  });
+});
+
+test("the folder's own package.json and .gitignore are kept", async () => {
+  const folder = project({ 'package.json': '{}', '.gitignore': 'mine', 'node_modules/gatewright/x': '' });
+  const { code, stdout } = await run(['init'], { cwd: folder });
+  expect([code, read(folder, 'package.json'), read(folder, '.gitignore')]).toEqual([0, '{}', 'mine']);
+  expect(stdout).toContain('Add .gatewright/ and .env to .gitignore');
+  expect(stdout).toContain('Next:\n  npx gatewright dev\n');
+});
+
+test.each(['resolvers.ts', 'gatewright.config.mjs'])('nothing is written beside a %s', async (name) => {
+  const folder = project({ [name]: 'mine' });
+  const { code, stderr } = await run(['init', folder]);
+  expect([code, readdirSync(folder), read(folder, name)]).toEqual([1, [name], 'mine']);
+  expect(stderr).toContain(`it has ${name} already. Nothing was written.`);
+});
