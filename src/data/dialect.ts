@@ -1,0 +1,54 @@
+import type { Options } from '@mikro-orm/core';
+import type { Knex } from '@mikro-orm/knex';
+
+/** In milliseconds. */
+export const DEADLINES = {
+  connect: 5_000,
+  /** For a pooled connection, SQLite's write lock, or a turn at a savepoint. */
+  turn: 10_000,
+  statement: 30_000,
+  transaction: 60_000,
+  /** For one statement of a migration, and for another process's migrations. */
+  schemaChange: 600_000,
+  ping: 1_500,
+  close: 3_000,
+} as const;
+
+/** A statement as knex hands it to its client, which adds the `response`. */
+export interface Query {
+  sql: string;
+  bindings?: readonly unknown[];
+  /** `script` runs any number of statements and gives no rows. */
+  method?: string;
+  response?: unknown;
+  context?: unknown;
+}
+
+export interface TransactionOptions {
+  readonly isolationLevel?: string;
+  readonly readOnly?: boolean;
+}
+
+/** Connections are set up differently while the schema changes than while requests are served. */
+export type Phase = 'preparing' | 'serving';
+
+/** All that differs between SQLite and PostgreSQL. */
+export interface Dialect {
+  readonly name: 'sqlite' | 'postgresql';
+  /** Names the database in messages. It holds no credential. */
+  readonly label: string;
+  readonly ormOptions: Pick<Options, 'driver' | 'dbName' | 'schema'>;
+  readonly Client: typeof Knex.Client;
+  readonly connection: object;
+  readonly poolSize: number;
+  /** Gives rows of `CatalogRow`. */
+  readonly catalogSql: string;
+  setupSql(phase: Phase): string;
+  beginSql(options: TransactionOptions): string;
+  /** A driver's error as one that repeats none of the statement's values. */
+  describe(error: unknown): Error;
+  /** Ends a connection whose state is unknown, if that can be done without losing the database. */
+  sever?(connection: object): void;
+  /** Waits until no other process is changing the schema, and gives the function that lets them again. */
+  lockSchema(client: Knex.Client): Promise<() => Promise<void>>;
+}

@@ -1,0 +1,40 @@
+import {
+  ConnectionException,
+  DeadlockException,
+  LockWaitTimeoutException,
+  NotFoundError,
+  OptimisticLockError,
+  UniqueConstraintViolationException,
+} from '@mikro-orm/core';
+import type { GraphQLError } from 'graphql';
+import { apiError } from '../platform/errors.js';
+
+/** What the caller is told of an error from the data layer, or undefined if it is not theirs to know. */
+export function dataError(error: unknown): GraphQLError | undefined {
+  if (error instanceof UniqueConstraintViolationException) {
+    return apiError('CONFLICT', 'A record with the same unique value already exists.');
+  }
+  if (error instanceof DeadlockException || isVersionConflict(error)) {
+    return apiError('CONFLICT', 'Another request changed the same data. Try again.');
+  }
+  if (error instanceof NotFoundError) return apiError('NOT_FOUND', 'The record was not found.');
+  if (error instanceof ConnectionException || error instanceof LockWaitTimeoutException) {
+    return apiError('SERVICE_UNAVAILABLE', 'The database is unavailable. Try again later.');
+  }
+  return undefined;
+}
+
+/** MikroORM uses the same class for a lock on an entity that has no version, which is the project's fault. */
+function isVersionConflict(error: unknown): boolean {
+  return error instanceof OptimisticLockError && error.message.startsWith('The optimistic lock');
+}
+
+export function unavailable(reason: string): Error {
+  return new ConnectionException(new Error(reason));
+}
+
+/** An error's code, as PostgreSQL, SQLite and Node give it. */
+export function codeOf(error: unknown): string {
+  const { code } = Object(error) as { code?: unknown };
+  return typeof code === 'string' ? code : '';
+}

@@ -1,0 +1,127 @@
+import { ConnectionException, DriverException, type Options } from '@mikro-orm/core';
+import type { AbstractSqlDriver, Knex } from '@mikro-orm/knex';
+import type { Log } from '../platform/log.js';
+import { withDeadline } from '../platform/maybe-async.js';
+import { DEADLINES, type Dialect, type Phase, type Query } from './dialect.js';
+import { unavailable } from './errors.js';
+import { withoutValues } from './sql-tokens.js';
+
+/** One connection, on loan from the pool. */
+export interface Lease {
+  query(query: Query, deadline?: number): Promise<Query>;
+  script(sql: string, deadline?: number): Promise<unknown>;
+  /** Ends the connection where the dialect can, so that it is never used again. */
+  sever(): void;
+  release(): void;
+}
+
+interface DriverClient extends Knex.Client {
+  _query(connection: object, query: Query): Promise<Query>;
+}
+
+/** The connections to one database. Every wait here has a deadline, and no error from here holds a value. */
+export class Pool {
+  phase: Phase = 'preparing';
+  readonly #phases = new WeakMap<object, Phase>();
+
+  constructor(
+    readonly dialect: Dialect,
+    private readonly log: Log,
+    private readonly driver: () => AbstractSqlDriver,
+  ) {}
+
+  get client(): Knex.Client {
+    return this.driver().getConnection().getKnex().client as Knex.Client;
+  }
+
+  /** What MikroORM needs to build knex on this pool. */
+  get ormOptions(): Options {
+    const { dialect, log } = this;
+    const explain = (error: unknown) => this.#explain(error);
+    class Client extends (dialect.Client as unknown as new (config: Knex.Config) => DriverClient) {
+      /** knex's version puts the whole statement, with its values, in each error. */
+      override query(connection: object, statement: Query | string): Promise<Query> {
+        const query = typeof statement === 'string' ? { sql: statement } : statement;
+        if (query.bindings?.length) query.sql = this.positionBindings(query.sql) as string;
+        if (log.isLevelEnabled('trace')) log.trace({ sql: withoutValues(query.sql) }, 'SQL');
+        return this._query(connection, query).catch((error: unknown) => Promise.reject(explain(error)));
+      }
+    }
+    const note = (message: unknown) => log.debug(String(message));
+    return {
+      ...dialect.ormOptions,
+      driverOptions: {
+        client: Client,
+        connection: dialect.connection,
+        acquireConnectionTimeout: DEADLINES.turn,
+        log: { warn: note, error: note, deprecate: note, debug: note },
+        pool: {
+          min: 1,
+          max: dialect.poolSize,
+          afterCreate: (connection: object, done: (error?: unknown) => void) =>
+            this.#setUp(connection).then(
+              () => done(),
+              (error: unknown) => {
+                dialect.sever?.(connection);
+                done(error);
+              },
+            ),
+          validate: (connection: object) => this.#setUp(connection).then(() => true),
+        },
+      },
+    };
+  }
+
+  async #setUp(connection: object): Promise<void> {
+    const { phase } = this;
+    if (this.#phases.get(connection) === phase) return;
+    const query = { sql: this.dialect.setupSql(phase), method: 'script' };
+    await within((this.client as DriverClient)._query(connection, query), DEADLINES.turn);
+    this.#phases.set(connection, phase);
+  }
+
+  #explain(error: unknown): Error {
+    if (error instanceof DriverException) return error;
+    const described = this.dialect.describe(error);
+    if (described instanceof DriverException) return described;
+    return this.driver().getPlatform().getExceptionConverter().convertException(described);
+  }
+
+  async lease(): Promise<Lease> {
+    const { client, dialect } = this;
+    let connection: object;
+    try {
+      connection = (await client.acquireConnection()) as object;
+    } catch (error) {
+      const timedOut = error instanceof Error && error.name === 'KnexTimeoutError';
+      throw unavailable(timedOut ? 'No connection became free in time.' : this.#explain(error).message);
+    }
+    const sever = () => dialect.sever?.(connection);
+    // The database's own timeout comes first, and keeps the connection. This one is for a server that is silent.
+    const query = (statement: Query, deadline = DEADLINES.statement + 1000) =>
+      within(client.query(connection, statement) as Promise<Query>, deadline).catch((error: unknown) => {
+        if (error instanceof ConnectionException) sever();
+        throw error;
+      });
+    return {
+      query,
+      script: (sql, deadline) => query({ sql, method: 'script' }, deadline),
+      sever,
+      release: () => void client.releaseConnection(connection),
+    };
+  }
+
+  /** Runs one statement outside any transaction. */
+  async query(query: Query, deadline?: number): Promise<Query> {
+    const lease = await this.lease();
+    try {
+      return await lease.query(query, deadline);
+    } finally {
+      lease.release();
+    }
+  }
+}
+
+export function within<T>(work: Promise<T>, deadline: number): Promise<T> {
+  return withDeadline(work, deadline, () => unavailable(`The database did not answer in ${deadline} ms.`));
+}

@@ -1,0 +1,124 @@
+import {
+  Collection,
+  ReferenceKind,
+  ScalarReference,
+  Utils,
+  wrap,
+  type EntityProperty,
+  type Primary,
+} from '@mikro-orm/core';
+import DataLoader from 'dataloader';
+import { all, andThen, isPromise, type MaybePromise } from '../platform/maybe-async.js';
+import {
+  entityOf,
+  isLoaded,
+  isRelation,
+  keyOf,
+  metadataOf,
+  propertyOf,
+  type Em,
+  type Entity,
+} from './entities.js';
+
+/** Loads rows and relations into one em, in batches. Its identity map is the only cache. */
+export class Relations {
+  readonly #loaders = new Map<string, DataLoader<Entity, unknown>>();
+
+  constructor(private readonly em: Em) {}
+
+  /** The loaded entity, or null if its row is gone. */
+  row(entity: Entity): MaybePromise<Entity | null> {
+    if (isLoaded(entity)) return entity;
+    const name = metadataOf(entity).root.className;
+    return this.#batch(name, entity, async (entities) => {
+      const keys = [...new Set(entities)].map(keyOf) as Primary<Entity>[];
+      const rows = await this.em.find<Entity>(name, keys as never);
+      const byKey = new Map(rows.map((row) => [serializedKey(row), row]));
+      return entities.map((one) => byKey.get(serializedKey(one)) ?? null);
+    }) as Promise<Entity | null>;
+  }
+
+  /** A property's value, loaded if need be. A collection gives an array, and a to-one may give an unloaded entity. */
+  property(entity: Entity, name: string): MaybePromise<unknown> {
+    const meta = metadataOf(entity);
+    if (!isLoaded(entity) && !meta.primaryKeys.includes(name) && !(entity[name] instanceof Collection)) {
+      return andThen(this.row(entity), (row) => row && this.property(row, name));
+    }
+    const property = propertyOf(meta, name);
+    if (!property || !isMissing(entity, property)) return plain(entity[name]);
+    return this.#batch(`${meta.className}.${name}`, entity, async (entities) => {
+      // An entity from another em, or from before a clear, has a twin in this one.
+      const owners = entities.map((one) => this.em.getReference<Entity>(meta.className, keyOf(one) as never));
+      const orderBy = orderOf(property);
+      await this.em.populate(
+        [...new Set(owners)],
+        [name] as never,
+        orderBy && { orderBy: { [name]: orderBy } },
+      );
+      return owners.map((owner) => plain(owner[name]));
+    });
+  }
+
+  #batch(name: string, entity: Entity, load: (entities: readonly Entity[]) => Promise<unknown[]>) {
+    let loader = this.#loaders.get(name);
+    if (!loader) this.#loaders.set(name, (loader = new DataLoader(load, { cache: false })));
+    return loader.load(entity);
+  }
+}
+
+/** A resolver's result with every reference and collection in it loaded. `relations` is asked only if one is not. */
+export function settle(value: unknown, relations: () => Relations): MaybePromise<unknown> {
+  if (typeof value !== 'object' || value === null) return value;
+  if (isPromise(value)) return andThen(value, (result) => settle(result, relations));
+  if (Array.isArray(value)) return settleItems(value, relations);
+  if (value instanceof Collection) {
+    const items = value.isInitialized()
+      ? value.getItems()
+      : relations().property(value.owner as Entity, value.property.name);
+    return settle(items, relations);
+  }
+  const entity = entityOf(value);
+  if (!entity) return plain(value);
+  return isLoaded(entity) ? entity : relations().row(entity);
+}
+
+function settleItems(items: unknown[], relations: () => Relations): MaybePromise<unknown[]> {
+  const settled = items.map((item) => settle(item, relations));
+  // The project's own promises stay apart, so that one that rejects fails its item and not the list.
+  return items.some(isPromise) ? settled : all(settled);
+}
+
+function serializedKey(entity: Entity): string {
+  return String(wrap(entity, true).getSerializedPrimaryKey());
+}
+
+function isMissing(entity: Entity, property: EntityProperty): boolean {
+  const value = entity[property.name];
+  const { __managed: isStored } = wrap(entity, true);
+  if (value instanceof Collection) return !value.isInitialized();
+  if (value instanceof ScalarReference) return isStored === true && !value.isInitialized();
+  const isInverse = isRelation(property) && !property.owner;
+  return value === undefined && isStored === true && (property.lazy === true || isInverse);
+}
+
+function plain(value: unknown): unknown {
+  if (value instanceof Collection) return value.getItems(false);
+  if (value instanceof ScalarReference) return value.unwrap();
+  return entityOf(value) ?? value;
+}
+
+/** The relation's own order, then the key. Undefined leaves the order to MikroORM. */
+function orderOf(property: EntityProperty): object[] | undefined {
+  const target = property.targetMeta;
+  const isToMany =
+    property.kind === ReferenceKind.ONE_TO_MANY || property.kind === ReferenceKind.MANY_TO_MANY;
+  if (!target || !isToMany || property.fixedOrder) return undefined;
+  const declared = Utils.asArray<object>(property.orderBy as object[] | undefined);
+  const named = declared.flatMap((order) => Object.keys(order));
+  // A raw SQL fragment can be used only once, by the code that owns it.
+  if (named.some((name) => !propertyOf(target, name))) return undefined;
+  return [
+    ...declared,
+    ...target.primaryKeys.filter((key) => !named.includes(key)).map((key) => ({ [key]: 'asc' })),
+  ];
+}

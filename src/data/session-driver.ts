@@ -1,0 +1,85 @@
+import { LockMode } from '@mikro-orm/core';
+import type { AbstractSqlDriver, Knex } from '@mikro-orm/knex';
+import { isPromise } from '../platform/maybe-async.js';
+import type { Query, TransactionOptions } from './dialect.js';
+import type { Statements } from './statements.js';
+import type { Transaction } from './transaction.js';
+
+/** An object that is `base` but for these members. */
+function view<T extends object>(base: T, members: object): T {
+  return Object.assign(Object.create(base) as T, members);
+}
+
+/**
+ * The driver as one session sees it. Its ems, their forks, query builders, raw SQL and `em.getKnex()` all
+ * end at one knex client, which has no connections and hands each statement to `statements`.
+ */
+export function sessionDriver(driver: AbstractSqlDriver, statements: Statements): AbstractSqlDriver {
+  const connection = driver.getConnection();
+  return view(driver, {
+    connection: view(connection, { client: sessionKnex(connection.getKnex(), statements) }),
+    // SQLite has no row locks, so a lock leaves no mark in its SQL. Beginning the transaction takes the only lock.
+    createQueryBuilder(
+      this: AbstractSqlDriver,
+      ...args: Parameters<AbstractSqlDriver['createQueryBuilder']>
+    ) {
+      const builder = driver.createQueryBuilder.apply(this, args);
+      const setLockMode = builder.setLockMode.bind(builder);
+      return Object.defineProperty(builder, 'setLockMode', {
+        value(mode?: LockMode, tables?: string[]) {
+          const transaction = mode && mode !== LockMode.OPTIMISTIC && statements.current();
+          if (transaction) transaction.root.isWanted = true;
+          return setLockMode(mode, tables);
+        },
+      });
+    },
+  });
+}
+
+function sessionKnex(real: Knex, statements: Statements, transaction?: Transaction): Knex {
+  const client = view(real.client as Knex.Client, {
+    transacting: transaction !== undefined,
+    acquireConnection: async () => ({}),
+    releaseConnection: async () => {},
+    query: (_connection: object, query: Query) => statements.run(query, transaction),
+    stream: () => Promise.reject(new Error('Streaming rows is not supported. Read them in pages.')),
+    destroy: () => Promise.reject(new Error('The connection pool belongs to the server.')),
+    async transaction(container: (inner: Knex) => unknown, options: TransactionOptions) {
+      const inner = await statements.begin(options, transaction);
+      return transact(sessionKnex(real, statements, inner), inner, container);
+    },
+  });
+  // A knex is a function whose methods find their client through `this.context`.
+  const knex = Object.setPrototypeOf((...args: [string]) => knex.table(...args), real) as Knex;
+  const { context } = real as Knex & { context: object };
+  if (transaction) statements.contexts.set(knex, transaction);
+  return Object.defineProperty(knex, 'context', { value: view(context, { client }) });
+}
+
+/** knex's contract: a container that returns a promise ends the transaction by it, and any other ends it by hand. */
+function transact(
+  knex: Knex,
+  transaction: Transaction,
+  container: (knex: Knex) => unknown,
+): Promise<unknown> {
+  const { promise, resolve, reject } = deferred();
+  const commit = (value?: unknown) => transaction.commit().then(() => resolve(value), reject);
+  const rollback = (error?: unknown) =>
+    transaction.rollback().then(() => (error === undefined ? resolve(undefined) : reject(error)));
+  const isCompleted = () => transaction.state !== 'running';
+  Object.assign(knex, { isTransaction: true, executionPromise: promise, commit, rollback, isCompleted });
+  try {
+    const result = container(knex);
+    if (isPromise(result)) result.then((value) => (isCompleted() ? undefined : commit(value)), rollback);
+  } catch (error) {
+    void rollback(error);
+  }
+  return promise;
+}
+
+function deferred() {
+  let resolve: (value: unknown) => void = () => {};
+  let reject: (error: unknown) => void = () => {};
+  const promise = new Promise((...settlers) => ([resolve, reject] = settlers));
+  return { promise, resolve, reject };
+}

@@ -1,0 +1,133 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { TransactionContext } from '@mikro-orm/core';
+import type { Reads } from '../platform/scope.js';
+import { DEADLINES, type Query, type TransactionOptions } from './dialect.js';
+import { effectsOf } from './effects.js';
+import { unavailable } from './errors.js';
+import { within } from './pool.js';
+import { Transaction, type Store } from './transaction.js';
+
+export type SessionReads = Pick<Reads, 'sources' | 'unrepeatable'>;
+
+/** Which mutation field started the running code. One for all sessions, as each such store slows every promise. */
+const startedBy = new AsyncLocalStorage<Transaction>();
+
+/** The one place that every statement of a session passes. It picks the transaction, and tells the cache. */
+export class Statements {
+  /** The transaction that each of MikroORM's transaction contexts stands for. */
+  readonly contexts = new WeakMap<object, Transaction>();
+  readonly #roots = new Set<Transaction>();
+  #field: Transaction | undefined;
+  #refusal: Error | undefined;
+
+  constructor(
+    private readonly store: Store,
+    private readonly reads: SessionReads,
+  ) {}
+
+  /** True in code that the running mutation field started. */
+  get isInsideField(): boolean {
+    return this.#field !== undefined && startedBy.getStore() === this.#field;
+  }
+
+  /** Runs a mutation field. Until it ends, the session's statements belong to its transaction. */
+  async inField<T>(work: () => Promise<T>): Promise<T> {
+    const transaction = (this.#field = this.#newRoot());
+    try {
+      return await this.#complete(transaction, () => startedBy.run(transaction, work));
+    } finally {
+      this.#field = undefined;
+    }
+  }
+
+  /** The running transaction that a statement made now belongs to. `named` is the one its em was given. */
+  current(named?: Transaction): Transaction | undefined {
+    return this.#candidates(named).find((one) => one.state === 'running' && !one.isRolledBack);
+  }
+
+  /** True in work that has outlived its failed transaction, as the other half of a `Promise.all` can. */
+  isUndone(named?: Transaction): boolean {
+    return this.#candidates(named).find(({ state }) => state !== 'committed')?.isRolledBack === true;
+  }
+
+  async run(query: Query, named?: Transaction): Promise<Query> {
+    this.#assertAlive();
+    const { reads, writes, locks } = effectsOf(query.sql, this.store.catalog);
+    if (writes.length > 0) {
+      this.#assertNotUndone(named);
+      this.reads.unrepeatable('wrote to the database');
+      const transaction = this.current(named);
+      if (transaction) return transaction.run(query, writes);
+      const own = this.#newRoot();
+      return this.#complete(own, () => own.run(query, writes));
+    }
+    await this.reads.sources(reads);
+    this.#assertAlive();
+    const transaction = this.current(named);
+    return transaction && (locks || transaction.root.isWanted)
+      ? transaction.run(query, [])
+      : this.store.pool.query(query);
+  }
+
+  /** A transaction that the project asks for: a savepoint if one is running. */
+  async begin(options: TransactionOptions, named?: Transaction): Promise<Transaction> {
+    this.#assertNotUndone(named);
+    // Its snapshot can be older than the moment at which a read reports its tables.
+    this.reads.unrepeatable('used a transaction');
+    const outer = this.current(named);
+    if (!outer) {
+      const transaction = this.#newRoot();
+      transaction.configure(options);
+      return transaction;
+    }
+    outer.configure({ isolationLevel: options.isolationLevel });
+    return outer.nest();
+  }
+
+  /** A commit that is on its way is left to finish. */
+  async abort(): Promise<void> {
+    const refusal = (this.#refusal ??= unavailable(
+      'The operation is over, and can no longer use the database.',
+    ));
+    const running = [...this.#roots].filter(({ state }) => state === 'running');
+    // One that is still waiting for a connection has written nothing, and returns it when it comes.
+    await within(Promise.all(running.map((one) => one.rollback(refusal))), DEADLINES.ping).catch(() => {});
+  }
+
+  /** Innermost first. */
+  #candidates(named: Transaction | undefined): Transaction[] {
+    const context = TransactionContext.getEntityManager()?.getTransactionContext<object>();
+    const enclosing = context && this.contexts.get(context);
+    const starter = startedBy.getStore();
+    const own = starter && this.#roots.has(starter) ? starter : undefined;
+    return [named, enclosing, own, this.#field].filter((one) => one !== undefined);
+  }
+
+  #assertNotUndone(named: Transaction | undefined): void {
+    this.#assertAlive();
+    if (this.isUndone(named)) throw new Error('This write belongs to a transaction that was rolled back.');
+  }
+
+  #assertAlive(): void {
+    if (this.#refusal) throw this.#refusal;
+  }
+
+  #newRoot(): Transaction {
+    this.#assertAlive();
+    const transaction = new Transaction(this.store);
+    for (const old of this.#roots) if (old.state === 'committed') this.#roots.delete(old);
+    this.#roots.add(transaction);
+    return transaction;
+  }
+
+  async #complete<T>(transaction: Transaction, work: () => Promise<T>): Promise<T> {
+    try {
+      const result = await work();
+      await transaction.commit();
+      return result;
+    } catch (error) {
+      await transaction.rollback();
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,147 @@
+import type { MikroORM } from '@mikro-orm/core';
+import {
+  DatabaseSchema,
+  SchemaComparator,
+  SqlSchemaGenerator,
+  type AbstractSqlDriver,
+  type DatabaseTable,
+  type TableDifference,
+} from '@mikro-orm/knex';
+import type { Log } from '../platform/log.js';
+import { StartupError } from '../platform/problems.js';
+import { DEADLINES } from './dialect.js';
+import type { Pool } from './pool.js';
+
+export type Orm = MikroORM<AbstractSqlDriver>;
+
+/** The tables that the entities need, and those that the database has. */
+async function readSchemas(orm: Orm) {
+  const driver = orm.em.getDriver();
+  const generator = new SqlSchemaGenerator(driver);
+  const wanted = generator.getTargetSchema();
+  const [connection, platform] = [driver.getConnection(), driver.getPlatform()];
+  const actual = await DatabaseSchema.create(
+    connection,
+    platform,
+    orm.config,
+    undefined,
+    wanted.getNamespaces(),
+  );
+  const stored = (table: DatabaseTable) =>
+    actual.getTable(table.schema ? `${table.schema}.${table.name}` : table.name);
+  return { generator, wanted, actual, stored };
+}
+
+export async function hasRows(orm: Orm, { name, schema }: DatabaseTable): Promise<boolean> {
+  const connection = orm.em.getConnection();
+  const query = connection.getKnex().select(1).from(name).limit(1);
+  return (await connection.execute(schema ? query.withSchema(schema) : query)).length > 0;
+}
+
+export function entityTables(orm: Orm): DatabaseTable[] {
+  return new SqlSchemaGenerator(orm.em.getDriver()).getTargetSchema().getTables();
+}
+
+/** `serve`: stops unless every table and column is there. */
+export async function requireTables(orm: Orm, folder: string): Promise<void> {
+  const { wanted, stored } = await readSchemas(orm);
+  const missing = wanted.getTables().flatMap((table) => {
+    const found = stored(table);
+    if (!found) return `table ${table.name}`;
+    const columns = table.getColumns().filter(({ name }) => !found.hasColumn(name));
+    return columns.map(({ name }) => `column ${table.name}.${name}`);
+  });
+  if (missing.length === 0) return;
+  throw new StartupError(
+    missing.map((part) => ({ message: `The database has no ${part}. Add a migration to ${folder}.` })),
+  );
+}
+
+/** `dev`: adds tables, columns and indexes, all or none. It changes and drops nothing that is there. */
+export async function growTables(orm: Orm, pool: Pool, log: Log): Promise<void> {
+  const { generator, wanted, actual, stored } = await readSchemas(orm);
+  const unfillable: string[] = [];
+  for (const table of wanted.getTables()) {
+    const found = stored(table);
+    if (!found) continue;
+    for (const column of found.getColumns().filter(({ name }) => !table.hasColumn(name))) {
+      if (needsValue(column)) {
+        log.warn(
+          `No entity fills the required column ${table.name}.${column.name}, so inserts will fail. ${BY_HAND}`,
+        );
+      }
+      // Otherwise the comparison would take a new column of the same type for this one, renamed.
+      found.removeColumn(column.name);
+    }
+    const required = table
+      .getColumns()
+      .filter((column) => !found.hasColumn(column.name) && needsValue(column));
+    if (required.length > 0 && (await hasRows(orm, table))) {
+      unfillable.push(...required.map(({ name }) => `${table.name}.${name}`));
+    }
+  }
+  if (unfillable.length > 0) {
+    const remedy = 'but its table has rows. Give the property a default, or make it nullable.';
+    throw new StartupError(
+      unfillable.map((name) => ({ message: `The new column ${name} is required, ${remedy}` })),
+    );
+  }
+
+  const difference = new SchemaComparator(orm.em.getPlatform()).compare(actual, wanted);
+  for (const table of Object.values(difference.changedTables)) keepAdditions(table, pool, log);
+  const sql = await generator.diffToSQL(difference, { safe: true, dropTables: false, wrap: false });
+  if (sql.trim() === '') return;
+  const lease = await pool.lease();
+  try {
+    await lease.script(pool.dialect.beginSql({}));
+    await lease.script(sql, DEADLINES.schemaChange);
+    await lease.script('commit');
+  } catch (error) {
+    await lease.script('rollback').catch(() => lease.sever());
+    throw error;
+  } finally {
+    lease.release();
+  }
+}
+
+const BY_HAND = 'dev only adds: change the column yourself, or start from an empty database.';
+
+function needsValue(column: ReturnType<DatabaseTable['getColumns']>[number]): boolean {
+  const hasDefault = column.default !== undefined && column.default !== null && column.default !== 'null';
+  return !column.nullable && !hasDefault && !column.autoincrement && !column.generated;
+}
+
+/** On SQLite, anything more than this would rebuild the table. */
+function keepAdditions(table: TableDifference, pool: Pool, log: Log): void {
+  for (const [name, { changedProperties }] of Object.entries(table.changedColumns)) {
+    const changes = ['type', 'nullable', 'enumItems'].filter((change) => changedProperties.has(change));
+    if (changes.length > 0) {
+      log.warn(
+        `The column ${table.name}.${name} differs from its entity (${changes.join(', ')}). ${BY_HAND}`,
+      );
+    }
+  }
+  const only = <T>(members: Record<string, T>, keep: (member: T) => boolean) =>
+    Object.fromEntries(Object.entries(members).filter(([, member]) => keep(member)));
+  const isNew = (column: string) => Object.hasOwn(table.addedColumns, column);
+  delete table.changedComment;
+  Object.assign(table, {
+    addedIndexes: only(table.addedIndexes, (index) => !index.primary),
+    addedForeignKeys: only(
+      table.addedForeignKeys,
+      ({ columnNames }) =>
+        columnNames.every(isNew) && (columnNames.length === 1 || pool.dialect.name !== 'sqlite'),
+    ),
+    changedColumns: {},
+    removedColumns: {},
+    renamedColumns: {},
+    changedIndexes: {},
+    removedIndexes: {},
+    renamedIndexes: {},
+    addedChecks: {},
+    changedChecks: {},
+    removedChecks: {},
+    changedForeignKeys: {},
+    removedForeignKeys: {},
+  } satisfies Partial<TableDifference>);
+}

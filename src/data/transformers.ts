@@ -1,0 +1,66 @@
+import { getNamedType, isAbstractType, isCompositeType, type GraphQLSchema } from 'graphql';
+import type { FieldSite, Transformer } from '../platform/fields.js';
+import { andThen } from '../platform/maybe-async.js';
+import { SCOPE } from '../platform/scope.js';
+import type { Database } from './database.js';
+import { entityOf, isRelation, propertyOf } from './entities.js';
+import { settle } from './relations.js';
+import type { DataScope } from './session.js';
+
+type DataTransformer = (database: Database, schema: GraphQLSchema) => Transformer<DataScope>;
+
+/** Innermost, so that every rule and resolver after it sees loaded entities and plain arrays. */
+export const loadRelations: DataTransformer = (database, schema) => {
+  function canGiveEntities({ field }: FieldSite): boolean {
+    const type = getNamedType(field.type);
+    const possible = isAbstractType(type) ? [type, ...schema.getPossibleTypes(type)] : [type];
+    return isCompositeType(type) && possible.some(({ name }) => database.entity(name));
+  }
+
+  return (site, next) => {
+    const meta = database.entity(site.type.name);
+    const property = meta && propertyOf(meta, site.field.name);
+    const isLazy = property?.lazy === true || (property?.ref === true && !isRelation(property));
+    if (!isLazy && !(property && isRelation(property)) && !canGiveEntities(site)) return next;
+    // With `mapToPk`, the property holds the key alone.
+    const keyedType = property?.mapToPk && isCompositeType(getNamedType(site.field.type)) && property.type;
+
+    return (source, args, context, info) => {
+      const { data } = context[SCOPE];
+      const resolve = (parent: unknown) =>
+        andThen(next(parent, args, context, info), (value) => {
+          const isKey = keyedType && value !== null && value !== undefined && typeof value !== 'object';
+          return settle(
+            isKey ? data.em.getReference(keyedType, value as never) : value,
+            () => data.relations,
+          );
+        });
+      const entity = isLazy ? entityOf(source) : undefined;
+      if (!entity) return resolve(source);
+      return andThen(data.relations.property(entity, site.field.name), () => resolve(source));
+    };
+  };
+};
+
+/** Inside the check on output, which then sees generated keys and defaults. */
+export const flushChanges: DataTransformer = () => (site, next) => {
+  if (site.root !== 'mutation') return next;
+  return async (source, args, context, info) => {
+    const result = await next(source, args, context, info);
+    // GraphQL treats a returned error as a thrown one.
+    if (result instanceof Error) throw result;
+    await context[SCOPE].data.flush();
+    return result;
+  };
+};
+
+/** Outermost, so that a refusal by any check rolls the field back. */
+export const inTransaction: DataTransformer = () => (site, next) => {
+  if (site.root !== 'mutation') return next;
+  return (source, args, context, info) =>
+    context[SCOPE].data.transaction(async () => {
+      const result = await next(source, args, context, info);
+      if (result instanceof Error) throw result;
+      return result;
+    });
+};
