@@ -37,7 +37,7 @@ function projectFiles(root: string): Map<string, string> {
 }
 
 function manifestFor(root: string): object {
-  const { peerDependencies, devDependencies } = readManifest();
+  const { dependencies, devDependencies, peerDependencies } = readManifest();
   const words = basename(root)
     .normalize('NFD')
     .replace(/\p{M}/gu, '')
@@ -50,6 +50,7 @@ function manifestFor(root: string): object {
     scripts: { dev: 'gatewright dev', start: 'gatewright serve', typecheck: 'tsc' },
     dependencies: { gatewright: ownSpecifier(), ...peerDependencies },
     devDependencies: {
+      '@mikro-orm/migrations': dependencies['@mikro-orm/migrations'],
       '@types/node': devDependencies['@types/node'],
       typescript: devDependencies.typescript,
     },

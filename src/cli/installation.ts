@@ -6,6 +6,7 @@ export const PACKAGE_ROOT = resolve(fileURLToPath(import.meta.url), '../../..');
 
 interface Manifest {
   version: string;
+  dependencies: Record<string, string>;
   peerDependencies: Record<string, string>;
   devDependencies: Record<string, string>;
 }
