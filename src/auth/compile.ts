@@ -1,0 +1,66 @@
+import type { Problem } from '../platform/problems.js';
+import { problemAt, suggest } from '../platform/problems.js';
+import type { DirectiveUse } from '../platform/directives.js';
+import type { Roles } from '../platform/roles.js';
+import { parsePath, type PolicyFunction, type Rule, type RuleArgs } from './rule.js';
+
+export interface RuleNames {
+  readonly roles: Roles;
+  readonly policies: ReadonlyMap<string, PolicyFunction>;
+}
+
+const PATH = /^[\p{L}_$][\p{L}\p{N}_$]*(\.[\p{L}_$][\p{L}\p{N}_$]*)*$/u;
+
+/** What can be wrong with a rule wherever it stands. Each gives the fault and its remedy. */
+const CHECKS: readonly ((rule: RuleArgs, names: RuleNames) => [string, string][])[] = [
+  (rule) =>
+    (['requires', 'scopes', 'anyOf'] as const)
+      .filter((name) => rule[name]?.length === 0)
+      .map((name) => [`Empty \`${name}\``, ' List at least one, or remove it.']),
+  ({ scopes = [] }) =>
+    scopes
+      .filter((scope) => !/^\S+$/.test(scope))
+      .map((scope) => [
+        `Invalid scope ${JSON.stringify(scope)}`,
+        ' A scope is one word: list each by itself.',
+      ]),
+  ({ owner }) =>
+    [owner]
+      .filter((path) => path !== undefined && (!PATH.test(path) || path === 'args'))
+      .map((path) => [
+        `Invalid path ${JSON.stringify(path)}`,
+        ' Write names joined by dots, such as "order.customer".',
+      ]),
+  ({ policy }, { policies }) =>
+    policy === undefined || policies.has(policy)
+      ? []
+      : [[`Unknown policy ${policy}`, suggest(policy, policies.keys()) || ' Add it to `policies`.']],
+];
+
+export function ruleProblems(
+  { args, node }: DirectiveUse<RuleArgs>,
+  coordinate: string,
+  names: RuleNames,
+): Problem[] {
+  return [
+    ...CHECKS.flatMap((check) => check(args, names)).map(([fault, remedy]) =>
+      problemAt(node, `${fault} in @auth on ${coordinate}.${remedy}`),
+    ),
+    ...(args.anyOf ?? []).flatMap((branch) => ruleProblems({ args: branch, node }, coordinate, names)),
+  ];
+}
+
+export function compileRule(written: RuleArgs, names: RuleNames): Rule {
+  const { requires, scopes, owner, policy, anyOf } = written;
+  return {
+    written,
+    roles: requires && names.roles.satisfying(requires),
+    scopes,
+    owner: owner === undefined ? undefined : parsePath(owner),
+    policy:
+      policy === undefined
+        ? undefined
+        : { name: policy, allows: names.policies.get(policy) ?? (() => false) },
+    anyOf: anyOf?.map((branch) => compileRule(branch, names)),
+  };
+}

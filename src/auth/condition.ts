@@ -1,0 +1,42 @@
+import { holdsAny } from '../platform/roles.js';
+import type { Viewer } from '../platform/viewer.js';
+import type { Path, Policy, Rule } from './rule.js';
+
+/** What is left of some rules once the viewer is known. `false` means that they can pass for no object. */
+export type Condition =
+  | boolean
+  | { readonly kind: 'match'; readonly path: Path; readonly ids: readonly string[] }
+  | { readonly kind: 'policy'; readonly policy: Policy }
+  | { readonly kind: 'all' | 'any'; readonly of: readonly Condition[] };
+
+function combine(kind: 'all' | 'any', parts: readonly Condition[]): Condition {
+  const decisive = kind === 'any';
+  if (parts.includes(decisive)) return decisive;
+  const open = parts.filter((part) => part !== !decisive);
+  return open.length > 1 ? { kind, of: open } : (open[0] ?? !decisive);
+}
+
+function conditionOf(rule: Rule, viewer: Viewer): Condition {
+  if (rule.roles && !holdsAny(viewer.roles, rule.roles)) return false;
+  if (rule.scopes?.some((scope) => !viewer.scopes.includes(scope))) return false;
+  const parts: Condition[] = [];
+  if (rule.owner) parts.push({ kind: 'match', path: rule.owner, ids: [viewer.id] });
+  if (rule.anyOf)
+    parts.push(
+      combine(
+        'any',
+        rule.anyOf.map((branch) => conditionOf(branch, viewer)),
+      ),
+    );
+  // Last, so that a policy runs only when the rest of its rule holds.
+  if (rule.policy) parts.push({ kind: 'policy', policy: rule.policy });
+  return combine('all', parts);
+}
+
+export function conditionFor(rules: readonly Rule[], viewer: Viewer | null): Condition {
+  if (viewer === null) return rules.length === 0;
+  return combine(
+    'all',
+    rules.map((rule) => conditionOf(rule, viewer)),
+  );
+}

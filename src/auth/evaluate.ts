@@ -1,0 +1,105 @@
+import type { OperationDefinitionNode } from 'graphql';
+import { keyOf } from '../data/entities.js';
+import type { Session } from '../data/session.js';
+import { apiError } from '../platform/errors.js';
+import type { Args } from '../platform/fields.js';
+import { all, andThen, type MaybePromise } from '../platform/maybe-async.js';
+import { SCOPE, type Scope } from '../platform/scope.js';
+import type { Caller } from '../platform/viewer.js';
+import { conditionFor, type Condition } from './condition.js';
+import type { Policy, Rule } from './rule.js';
+
+export interface AuthScope extends Scope {
+  /** Undefined in a project with no database. */
+  readonly session: Session | undefined;
+  readonly operation: OperationDefinitionNode | undefined;
+  /** The root fields that a query goes on without, by their key in the response. */
+  readonly refusedRoots: ReadonlyMap<string | number, Error>;
+  /** The variables as the caller gave them, before the schema's defaults are filled in. */
+  readonly suppliedVariables: Readonly<Record<string, unknown>>;
+}
+
+export interface AuthContext {
+  readonly [SCOPE]: AuthScope;
+}
+
+/** What a rule is checked against. */
+export interface Subject {
+  readonly object: unknown;
+  readonly args: Args;
+  readonly context: AuthContext;
+}
+
+/** The id that a value stands for: itself, or the key of a related object. */
+function idOf(value: unknown): string | undefined {
+  const id =
+    typeof value === 'object' && value !== null ? (keyOf(value) ?? (value as { id?: unknown }).id) : value;
+  return typeof id === 'string' || typeof id === 'number' || typeof id === 'bigint' ? String(id) : undefined;
+}
+
+function matches(
+  value: unknown,
+  steps: readonly string[],
+  ids: readonly string[],
+  scope: AuthScope,
+): MaybePromise<boolean> {
+  if (Array.isArray(value) || value instanceof Set) {
+    const members = [...(value as Iterable<unknown>)];
+    return andThen(all(members.map((member) => matches(member, steps, ids, scope))), (found) =>
+      found.includes(true),
+    );
+  }
+  const [step, ...rest] = steps;
+  if (step === undefined) {
+    const id = idOf(value);
+    return id !== undefined && ids.includes(id);
+  }
+  if (typeof value !== 'object' || value === null) return false;
+  const next = scope.session ? scope.session.follow(value, step) : (value as Record<string, unknown>)[step];
+  return andThen(next, (reached) => matches(reached, rest, ids, scope));
+}
+
+async function askPolicy({ name, allows }: Policy, { object, args, context }: Subject): Promise<boolean> {
+  const { caller, reads, log } = context[SCOPE];
+  reads.unrepeatable(`needed the policy ${name}`);
+  try {
+    return (
+      caller.viewer !== null && (await allows({ viewer: caller.viewer, object, args, context })) === true
+    );
+  } catch (error) {
+    log.error({ err: error }, `The policy ${name} threw, so it refuses.`);
+    return false;
+  }
+}
+
+export function holds(condition: Condition, subject: Subject): MaybePromise<boolean> {
+  if (typeof condition === 'boolean') return condition;
+  if (condition.kind === 'policy') return askPolicy(condition.policy, subject);
+  if (condition.kind === 'match') {
+    const { from, steps } = condition.path;
+    return matches(subject[from], steps, condition.ids, subject.context[SCOPE]);
+  }
+  const decisive = condition.kind === 'any';
+  const from = (index: number): MaybePromise<boolean> => {
+    const part = condition.of[index];
+    if (part === undefined) return !decisive;
+    return andThen(holds(part, subject), (held) => (held === decisive ? decisive : from(index + 1)));
+  };
+  return from(0);
+}
+
+/** Binds rules to the operation's viewer. From here on, the result is private. */
+export function bind(rules: readonly Rule[], scope: AuthScope): Condition {
+  if (rules.length === 0) return true;
+  scope.reads.viewer();
+  return conditionFor(rules, scope.caller.viewer);
+}
+
+export function refusal({ viewer, rejected }: Caller, coordinate: string): Error {
+  if (viewer) return apiError('FORBIDDEN', `You are not allowed to access ${coordinate}.`);
+  if (!rejected) return apiError('UNAUTHENTICATED', `Sign in to access ${coordinate}.`);
+  const state = rejected === 'expired' ? 'has expired' : 'is not valid';
+  return apiError('UNAUTHENTICATED', `Your credential ${state}. Sign in to access ${coordinate}.`, {
+    reason: rejected.toUpperCase(),
+  });
+}

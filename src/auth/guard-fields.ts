@@ -1,0 +1,46 @@
+import type { FieldNode } from 'graphql';
+import type { Transformer } from '../platform/fields.js';
+import { andThen, type MaybePromise } from '../platform/maybe-async.js';
+import { SCOPE } from '../platform/scope.js';
+import { bind, holds, refusal, type AuthScope, type Subject } from './evaluate.js';
+import { suppliedRules } from './inputs.js';
+import type { FieldGuard, Rules } from './read.js';
+
+/** Why the viewer may not call this field with these arguments, or undefined if they may. */
+export function refusalOf(
+  { inputTypes }: Rules,
+  guard: FieldGuard,
+  node: FieldNode | undefined,
+  variables: Readonly<Record<string, unknown>>,
+  subject: Subject,
+): MaybePromise<Error | undefined> {
+  const scope = subject.context[SCOPE];
+  const supplied =
+    node && guard.inputs.length > 0 ? suppliedRules(guard.inputs, inputTypes, node, variables) : [];
+  const allowed =
+    bind(guard.declared, scope) !== false && holds(bind([...guard.rules, ...supplied], scope), subject);
+  return andThen(allowed, (held) => (held ? undefined : refusal(scope.caller, guard.site.coordinate)));
+}
+
+/** Checks a field's rules before its resolver runs. */
+export function guardFields(rules: Rules): Transformer<AuthScope> {
+  return ({ field, root }, next) => {
+    const guard = rules.fields.get(field);
+    if (!guard) return next;
+    return (source, args, context, info) => {
+      const scope = context[SCOPE];
+      if (scope.isRoot(info)) {
+        const refused = scope.refusedRoots.get(info.path.key);
+        if (refused) throw refused;
+        return next(source, args, context, info);
+      }
+      // A resolver may execute a document of its own. There, defaults count as supplied, which can only refuse more.
+      const variables = info.operation === scope.operation ? scope.suppliedVariables : info.variableValues;
+      const subject = { object: root ? undefined : source, args, context };
+      return andThen(refusalOf(rules, guard, info.fieldNodes[0], variables, subject), (refused) => {
+        if (refused) throw refused;
+        return next(source, args, context, info);
+      });
+    };
+  };
+}

@@ -1,0 +1,112 @@
+import {
+  defaultTypeResolver,
+  getNamedType,
+  getNullableType,
+  isAbstractType,
+  isListType,
+  isObjectType,
+  type GraphQLNamedType,
+  type GraphQLOutputType,
+  type GraphQLResolveInfo,
+  type GraphQLSchema,
+} from 'graphql';
+import type { Args, Field, Resolver, Transformer } from '../platform/fields.js';
+import { all, andThen, isPromise, type MaybePromise } from '../platform/maybe-async.js';
+import { SCOPE } from '../platform/scope.js';
+import { nodeFieldOf } from './connections.js';
+import { bind, holds, refusal, type AuthContext, type AuthScope } from './evaluate.js';
+import type { Rules } from './read.js';
+
+interface Call {
+  readonly args: Args;
+  readonly context: AuthContext;
+  readonly info: GraphQLResolveInfo;
+}
+
+type Admits = (object: unknown, call: Call) => MaybePromise<boolean>;
+
+const HIDDEN = Symbol('hidden');
+
+function asError(thrown: unknown): Error {
+  return thrown instanceof Error ? thrown : new Error(`Unexpected error value: ${typeof thrown}`);
+}
+
+/** The value with every object that fails taken out of its lists, or HIDDEN if it is itself such an object. */
+function sift(value: unknown, wrapped: GraphQLOutputType, admits: Admits, call: Call): unknown {
+  if (value === null || value === undefined || value instanceof Error) return value;
+  const type = getNullableType(wrapped);
+  if (!isListType(type)) return andThen(admits(value, call), (admitted) => (admitted ? value : HIDDEN));
+  // The executor reports anything that is not a list.
+  if (typeof value !== 'object' || !(Symbol.iterator in value)) return value;
+  const items = Array.from(value as Iterable<unknown>, (item) => {
+    // An item that fails stays as an error in its place, as it would with no rule.
+    try {
+      const sifted = andThen(item, (settled) => sift(settled, type.ofType, admits, call));
+      return isPromise(sifted) ? Promise.resolve(sifted).catch(asError) : sifted;
+    } catch (error) {
+      return asError(error);
+    }
+  });
+  return andThen(all(items), (sifted) => sifted.filter((item) => item !== HIDDEN));
+}
+
+/** How to check an object that is declared as `type`, or undefined if no such object has a rule. */
+function checkFor(type: GraphQLNamedType, schema: GraphQLSchema, { types }: Rules): Admits | undefined {
+  const passes = (
+    concrete: GraphQLNamedType,
+    object: unknown,
+    { args, context }: Call,
+  ): MaybePromise<boolean> =>
+    holds(bind(types.get(concrete) ?? [], context[SCOPE]), { object, args, context });
+
+  if (!isAbstractType(type))
+    return types.has(type) ? (object, call) => passes(type, object, call) : undefined;
+  if (!schema.getPossibleTypes(type).some((member) => types.has(member))) return undefined;
+  return (object, call) =>
+    andThen((type.resolveType ?? defaultTypeResolver)(object, call.context, call.info, type), (name) => {
+      const concrete = typeof name === 'string' ? schema.getType(name) : undefined;
+      if (!isObjectType(concrete))
+        throw new Error(`Cannot tell which ${type.name} a value is. Give it __resolveType.`);
+      return passes(concrete, object, call);
+    });
+}
+
+/** Checks a type's rules on each object that a field returns. */
+export function guardOutput(rules: Rules, schema: GraphQLSchema): Transformer<AuthScope> {
+  const unchecked = new Map<Field, Resolver<AuthScope>>();
+
+  /** An edge is left out with its node, so that its cursor does not show what was hidden. */
+  function edgeCheckFor(edges: Field): Admits | undefined {
+    const node = nodeFieldOf(edges);
+    const admitsNode = node && checkFor(getNamedType(node.type), schema, rules);
+    const parentType = getNamedType(edges.type);
+    if (!admitsNode || !isObjectType(parentType)) return undefined;
+    const args = Object.fromEntries(node.args.map(({ name, defaultValue }) => [name, defaultValue]));
+    return (edge, call) => {
+      const path = { prev: call.info.path, key: node.name, typename: parentType.name };
+      const info = { ...call.info, fieldName: node.name, parentType, returnType: node.type, path };
+      return andThen(unchecked.get(node)?.(edge, args, call.context, info), (object) =>
+        object === null || object === undefined ? true : admitsNode(object, { ...call, info }),
+      );
+    };
+  }
+
+  return ({ field, coordinate }, next) => {
+    const checks = [checkFor(getNamedType(field.type), schema, rules), edgeCheckFor(field)];
+    const [first, second] = checks.filter((check) => check !== undefined);
+    if (!first) return next;
+    unchecked.set(field, next);
+    const admits: Admits = second
+      ? (object, call) => andThen(first(object, call), (admitted) => admitted && second(object, call))
+      : first;
+    return (source, args, context, info) => {
+      const sifted = andThen(next(source, args, context, info), (value) =>
+        sift(value, field.type, admits, { args, context, info }),
+      );
+      return andThen(sifted, (value) => {
+        if (value === HIDDEN) throw refusal(context[SCOPE].caller, coordinate);
+        return value;
+      });
+    };
+  };
+}

@@ -1,0 +1,56 @@
+import type { Args } from '../platform/fields.js';
+import type { Viewer } from '../platform/viewer.js';
+
+export interface PolicyInput<Context> {
+  readonly viewer: Viewer;
+  /** The parent for a field's rule, the object itself for a type's, and undefined on a root field. */
+  readonly object: unknown;
+  readonly args: Args;
+  readonly context: Context;
+}
+
+export type PolicyFunction = (input: PolicyInput<unknown>) => unknown;
+
+export interface Policy {
+  readonly name: string;
+  readonly allows: PolicyFunction;
+}
+
+export interface Path {
+  readonly from: 'object' | 'args';
+  readonly steps: readonly string[];
+}
+
+/** The arguments of one `@auth`, as written. */
+export interface RuleArgs {
+  readonly requires?: readonly string[];
+  readonly scopes?: readonly string[];
+  readonly owner?: string;
+  readonly policy?: string;
+  readonly anyOf?: readonly RuleArgs[];
+}
+
+/** One `@auth` as plain data. It needs a signed-in viewer, and everything that is set must hold. */
+export interface Rule {
+  readonly written: RuleArgs;
+  /** The roles that pass, with those that include a required one. */
+  readonly roles?: ReadonlySet<string>;
+  readonly scopes?: readonly string[];
+  readonly owner?: Path;
+  readonly policy?: Policy;
+  readonly anyOf?: readonly Rule[];
+}
+
+export function parsePath(text: string): Path {
+  const steps = text.split('.');
+  return steps[0] === 'args' ? { from: 'args', steps: steps.slice(1) } : { from: 'object', steps };
+}
+
+/** The rule and each of its alternatives, however deep. */
+export function branchesOf(rule: Rule): Rule[] {
+  return [rule, ...(rule.anyOf ?? []).flatMap(branchesOf)];
+}
+
+export function pathsOf(rule: Rule): Path[] {
+  return branchesOf(rule).flatMap((branch) => branch.owner ?? []);
+}

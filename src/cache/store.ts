@@ -1,0 +1,58 @@
+import { Keyv } from 'keyv';
+import { LRUCache } from 'lru-cache';
+import type { Redis, RedisClient } from '../platform/redis.js';
+
+/** Where entries and versions live. Every call has a deadline, and rejects if it may not have taken effect. */
+export interface Store {
+  get(key: string): Promise<string | undefined>;
+  set(key: string, value: string, ttlMs: number): Promise<void>;
+  delete(key: string): Promise<void>;
+}
+
+type Access = <T>(work: (keyv: Keyv<string>) => Promise<T>) => Promise<T>;
+
+const MEMORY_BYTES = 64 * 1024 * 1024;
+const ENTRY_OVERHEAD_BYTES = 200;
+
+function keyvStore(access: Access): Store {
+  return {
+    get: (key) => access((keyv) => keyv.get(key)),
+    set: async (key, value, ttlMs) => void (await access((keyv) => keyv.set(key, value, ttlMs))),
+    delete: async (key) => void (await access((keyv) => keyv.delete(key))),
+  };
+}
+
+export function memoryStore(): Store {
+  const values = new LRUCache<string, string>({
+    maxSize: MEMORY_BYTES,
+    sizeCalculation: (value, key) => 2 * (value.length + key.length) + ENTRY_OVERHEAD_BYTES,
+  });
+  const keyv = new Keyv<string>({
+    store: {
+      get: (key: string) => values.get(key),
+      set: (key: string, value: string) => void values.set(key, value),
+      delete: (key: string) => values.delete(key),
+      clear: () => values.clear(),
+    },
+  });
+  return keyvStore((work) => work(keyv));
+}
+
+export async function redisStore(redis: Redis): Promise<Store> {
+  const { default: KeyvRedis } = await import('@keyv/redis');
+  const byClient = new WeakMap<RedisClient, Keyv<string>>();
+
+  function keyvOn(client: RedisClient): Keyv<string> {
+    let keyv = byClient.get(client);
+    if (!keyv) {
+      const store = new KeyvRedis<string>(client as ConstructorParameters<typeof KeyvRedis>[0], {
+        throwOnErrors: true,
+      });
+      keyv = new Keyv<string>({ store, namespace: undefined, useKeyPrefix: false, throwOnErrors: true });
+      byClient.set(client, keyv);
+    }
+    return keyv;
+  }
+
+  return keyvStore((work) => redis.run((client) => work(keyvOn(client))));
+}

@@ -1,0 +1,4 @@
+export type { Context } from './operation/context.js';
+export type { Viewer } from './platform/viewer.js';
+export { defineConfig, defineModule, type Config } from './server/config.js';
+export { createServer, type Server } from './server/server.js';

@@ -1,0 +1,141 @@
+import type { ApolloServer, HeaderMap, HTTPGraphQLRequest } from '@apollo/server';
+import type { DocumentNode, FormattedExecutionResult } from 'graphql';
+import type { Cache, Freshness } from '../cache/cache.js';
+import type { Database } from '../data/database.js';
+import type { Limiter } from '../limits/limiter.js';
+import type { Log } from '../platform/log.js';
+import type { MaybePromise } from '../platform/maybe-async.js';
+import type { CheckedSchema } from '../schema/build.js';
+import { createApollo, type ApolloOptions } from './apollo.js';
+import { baseContext, extendedContext, type ContextFunction, type ScopedContext } from './context.js';
+import { ErrorMask } from './errors.js';
+import { Planner } from './plan.js';
+import { serialize } from './result.js';
+import { OperationScope, type Exchange } from './scope.js';
+import type { Variables } from './variables.js';
+
+export interface EngineParts {
+  readonly checked: CheckedSchema;
+  readonly limiter: Limiter;
+  readonly cache: Cache;
+  readonly database: Database | undefined;
+  readonly context: ContextFunction | undefined;
+  readonly apollo: ApolloOptions;
+  readonly dev: boolean;
+  readonly log: Log;
+}
+
+/** One operation's outcome, ready for a transport to send. */
+export interface Answer {
+  readonly status: number;
+  /** What Apollo Server and the plugins set. */
+  readonly headers: HeaderMap;
+  readonly body: string;
+  readonly usage: OperationScope['usage'];
+  readonly freshness: Freshness | undefined;
+}
+
+export interface DirectRequest {
+  readonly query: string | DocumentNode;
+  readonly variables?: Variables;
+  readonly operationName?: string;
+}
+
+const REFUSAL_STATUS = new Map<unknown, number>([
+  ['UNAUTHENTICATED', 401],
+  ['FORBIDDEN', 403],
+  ['RATE_LIMITED', 429],
+  ['SERVICE_UNAVAILABLE', 503],
+]);
+
+/** Runs operations for every transport, through Apollo Server. */
+export class Engine {
+  readonly #parts: EngineParts;
+  readonly #mask: ErrorMask;
+  readonly #apollo: ApolloServer<ScopedContext>;
+
+  constructor(parts: EngineParts) {
+    this.#parts = parts;
+    this.#mask = new ErrorMask(parts.log);
+    this.#apollo = createApollo(
+      { ...parts, planner: new Planner(parts.checked) },
+      parts.apollo,
+      parts.dev,
+      this.#mask,
+      parts.log,
+    );
+  }
+
+  start(): Promise<void> {
+    return this.#apollo.start();
+  }
+
+  stop(): Promise<void> {
+    return this.#apollo.stop();
+  }
+
+  /** `exchangeOf` is called only once the request has passed the CSRF check. */
+  async overHttp(
+    request: HTTPGraphQLRequest,
+    requestId: string,
+    exchangeOf: () => MaybePromise<Exchange>,
+  ): Promise<Answer> {
+    let scope: OperationScope | undefined;
+    const { status, headers, body } = await this.#apollo.executeHTTPGraphQLRequest({
+      httpGraphQLRequest: request,
+      context: async () => this.#contextOf((scope = this.#open(await exchangeOf()))),
+    });
+    if (body.kind !== 'complete') throw new Error('Incremental delivery is not supported.');
+    const result = body.string as string | FormattedExecutionResult;
+    // Only the landing page comes as text.
+    if (typeof result === 'string')
+      return { status: 200, headers, body: result, usage: [], freshness: undefined };
+    return { headers, ...this.#outcome(result, status, requestId, scope) };
+  }
+
+  async direct(request: DirectRequest, exchange: Exchange): Promise<Answer> {
+    const scope = this.#open(exchange);
+    const { http, body } = await this.#apollo.executeOperation(request, {
+      contextValue: await this.#contextOf(scope),
+    });
+    if (body.kind !== 'single') throw new Error('Incremental delivery is not supported.');
+    return {
+      headers: http.headers,
+      ...this.#outcome(body.singleResult, http.status, exchange.caller.request.id, scope),
+    };
+  }
+
+  #open(exchange: Exchange): OperationScope {
+    const { cache, checked, database } = this.#parts;
+    const reads = cache.ledger();
+    if (checked.hints.size === 0) reads.restrict({ maxAge: 0, private: false });
+    return new OperationScope(exchange, reads, database);
+  }
+
+  #contextOf(scope: OperationScope): MaybePromise<ScopedContext> {
+    if (!this.#parts.context) return baseContext(scope);
+    return extendedContext(scope, this.#parts.context).catch((error: unknown) => {
+      this.#mask.log(error, scope.log);
+      throw error;
+    });
+  }
+
+  #outcome(
+    result: FormattedExecutionResult,
+    status: number | undefined,
+    requestId: string,
+    scope: OperationScope | undefined,
+  ): Omit<Answer, 'headers'> {
+    // Apollo Server says 400 or 500 whenever nothing ran. The error's code says more.
+    const refusal =
+      result.data === undefined
+        ? REFUSAL_STATUS.get(scope?.refusal ?? result.errors?.[0]?.extensions?.code)
+        : undefined;
+    return {
+      status: ((status === 400 || status === 500) && refusal) || (status ?? 200),
+      body: serialize(result, requestId),
+      usage: scope?.usage ?? [],
+      freshness: result.errors ? undefined : scope?.freshness,
+    };
+  }
+}

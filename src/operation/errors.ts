@@ -1,0 +1,54 @@
+import { ApolloServerErrorCode } from '@apollo/server/errors';
+import { GraphQLError, type GraphQLFormattedError } from 'graphql';
+import { dataError } from '../data/errors.js';
+import type { Log } from '../platform/log.js';
+
+const REQUEST_FAULTS = new Set<unknown>(
+  Object.values(ApolloServerErrorCode).filter((code) => code !== ApolloServerErrorCode.INTERNAL_SERVER_ERROR),
+);
+
+/** graphql-js raises these when a resolver's value does not fit the schema, and prints the value in them. */
+const MISFIT =
+  /^(\w+|Enum "\w+") cannot represent |^Expected value of type |^Abstract type |^Expected Iterable/;
+
+/** The cause of an error whose message was not written for the caller, or undefined if it was. */
+function hiddenCause(error: unknown): unknown {
+  if (!(error instanceof GraphQLError)) return error ?? new Error('Something threw nothing.');
+  const cause = error.originalError;
+  if (error.path)
+    return cause && (!(cause instanceof GraphQLError) || MISFIT.test(cause.message)) ? cause : undefined;
+  // With no path, the error is either about the request or Apollo Server's wrapping of what a hook threw.
+  const isWrapping = cause && !(cause instanceof GraphQLError) && error.message.endsWith(cause.message);
+  return isWrapping && !REQUEST_FAULTS.has(error.extensions.code) ? cause : undefined;
+}
+
+/** Logs each unexpected error once, and keeps it from the caller. Plugins see errors before this. */
+export class ErrorMask {
+  readonly #logged = new WeakSet<object>();
+
+  constructor(private readonly fallback: Log) {}
+
+  /** Called where the request is known, so that the line carries its id. */
+  log(error: unknown, log: Log): void {
+    const cause = hiddenCause(error);
+    if (cause === undefined || this.#logged.has(Object(cause) as object)) return;
+    this.#logged.add(Object(cause) as object);
+    const code = dataError(cause)?.extensions.code;
+    const path = error instanceof GraphQLError ? error.path : undefined;
+    if (code === undefined) log.error({ err: cause, path }, 'Unexpected error.');
+    else log.debug({ err: cause, path }, 'The database refused.');
+  }
+
+  format(formatted: GraphQLFormattedError, error: unknown): GraphQLFormattedError {
+    const cause = hiddenCause(error);
+    if (cause === undefined) return formatted;
+    this.log(error, this.fallback);
+    const known = dataError(cause);
+    return {
+      message: known?.message ?? 'Internal server error.',
+      locations: formatted.locations,
+      path: formatted.path,
+      extensions: known?.extensions ?? { code: 'INTERNAL_SERVER_ERROR' },
+    };
+  }
+}

@@ -1,0 +1,117 @@
+import {
+  isNonNullType,
+  Kind,
+  visit,
+  type DocumentNode,
+  type FieldNode,
+  type FragmentDefinitionNode,
+  type GraphQLObjectType,
+  type OperationDefinitionNode,
+} from 'graphql';
+import { collectFields } from 'graphql/execution/collectFields.js';
+import type { FieldGuard } from '../auth/read.js';
+import { rootMaxAge } from '../cache/hints.js';
+import type { Field } from '../platform/fields.js';
+import type { CheckedSchema } from '../schema/build.js';
+import type { Variables } from './variables.js';
+
+/** One key of the response's root. Every alias is one. */
+export interface RootCall {
+  readonly key: string;
+  readonly field: Field;
+  readonly node: FieldNode;
+  readonly guard: FieldGuard | undefined;
+  /** If this field fails, the whole answer is null. */
+  readonly essential: boolean;
+}
+
+/** What an operation needs before anything runs. Fields left out by `@skip` or `@include` are not in it. */
+export interface Plan {
+  readonly calls: readonly RootCall[];
+  /** Whether the root also asks for `__typename` or introspection, which need no rule. */
+  readonly asksMeta: boolean;
+  /** The longest that the root fields allow the response to be reused. */
+  readonly maxAge: number;
+}
+
+const PLANS_FOR_ONE_OPERATION = 4;
+
+/** The plans of one operation: one for each way that its variables switch fields on and off. */
+class OperationPlans {
+  readonly #fragments = Object.create(null) as Record<string, FragmentDefinitionNode>;
+  readonly #switches: string[];
+  readonly #plans = new Map<string, Plan>();
+
+  constructor(
+    private readonly checked: CheckedSchema,
+    document: DocumentNode,
+    private readonly operation: OperationDefinitionNode,
+    private readonly rootType: GraphQLObjectType,
+  ) {
+    for (const node of document.definitions) {
+      if (node.kind === Kind.FRAGMENT_DEFINITION) this.#fragments[node.name.value] = node;
+    }
+    const switches = new Set<string>();
+    if (operation.variableDefinitions?.length) {
+      visit(document, {
+        Directive({ name, arguments: [condition] = [] }) {
+          const isSwitch = name.value === 'skip' || name.value === 'include';
+          if (isSwitch && condition?.value.kind === Kind.VARIABLE) switches.add(condition.value.name.value);
+        },
+      });
+    }
+    this.#switches = [...switches];
+  }
+
+  for(variables: Variables): Plan {
+    const key = this.#switches.map((name) => String(variables[name])).join();
+    const plan = this.#plans.get(key) ?? this.#plan(variables);
+    if (this.#plans.size < PLANS_FOR_ONE_OPERATION) this.#plans.set(key, plan);
+    return plan;
+  }
+
+  #plan(variables: Variables): Plan {
+    const { checked, operation, rootType } = this;
+    const collected = collectFields(
+      checked.schema,
+      this.#fragments,
+      variables,
+      rootType,
+      operation.selectionSet,
+    );
+    const calls = [...collected].flatMap(([key, [node]]): RootCall[] => {
+      const field = node && rootType.getFields()[node.name.value];
+      return field
+        ? [{ key, field, node, guard: checked.rules.fields.get(field), essential: isNonNullType(field.type) }]
+        : [];
+    });
+    const maxAge =
+      rootType === checked.schema.getQueryType()
+        ? rootMaxAge(
+            checked.hints,
+            calls.map(({ field }) => field),
+          )
+        : 0;
+    return { calls, asksMeta: calls.length < collected.size, maxAge };
+  }
+}
+
+export class Planner {
+  readonly #operations = new WeakMap<OperationDefinitionNode, OperationPlans>();
+
+  constructor(private readonly checked: CheckedSchema) {}
+
+  plan(
+    document: DocumentNode,
+    operation: OperationDefinitionNode,
+    rootType: GraphQLObjectType,
+    variables: Variables,
+  ): Plan {
+    let plans = this.#operations.get(operation);
+    if (!plans) {
+      plans = new OperationPlans(this.checked, document, operation, rootType);
+      this.#operations.set(operation, plans);
+    }
+    return plans.for(variables);
+  }
+}

@@ -1,0 +1,21 @@
+import type { FormattedExecutionResult, GraphQLFormattedError } from 'graphql';
+
+/** A result's `data`, already as JSON text. */
+export class SerializedData {
+  constructor(readonly text: string) {}
+}
+
+function withRequestId(error: GraphQLFormattedError, requestId: string): GraphQLFormattedError {
+  return { ...error, extensions: { ...error.extensions, requestId } };
+}
+
+/** The JSON that the caller gets. */
+export function serialize({ errors, data, extensions }: FormattedExecutionResult, requestId: string): string {
+  const members: string[] = [];
+  if (errors)
+    members.push(`"errors":${JSON.stringify(errors.map((error) => withRequestId(error, requestId)))}`);
+  if (data !== undefined)
+    members.push(`"data":${data instanceof SerializedData ? data.text : JSON.stringify(data)}`);
+  if (extensions) members.push(`"extensions":${JSON.stringify(extensions)}`);
+  return `{${members.join()}}`;
+}

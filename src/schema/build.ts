@@ -1,0 +1,98 @@
+import { mapSchema } from '@graphql-tools/utils';
+import { isSchema, Kind, print, validateSchema, type GraphQLSchema } from 'graphql';
+import { checkRules } from '../auth/checks.js';
+import { readRules, type RuleOptions, type Rules } from '../auth/read.js';
+import { readHints, type Hints } from '../cache/hints.js';
+import type { FieldLimits } from '../limits/limit.js';
+import { readLimits } from '../limits/read.js';
+import { canonical, digest } from '../platform/canonical.js';
+import type { AnnotatedSchema } from '../platform/directives.js';
+import { messageOf } from '../platform/errors.js';
+import { StartupError, type Problem } from '../platform/problems.js';
+import type { RoleDefinition } from '../platform/roles.js';
+import { annotate, lostDirectives } from './annotations.js';
+import { assemble } from './assemble.js';
+import { addResolvers, resolverProblems, type NamedResolvers } from './resolvers.js';
+import { readRoles } from './roles.js';
+import { loadSources, problemOf, type NamedTypeDefs } from './sources.js';
+import { loadVocabulary } from './vocabulary.js';
+
+export type SchemaTransform = (schema: GraphQLSchema) => GraphQLSchema;
+
+export interface SchemaParts {
+  readonly root: string;
+  readonly typeDefs: readonly NamedTypeDefs[];
+  readonly resolvers: readonly NamedResolvers[];
+  readonly roles: Readonly<Record<string, RoleDefinition>> | undefined;
+  readonly transforms: readonly SchemaTransform[];
+  readonly auth: RuleOptions;
+}
+
+/** A checked schema, and its directives as plain data. Nothing enforces them until `enforce` has run. */
+export interface CheckedSchema extends AnnotatedSchema {
+  readonly rules: Rules;
+  readonly limits: FieldLimits;
+  readonly hints: Hints;
+  readonly fingerprint: string;
+}
+
+function applyTransforms(
+  original: GraphQLSchema,
+  transforms: readonly SchemaTransform[],
+  problems: Problem[],
+): GraphQLSchema {
+  let schema = original;
+  for (const [index, transform] of transforms.entries()) {
+    try {
+      // A copy each way: the original shows what a transform dropped, and enforcing changes only our own schema.
+      const result: unknown = transform(mapSchema(schema));
+      if (!isSchema(result)) throw new Error('it must return a GraphQLSchema.');
+      schema = mapSchema(result);
+    } catch (error) {
+      problems.push({
+        message: `A transform failed: ${messageOf(error)}`,
+        configPath: ['transforms', index],
+      });
+    }
+  }
+  return schema;
+}
+
+/** Loads and checks the schema. Throws a StartupError that lists every problem that can be found. */
+export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSchema> {
+  const { definitions, problems: unread } = await loadSources(parts.typeDefs, parts.root);
+  // With a file unread, the other checks would only report what it would have defined.
+  if (unread.length > 0) throw new StartupError(unread);
+
+  const problems: Problem[] = [];
+  const noting = <T extends { problems: readonly Problem[] }>(step: T): T => {
+    problems.push(...step.problems);
+    return step;
+  };
+
+  const { roles } = noting(readRoles(definitions, parts.roles));
+  const vocabulary = loadVocabulary(roles);
+  const { schema: bare, declarations } = noting(assemble(definitions, roles, vocabulary));
+  if (!bare) throw new StartupError(problems);
+  problems.push(...validateSchema(bare).map(problemOf), ...resolverProblems(bare, parts.resolvers));
+
+  let schema = bare;
+  if (problems.length === 0) {
+    schema = applyTransforms(addResolvers(bare, parts.resolvers), parts.transforms, problems);
+    if (parts.transforms.length > 0)
+      problems.push(...validateSchema(schema).map(problemOf), ...lostDirectives(bare, schema, vocabulary));
+  }
+
+  const { source } = noting(annotate(schema, roles, vocabulary, declarations));
+  const { rules } = noting(readRules(source, parts.auth));
+  const { limits } = noting(readLimits(source));
+  const { hints } = noting(readHints(source));
+  problems.push(...checkRules({ source, rules, default: parts.auth.default }));
+  if (problems.length > 0) throw new StartupError(problems);
+
+  const texts = new Set(
+    definitions.map((node) => node.loc?.source.body ?? print({ kind: Kind.DOCUMENT, definitions: [node] })),
+  );
+  const fingerprint = digest(canonical([[...texts], parts.roles, parts.auth.default]));
+  return { ...source, rules, limits, hints, fingerprint };
+}

@@ -1,0 +1,46 @@
+import { defaultFieldResolver, defaultTypeResolver, isAbstractType, type GraphQLSchema } from 'graphql';
+import type { AuthScope } from '../auth/evaluate.js';
+import { guardFields } from '../auth/guard-fields.js';
+import { guardOutput } from '../auth/guard-output.js';
+import { applyHints, type CacheScope } from '../cache/hints.js';
+import type { Database } from '../data/database.js';
+import type { DataScope } from '../data/session.js';
+import { flushChanges, inTransaction, loadRelations } from '../data/transformers.js';
+import type { Limiter, LimitScope } from '../limits/limiter.js';
+import type { Field, Resolver, Transformer } from '../platform/fields.js';
+import type { CheckedSchema } from './build.js';
+
+export type FullScope = AuthScope & CacheScope & LimitScope & DataScope;
+
+function resolveEntityTypes(schema: GraphQLSchema, database: Database): void {
+  for (const type of Object.values(schema.getTypeMap()).filter(isAbstractType)) {
+    type.resolveType ??= (value, ...rest) =>
+      defaultTypeResolver(value, ...rest) ?? database.entityNameOf(value);
+  }
+}
+
+/** Wraps, in place, each resolver that a directive or the data layer concerns. The others stay as they are. */
+export function enforce(checked: CheckedSchema, limiter: Limiter, database: Database | undefined): void {
+  const { schema, sites, rules, hints } = checked;
+  // Outermost first. The order in which directives are written plays no part.
+  const transformers = [
+    // A caller whom a rule refuses spends no limit and opens no transaction.
+    guardFields(rules),
+    limiter.transformer,
+    applyHints(hints),
+    // A mutation commits only once its result has passed its type's rule,
+    database && inTransaction(database, schema),
+    guardOutput(rules, schema),
+    // and that rule sees saved rows, with their keys,
+    database && flushChanges(database, schema),
+    // loaded.
+    database && loadRelations(database, schema),
+    // Each knows only its own part of the scope, and hands the context on whole.
+  ] as (Transformer<FullScope> | undefined)[];
+  for (const site of sites) {
+    const own = (site.field.resolve ?? defaultFieldResolver) as Resolver<FullScope>;
+    const wrapped = transformers.reduceRight((next, transformer) => transformer?.(site, next) ?? next, own);
+    if (wrapped !== own) site.field.resolve = wrapped as Field['resolve'];
+  }
+  if (database) resolveEntityTypes(schema, database);
+}

@@ -1,0 +1,53 @@
+import { addResolversToSchema } from '@graphql-tools/schema';
+import type { IResolvers } from '@graphql-tools/utils';
+import { isEnumType, isInterfaceType, isObjectType, isScalarType, type GraphQLSchema } from 'graphql';
+import { suggest, type Problem } from '../platform/problems.js';
+
+export type ResolverMap = Readonly<Record<string, object | undefined>>;
+
+/** A resolver map, with the place in the configuration that named it. */
+export type NamedResolvers = readonly [ResolverMap, PropertyKey[]];
+
+export function resolverProblems(schema: GraphQLSchema, maps: readonly NamedResolvers[]): Problem[] {
+  const problems: Problem[] = [];
+  const seen = new Set<string>();
+  for (const [map, at] of maps) {
+    for (const [name, members = {}] of Object.entries(map)) {
+      const type = schema.getType(name);
+      if (!type) {
+        const message = `There are resolvers for ${name}, which is not in the schema.${suggest(name, Object.keys(schema.getTypeMap()))}`;
+        problems.push({ message, configPath: [...at, name] });
+      }
+      if (!type || isScalarType(type)) continue;
+      const hasFields = isObjectType(type) || isInterfaceType(type);
+      const known = hasFields
+        ? Object.keys(type.getFields())
+        : isEnumType(type)
+          ? type.getValues().map((value) => value.name)
+          : [];
+      for (const [member, resolver] of Object.entries(members) as [string, unknown][]) {
+        if (member.startsWith('__')) continue;
+        const coordinate = `${name}.${member}`;
+        const report = (message: string): unknown =>
+          problems.push({ message, configPath: [...at, name, member] });
+        if (!known.includes(member))
+          report(
+            `There is a resolver for ${coordinate}, which is not in the schema.${suggest(member, known)}`,
+          );
+        else if (seen.has(coordinate)) report(`${coordinate} has two resolvers. Keep one.`);
+        else if (hasFields && Object(resolver) !== resolver)
+          report(`The resolver for ${coordinate} must be a function.`);
+        seen.add(coordinate);
+      }
+    }
+  }
+  return problems;
+}
+
+export function addResolvers(schema: GraphQLSchema, maps: readonly NamedResolvers[]): GraphQLSchema {
+  const resolvers: Record<string, object> = {};
+  for (const [name, members] of maps.flatMap(([map]) => Object.entries(map))) {
+    if (members) resolvers[name] = isScalarType(members) ? members : { ...resolvers[name], ...members };
+  }
+  return addResolversToSchema({ schema, resolvers: resolvers as IResolvers });
+}

@@ -1,0 +1,102 @@
+import { Kind } from 'graphql';
+import { z } from 'zod';
+import { APOLLO_OPTIONS } from '../operation/apollo.js';
+import { suggest, type Problem } from '../platform/problems.js';
+
+function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** An object whose unknown keys are each reported, with the nearest known one. */
+function section<Shape extends z.ZodRawShape>(shape: Shape): z.ZodType {
+  const known = Object.keys(shape);
+  return z.unknown().check(({ value, issues }) => {
+    const faults = z.object(shape).partial().safeParse(value).error?.issues ?? [];
+    for (const { message, path } of faults) issues.push({ code: 'custom', input: value, message, path });
+    for (const key of Object.keys(isObject(value) ? value : {}).filter((each) => !known.includes(each))) {
+      const message = `Unknown key.${suggest(key, known) || ` The keys here are ${known.join(', ')}.`}`;
+      issues.push({ code: 'custom', input: value, message, path: [key] });
+    }
+  });
+}
+
+function isTypeDefs(value: unknown): boolean {
+  if (Array.isArray(value)) return value.every(isTypeDefs);
+  return typeof value === 'string' || (isObject(value) && value.kind === Kind.DOCUMENT);
+}
+
+function isResolverMap(value: unknown): boolean {
+  return (
+    isObject(value) && Object.values(value).every((members) => members === undefined || isObject(members))
+  );
+}
+
+function isOrigin(value: unknown): boolean {
+  return typeof value === 'string' && /^[a-z][a-z\d+.-]*:\/\/[^/?#*\sA-Z]+$/.test(value);
+}
+
+const fn = z.custom((value) => typeof value === 'function', 'Expected a function.');
+const roleName = z.string().regex(/^(?!__|(true|false|null)$)[A-Za-z_]\w*$/);
+
+const modulePieces = {
+  typeDefs: z.custom(isTypeDefs, 'Expected SDL, a document, a glob, or a list of those.'),
+  resolvers: z.custom(
+    (value) => [value].flat().every(isResolverMap),
+    'Expected an object of types, each an object of resolvers.',
+  ),
+  entities: z.array(z.custom((value) => Object(value) === value, 'Expected an entity class or schema.')),
+  policies: z.record(z.string(), fn),
+};
+
+const cors = section({
+  origins: z.custom(
+    (value) => value === '*' || (Array.isArray(value) && value.every(isOrigin)),
+    'Expected "*", or a list of origins with no path, such as "https://app.example.com".',
+  ),
+  credentials: z.boolean(),
+}).refine(
+  (value) => !isObject(value) || !value.credentials || Array.isArray(value.origins),
+  'With `credentials`, list the `origins`.',
+);
+
+const apolloShapes: Partial<Record<(typeof APOLLO_OPTIONS)[number], z.ZodType>> = {
+  allowBatchedHttpRequests: z.boolean(),
+  formatError: fn,
+  introspection: z.boolean(),
+  plugins: z.array(z.custom(isObject, 'Expected a plugin object.')),
+  validationRules: z.array(fn),
+};
+
+const configShape = section({
+  ...modulePieces,
+  modules: z.array(section(modulePieces)),
+  roles: z.record(
+    roleName,
+    section({
+      includes: z.array(z.string()),
+      scopes: z.array(z.string().regex(/^\S+$/, 'A scope is one word.')),
+    }),
+    {
+      error: (issue) =>
+        issue.code === 'invalid_key' ? 'A role is named with letters, digits and underscores.' : undefined,
+    },
+  ),
+  auth: section({ default: z.enum(['explicit', 'authenticated', 'public']) }),
+  http: section({
+    cors: z.preprocess((value) => (value === false ? {} : value), cors),
+    compression: z.boolean(),
+    refusalStatus: z.boolean(),
+  }),
+  context: fn,
+  transforms: z.array(fn),
+  seed: fn,
+  apollo: section(Object.fromEntries(APOLLO_OPTIONS.map((key) => [key, apolloShapes[key] ?? z.unknown()]))),
+});
+
+/** Every key that is unknown, or whose value has the wrong shape. No message repeats a value. */
+export function configProblems(config: unknown): Problem[] {
+  return (configShape.safeParse(config).error?.issues ?? []).map(({ path, message }) => ({
+    message: `${path.length > 0 ? path.map(String).join('.') : 'The configuration'}: ${message.replace(/^Invalid \w+: e/, 'E').replace(/\w$|"$/, '$&.')}`,
+    configPath: path,
+  }));
+}

@@ -1,0 +1,72 @@
+import type { AuthDefault } from '../auth/read.js';
+import type { Em, EntityDefinition } from '../data/database.js';
+import type { ApolloOptions } from '../operation/apollo.js';
+import type { Context } from '../operation/context.js';
+import type { MaybePromise } from '../platform/maybe-async.js';
+import type { RoleDefinition } from '../platform/roles.js';
+import type { Viewer } from '../platform/viewer.js';
+import type { SchemaTransform } from '../schema/build.js';
+import type { ResolverMap } from '../schema/resolvers.js';
+import type { TypeDefs } from '../schema/sources.js';
+
+/** Only `true` allows. A policy that throws refuses, and is logged. */
+export type Policy<C = Context> = {
+  // Declared as a method, so that a policy may name narrower types for `object` and `args`.
+  allows(input: {
+    viewer: Viewer;
+    object: unknown;
+    args: Record<string, unknown>;
+    context: C;
+  }): MaybePromise<boolean>;
+}['allows'];
+
+/** A part of an API. Its pieces are merged with the project's own. */
+export interface Module<C = Context> {
+  /** SDL strings, documents or globs. The project's default is `schema/**\/*.graphql`. */
+  readonly typeDefs?: TypeDefs;
+  /** A resolver map as for `makeExecutableSchema`, or a list of them. */
+  readonly resolvers?: ResolverMap | readonly ResolverMap[];
+  /** MikroORM entities. With none, no database is opened. */
+  readonly entities?: readonly EntityDefinition[];
+  /** Functions that `@auth(policy:)` names. */
+  readonly policies?: Readonly<Record<string, Policy<C>>>;
+}
+
+export interface AuthOptions {
+  /** The rule of a root field that has none. The default, `'explicit'`, makes such a field stop start-up. */
+  readonly default?: AuthDefault;
+}
+
+export interface HttpOptions {
+  /** Which pages may call the API. By default any may, without cookies. `false` sends no CORS headers. */
+  readonly cors?: false | { readonly origins: '*' | readonly string[]; readonly credentials?: boolean };
+  /** Compress answers of 1 KiB or more. Default true. */
+  readonly compression?: boolean;
+  /** Answer a refusal with 401, 403, 429 or 503. Default true; `false` answers with 200. */
+  readonly refusalStatus?: boolean;
+}
+
+export interface Config<Added extends object = object> extends Module<Context & Added> {
+  readonly modules?: readonly Module<Context & Added>[];
+  /** Default: ADMIN includes MODERATOR, which includes USER. */
+  readonly roles?: Readonly<Record<string, RoleDefinition>>;
+  readonly auth?: AuthOptions;
+  readonly http?: HttpOptions;
+  /** Adds the project's own values to the context of each operation. Its keys win. */
+  readonly context?: (context: Context) => MaybePromise<Added>;
+  /** Transformers for the project's own directives. Gatewright's wrap outside them. */
+  readonly transforms?: readonly SchemaTransform[];
+  /** Sample data. `dev` and test servers run it, in one transaction, when the database has no rows. */
+  readonly seed?: (context: { em: Em }) => MaybePromise<unknown>;
+  readonly apollo?: ApolloOptions<Context & Added>;
+}
+
+/** Adds types, and nothing else. */
+export function defineConfig<Added extends object = object>(config: Config<Added>): Config<Added> {
+  return config;
+}
+
+/** Adds types, and nothing else. */
+export function defineModule<C = Context>(module: Module<C>): Module<C> {
+  return module;
+}

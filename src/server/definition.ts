@@ -1,0 +1,85 @@
+import type { PolicyFunction } from '../auth/rule.js';
+import type { EntityDefinition } from '../data/database.js';
+import { StartupError, type Problem } from '../platform/problems.js';
+import { buildCheckedSchema, type CheckedSchema } from '../schema/build.js';
+import type { NamedResolvers } from '../schema/resolvers.js';
+import { configProblems } from './config-shape.js';
+import type { Config, Module } from './config.js';
+
+/** A project that has passed every check that needs no server or database. */
+export interface Api extends CheckedSchema {
+  readonly config: Config;
+  readonly entities: readonly EntityDefinition[];
+}
+
+type NamedModule = readonly [Module, PropertyKey[]];
+
+const DEFAULT_TYPE_DEFS = 'schema/**/*.graphql';
+
+/** The keys that the schema is built from. A fault in any other key does not hold up the schema's checks. */
+const SCHEMA_KEYS = new Set<unknown>([
+  undefined,
+  'typeDefs',
+  'resolvers',
+  'entities',
+  'modules',
+  'roles',
+  'policies',
+  'transforms',
+]);
+
+function mergePolicies(modules: readonly NamedModule[], problems: Problem[]): Map<string, PolicyFunction> {
+  const policies = new Map<string, PolicyFunction>();
+  for (const [module, at] of modules) {
+    for (const [name, policy] of Object.entries(module.policies ?? {})) {
+      if (policies.has(name))
+        problems.push({
+          message: `Two policies are named ${name}. Rename one.`,
+          configPath: [...at, 'policies', name],
+        });
+      policies.set(name, policy as PolicyFunction);
+    }
+  }
+  return policies;
+}
+
+/** Checks a configuration and its schema. Throws a StartupError with their problems, and those given. */
+export async function defineApi(
+  given: unknown,
+  root: string,
+  earlier: readonly Problem[] = [],
+): Promise<Api> {
+  const faults = configProblems(given);
+  const problems = [...earlier, ...faults];
+  if (faults.some(({ configPath = [] }) => SCHEMA_KEYS.has(configPath[0]))) throw new StartupError(problems);
+
+  const config = given as Config;
+  const extra = (config.modules ?? []).map((module, index): NamedModule => [module, ['modules', index]]);
+  const modules: NamedModule[] = [[config, []], ...extra];
+  const named = modules.flatMap(([{ typeDefs }, at]) =>
+    typeDefs === undefined ? [] : { typeDefs, configPath: [...at, 'typeDefs'] },
+  );
+  try {
+    const checked = await buildCheckedSchema({
+      root,
+      typeDefs: [
+        ...(config.typeDefs === undefined
+          ? [{ typeDefs: DEFAULT_TYPE_DEFS, configPath: ['typeDefs'], optional: named.length > 0 }]
+          : []),
+        ...named,
+      ],
+      resolvers: modules.flatMap(([{ resolvers = [] }, at]) =>
+        [resolvers].flat().map((map): NamedResolvers => [map, [...at, 'resolvers']]),
+      ),
+      roles: config.roles,
+      transforms: config.transforms ?? [],
+      auth: { policies: mergePolicies(modules, problems), default: config.auth?.default ?? 'explicit' },
+    });
+    if (problems.length === 0)
+      return { ...checked, config, entities: modules.flatMap(([{ entities = [] }]) => entities) };
+  } catch (error) {
+    if (!(error instanceof StartupError)) throw error;
+    problems.push(...error.problems);
+  }
+  throw new StartupError(problems);
+}

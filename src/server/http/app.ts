@@ -1,0 +1,88 @@
+import { randomUUID } from 'node:crypto';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import compress from '@fastify/compress';
+import cors from '@fastify/cors';
+import { fastify, type FastifyError, type FastifyInstance, type FastifyReply } from 'fastify';
+import type { Database } from '../../data/database.js';
+import type { HttpOptions } from '../config.js';
+import { graphqlRoute, type GraphqlParts } from './graphql.js';
+import { explain, MAX_BODY_BYTES, sendError } from './malformed.js';
+import { addProbes } from './probes.js';
+
+export const GRAPHQL_PATH = '/graphql';
+
+const EXPOSED_HEADERS = [
+  'age',
+  'etag',
+  'ratelimit',
+  'ratelimit-policy',
+  'retry-after',
+  'x-cache',
+  'x-request-id',
+];
+
+/** A proxy's id is kept, so that its logs and ours can be joined, if it is safe in a header and a log. */
+function requestIdOf({ headers }: IncomingMessage): string {
+  const given = headers['x-request-id'];
+  return typeof given === 'string' && /^[\w.:-]{1,128}$/.test(given) ? given : randomUUID();
+}
+
+async function addPlugins(
+  app: FastifyInstance,
+  { cors: allowed = { origins: '*' }, compression = true }: HttpOptions,
+): Promise<void> {
+  if (allowed) {
+    const { origins = '*', credentials } = allowed;
+    const origin = origins === '*' ? origins : [...origins];
+    await app.register(cors, {
+      origin,
+      credentials,
+      exposedHeaders: EXPOSED_HEADERS,
+      maxAge: 7200,
+      strictPreflight: false,
+    });
+  }
+  if (compression) await app.register(compress, { encodings: ['br', 'gzip'], globalDecompression: false });
+}
+
+export async function createApp(
+  parts: GraphqlParts & { readonly database: Database | undefined },
+): Promise<FastifyInstance> {
+  function onError(error: FastifyError, _request: unknown, reply: FastifyReply): void {
+    const status = error.statusCode ?? 500;
+    if (status < 500) return void sendError(reply, status, 'BAD_REQUEST', explain(error));
+    parts.log.error({ err: error, requestId: reply.request.id }, 'Unexpected error.');
+    void sendError(reply, 500, 'INTERNAL_SERVER_ERROR', 'Internal server error.');
+  }
+
+  const app = fastify({
+    genReqId: requestIdOf,
+    bodyLimit: MAX_BODY_BYTES,
+    frameworkErrors: onError,
+    requestTimeout: 30_000,
+  });
+  app.setErrorHandler(onError);
+  app.setNotFoundHandler((_request, reply) =>
+    sendError(reply, 404, 'NOT_FOUND', `Nothing is here. The API is at ${GRAPHQL_PATH}.`),
+  );
+  app.addHook('onRequest', (request, reply, done) => {
+    reply.header('x-request-id', request.id);
+    done();
+  });
+  await addPlugins(app, parts.config.http ?? {});
+  addProbes(app, parts.database);
+  app.all(GRAPHQL_PATH, graphqlRoute(parts));
+  await app.ready();
+  return app;
+}
+
+/** Serves under any path of a host application: a probe by the last segment of the path, and otherwise GraphQL. */
+export function mountable(
+  app: FastifyInstance,
+): (request: IncomingMessage, response: ServerResponse) => void {
+  return (request, response) => {
+    const [, path = '', search = ''] = /^([^?]*)(.*)$/s.exec(request.url ?? '') ?? [];
+    request.url = (/\/(healthz|readyz)$/.exec(path)?.[0] ?? GRAPHQL_PATH) + search;
+    app.routing(request, response);
+  };
+}

@@ -1,0 +1,82 @@
+import type { ServerResponse } from 'node:http';
+import { HeaderMap } from '@apollo/server';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { Identify } from '../../auth/identify.js';
+import type { Engine } from '../../operation/engine.js';
+import type { Exchange } from '../../operation/scope.js';
+import type { Log } from '../../platform/log.js';
+import { andThen, type MaybePromise } from '../../platform/maybe-async.js';
+import type { Config } from '../config.js';
+import { LazyExchange } from '../exchange.js';
+import { batchFault, persistedQueryFault, sendError } from './malformed.js';
+import { respond } from './response.js';
+
+export interface GraphqlParts {
+  readonly engine: Engine;
+  readonly identify: Identify;
+  readonly config: Config;
+  readonly log: Log;
+}
+
+function signalOf(response: ServerResponse): AbortSignal {
+  const controller = new AbortController();
+  const onClose = (): void => void (response.writableEnded || controller.abort());
+  if (response.destroyed) onClose();
+  else response.once('close', onClose);
+  return controller.signal;
+}
+
+function headersOf({ headers }: FastifyRequest): HeaderMap {
+  const map = new HeaderMap();
+  for (const [name, value] of Object.entries(headers)) {
+    if (value !== undefined) map.set(name, Array.isArray(value) ? value.join(', ') : value);
+  }
+  return map;
+}
+
+function extensionsIn(search: string): unknown {
+  try {
+    return JSON.parse(new URLSearchParams(search).get('extensions') ?? 'null');
+  } catch {
+    // Apollo Server names this fault.
+    return undefined;
+  }
+}
+
+/** The HTTP transport. Each entry of a batch is an operation of its own, with its own context. */
+export function graphqlRoute({
+  engine,
+  identify,
+  config,
+  log,
+}: GraphqlParts): (request: FastifyRequest, reply: FastifyReply) => Promise<FastifyReply> {
+  return async (request, reply) => {
+    const { id, method, url } = request;
+    const search = url.includes('?') ? url.slice(url.indexOf('?')) : '';
+    const batch = method === 'POST' && Array.isArray(request.body) ? (request.body as unknown[]) : undefined;
+    const bodies = batch ?? [request.body];
+
+    const extensions =
+      method === 'GET'
+        ? [extensionsIn(search)]
+        : bodies.map((body) => (body as { extensions?: unknown } | null)?.extensions);
+    const fault =
+      (batch && batchFault(batch, config.apollo?.allowBatchedHttpRequests ?? true)) ??
+      extensions.map(persistedQueryFault).find(Boolean);
+    if (fault) return sendError(reply, 400, 'BAD_REQUEST', fault);
+
+    let exchange: MaybePromise<Exchange> | undefined;
+    const exchangeOf = (): MaybePromise<Exchange> =>
+      (exchange ??= andThen(
+        identify({ id, headers: request.headers, ip: request.ip }),
+        (caller) => new LazyExchange(caller, log, () => signalOf(reply.raw)),
+      ));
+
+    const headers = headersOf(request);
+    const answers = await Promise.all(
+      bodies.map((body) => engine.overHttp({ method, headers, search, body }, id, exchangeOf)),
+    );
+    const text = answers.map(({ body }) => body).join();
+    return respond(reply, answers, batch ? `[${text}]` : text, config.http?.refusalStatus ?? true);
+  };
+}

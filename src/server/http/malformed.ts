@@ -1,0 +1,42 @@
+import type { FastifyError, FastifyReply } from 'fastify';
+import { serialize } from '../../operation/result.js';
+
+export const MAX_BODY_BYTES = 1024 * 1024;
+const MAX_BATCH = 20;
+
+/** Answers in the shape of any other error, for a request that never became an operation. */
+export function sendError(reply: FastifyReply, status: number, code: string, message: string): FastifyReply {
+  return reply
+    .status(status)
+    .headers({
+      'content-type': 'application/json; charset=utf-8',
+      'cache-control': 'no-store',
+      'x-request-id': reply.request.id,
+    })
+    .send(serialize({ errors: [{ message, extensions: { code } }] }, reply.request.id));
+}
+
+/** Why Fastify could not read a request, in our words where its own do not help. */
+export function explain({ code, message }: FastifyError): string {
+  if (code === 'FST_ERR_CTP_BODY_TOO_LARGE') return `The body is over the limit of ${MAX_BODY_BYTES} bytes.`;
+  if (code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE')
+    return 'Send the body as JSON, with "Content-Type: application/json".';
+  return code === 'FST_ERR_BAD_URL' ? 'The address is not a valid URL.' : message;
+}
+
+export function batchFault(batch: readonly unknown[], allowed: boolean): string | undefined {
+  if (!allowed) return 'Batches are turned off. Send one operation a request.';
+  if (batch.length === 0) return 'The batch is empty.';
+  if (batch.length > MAX_BATCH) return `The batch is over the limit of ${MAX_BATCH} operations.`;
+  return batch.every((entry) => typeof entry === 'object' && entry !== null && !Array.isArray(entry))
+    ? undefined
+    : 'Each entry of a batch must be an object.';
+}
+
+/** Apollo Server takes the hash as it comes, and fails with a 500 on one that is not text. */
+export function persistedQueryFault(extensions: unknown): string | undefined {
+  const { persistedQuery } = Object(extensions) as { persistedQuery?: { sha256Hash?: unknown } };
+  return persistedQuery && typeof persistedQuery.sha256Hash !== 'string'
+    ? '`extensions.persistedQuery.sha256Hash` must be a string.'
+    : undefined;
+}

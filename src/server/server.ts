@@ -1,0 +1,158 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { resolve } from 'node:path';
+import type { GraphQLSchema } from 'graphql';
+import { createIdentify } from '../auth/identify.js';
+import { createCache } from '../cache/cache.js';
+import type { Database } from '../data/database.js';
+import { createLimiter } from '../limits/limiter.js';
+import { Engine } from '../operation/engine.js';
+import { systemClock, type Clock } from '../platform/clock.js';
+import { messageOf } from '../platform/errors.js';
+import { createLog, type LogStream } from '../platform/log.js';
+import { StartupError } from '../platform/problems.js';
+import { connectRedis } from '../platform/redis.js';
+import { enforce } from '../schema/enforce.js';
+import type { Config } from './config.js';
+import { defineApi } from './definition.js';
+import { directTransport, type Execute } from './direct.js';
+import { readEnvironment, type Env, type Mode } from './environment.js';
+import { createApp, mountable } from './http/app.js';
+import { drain, listen } from './http/listen.js';
+import { missingSecretProblem, projectSecret, weakSecretProblems } from './secret.js';
+
+export interface ServerOptions {
+  /** The project's folder, against which globs and the SQLite file are resolved. Default: the working directory. */
+  readonly root?: string;
+  /** Default `process.env`. */
+  readonly env?: Env;
+  /** Behave as `gatewright serve` (the default) or as `gatewright dev`. */
+  readonly mode?: Mode;
+  /** Takes each line of the JSON log. Default: standard output. */
+  readonly logStream?: LogStream;
+}
+
+export interface Server {
+  /** The schema that clients see. To run an operation on it, use `execute`. */
+  readonly schema: GraphQLSchema;
+  /** Defaults come from `PORT` and `HOST`. Gives the address of the API. */
+  readonly listen: (options?: { port?: number; host?: string }) => Promise<{ url: string }>;
+  /** Runs an operation in this process, with every directive applied. */
+  readonly execute: Execute;
+  /** For Express or `node:http`, under any path. */
+  readonly handler: (request: IncomingMessage, response: ServerResponse) => void;
+  /** Finishes the requests under way, then closes every connection. */
+  readonly close: () => Promise<void>;
+}
+
+type Closer = () => unknown;
+
+/** A fault in one of the project's own start-up hooks is reported as any other start-up problem. */
+async function blaming(configPath: string[], work: () => Promise<unknown>): Promise<void> {
+  try {
+    await work();
+  } catch (error) {
+    throw new StartupError([{ message: `${configPath.join('.')} failed: ${messageOf(error)}`, configPath }]);
+  }
+}
+
+async function seed(database: Database, { seed: fill }: Config): Promise<void> {
+  if (!fill || !(await database.isEmpty())) return;
+  const session = database.session({ sources: () => undefined, unrepeatable: () => undefined });
+  await blaming(['seed'], () => session.transaction(() => fill({ em: session.em })));
+}
+
+/** The one place where the parts are wired together. Each part that opens something adds its closer. */
+async function wire(
+  given: unknown,
+  options: ServerOptions,
+  clock: Clock,
+  closers: Closer[],
+): Promise<Omit<Server, 'close'>> {
+  const { env = process.env, mode = 'serve' } = options;
+  const root = resolve(options.root ?? '.');
+  const { environment, problems } = readEnvironment(env, mode);
+  const api = await defineApi(given, root, [...problems, ...weakSecretProblems(env, mode)]);
+  const { config, roles, entities } = api;
+
+  const secret = projectSecret({ root, env, mode });
+  if (!secret && api.rules.fields.size + api.rules.types.size > 0)
+    throw new StartupError([missingSecretProblem()]);
+  const log = createLog(environment.logLevel, options.logStream);
+
+  const redis = environment.redisUrl ? await connectRedis(environment.redisUrl, log) : undefined;
+  if (redis) closers.push(() => redis.close());
+  else if (mode === 'serve')
+    log.warn('REDIS_URL is not set, so limits and the cache belong to this process alone.');
+
+  const limiter = createLimiter({ limits: api.limits, redis, clock, log });
+  closers.push(() => limiter.close());
+  const cache = await createCache({ redis, clock, fingerprint: api.fingerprint });
+  closers.push(() => cache.close());
+
+  let database: Database | undefined;
+  if (entities.length > 0) {
+    const { openDatabase } = await import('../data/database.js');
+    const onCommit = (tables: readonly string[]): Promise<void> => cache.invalidate(tables);
+    database = await openDatabase({ url: environment.databaseUrl, root, entities, mode, log, onCommit });
+    closers.push(() => database?.close());
+    if (mode === 'dev') await seed(database, config);
+  }
+
+  enforce(api, limiter, database);
+  const engine = new Engine({
+    checked: api,
+    limiter,
+    cache,
+    database,
+    context: config.context,
+    apollo: config.apollo ?? {},
+    dev: mode === 'dev',
+    log,
+  });
+  await blaming(['apollo'], () => engine.start());
+  closers.push(() => engine.stop());
+
+  const identify = createIdentify({ secret, roles, clock });
+  const app = await createApp({ engine, identify, config, database, log });
+  closers.push(() => drain(app));
+
+  return {
+    schema: api.schema,
+    listen: async ({ port = environment.port, host = environment.host } = {}) => ({
+      url: await listen(app, port, host),
+    }),
+    execute: directTransport(engine, identify, roles, log),
+    handler: mountable(app),
+  };
+}
+
+/** Last opened, first closed. One that fails does not keep the rest open. */
+async function closeAll(closers: Closer[]): Promise<void> {
+  const last = closers.pop();
+  if (!last) return;
+  try {
+    await last();
+  } finally {
+    await closeAll(closers);
+  }
+}
+
+export async function startServer(config: unknown, options: ServerOptions, clock: Clock): Promise<Server> {
+  const closers: Closer[] = [];
+  try {
+    const server = await wire(config, options, clock, closers);
+    let closing: Promise<void> | undefined;
+    return { ...server, close: () => (closing ??= closeAll(closers)) };
+  } catch (error) {
+    await closeAll(closers);
+    throw error;
+  }
+}
+
+/** Checks the project and opens its connections. Rejects with a StartupError that lists every problem. */
+export function createServer<Added extends object>(
+  config: Config<Added>,
+  options: ServerOptions = {},
+): Promise<Server> {
+  return startServer(config, options, systemClock);
+}

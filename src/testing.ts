@@ -1,0 +1,53 @@
+import { createSecretKey } from 'node:crypto';
+import { signToken } from './auth/tokens.js';
+import type { ViewerInput } from './auth/viewers.js';
+import { DURATION_FORM, parseDuration } from './platform/duration.js';
+import type { Config } from './server/config.js';
+import { newSecret } from './server/secret.js';
+import { startServer, type Server, type ServerOptions } from './server/server.js';
+
+export interface TestServer extends Server {
+  /** Stands still until it is advanced. Tokens, the cache and limits in memory follow it; Redis keeps its own. */
+  readonly clock: {
+    now(): number;
+    /** By a duration such as `'90s'`, or by milliseconds. */
+    advance(by: string | number): void;
+  };
+  /** A bearer token for this viewer, good for an hour of the test's clock. */
+  token(viewer: ViewerInput): string;
+}
+
+const HOUR = 3_600_000;
+
+/**
+ * A server for tests. It behaves as `gatewright dev` does, on a database in memory, and ignores the process's
+ * environment, so that a test cannot reach a real database by accident.
+ */
+export async function createTestServer<Added extends object>(
+  config: Config<Added>,
+  options: ServerOptions = {},
+): Promise<TestServer> {
+  let now = Date.now();
+  const clock: TestServer['clock'] = {
+    now: () => now,
+    advance(by) {
+      const milliseconds = typeof by === 'string' ? parseDuration(by) : by;
+      if (milliseconds === undefined || !(milliseconds >= 0))
+        throw new TypeError(`Cannot advance by ${by}. ${DURATION_FORM}`);
+      now += milliseconds;
+    },
+  };
+  const env = {
+    DATABASE_URL: 'sqlite::memory:',
+    JWT_SECRET: newSecret(),
+    LOG_LEVEL: 'error',
+    ...options.env,
+  };
+  const server = await startServer(config, { mode: 'dev', ...options, env }, clock);
+
+  function token({ id, roles, scopes, tenants, claims }: ViewerInput): string {
+    const payload = { roles, scope: scopes?.join(' '), tenants, ...claims, sub: String(id) };
+    return signToken(createSecretKey(Buffer.from(env.JWT_SECRET)), payload, now, HOUR);
+  }
+  return { ...server, clock, token };
+}
