@@ -29,7 +29,8 @@ const LOCK_STRENGTHS = words('update share no key');
 export function effectsOf(sql: string, catalog: Catalog): Effects {
   const tokens = tokensOf(sql);
   const openers = tokens.filter((token, at) => token.text !== ';' && (tokens[at - 1]?.text ?? ';') === ';');
-  if (openers.some(({ text }) => TRANSACTION_CONTROL.has(text))) {
+  // The body of a SQLite trigger has statements of its own, and an `end`.
+  if (tokens[0]?.text !== 'create' && openers.some(({ text }) => TRANSACTION_CONTROL.has(text))) {
     throw new Error(
       'Raw SQL cannot begin or end a transaction on a pooled connection. Use em.transactional().',
     );

@@ -97,7 +97,7 @@ export class Pool {
       throw unavailable(timedOut ? 'No connection became free in time.' : this.#explain(error).message);
     }
     const sever = () => dialect.sever?.(connection);
-    // The database's own timeout comes first, and keeps the connection. This one is for a server that is silent.
+    // The database's own timeout comes first. This one is for a server that is silent.
     const query = (statement: Query, deadline = DEADLINES.statement + 1000) =>
       within(client.query(connection, statement) as Promise<Query>, deadline).catch((error: unknown) => {
         if (error instanceof ConnectionException) sever();

@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { PostgreSqlKnexDialect, type Knex } from '@mikro-orm/knex';
 import { PostgreSqlDriver } from '@mikro-orm/postgresql';
-import { messageOf } from '../platform/errors.js';
 import { DEADLINES, type Dialect } from './dialect.js';
 import { codeOf, unavailable } from './errors.js';
 
@@ -36,7 +35,8 @@ const CATALOG = `
 
 function describe(error: unknown): Error {
   const code = codeOf(error);
-  const message = messageOf(error) || code;
+  // A host name with several addresses fails with an AggregateError, which has no message.
+  const message = (Object(error) as Partial<Error>).message || code;
   const fromServer = 'severity' in Object(error);
   if (!fromServer && error instanceof TypeError)
     return new TypeError('A value cannot be sent to PostgreSQL.');

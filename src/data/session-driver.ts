@@ -38,7 +38,8 @@ export function sessionDriver(driver: AbstractSqlDriver, statements: Statements)
 
 function sessionKnex(real: Knex, statements: Statements, transaction?: Transaction): Knex {
   const client = view(real.client as Knex.Client, {
-    transacting: transaction !== undefined,
+    // Lets this knex serve as an em's transaction context. Which transaction is settled for each statement.
+    transacting: true,
     acquireConnection: async () => ({}),
     releaseConnection: async () => {},
     query: (_connection: object, query: Query) => statements.run(query, transaction),
@@ -53,7 +54,7 @@ function sessionKnex(real: Knex, statements: Statements, transaction?: Transacti
   const knex = Object.setPrototypeOf((...args: [string]) => knex.table(...args), real) as Knex;
   const { context } = real as Knex & { context: object };
   if (transaction) statements.contexts.set(knex, transaction);
-  return Object.defineProperty(knex, 'context', { value: view(context, { client }) });
+  return Object.assign(knex, { context: view(context, { client }) });
 }
 
 /** knex's contract: a container that returns a promise ends the transaction by it, and any other ends it by hand. */

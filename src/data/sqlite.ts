@@ -75,7 +75,7 @@ export function sqlite(file: string): Dialect {
     name: 'sqlite',
     label: `SQLite at ${file}`,
     ormOptions: { driver: LibSqlDriver, dbName: file },
-    Client: SqliteClient,
+    Client: SqliteClient as unknown as typeof Knex.Client,
     connection: { filename: file },
     poolSize: 1,
     catalogSql: CATALOG,

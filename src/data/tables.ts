@@ -9,7 +9,7 @@ import {
 } from '@mikro-orm/knex';
 import type { Log } from '../platform/log.js';
 import { StartupError } from '../platform/problems.js';
-import { DEADLINES } from './dialect.js';
+import { DEADLINES, type Dialect } from './dialect.js';
 import type { Pool } from './pool.js';
 
 export type Orm = MikroORM<AbstractSqlDriver>;
@@ -88,8 +88,18 @@ export async function growTables(orm: Orm, pool: Pool, log: Log): Promise<void> 
   }
 
   const difference = new SchemaComparator(orm.em.getPlatform()).compare(actual, wanted);
-  for (const table of Object.values(difference.changedTables)) keepAdditions(table, pool, log);
-  const sql = await generator.diffToSQL(difference, { safe: true, dropTables: false, wrap: false });
+  const changed = Object.values(difference.changedTables);
+  for (const table of changed) warnOfChanges(table, log);
+  const nothingNew = { ...difference, newNamespaces: new Set<string>(), newNativeEnums: [], newTables: {} };
+  const steps = [
+    { ...difference, changedTables: {} },
+    ...changed
+      .flatMap((table) => additions(table, pool.dialect))
+      .map((table) => ({ ...nothingNew, changedTables: { table } })),
+  ];
+  let sql = '';
+  for (const step of steps)
+    sql += await generator.diffToSQL(step, { safe: true, dropTables: false, wrap: false });
   if (sql.trim() === '') return;
   const lease = await pool.lease();
   try {
@@ -111,37 +121,56 @@ function needsValue(column: ReturnType<DatabaseTable['getColumns']>[number]): bo
   return !column.nullable && !hasDefault && !column.autoincrement && !column.generated;
 }
 
-/** On SQLite, anything more than this would rebuild the table. */
-function keepAdditions(table: TableDifference, pool: Pool, log: Log): void {
+function warnOfChanges(table: TableDifference, log: Log): void {
   for (const [name, { changedProperties }] of Object.entries(table.changedColumns)) {
     const changes = ['type', 'nullable', 'enumItems'].filter((change) => changedProperties.has(change));
     if (changes.length > 0) {
       log.warn(
-        `The column ${table.name}.${name} differs from its entity (${changes.join(', ')}). ${BY_HAND}`,
+        `The column ${table.toTable.name}.${name} differs from its entity (${changes.join(', ')}). ${BY_HAND}`,
       );
     }
   }
-  const only = <T>(members: Record<string, T>, keep: (member: T) => boolean) =>
-    Object.fromEntries(Object.entries(members).filter(([, member]) => keep(member)));
-  const isNew = (column: string) => Object.hasOwn(table.addedColumns, column);
-  delete table.changedComment;
-  Object.assign(table, {
-    addedIndexes: only(table.addedIndexes, (index) => !index.primary),
-    addedForeignKeys: only(
-      table.addedForeignKeys,
-      ({ columnNames }) =>
-        columnNames.every(isNew) && (columnNames.length === 1 || pool.dialect.name !== 'sqlite'),
+}
+
+const NO_CHANGE = {
+  addedColumns: {},
+  changedColumns: {},
+  removedColumns: {},
+  renamedColumns: {},
+  addedIndexes: {},
+  changedIndexes: {},
+  removedIndexes: {},
+  renamedIndexes: {},
+  addedChecks: {},
+  changedChecks: {},
+  removedChecks: {},
+  addedForeignKeys: {},
+  changedForeignKeys: {},
+  removedForeignKeys: {},
+};
+
+/**
+ * The new columns and indexes alone: on SQLite, anything more would rebuild the table. Each column is its own step,
+ * since of several new SQLite columns MikroORM gives every foreign key to the first.
+ */
+function additions(table: TableDifference, dialect: Dialect): TableDifference[] {
+  const base = { ...NO_CHANGE, name: table.name, fromTable: table.fromTable, toTable: table.toTable };
+  const foreignKeys = (covers: (columns: string[]) => boolean) =>
+    Object.fromEntries(Object.entries(table.addedForeignKeys).filter(([, key]) => covers(key.columnNames)));
+  const columns = Object.entries(table.addedColumns).map(([name, column]) => ({
+    ...base,
+    addedColumns: { [name]: column },
+    addedForeignKeys: foreignKeys((names) => names.length === 1 && names[0] === name),
+  }));
+  const isNew = (name: string) => Object.hasOwn(table.addedColumns, name);
+  const rest = {
+    ...base,
+    addedIndexes: Object.fromEntries(
+      Object.entries(table.addedIndexes).filter(([, index]) => !index.primary),
     ),
-    changedColumns: {},
-    removedColumns: {},
-    renamedColumns: {},
-    changedIndexes: {},
-    removedIndexes: {},
-    renamedIndexes: {},
-    addedChecks: {},
-    changedChecks: {},
-    removedChecks: {},
-    changedForeignKeys: {},
-    removedForeignKeys: {},
-  } satisfies Partial<TableDifference>);
+    addedForeignKeys: foreignKeys(
+      (names) => dialect.name !== 'sqlite' && names.length > 1 && names.every(isNew),
+    ),
+  };
+  return [...columns, rest];
 }
