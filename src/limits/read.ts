@@ -8,13 +8,13 @@ import { hasLength, parsePath, typeAt } from './argument-path.js';
 import type { FieldLimits, Limit } from './limit.js';
 
 interface RateLimitArgs {
-  readonly max?: number | null;
-  readonly window?: string | null;
-  readonly message?: string | null;
-  readonly identityArgs?: readonly (string | null)[] | null;
-  readonly arrayLengthField?: string | null;
-  readonly uncountRejected?: boolean | null;
-  readonly by?: Limit['by'] | null;
+  readonly max?: number;
+  readonly window?: string;
+  readonly message?: string;
+  readonly identityArgs?: readonly string[];
+  readonly arrayLengthField?: string;
+  readonly uncountRejected?: boolean;
+  readonly by?: Limit['by'];
 }
 
 /** A directive as it is written, before it is applied to a field. */
@@ -66,8 +66,8 @@ function readUse(
   if (windowMs === 0) report('window', window, DURATION_FORM);
 
   const identityArgs = (args.identityArgs ?? []).map((text) => {
-    const path = parsePath(text ?? '');
-    const type = text === null ? "Write an argument's name." : typeAt(owner, fields, path);
+    const path = parsePath(text);
+    const type = typeAt(owner, fields, path);
     if (typeof type === 'string') report('identityArgs', text, type);
     return path;
   });

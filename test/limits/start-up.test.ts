@@ -31,7 +31,7 @@ test.each([
 });
 
 test('every problem is listed at once', async () => {
-  expect(await problems(project('max: -1, window: "soon", identityArgs: ["x", null]'))).toHaveLength(4);
+  expect(await problems(project('max: -1, window: "soon", identityArgs: ["x", "y"]'))).toHaveLength(4);
 });
 
 test('on a type, a path must fit one field, and a problem is listed once', async () => {
@@ -42,5 +42,11 @@ test('on a type, a path must fit one field, and a problem is listed once', async
   expect(await server.execute('{ a b }')).toMatchObject({ data: { a: null, b: null } });
   expect(await problems(on('ip'))).toEqual([
     expect.stringContaining('Query has no argument "ip". Did you mean id?'),
+  ]);
+});
+
+test('a null among identityArgs stops start-up', async () => {
+  expect(await problems(project('identityArgs: ["id", null]'))).toEqual([
+    expect.stringContaining('identityArgs'),
   ]);
 });
