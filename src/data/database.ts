@@ -1,4 +1,10 @@
-import { MikroORM, NullCacheAdapter, type EntityMetadata, type Options } from '@mikro-orm/core';
+import {
+  MikroORM,
+  NotFoundError,
+  NullCacheAdapter,
+  type EntityMetadata,
+  type Options,
+} from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import { messageOf } from '../platform/errors.js';
 import type { Log } from '../platform/log.js';
@@ -69,6 +75,9 @@ async function discover(pool: Pool, { entities, root, log }: DatabaseOptions): P
     // A result from MikroORM's cache would hide its tables from ours, and outlive a write.
     resultCache: { adapter: NullCacheAdapter },
     migrations: { disableForeignKeys: false },
+    // MikroORM's messages repeat the condition, which may hold a token.
+    findOneOrFailHandler: (name) => new NotFoundError(`${name} not found.`),
+    findExactlyOneOrFailHandler: (name) => new NotFoundError(`Not exactly one ${name} was found.`),
     allowGlobalContext: true,
     colors: false,
     logger: (message) => log.debug(message),

@@ -1,6 +1,7 @@
 import {
   ConnectionException,
   DeadlockException,
+  DriverException,
   LockWaitTimeoutException,
   NotFoundError,
   OptimisticLockError,
@@ -8,6 +9,9 @@ import {
 } from '@mikro-orm/core';
 import type { GraphQLError } from 'graphql';
 import { apiError } from '../platform/errors.js';
+
+/** Too long, out of range, not a date, not valid text, not of the column's type. */
+const UNFIT_VALUE = /^(2200[1378]|22021|22P0[25]|SQLITE_MISMATCH)$/;
 
 /** What the caller is told of an error from the data layer, or undefined if it is not theirs to know. */
 export function dataError(error: unknown): GraphQLError | undefined {
@@ -21,6 +25,12 @@ export function dataError(error: unknown): GraphQLError | undefined {
   if (error instanceof ConnectionException || error instanceof LockWaitTimeoutException) {
     return apiError('SERVICE_UNAVAILABLE', 'The database is unavailable. Try again later.');
   }
+  if (error instanceof DriverException && UNFIT_VALUE.test(codeOf(error))) {
+    return apiError(
+      'BAD_USER_INPUT',
+      'A value is too long, out of range or of the wrong form for the database.',
+    );
+  }
   return undefined;
 }
 
@@ -31,6 +41,13 @@ function isVersionConflict(error: unknown): boolean {
 
 export function unavailable(reason: string): Error {
   return new ConnectionException(new Error(reason));
+}
+
+/** Both databases would take the character for the end of the statement. The code is PostgreSQL's for bad text. */
+export function nulInText(): Error {
+  return new DriverException(
+    Object.assign(new Error('Text cannot hold the NUL character.'), { code: '22021' }),
+  );
 }
 
 /** An error's code, as PostgreSQL, SQLite and Node give it. */

@@ -3,7 +3,7 @@ import { TransactionContext } from '@mikro-orm/core';
 import type { Reads } from '../platform/scope.js';
 import { DEADLINES, type Query, type TransactionOptions } from './dialect.js';
 import { effectsOf } from './effects.js';
-import { unavailable } from './errors.js';
+import { nulInText, unavailable } from './errors.js';
 import { within } from './pool.js';
 import { Transaction, type Store } from './transaction.js';
 
@@ -52,6 +52,7 @@ export class Statements {
 
   async run(query: Query, named?: Transaction): Promise<Query> {
     this.#assertAlive();
+    if (query.sql.includes('\0')) throw nulInText();
     const { reads, writes, locks } = effectsOf(query.sql, this.store.catalog);
     if (writes.length > 0) {
       this.#assertNotUndone(named);

@@ -182,7 +182,7 @@ test('a bad URL or an absent server stops start-up, and the password is not show
     'DATABASE_URL is not a valid PostgreSQL URL. Percent-encode any of / ? # % @ in its password.',
   ];
   expect(await stop(`mysql://ann:hunter2@127.0.0.1:${port}/shop`)).toEqual([
-    'DATABASE_URL must be sqlite:PATH, sqlite::memory: or postgres://USER:PASSWORD@HOST/DATABASE.',
+    'DATABASE_URL must be a postgres:// address, or sqlite: and a path.',
   ]);
   expect(await stop(`postgres://ann:hunter#2@127.0.0.1:${port}/shop`)).toEqual(invalid);
   expect(await stop(`postgres://127.0.0.1:${port}/hunter2@127.0.0.1/shop`)).toEqual(invalid);

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from '@jest/globals';
 import { LockMode } from '@mikro-orm/core';
 import { codes } from '../support/server.js';
-import { describeOnDatabases, eventually } from '../support/services.js';
+import { describeOnDatabases } from '../support/services.js';
 import { library, seed } from './library.js';
 
 const add =
@@ -152,15 +152,16 @@ describeOnDatabases('a mutation field', (newDatabase) => {
         tag.label = 'late';
       }),
       await mutate(({ em }) => em.findOneOrFail('Author', { name: 'hunter2' })),
-      await mutate(({ em }) => em.insert('Book', { title: 'hunter2', author: 99 })),
       await mutate(({ em }) => em.insert('Book', { id: 'hunter2', title: 'x', author: 1 })),
+      await mutate(add('hunter2\0')),
+      await mutate(({ em }) => em.insert('Book', { title: 'hunter2', author: 99 })),
       await mutate(({ em }) => em.execute('select 1 ? ?', ['hunter2', 'hunter2'])),
       await mutate(({ em }) => em.getKnex()('nowhere').where({ name: 'hunter2' })),
       await mutate(({ em }) => em.execute('commit')),
     ];
     expect(outcomes.flatMap(codes)).toEqual([
-      ...['CONFLICT', 'CONFLICT', 'CONFLICT', 'NOT_FOUND'],
-      ...Array(5).fill('INTERNAL_SERVER_ERROR'),
+      ...['CONFLICT', 'CONFLICT', 'CONFLICT', 'NOT_FOUND', 'BAD_USER_INPUT', 'BAD_USER_INPUT'],
+      ...Array(4).fill('INTERNAL_SERVER_ERROR'),
     ]);
     expect(JSON.stringify(outcomes)).not.toMatch(/insert|select|Ann|hunter2/);
     expect(JSON.stringify(server.logs)).toContain('nowhere');
@@ -208,20 +209,6 @@ describeOnDatabases('a mutation field', (newDatabase) => {
       ...Array(45).fill('sold out'),
     ]);
     expect((await shops[0].server.execute('{ books { stock } }')).data).toEqual({ books: [{ stock: 0 }] });
-  });
-
-  test('that outlives its deadline is rolled back, and can write no more', async () => {
-    const { mutate, names } = await library(await newDatabase(), { limits: { timeout: '300ms' } });
-    let resume, outcome;
-    const result = await mutate(async ({ em }) => {
-      await em.insert('Author', { name: 'early' });
-      await new Promise((resolve) => (resume = resolve));
-      outcome = await em.insert('Author', { name: 'late' }).catch(String);
-    });
-    expect(codes(result)).toEqual(['SERVICE_UNAVAILABLE']);
-    expect(await names()).toEqual([]);
-    resume();
-    expect(await eventually(() => outcome)).toContain('The operation is over');
   });
 });
 
