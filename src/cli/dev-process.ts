@@ -19,7 +19,7 @@ async function run({ config, root, env }: Project): Promise<void> {
   const server = await createServer(config, { root, env, mode: 'dev', logStream });
   try {
     const stopped = stopRequested();
-    const { url } = await server.listen({});
+    const { url } = await server.listen();
     tell({ type: 'listening' });
     if (turn === 'first') {
       const body = shellWord(JSON.stringify({ query: sampleQuery(server.schema) }));

@@ -67,6 +67,18 @@ test("a schema's problems are placed in its files", async () => {
   ]);
 });
 
+test('a problem in SDL that is a string is placed in that string', async () => {
+  const config = [
+    'const more = `',
+    '  extend type Query { b: ID }`;',
+    "export default { typeDefs: ['type Query { a: ID }', more] };",
+  ];
+  expect(await problemsOf({ [CONFIG]: config.join('\n') })).toEqual([
+    expect.stringMatching(/^gatewright\.config\.ts:2:23 {2}Query\.b has no rule/),
+    expect.stringMatching(/^gatewright\.config\.ts:3:43 {2}Query\.a has no rule/),
+  ]);
+});
+
 test.each([
   ['.', {}, 'has no gatewright.config.ts. Run `gatewright init`'],
   ['.', { [CONFIG]: '', 'gatewright.config.js': '' }, 'and gatewright.config.js. Keep one.'],

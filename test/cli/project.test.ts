@@ -37,21 +37,26 @@ test('entities may be classes with decorators', async () => {
   const server = await dev(
     project({
       'gatewright.config.ts': `
-        import { Entity, PrimaryKey, Property } from '@mikro-orm/core';
+        import { Collection, Entity, ManyToOne, OneToMany, PrimaryKey, Property } from '@mikro-orm/core';
         @Entity()
         class Tag {
           @PrimaryKey({ type: 'integer' }) id!: number;
-          @Property({ type: 'text' }) name!: string;
+          @Property({ type: 'text' }) name = 'new';
+          @ManyToOne(() => Post) post!: Post;
+        }
+        @Entity()
+        export class Post {
+          @PrimaryKey({ type: 'integer' }) id!: number;
+          @OneToMany(() => Tag, 'post') tags = new Collection<Tag>(this);
         }
         export default {
-          typeDefs: 'type Query { tags: [Tag] @public } type Tag { id: Int name: String }',
-          resolvers: { Query: { tags: (_, __, { em }) => em.findAll(Tag) } },
-          entities: [Tag],
-          seed: ({ em }) => em.persist(em.create(Tag, { name: 'new' })).flush(),
+          typeDefs: 'type Query { posts: [Post] @public } type Post { tags: [Tag] } type Tag { name: String }',
+          resolvers: { Query: { posts: (_, __, { em }) => em.findAll(Post) } },
+          entities: [Post, Tag],
+          seed: ({ em }) => em.persist(em.create(Tag, { post: new Post() })).flush(),
         };`,
     }),
   );
-  expect((await server.post('{ tags { id name } }')).body).toEqual({
-    data: { tags: [{ id: 1, name: 'new' }] },
-  });
+  const { body } = await server.post('{ posts { tags { name } } }');
+  expect(body).toEqual({ data: { posts: [{ tags: [{ name: 'new' }] }] } });
 });

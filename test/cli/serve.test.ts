@@ -17,5 +17,6 @@ test.each(['SIGTERM', 'SIGINT'])('%s lets a request finish, and ends in spite of
   const answer = server.post('{ slow }');
   await eventually(() => server.output.stdout.includes('resolving'));
   expect(await server.stop(signal)).toMatchObject({ code: 0, stderr: '' });
+  expect(server.output.stdout).toContain(`"msg":"Gatewright is ready at ${server.url}"`);
   expect((await answer).body).toEqual({ data: { slow: 'done' } });
 });

@@ -28,12 +28,14 @@ const MAX_HOPS = 200;
 
 /**
  * Where the key at `path` of the default export is written, following variables, spreads and relative imports.
- * For a key that is missing or computed, it gives the nearest key above.
+ * For a key that is missing or computed, it gives the nearest key above. `within` is a place in the key's text,
+ * which is given instead if that text is written out.
  */
 export function findConfigKey(
   configFile: string,
   path: readonly PropertyKey[],
   resolveImport: ResolveImport,
+  within?: { readonly line?: number; readonly column?: number },
 ): { file: string; line?: number; column?: number } {
   let hops = 0;
 
@@ -64,11 +66,18 @@ export function findConfigKey(
   }
 
   let nearest = exported(read(configFile), 'default');
+  let value = nearest;
   for (const key of path) {
-    const value = nearest?.node.type === 'ObjectProperty' ? at(nearest.source, nearest.node.value) : nearest;
     const found = member(value, key);
-    if (!found) break;
-    nearest = found;
+    nearest = found ?? nearest;
+    value = found?.node.type === 'ObjectProperty' ? at(found.source, found.node.value) : found;
+  }
+
+  const text = literal(value);
+  if (within?.line && within.column && text?.node.loc && isVerbatim(text.node)) {
+    const quote = text.node.loc.start;
+    const column = within.line === 1 ? quote.column + 1 + within.column : within.column;
+    return { file: text.source.file, line: quote.line + within.line - 1, column };
   }
   const start = nearest?.node.loc?.start;
   return { file: nearest?.source.file ?? configFile, line: start?.line, column: start && start.column + 1 };
@@ -76,6 +85,12 @@ export function findConfigKey(
 
 function at(source: Source, node: Node | null | undefined): Value | undefined {
   return node ? { source, node } : undefined;
+}
+
+/** Whether a string's lines are the lines of its source. */
+function isVerbatim(node: Node): boolean {
+  if (node.type === 'StringLiteral') return !node.value.includes('\n');
+  return node.type === 'TemplateLiteral' && node.expressions.length === 0;
 }
 
 function nameOf(node: Node): string | undefined {

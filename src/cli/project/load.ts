@@ -7,8 +7,12 @@ import * as gatewright from '../../index.js';
 import { StartupError, type Problem } from '../../platform/problems.js';
 import { findConfigKey } from './config-source.js';
 import { applyEnvFile, ENV_FILE } from './env-file.js';
+import { fieldDecorators } from './field-decorators.js';
 import { findProject } from './folder.js';
 import { loadProblem } from './load-problem.js';
+
+/** The name that the server gives to SDL that is a string in the configuration: that string's path. */
+const INLINE_SDL = /^(modules\.\d+\.)?typeDefs(\.\d+)*$/;
 
 export interface Project {
   readonly root: string;
@@ -33,6 +37,7 @@ export async function withProject<T>(
     virtualModules: { gatewright, graphql, '@mikro-orm/core': orm },
     // The cache would be in the temporary folder, where another user could plant code.
     fsCache: false,
+    transformOptions: { babel: { plugins: [fieldDecorators] } },
   });
 
   function resolveImport(specifier: string, from: string): string | undefined {
@@ -41,6 +46,10 @@ export async function withProject<T>(
   }
 
   function place(problem: Problem): Problem {
+    if (problem.file !== undefined && INLINE_SDL.test(problem.file)) {
+      const found = findConfigKey(configFile, problem.file.split('.'), resolveImport, problem);
+      return { ...problem, ...found, file: relative(root, found.file) };
+    }
     if (problem.file !== undefined || !problem.configPath) return problem;
     const [key, name] = problem.configPath;
     if (key === 'env' && name !== undefined) {
