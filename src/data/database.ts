@@ -30,7 +30,7 @@ export interface DatabaseOptions {
   readonly mode: 'dev' | 'serve';
   readonly log: Log;
   /** Told what a commit may have changed. The writer waits for it. */
-  onCommit(tables: readonly string[]): Promise<void>;
+  readonly onCommit: (tables: readonly string[]) => Promise<void>;
 }
 
 export async function openDatabase(options: DatabaseOptions): Promise<Database> {

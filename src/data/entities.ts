@@ -22,7 +22,7 @@ export type Entity = Record<string, unknown>;
 export function entityOf(value: unknown): Entity | undefined {
   if (typeof value !== 'object' || value === null) return undefined;
   const target: unknown = Reference.isReference(value) ? value.unwrap() : value;
-  return Utils.isEntity(target) ? (target as Entity) : undefined;
+  return Utils.isEntity(target) ? target : undefined;
 }
 
 export function metadataOf(entity: Entity): EntityMetadata {

@@ -55,7 +55,7 @@ export async function applyMigrations(orm: Orm, dialect: Dialect, root: string, 
     const { name } = parse(file);
     if (applied.has(name)) continue;
     try {
-      const exported = await jiti.import<object>(join(root, folder, file));
+      const exported = await jiti.import<Record<string, unknown>>(join(root, folder, file));
       const Class = [exported, ...Object.values(exported)].find(isMigrationClass);
       if (!Class) throw new Error('It exports no class that extends Migration.');
       const migration = new Class(driver, orm.config);

@@ -5,7 +5,6 @@ import {
   Utils,
   wrap,
   type EntityProperty,
-  type Primary,
 } from '@mikro-orm/core';
 import DataLoader from 'dataloader';
 import { all, andThen, isPromise, type MaybePromise } from '../platform/maybe-async.js';
@@ -31,8 +30,8 @@ export class Relations {
     if (isLoaded(entity)) return entity;
     const name = metadataOf(entity).root.className;
     return this.#batch(name, entity, async (entities) => {
-      const keys = [...new Set(entities)].map(keyOf) as Primary<Entity>[];
-      const rows = await this.em.find<Entity>(name, keys as never);
+      const keys = [...new Set(entities)].map(keyOf);
+      const rows = await this.em.find<Entity>(name, keys);
       const byKey = new Map(rows.map((row) => [serializedKey(row), row]));
       return entities.map((one) => byKey.get(serializedKey(one)) ?? null);
     }) as Promise<Entity | null>;

@@ -40,7 +40,7 @@ function sessionKnex(real: Knex, statements: Statements, transaction?: Transacti
   const client = view(real.client as Knex.Client, {
     // Lets this knex serve as an em's transaction context. Which transaction is settled for each statement.
     transacting: true,
-    acquireConnection: async () => ({}),
+    acquireConnection: () => Promise.resolve({}),
     releaseConnection: async () => {},
     query: (_connection: object, query: Query) => statements.run(query, transaction),
     stream: () => Promise.reject(new Error('Streaming rows is not supported. Read them in pages.')),

@@ -97,9 +97,10 @@ export function sqlite(file: string): Dialect {
         lock.close();
         throw error;
       }
-      return async () => {
+      return () => {
         lock.exec('rollback');
         lock.close();
+        return Promise.resolve();
       };
     },
   };
