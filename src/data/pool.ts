@@ -23,6 +23,7 @@ interface DriverClient extends Knex.Client {
 export class Pool {
   phase: Phase = 'preparing';
   readonly #phases = new WeakMap<object, Phase>();
+  #isAway = false;
 
   constructor(
     readonly dialect: Dialect,
@@ -94,21 +95,41 @@ export class Pool {
       connection = (await client.acquireConnection()) as object;
     } catch (error) {
       const timedOut = error instanceof Error && error.name === 'KnexTimeoutError';
-      throw unavailable(timedOut ? 'No connection became free in time.' : this.#explain(error).message);
+      throw this.#lost(
+        unavailable(timedOut ? 'No connection became free in time.' : this.#explain(error).message),
+      );
     }
     const sever = () => dialect.sever?.(connection);
     // The database's own timeout comes first. This one is for a server that is silent.
     const query = (statement: Query, deadline = DEADLINES.statement + 1000) =>
-      within(client.query(connection, statement) as Promise<Query>, deadline).catch((error: unknown) => {
-        if (error instanceof ConnectionException) sever();
-        throw error;
-      });
+      within(client.query(connection, statement) as Promise<Query>, deadline).then(
+        (answer) => this.#heard(answer),
+        (error: unknown) => {
+          if (!(error instanceof ConnectionException)) throw error;
+          sever();
+          throw this.#lost(error);
+        },
+      );
     return {
       query,
       script: (sql, deadline) => query({ sql, method: 'script' }, deadline),
       sever,
       release: () => void client.releaseConnection(connection),
     };
+  }
+
+  /** An outage is logged when it begins and when it ends, not once a request. */
+  #lost(error: Error): Error {
+    if (this.#isAway || this.phase !== 'serving') return error;
+    this.#isAway = true;
+    this.log.warn({ reason: error.message }, 'The database is away.');
+    return error;
+  }
+
+  #heard(answer: Query): Query {
+    if (this.#isAway) this.log.info('The database is back.');
+    this.#isAway = false;
+    return answer;
   }
 
   /** Runs one statement outside any transaction. */

@@ -73,14 +73,14 @@ export function createApollo(
   mask: ErrorMask,
   log: Log,
 ): ApolloServer<ScopedContext> {
-  const { plugins = [], formatError = (formatted) => formatted } = options;
+  const { plugins = [] } = options;
   return new ApolloServer<ScopedContext>({
     ...options,
     gateway: gatewayTo(parts, mask, plugins.length > 0),
     documentStore: new DocumentStore(),
     // It would instrument every field. The plan and the hints work the policy out instead.
     plugins: [ApolloServerPluginCacheControlDisabled(), ...plugins],
-    formatError: (formatted, error) => formatError(mask.format(formatted, error), error),
+    formatError: (formatted, error) => mask.format(formatted, error),
     // The result is passed on as it is, and `answer` serialises it, where the request's id is known.
     stringifyResult: (result) => result as string,
     nodeEnv: dev ? 'development' : 'production',

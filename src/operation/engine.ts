@@ -1,5 +1,5 @@
-import type { ApolloServer, HeaderMap, HTTPGraphQLRequest } from '@apollo/server';
-import type { DocumentNode, FormattedExecutionResult } from 'graphql';
+import { HeaderMap, type ApolloServer, type HTTPGraphQLRequest } from '@apollo/server';
+import { locatedError, type DocumentNode, type FormattedExecutionResult } from 'graphql';
 import type { Cache, Freshness } from '../cache/cache.js';
 import type { Database } from '../data/database.js';
 import type { Limiter } from '../limits/limiter.js';
@@ -56,7 +56,7 @@ export class Engine {
 
   constructor(parts: EngineParts) {
     this.#parts = parts;
-    this.#mask = new ErrorMask(parts.log);
+    this.#mask = new ErrorMask(parts.log, parts.apollo.formatError);
     this.#apollo = createApollo(
       { ...parts, planner: new Planner(parts.checked) },
       parts.apollo,
@@ -95,13 +95,20 @@ export class Engine {
 
   async direct(request: DirectRequest, exchange: Exchange): Promise<Answer> {
     const scope = this.#open(exchange);
-    const { http, body } = await this.#apollo.executeOperation(request, {
-      contextValue: await this.#contextOf(scope),
-    });
+    const { id } = exchange.caller.request;
+    let response;
+    try {
+      response = await this.#apollo.executeOperation(request, { contextValue: await this.#contextOf(scope) });
+    } catch (thrown) {
+      // Over HTTP, Apollo Server does this itself.
+      const errors = [this.#mask.format(locatedError(thrown, undefined).toJSON(), thrown)];
+      return { headers: new HeaderMap(), ...this.#outcome({ errors }, 500, id, scope) };
+    }
+    const { http, body } = response;
     if (body.kind !== 'single') throw new Error('Incremental delivery is not supported.');
     return {
       headers: http.headers,
-      ...this.#outcome(body.singleResult, http.status, exchange.caller.request.id, scope),
+      ...this.#outcome(body.singleResult, http.status, id, scope),
     };
   }
 

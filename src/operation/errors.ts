@@ -22,11 +22,17 @@ function hiddenCause(error: unknown): unknown {
   return isWrapping && !REQUEST_FAULTS.has(error.extensions.code) ? cause : undefined;
 }
 
+type Formatter = (formatted: GraphQLFormattedError, error: unknown) => GraphQLFormattedError;
+
 /** Logs each unexpected error once, and keeps it from the caller. Plugins see errors before this. */
 export class ErrorMask {
   readonly #logged = new WeakSet<object>();
 
-  constructor(private readonly fallback: Log) {}
+  constructor(
+    private readonly fallback: Log,
+    /** The project's `formatError`, which gets the masked error and the original. */
+    private readonly finish: Formatter = (formatted) => formatted,
+  ) {}
 
   /** Called where the request is known, so that the line carries its id. */
   log(error: unknown, log: Log): void {
@@ -36,10 +42,15 @@ export class ErrorMask {
     const code = dataError(cause)?.extensions.code;
     const path = error instanceof GraphQLError ? error.path : undefined;
     if (code === undefined) log.error({ err: cause, path }, 'Unexpected error.');
+    // The pool reports an outage, once.
     else log.debug({ err: cause, path }, 'The database refused.');
   }
 
   format(formatted: GraphQLFormattedError, error: unknown): GraphQLFormattedError {
+    return this.finish(this.#mask(formatted, error), error);
+  }
+
+  #mask(formatted: GraphQLFormattedError, error: unknown): GraphQLFormattedError {
     const cause = hiddenCause(error);
     if (cause === undefined) return formatted;
     this.log(error, this.fallback);
