@@ -7,7 +7,7 @@ import type { DevMessage } from './dev-process.js';
 import { exit, say } from './output.js';
 import { ENV_FILE } from './project/env-file.js';
 import { findProject } from './project/folder.js';
-import { stopRequested } from './signals.js';
+import { leftByNpm, stopRequested } from './signals.js';
 
 /** Not every file: a log, an upload or a database in the project would restart the server that writes it. */
 const SOURCE_FILE = /\.([cm]?[jt]sx?|json|ya?ml|graphqls?|gql)$/;
@@ -62,7 +62,7 @@ export async function dev(dir: string): Promise<void> {
     }, SETTLE_MS);
   });
 
-  const stopped = stopRequested();
+  const stopped = Promise.race([stopRequested(), leftByNpm()]);
   start();
   await stopped;
   clearTimeout(settling);

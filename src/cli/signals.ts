@@ -4,3 +4,11 @@ export function stopRequested(): Promise<void> {
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => resolve());
   });
 }
+
+/** Resolves if npm started this process and has gone. It signals only its shell, which may not pass that on. */
+export function leftByNpm(): Promise<void> {
+  const parent = process.ppid;
+  return new Promise((resolve) => {
+    if (process.env.npm_lifecycle_event) setInterval(() => process.ppid !== parent && resolve(), 250).unref();
+  });
+}

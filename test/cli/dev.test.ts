@@ -1,6 +1,8 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
-import { dev, project, run, writeFiles } from '../support/command.js';
+import { COMMAND, dev, project, run, writeFiles } from '../support/command.js';
 import { eventually } from '../support/services.js';
 
 const FILES = {
@@ -55,6 +57,18 @@ test('a taken port ends a second dev, and killing the first leaves no server beh
 
   await server.stop('SIGKILL');
   await expect(server.post('{ greeting }')).rejects.toThrow('fetch failed');
+});
+
+test('ending the npm that runs it ends it too', async () => {
+  const scripts = { dev: `node "${COMMAND}" dev; echo ended` };
+  const cwd = project({ ...FILES, 'package.json': JSON.stringify({ scripts }) });
+  const npm = spawn('npm', ['run', 'dev'], { cwd, env: { ...process.env, HOST: '127.0.0.1', PORT: '0' } });
+  let output = '';
+  npm.stdout.on('data', (text) => (output += text));
+  const [url] = await eventually(() => /http:\S+/.exec(output));
+  npm.kill();
+  await once(npm, 'close');
+  await expect(fetch(url)).rejects.toThrow('fetch failed');
 });
 
 test('the suggested query avoids rules and required arguments', async () => {

@@ -27,6 +27,13 @@ test('a new project answers the query that dev suggests, and the token that toke
   const add = 'mutation { addNote(text: "Hi") { author } }';
   expect(codes(await server.post(add))).toEqual(['UNAUTHENTICATED']);
   expect((await server.post(add, { token })).body).toEqual({ data: { addNote: { author: 'bob' } } });
+
+  await server.stop();
+  const production = await serve(folder);
+  expect((await production.post('{ notes { id } }')).body).toEqual({
+    data: { notes: [{ id: 2 }, { id: 1 }] },
+  });
+  expect(codes(await production.post(add, { token }))).toEqual(['UNAUTHENTICATED']);
 });
 
 describeOnDatabases('a new project under serve', (newDatabase) => {

@@ -7,6 +7,7 @@ import { post, SECRET } from './server.js';
 import { afterTest, eventually, freePort, tempFolder } from './services.js';
 
 const REPOSITORY = fileURLToPath(new URL('../..', import.meta.url));
+export const COMMAND = join(REPOSITORY, 'dist/cli/main.js');
 const SETTINGS = ['PORT', 'HOST', 'DATABASE_URL', 'REDIS_URL', 'JWT_SECRET', 'TRUST_PROXY', 'LOG_LEVEL'];
 
 export function writeFiles(folder, files) {
@@ -33,7 +34,7 @@ export function example(name) {
 /** Starts the built command. It is killed when the current test ends. */
 export function launch(args, { env, cwd = tempFolder() } = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !SETTINGS.includes(name));
-  const child = spawn(process.execPath, [join(REPOSITORY, 'dist/cli/main.js'), ...args], {
+  const child = spawn(process.execPath, [COMMAND, ...args], {
     cwd,
     env: { ...Object.fromEntries(inherited), ...env },
     stdio: ['ignore', 'pipe', 'pipe'],

@@ -1,9 +1,10 @@
 import { Migration } from '@mikro-orm/migrations';
 
+// "if not exists" lets `serve` take over a database whose tables `dev` made.
 export class Migration20260101000000_initial extends Migration {
   override up(): void {
     this.addSql(
-      'create table `note` (`id` integer not null primary key autoincrement, `text` text not null, `author` text not null);',
+      'create table if not exists `note` (`id` integer not null primary key autoincrement, `text` text not null, `author` text not null);',
     );
   }
 }
