@@ -45,7 +45,7 @@ export async function redisStore(redis: Redis): Promise<Store> {
   function keyvOn(client: RedisClient): Keyv<string> {
     let keyv = byClient.get(client);
     if (!keyv) {
-      const store = new KeyvRedis<string>(client as ConstructorParameters<typeof KeyvRedis>[0], {
+      const store = new KeyvRedis<string>(client, {
         throwOnErrors: true,
       });
       keyv = new Keyv<string>({ store, namespace: undefined, useKeyPrefix: false, throwOnErrors: true });

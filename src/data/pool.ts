@@ -60,7 +60,7 @@ export class Pool {
           min: 1,
           max: dialect.poolSize,
           afterCreate: (connection: object, done: (error?: unknown) => void) =>
-            this.#setUp(connection).then(
+            void this.#setUp(connection).then(
               () => done(),
               (error: unknown) => {
                 dialect.sever?.(connection);

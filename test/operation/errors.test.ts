@@ -69,9 +69,9 @@ test('null for an argument that cannot be null is a 400', async () => {
 });
 
 test.each([
-  [new Error('no connection to 10.0.0.1'), 500, 'Internal server error.'],
-  [new GraphQLError('Who are you?', { extensions: { code: 'UNAUTHENTICATED' } }), 401, 'Who are you?'],
-])('a context function that throws %s gives %i', async (error, status, message) => {
+  [500, new Error('no connection to the ledger'), 'Internal server error.'],
+  [401, new GraphQLError('Who are you?', { extensions: { code: 'UNAUTHENTICATED' } }), 'Who are you?'],
+])('a context function that throws gives status %i', async (status, error, message) => {
   const server = await listen({ ...config, context: () => Promise.reject(error) });
   expect(await server.post('{ hit }')).toMatchObject({ status, body: { errors: [{ message }] } });
   expect(await server.execute('{ hit }')).toMatchObject({ errors: [{ message }] });
