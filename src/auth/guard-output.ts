@@ -74,6 +74,8 @@ function checkFor(type: GraphQLNamedType, schema: GraphQLSchema, { types }: Rule
 /** Checks a type's rules on each object that a field returns. */
 export function guardOutput(rules: Rules, schema: GraphQLSchema): Transformer<AuthScope> {
   const unchecked = new Map<Field, Resolver<AuthScope>>();
+  /** The nodes that checking a list of edges has resolved, so that asking for them does not resolve them again. */
+  const resolvedNodes = new WeakMap<object, Map<unknown, unknown>>();
 
   /** An edge is left out with its node, so that its cursor does not show what was hidden. */
   function edgeCheckFor(edges: Field): Admits | undefined {
@@ -85,9 +87,12 @@ export function guardOutput(rules: Rules, schema: GraphQLSchema): Transformer<Au
     return (edge, call) => {
       const path = { prev: call.info.path, key: node.name, typename: parentType.name };
       const info = { ...call.info, fieldName: node.name, parentType, returnType: node.type, path };
-      return andThen(unchecked.get(node)?.(edge, args, call.context, info), (object) =>
-        object === null || object === undefined ? true : admitsNode(object, { ...call, info }),
-      );
+      const nodes = resolvedNodes.get(call.info.path) ?? new Map<unknown, unknown>();
+      resolvedNodes.set(call.info.path, nodes);
+      return andThen(unchecked.get(node)?.(edge, args, call.context, info), (object) => {
+        nodes.set(edge, object);
+        return object === null || object === undefined || admitsNode(object, { ...call, info });
+      });
     };
   }
 
@@ -99,8 +104,11 @@ export function guardOutput(rules: Rules, schema: GraphQLSchema): Transformer<Au
     const admits: Admits = second
       ? (object, call) => andThen(first(object, call), (admitted) => admitted && second(object, call))
       : first;
+    const mayBeResolved = field.name === 'node' && field.args.length === 0;
     return (source, args, context, info) => {
-      const sifted = andThen(next(source, args, context, info), (value) =>
+      const edges = mayBeResolved ? info.path.prev?.prev : undefined;
+      const known = edges && resolvedNodes.get(edges)?.get(source);
+      const sifted = andThen(known ?? next(source, args, context, info), (value) =>
         sift(value, field.type, admits, { args, context, info }),
       );
       return andThen(sifted, (value) => {

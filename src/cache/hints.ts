@@ -1,4 +1,11 @@
-import { getNamedType, isCompositeType } from 'graphql';
+import {
+  getNamedType,
+  isAbstractType,
+  isCompositeType,
+  isObjectType,
+  type GraphQLNamedType,
+  type GraphQLSchema,
+} from 'graphql';
 import type { Annotated, AnnotatedSchema } from '../platform/directives.js';
 import {
   declarationsOf,
@@ -52,17 +59,30 @@ function placementProblems(source: AnnotatedSchema): Problem[] {
   });
 }
 
+/** The type, and every type or interface that one of its objects may be. */
+function kinOf(schema: GraphQLSchema, type: GraphQLNamedType): GraphQLNamedType[] {
+  const members = isAbstractType(type) ? schema.getPossibleTypes(type) : isObjectType(type) ? [type] : [];
+  return [type, ...members.flatMap((member) => [member, ...member.getInterfaces()])];
+}
+
 /** Apollo Server's rules: the field's hint over its type's, and 0 for an object that has neither. */
-function hintOf(site: FieldSite, first: (places: readonly Annotated[]) => HintArgs): Hint {
+function hintOf(source: AnnotatedSchema, site: FieldSite): Hint {
+  const on = (places: readonly Annotated[]): HintArgs[] =>
+    places.flatMap((place) => source.uses<HintArgs>('cacheControl', place)).map(({ args }) => args);
   const type = getNamedType(site.field.type);
-  const ofType = first([type]);
-  const ofField = first(declarationsOf(site));
+  const ofField = on(declarationsOf(site));
   // Nothing returns the query type, so its hint is the default for its fields.
-  const ofRoot = site.root === 'query' ? first([site.type]) : {};
-  const inherits = !isCompositeType(type) || ofType.inheritMaxAge || ofField.inheritMaxAge;
+  const [ofType, ofRoot] = [on([type]), site.root === 'query' ? on([site.type]) : []];
+  const nearest = [...ofField.slice(0, 1), ...ofType];
+  const inherits = !isCompositeType(type) || nearest.some((hint) => hint.inheritMaxAge);
+  // Further than Apollo Server looks: PRIVATE holds wherever it is written, unless the field itself names a scope.
+  const scopes = ofField.some((hint) => hint.scope)
+    ? ofField
+    : [...on(kinOf(source.schema, type)), ...ofRoot];
   return {
-    maxAge: ofField.maxAge ?? ofType.maxAge ?? ofRoot.maxAge ?? (inherits ? undefined : 0),
-    private: (ofField.scope ?? ofType.scope ?? ofRoot.scope) === 'PRIVATE',
+    maxAge:
+      [...nearest, ...ofRoot].find((hint) => hint.maxAge !== undefined)?.maxAge ?? (inherits ? undefined : 0),
+    private: scopes.some((hint) => hint.scope === 'PRIVATE'),
   };
 }
 
@@ -74,11 +94,9 @@ export function readHints(source: AnnotatedSchema): { hints: Hints; problems: Pr
     ),
   ].filter(([place]) => source.uses('cacheControl', place).length > 0);
 
-  const first = (among: readonly Annotated[]): HintArgs =>
-    among.flatMap((place) => source.uses<HintArgs>('cacheControl', place))[0]?.args ?? {};
   const hints = new Map<Field, Hint>();
   for (const site of places.length > 0 ? source.sites : []) {
-    const hint = hintOf(site, first);
+    const hint = hintOf(source, site);
     if (hint.maxAge !== undefined || hint.private) hints.set(site.field, hint);
   }
   const problems = places.flatMap(([place, name]) => hintProblems(source, place, name));

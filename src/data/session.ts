@@ -35,10 +35,21 @@ export class Session {
   get em(): Em {
     if (this.#em) return this.#em;
     this.#driver ??= sessionDriver(this.sharedDriver, this.#statements);
-    const em = this.#driver.createEntityManager(false) as Em;
+    // A fork keeps the filters that the project's `context` function gave the first em.
+    const em =
+      this.#ems[0]?.fork({ clear: true, useContext: false }) ??
+      (this.#driver.createEntityManager(false) as Em);
     this.#ems.push(em);
     this.#mark(em);
     return (this.#em = em);
+  }
+
+  /** True if the project has given an em filters or a schema of its own, which then shape every read. */
+  get isCustomised(): boolean {
+    return this.#ems.some((em) => {
+      const { filters, filterParams } = em as unknown as Record<'filters' | 'filterParams', object>;
+      return em.schema !== undefined || Object.keys({ ...filters, ...filterParams }).length > 0;
+    });
   }
 
   get relations(): Relations {

@@ -24,25 +24,23 @@ export interface ScopedContext extends Context {
   readonly [SCOPE]: OperationScope;
 }
 
-interface ReadListener {
-  viewer(): void;
-  request(): void;
+function noteRead(scope: OperationScope, what: 'viewer' | 'request'): void {
+  if (scope.isExecuting) scope.reads[what]();
+  else scope.readEarly[what] = true;
 }
 
-const VALUES: { readonly [K in keyof Context]: (scope: OperationScope, reads?: ReadListener) => Context[K] } =
-  {
-    viewer(scope, reads) {
-      reads?.viewer();
-      return scope.caller.viewer;
-    },
-    request(scope, reads) {
-      reads?.request();
-      return scope.caller.request;
-    },
-    em: (scope) => scope.session?.em ?? NO_DATABASE,
-    log: (scope) => scope.log,
-    signal: (scope) => scope.signal,
-  };
+function inheritEarlyReads({ readEarly, reads }: OperationScope): void {
+  if (readEarly.viewer) reads.viewer();
+  if (readEarly.request) reads.request();
+}
+
+const VALUES: { readonly [K in keyof Context]: (scope: OperationScope) => Context[K] } = {
+  viewer: (scope) => (noteRead(scope, 'viewer'), scope.caller.viewer),
+  request: (scope) => (noteRead(scope, 'request'), scope.caller.request),
+  em: (scope) => scope.session?.em ?? NO_DATABASE,
+  log: (scope) => scope.log,
+  signal: (scope) => scope.signal,
+};
 
 /** Fails when used, not when read, so that a context can still be spread. */
 const NO_DATABASE = new Proxy({} as Em, {
@@ -63,63 +61,65 @@ function accessor(key: string, get: (this: ScopedContext) => unknown): PropertyD
   return { get, set, enumerable: true, configurable: true };
 }
 
-function accessors(listenerOf: (scope: OperationScope) => ReadListener | undefined): PropertyDescriptorMap {
-  return Object.fromEntries(
-    Object.entries(VALUES).map(([key, valueOf]) => [
-      key,
-      accessor(key, function () {
-        return valueOf(this[SCOPE], listenerOf(this[SCOPE]));
-      }),
-    ]),
-  );
-}
+const ACCESSORS = Object.fromEntries(
+  Object.entries(VALUES).map(([key, valueOf]) => [
+    key,
+    accessor(key, function () {
+      return valueOf(this[SCOPE]);
+    }),
+  ]),
+);
 
 // Apollo Server copies a context's own properties, so ours start on the prototype, where copying does not read them.
-const UNWATCHED = Object.defineProperties(
-  {},
-  accessors(() => undefined),
-);
-const WATCHED = Object.entries(accessors((scope) => scope.reads));
+const PROTOTYPE = Object.defineProperties({}, ACCESSORS);
 
-/** The context as plugins see it. What they read of it does not shape the response, so it is not recorded. */
 export function baseContext(scope: OperationScope): ScopedContext {
-  return Object.assign(Object.create(UNWATCHED) as Context, { [SCOPE]: scope });
+  return Object.assign(Object.create(PROTOTYPE) as Context, { [SCOPE]: scope });
+}
+
+/** An object's values and, if it is an instance of a class, its methods and getters. */
+function membersOf(instance: object): Record<string, unknown> {
+  const members: Record<string, unknown> = { ...instance };
+  let owner = Object.getPrototypeOf(instance) as object | null;
+  for (
+    ;
+    owner && Object.getPrototypeOf(owner) !== null;
+    owner = Object.getPrototypeOf(owner) as object | null
+  ) {
+    for (const key of Object.getOwnPropertyNames(owner).filter((name) => !(name in members))) {
+      const member: unknown = Reflect.get(instance, key);
+      members[key] = typeof member === 'function' ? member.bind(instance) : member;
+    }
+  }
+  return members;
 }
 
 export async function extendedContext(
   scope: OperationScope,
   extend: ContextFunction,
 ): Promise<ScopedContext> {
-  const read = new Set<keyof ReadListener>();
-  const inherit = (): void => read.forEach((what) => scope.reads[what]());
-  let returned = false;
-  // A value may keep the context and read it later, while a resolver runs.
-  const note = (what: keyof ReadListener) => (): void =>
-    returned ? scope.reads[what]() : void read.add(what);
-  const listener = { viewer: note('viewer'), request: note('request') };
-  const input = Object.defineProperties(
-    { [SCOPE]: scope },
-    accessors(() => listener),
-  ) as ScopedContext;
-  const values = { ...(await extend(input)) };
-  returned = true;
-  scope.added = { values, inherit };
-  return Object.assign(baseContext(scope), values);
+  const input = Object.defineProperties({ [SCOPE]: scope }, ACCESSORS) as ScopedContext;
+  scope.added = membersOf((await extend(input)) ?? {});
+  return Object.assign(baseContext(scope), scope.added);
 }
 
 /** From here on, each use of the context tells the cache what the result depends on. */
 export function watchContext(context: ScopedContext): void {
-  const { added, reads } = context[SCOPE];
+  const scope = context[SCOPE];
+  scope.isExecuting = true;
+  if (scope.hasCustomisedEm) inheritEarlyReads(scope);
   for (const [key, value] of Object.entries(context) as [string, unknown][]) {
     // A value that a plugin put there may have come from anything in the request.
-    const inherit = added && Object.is(added.values[key], value) ? added.inherit : () => reads.request();
+    const inherit = Object.is(scope.added[key], value)
+      ? () => inheritEarlyReads(scope)
+      : () => scope.reads.request();
     Object.defineProperty(
       context,
       key,
       accessor(key, () => (inherit(), value)),
     );
   }
-  for (const [key, descriptor] of WATCHED) {
+  for (const [key, descriptor] of Object.entries(ACCESSORS)) {
     if (!Object.hasOwn(context, key)) Object.defineProperty(context, key, descriptor);
   }
 }

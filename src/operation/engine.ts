@@ -66,8 +66,9 @@ export class Engine {
     );
   }
 
-  start(): Promise<void> {
-    return this.#apollo.start();
+  async start(): Promise<this> {
+    await this.#apollo.start();
+    return this;
   }
 
   stop(): Promise<void> {

@@ -15,7 +15,7 @@ import { authorize, wholeRefusal, type Call } from './authorize.js';
 import { watchContext, type ScopedContext } from './context.js';
 import type { Plan, Planner } from './plan.js';
 import { SerializedData } from './result.js';
-import { coerceVariables, type Variables } from './variables.js';
+import { coerceVariables, variablesKey, type Variables } from './variables.js';
 
 export interface Parts {
   readonly checked: CheckedSchema;
@@ -99,7 +99,9 @@ function planOperation(
 
 async function executeThroughCache(parts: Parts, request: OperationRequest): Promise<Result> {
   const scope = request.context[SCOPE];
-  const identity = [request.documentHash, request.operation.name?.value, scope.suppliedVariables];
+  const { name, variableDefinitions = [] } = request.operation;
+  const variables = variablesKey(parts.checked.schema, variableDefinitions, scope.suppliedVariables);
+  const identity = [request.documentHash, name?.value, variables];
   let executed: Result = {};
   const { text, freshness } = await parts.cache.serve(identity, scope, async () => {
     executed = await executeOperation(parts, request);

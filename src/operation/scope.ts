@@ -26,8 +26,11 @@ export class OperationScope implements FullScope {
   freshness: Freshness | undefined;
   /** The code of the error for which nothing ran, before the project's `formatError` can change it. */
   refusal: unknown;
-  /** What the project's `context` function returned, and what it read to do so. */
-  added: { readonly values: Readonly<Record<string, unknown>>; readonly inherit: () => void } | undefined;
+  /** What the project's `context` function returned. */
+  added: Readonly<Record<string, unknown>> = {};
+  /** What that function and the plugins read before execution. It counts for a result that uses an added value. */
+  readonly readEarly = { viewer: false, request: false };
+  isExecuting = false;
 
   readonly #exchange: Exchange;
   readonly #database: Database | undefined;
@@ -56,6 +59,10 @@ export class OperationScope implements FullScope {
 
   get session(): Session | undefined {
     return (this.#session ??= this.#database?.session(this.reads));
+  }
+
+  get hasCustomisedEm(): boolean {
+    return this.#session?.isCustomised === true;
   }
 
   get data(): Session {

@@ -1,7 +1,10 @@
 import {
   coerceInputValue,
+  getNullableType,
   getVariableValues,
   GraphQLError,
+  isInputObjectType,
+  isListType,
   typeFromAST,
   valueFromASTUntyped,
   type GraphQLInputType,
@@ -13,6 +16,17 @@ import { inspect } from 'graphql/jsutils/inspect.js';
 export type Variables = Readonly<Record<string, unknown>>;
 
 const MAX_ERRORS = 20;
+/** Far above any real input, and far below what would overflow the stack. */
+const MAX_DEPTH = 100;
+
+function isDeeperThan(levels: number, value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return levels === 0 || Object.values(value).some((member) => isDeeperThan(levels - 1, member));
+}
+
+function badVariable(node: VariableDefinitionNode, message: string): GraphQLError {
+  return new GraphQLError(message, { nodes: node, extensions: { code: 'BAD_USER_INPUT' } });
+}
 
 function withoutValue(message: string, value: unknown): string {
   const shown = message.replaceAll(inspect(value), 'the given value');
@@ -25,8 +39,7 @@ function faultsOf(schema: GraphQLSchema, node: VariableDefinitionNode, given: Va
   const name = node.variable.name.value;
   const type = typeFromAST(schema, node.type) as GraphQLInputType;
   const errors: GraphQLError[] = [];
-  const report = (message: string): unknown =>
-    errors.push(new GraphQLError(message, { nodes: node, extensions: { code: 'BAD_USER_INPUT' } }));
+  const report = (message: string): unknown => errors.push(badVariable(node, message));
   if (!Object.hasOwn(given, name)) {
     getVariableValues(schema, [node], {}).errors?.forEach(({ message }) => report(message));
     return errors;
@@ -38,7 +51,7 @@ function faultsOf(schema: GraphQLSchema, node: VariableDefinitionNode, given: Va
       if (errors.length >= MAX_ERRORS) throw error;
     });
   } catch {
-    if (errors.length === 0) report(`Variable "$${name}" is nested too deeply.`);
+    // Enough errors have been found.
   }
   return errors;
 }
@@ -57,6 +70,16 @@ export function coerceVariables(
   definitions: readonly VariableDefinitionNode[],
   given: Variables,
 ): Coerced {
+  const tooDeep = definitions.find(({ variable }) => isDeeperThan(MAX_DEPTH, given[variable.name.value]));
+  if (tooDeep)
+    return {
+      errors: [
+        badVariable(
+          tooDeep,
+          `Variable "$${tooDeep.variable.name.value}" is nested over the limit of ${MAX_DEPTH} levels.`,
+        ),
+      ],
+    };
   const { coerced } = getVariableValues(schema, definitions, given, { maxErrors: 0 });
   if (!coerced)
     return { errors: definitions.flatMap((node) => faultsOf(schema, node, given)).slice(0, MAX_ERRORS) };
@@ -67,4 +90,29 @@ export function coerceVariables(
     else if (defaultValue) supplied[name] = valueFromASTUntyped(defaultValue);
   }
   return { coerced, supplied };
+}
+
+function inSchemaOrder(value: unknown, wrapped: GraphQLInputType): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  const type = getNullableType(wrapped);
+  if (isListType(type)) return [value].flat().map((item) => inSchemaOrder(item, type.ofType));
+  if (!isInputObjectType(type)) return value;
+  const members = Object.values(type.getFields()).map((field) => [
+    field.name,
+    inSchemaOrder((value as Variables)[field.name], field.type),
+  ]);
+  return Object.fromEntries(members);
+}
+
+/** Equal when resolvers would see the same values. They cannot see the order of keys, except in a custom scalar. */
+export function variablesKey(
+  schema: GraphQLSchema,
+  definitions: readonly VariableDefinitionNode[],
+  supplied: Variables,
+): string {
+  const members = definitions.map(({ variable: { name }, type }) => [
+    name.value,
+    inSchemaOrder(supplied[name.value], typeFromAST(schema, type) as GraphQLInputType),
+  ]);
+  return JSON.stringify(Object.fromEntries(members));
 }

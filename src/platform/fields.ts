@@ -61,5 +61,7 @@ export function fieldSites(schema: GraphQLSchema): FieldSite[] {
 
 /** The field itself, then the same field in each interface of its type. A directive on any of them applies. */
 export function declarationsOf({ type, field }: Pick<FieldSite, 'type' | 'field'>): Field[] {
-  return [field, ...type.getInterfaces().flatMap((parent) => parent.getFields()[field.name] ?? [])];
+  // Start-up checks also run on a schema that names something else as an interface.
+  const interfaces = type.getInterfaces().filter(isInterfaceType);
+  return [field, ...interfaces.flatMap((parent) => parent.getFields()[field.name] ?? [])];
 }

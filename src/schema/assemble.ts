@@ -1,5 +1,6 @@
 import {
   buildASTSchema,
+  GraphQLError,
   isExecutableDefinitionNode,
   isTypeDefinitionNode,
   isTypeExtensionNode,
@@ -14,6 +15,7 @@ import {
   type GraphQLSchema,
 } from 'graphql';
 import { validateSDL } from 'graphql/validation/validate.js';
+import { messageOf } from '../platform/errors.js';
 import { problemAt, suggest, type Problem } from '../platform/problems.js';
 import type { Roles } from '../platform/roles.js';
 import { problemOf } from './sources.js';
@@ -51,6 +53,27 @@ function documentOf(definitions: readonly DefinitionNode[]): DocumentNode {
   return { kind: Kind.DOCUMENT, definitions };
 }
 
+function unbuildable(error: unknown): Problem {
+  if (error instanceof GraphQLError) return problemOf(error);
+  const cause =
+    error instanceof RangeError ? "An input type's default value refers to itself." : messageOf(error);
+  return { message: `The schema cannot be built. ${cause}`, configPath: ['typeDefs'] };
+}
+
+/** graphql-js would put its own type in place of these, and their directives would be lost. */
+function builtInsRedefined(definitions: readonly DefinitionNode[]): Problem[] {
+  return definitions
+    .filter((node) => isTypeDefinitionNode(node) || isTypeExtensionNode(node))
+    .filter(
+      ({ name, directives }) =>
+        name.value.startsWith('__') ||
+        (directives?.length && specifiedScalarTypes.some((type) => type.name === name.value)),
+    )
+    .map(({ name }) =>
+      problemAt(name, `${name.value} belongs to GraphQL, and cannot be changed. Remove this definition.`),
+    );
+}
+
 export function assemble(sdl: readonly DefinitionNode[], roles: Roles, vocabulary: Vocabulary): Assembled {
   const declared = sdl.filter((node) => node.kind === Kind.DIRECTIVE_DEFINITION);
   const declarations = declared.filter((node) => vocabulary.has(node.name.value));
@@ -62,6 +85,8 @@ export function assemble(sdl: readonly DefinitionNode[], roles: Roles, vocabular
     .map((node) =>
       problemAt(node, 'An operation or fragment does not belong in the schema. Move it to another folder.'),
     );
+
+  problems.push(...builtInsRedefined(definitions));
 
   const directives = new Set([
     ...vocabulary.keys(),
@@ -98,7 +123,7 @@ export function assemble(sdl: readonly DefinitionNode[], roles: Roles, vocabular
     });
     return { schema, declarations, problems };
   } catch (error) {
-    if (problems.length === 0) throw error;
+    if (problems.length === 0) problems.push(unbuildable(error));
     return { schema: undefined, declarations, problems };
   }
 }

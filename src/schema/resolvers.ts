@@ -8,6 +8,15 @@ export type ResolverMap = Readonly<Record<string, object | undefined>>;
 /** A resolver map, with the place in the configuration that named it. */
 export type NamedResolvers = readonly [ResolverMap, PropertyKey[]];
 
+/** A function, or an object that holds one as `resolve` or `subscribe`. */
+function isResolver(value: unknown): boolean {
+  const { resolve, subscribe } = Object(value) as Record<string, unknown>;
+  const given = [resolve, subscribe].filter((member) => member !== undefined);
+  return (
+    typeof value === 'function' || (given.length > 0 && given.every((member) => typeof member === 'function'))
+  );
+}
+
 export function resolverProblems(schema: GraphQLSchema, maps: readonly NamedResolvers[]): Problem[] {
   const problems: Problem[] = [];
   const seen = new Set<string>();
@@ -35,7 +44,7 @@ export function resolverProblems(schema: GraphQLSchema, maps: readonly NamedReso
             `There is a resolver for ${coordinate}, which is not in the schema.${suggest(member, known)}`,
           );
         else if (seen.has(coordinate)) report(`${coordinate} has two resolvers. Keep one.`);
-        else if (hasFields && Object(resolver) !== resolver)
+        else if (hasFields && !isResolver(resolver))
           report(`The resolver for ${coordinate} must be a function.`);
         seen.add(coordinate);
       }

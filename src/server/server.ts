@@ -16,8 +16,9 @@ import type { Config } from './config.js';
 import { defineApi } from './definition.js';
 import { directTransport, type Execute } from './direct.js';
 import { readEnvironment, type Env, type Mode } from './environment.js';
-import { createApp, mountable } from './http/app.js';
+import { createApp } from './http/app.js';
 import { drain, listen } from './http/listen.js';
+import { mountable } from './http/mount.js';
 import { missingSecretProblem, projectSecret, weakSecretProblems } from './secret.js';
 
 export interface ServerOptions {
@@ -47,9 +48,9 @@ export interface Server {
 type Closer = () => unknown;
 
 /** A fault in one of the project's own start-up hooks is reported as any other start-up problem. */
-async function blaming(configPath: string[], work: () => Promise<unknown>): Promise<void> {
+async function blaming<T>(configPath: string[], work: () => Promise<T>): Promise<T> {
   try {
-    await work();
+    return await work();
   } catch (error) {
     throw new StartupError([{ message: `${configPath.join('.')} failed: ${messageOf(error)}`, configPath }]);
   }
@@ -99,17 +100,18 @@ async function wire(
   }
 
   enforce(api, limiter, database);
-  const engine = new Engine({
-    checked: api,
-    limiter,
-    cache,
-    database,
-    context: config.context,
-    apollo: config.apollo ?? {},
-    dev: mode === 'dev',
-    log,
-  });
-  await blaming(['apollo'], () => engine.start());
+  const engine = await blaming(['apollo'], () =>
+    new Engine({
+      checked: api,
+      limiter,
+      cache,
+      database,
+      context: config.context,
+      apollo: config.apollo ?? {},
+      dev: mode === 'dev',
+      log,
+    }).start(),
+  );
   closers.push(() => engine.stop());
 
   const identify = createIdentify({ secret, roles, clock });

@@ -14,10 +14,11 @@ function counting(extra = {}) {
   const run = (value = '') => `${value}${++runs}`;
   return {
     typeDefs: `scalar JSON
+    input Point { x: Int, y: Int }
     type Shelf @cacheControl(maxAge: 10) { name: String, limited: String @rateLimit(max: 100) }
     type Bare { name: String }
     type Query @public {
-      open(a: JSON, b: JSON): String @cacheControl(maxAge: 60)
+      open(a: JSON, b: Point): String @cacheControl(maxAge: 60)
       guarded: String @auth @cacheControl(maxAge: 60)
       byPolicy: String @auth(policy: "yes") @cacheControl(maxAge: 60)
       greeting: String @cacheControl(maxAge: 60)
@@ -87,12 +88,14 @@ function suite(environment) {
   test('variables share an entry in any order, and null is not absent', async () => {
     const server = await serve(counting());
     const ask = async (variables) =>
-      (await server.post('query ($a: JSON, $b: JSON) { open(a: $a, b: $b) }', { variables })).body.data.open;
+      (await server.post('query ($a: JSON, $b: Point) { open(a: $a, b: $b) }', { variables })).body.data.open;
     expect([await ask({ a: 1, b: { x: 1, y: 2 } }), await ask({ b: { y: 2, x: 1 }, a: 1 })]).toEqual([
       '1',
       '1',
     ]);
     expect([await ask({ a: null }), await ask({}), await ask({ a: 'null' })]).toEqual(['2', '3', '4']);
+    // A resolver can see the order inside a custom scalar.
+    expect([await ask({ a: { x: 1, y: 1 } }), await ask({ a: { y: 1, x: 1 } })]).toEqual(['5', '6']);
   });
 
   test('a hit is charged', async () => {
@@ -141,6 +144,15 @@ test("an anonymous caller's private answer is not stored, and dev says why", asy
 });
 
 describe('a value added to the context', () => {
+  class Services {
+    constructor(private viewer) {}
+    get who() {
+      return this.viewer.id;
+    }
+  }
+  const filler = {
+    requestDidStart: async ({ contextValue }) => void contextValue.who.push(contextValue.viewer.id),
+  };
   const plugin = {
     requestDidStart: async ({ contextValue }) => void (contextValue.who = contextValue.viewer.id),
   };
@@ -148,6 +160,12 @@ describe('a value added to the context', () => {
     ['that read the viewer', { context: ({ viewer }) => ({ who: viewer.id }) }, 'max-age=60, private'],
     ['that read the request', { context: ({ request }) => ({ who: request.ip }) }, 'no-store'],
     ['that read nothing', { context: () => ({ who: 'all' }) }, 'max-age=60, public'],
+    [
+      'that a plugin fills in',
+      { context: () => ({ who: [] }), apollo: { plugins: [filler] } },
+      'max-age=60, private',
+    ],
+    ['by a class', { context: ({ viewer }) => new Services(viewer) }, 'max-age=60, private'],
     ['by a plugin', { apollo: { plugins: [plugin] } }, 'no-store'],
   ])('%s passes that on to the results that use it, and to no other', async (_, extra, header) => {
     const server = await listen(counting(extra));
@@ -244,5 +262,35 @@ describe('a write', () => {
       const { a, b } = await pair({ ...changed, typeDefs: `${changed.typeDefs} scalar New` });
       expect([await count(a), await count(b)]).toEqual(['MISS 0', 'MISS 0']);
     });
+  });
+});
+
+test.each([
+  'type S @cacheControl(scope: PRIVATE) { a: Int } union U = S extend type Query { s: U }',
+  'interface K @cacheControl(scope: PRIVATE) { a: Int } type S implements K { a: Int } extend type Query { s: S }',
+  'interface K { a: Int @cacheControl(scope: PRIVATE) } type S implements K { a: Int @cacheControl(maxAge: 60) } extend type Query { s: S }',
+])('PRIVATE holds in %s', async (sdl) => {
+  const typeDefs = ['type Query @public @cacheControl(maxAge: 60)', sdl];
+  const server = await listen({ typeDefs, resolvers: { Query: { s: () => ({ __typename: 'S' }) } } });
+  expect((await server.post('{ s { ... on S { a } } }')).headers['cache-control']).toBe(
+    'max-age=60, private',
+  );
+});
+
+test('a filter that the context function sets holds in the cache and in every mutation field', async () => {
+  const Memo = new EntitySchema({ name: 'Memo', properties: { owner: { type: 'string', primary: true } } });
+  const owners = async (_, __, { em }) => (await em.findAll(Memo)).map(({ owner }) => owner);
+  const server = await listen({
+    entities: [Memo],
+    seed: ({ em }) => ['ann', 'bob'].map((owner) => em.create(Memo, { owner })),
+    context: ({ em, viewer }) => em.addFilter('mine', { owner: viewer.id }),
+    typeDefs:
+      'type Query { all: [ID] @public @cacheControl(maxAge: 60) } type Mutation { all: [ID] @public }',
+    resolvers: { Query: { all: owners }, Mutation: { all: owners } },
+  });
+  await server.execute('{ all }', { viewer: ann });
+  expect(await server.execute('{ all }', { viewer: bob })).toEqual({ data: { all: ['bob'] } });
+  expect(await server.execute('mutation { a: all b: all }', { viewer: bob })).toEqual({
+    data: { a: ['bob'], b: ['bob'] },
   });
 });

@@ -103,6 +103,13 @@ test.each([
   ['type Query { a: Int @public } query { a }', 'An operation or fragment does not belong in the schema.'],
   ['type Query { a: Int', 'typeDefs:1:20  Syntax Error: Expected Name, found <EOF>.'],
   ['type Book { a: Int }', 'Query root type must be provided.'],
+  [
+    'type Query { a: Int @public @deprecated(reason: 5) }',
+    'typeDefs:1:49  Argument "reason" has invalid value 5.',
+  ],
+  ['input A { a: A = {} } type Query { a(a: A): Int @public }', 'The schema cannot be built.'],
+  ['type __Schema @auth { a: Int } type Query { a: Int @public }', '__Schema belongs to GraphQL'],
+  ['union U = Query type Query implements U { a: Int @public }', 'must only implement Interface types'],
   ['nowhere/*.graphql', 'No schema file matches nowhere/*.graphql.'],
 ])('%s does not start', async (typeDefs, expected) => {
   expect(await problems({ typeDefs })).toEqual([expect.stringContaining(expected)]);
@@ -129,6 +136,11 @@ test.each([
     'apollo.dangerouslyDisableValidation: Unknown key.',
   ],
   [{ typeDefs, resolvers: { Query: { a: 1 } } }, 'The resolver for Query.a must be a function.'],
+  [
+    { typeDefs, resolvers: { Query: { a: { resolv() {} } } } },
+    'The resolver for Query.a must be a function.',
+  ],
+  [{ typeDefs, apollo: { cache: 5 } }, 'apollo failed:'],
   [{ typeDefs, transforms: [() => undefined] }, 'A transform failed: it must return a GraphQLSchema.'],
 ])('the configuration %j does not start', async (config, expected) => {
   expect(await problems(config)).toEqual([expect.stringContaining(expected)]);

@@ -40,6 +40,13 @@ test.each([
     400,
     'must be a string',
   ],
+  ['{"extensions":{"persistedQuery":{"version":2,"sha256Hash":"a"}}}', json, 400, 'must be 1'],
+  [
+    `{"query":"query ($a: Boolean!) { hello @skip(if: $a) }","variables":{"a":${'['.repeat(9000)}${']'.repeat(9000)}}}`,
+    json,
+    400,
+    'over the limit of 100 levels',
+  ],
   ['[]', json, 400, 'The batch is empty'],
   ['[1]', json, 400, 'Each entry of a batch must be an object'],
   [JSON.stringify(Array(21).fill({ query: '{ hello }' })), json, 400, 'over the limit of 20'],
@@ -144,6 +151,7 @@ test.each([
 
 test.each([
   ['node:http', (handler) => handler],
+  ['Express, behind its JSON parser', (handler) => express().use(express.json()).use('/v1/api', handler)],
   ['Express', (handler) => express().use('/v1/api', handler)],
 ])('the handler serves under any path of %s', async (_, host) => {
   const server = await start(config);

@@ -1,15 +1,14 @@
 import { randomUUID } from 'node:crypto';
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import compress from '@fastify/compress';
 import cors from '@fastify/cors';
 import { fastify, type FastifyError, type FastifyInstance, type FastifyReply } from 'fastify';
 import type { Database } from '../../data/database.js';
 import type { HttpOptions } from '../config.js';
-import { graphqlRoute, type GraphqlParts } from './graphql.js';
+import { GRAPHQL_PATH, graphqlRoute, type GraphqlParts } from './graphql.js';
 import { explain, MAX_BODY_BYTES, sendError } from './malformed.js';
+import { replayBody } from './mount.js';
 import { addProbes } from './probes.js';
-
-export const GRAPHQL_PATH = '/graphql';
 
 const EXPOSED_HEADERS = [
   'age',
@@ -69,20 +68,12 @@ export async function createApp(
     reply.header('x-request-id', request.id);
     done();
   });
+  app.addHook('preParsing', (request, _reply, payload, done) =>
+    done(null, replayBody(request.raw) ?? payload),
+  );
   await addPlugins(app, parts.config.http ?? {});
   addProbes(app, parts.database);
   app.all(GRAPHQL_PATH, graphqlRoute(parts));
   await app.ready();
   return app;
-}
-
-/** Serves under any path of a host application: a probe by the last segment of the path, and otherwise GraphQL. */
-export function mountable(
-  app: FastifyInstance,
-): (request: IncomingMessage, response: ServerResponse) => void {
-  return (request, response) => {
-    const [, path = '', search = ''] = /^([^?]*)(.*)$/s.exec(request.url ?? '') ?? [];
-    request.url = (/\/(healthz|readyz)$/.exec(path)?.[0] ?? GRAPHQL_PATH) + search;
-    app.routing(request, response);
-  };
 }

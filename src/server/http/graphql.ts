@@ -11,6 +11,8 @@ import { LazyExchange } from '../exchange.js';
 import { batchFault, persistedQueryFault, sendError } from './malformed.js';
 import { respond } from './response.js';
 
+export const GRAPHQL_PATH = '/graphql';
+
 export interface GraphqlParts {
   readonly engine: Engine;
   readonly identify: Identify;

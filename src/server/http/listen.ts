@@ -2,7 +2,7 @@ import type { AddressInfo } from 'node:net';
 import type { FastifyInstance } from 'fastify';
 import { messageOf } from '../../platform/errors.js';
 import { StartupError } from '../../platform/problems.js';
-import { GRAPHQL_PATH } from './app.js';
+import { GRAPHQL_PATH } from './graphql.js';
 
 const DRAIN_MS = 10_000;
 

@@ -33,9 +33,12 @@ export function batchFault(batch: readonly unknown[], allowed: boolean): string 
     : 'Each entry of a batch must be an object.';
 }
 
-/** Apollo Server takes the hash as it comes, and fails with a 500 on one that is not text. */
+/** Apollo Server would report these as faults of its own. */
 export function persistedQueryFault(extensions: unknown): string | undefined {
-  const { persistedQuery } = Object(extensions) as { persistedQuery?: { sha256Hash?: unknown } };
+  const { persistedQuery } = Object(extensions) as {
+    persistedQuery?: { version?: unknown; sha256Hash?: unknown };
+  };
+  if (persistedQuery && persistedQuery.version !== 1) return '`extensions.persistedQuery.version` must be 1.';
   return persistedQuery && typeof persistedQuery.sha256Hash !== 'string'
     ? '`extensions.persistedQuery.sha256Hash` must be a string.'
     : undefined;
