@@ -79,6 +79,23 @@ function directiveArgumentsHaveNoRules({ source, rules }: Checked): Problem[] {
     );
 }
 
+function actionsStandOnlyOnTypes({ source, rules }: Checked): Problem[] {
+  const rootTypes = source.sites
+    .filter((site) => site.root)
+    .flatMap(({ type }) => [type, ...type.getInterfaces()]);
+  return [...rules.origins]
+    .filter(
+      ([{ written }, { coordinate }]) =>
+        written.on && (coordinate.includes('.') || rootTypes.some(({ name }) => name === coordinate)),
+    )
+    .map(([, { node, coordinate }]) =>
+      problemAt(
+        node,
+        `\`on\` in @auth on ${coordinate} would do nothing: it belongs on an entity's type. Remove it.`,
+      ),
+    );
+}
+
 function pathProblems(
   rules: Rules,
   checked: readonly Rule[],
@@ -123,8 +140,14 @@ function pathsHaveSomewhereToStart({ rules }: Checked): Problem[] {
       );
     }),
   );
-  const ofTypes = pathProblems(rules, [...rules.types.values()].flat(), ({ from }) =>
-    from === 'args' ? 'starts at arguments, but a type has none. Put the rule on a field.' : undefined,
+  const ofTypes = pathProblems(
+    rules,
+    [
+      ...rules.types.values(),
+      ...[...rules.rows.values()].flatMap((actions) => Object.values(actions)),
+    ].flat(),
+    ({ from }) =>
+      from === 'args' ? 'starts at arguments, but a type has none. Put the rule on a field.' : undefined,
   );
   return [...ofFields, ...ofTypes];
 }
@@ -134,6 +157,7 @@ const CHECKS: readonly ((checked: Checked) => Problem[])[] = [
   publicStandsOnlyOnRoots,
   publicDoesNotMeetAuth,
   directiveArgumentsHaveNoRules,
+  actionsStandOnlyOnTypes,
   pathsHaveSomewhereToStart,
 ];
 

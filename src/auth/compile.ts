@@ -2,7 +2,7 @@ import type { Problem } from '../platform/problems.js';
 import { problemAt, suggest } from '../platform/problems.js';
 import type { DirectiveUse } from '../platform/directives.js';
 import type { Roles } from '../platform/roles.js';
-import { parsePath, type PolicyFunction, type Rule, type RuleArgs } from './rule.js';
+import { parsePath, type Path, type PolicyFunction, type Rule, type RuleArgs } from './rule.js';
 
 export interface RuleNames {
   readonly roles: Roles;
@@ -14,7 +14,7 @@ const PATH = /^[\p{L}_$][\p{L}\p{N}_$]*(\.[\p{L}_$][\p{L}\p{N}_$]*)*$/u;
 /** What can be wrong with a rule wherever it stands. Each gives the fault and its remedy. */
 const CHECKS: readonly ((rule: RuleArgs, names: RuleNames) => [string, string][])[] = [
   (rule) =>
-    (['requires', 'scopes', 'anyOf'] as const)
+    (['requires', 'scopes', 'anyOf', 'on'] as const)
       .filter((name) => rule[name]?.length === 0)
       .map((name) => [`Empty \`${name}\``, ' List at least one, or remove it.']),
   ({ scopes = [] }) =>
@@ -24,13 +24,26 @@ const CHECKS: readonly ((rule: RuleArgs, names: RuleNames) => [string, string][]
         `Invalid scope ${JSON.stringify(scope)}`,
         ' A scope is one word: list each by itself.',
       ]),
-  ({ owner }) =>
-    [owner]
+  ({ owner, tenant, resource }) =>
+    [owner, tenant, resource]
       .filter((path) => path !== undefined && (!PATH.test(path) || path === 'args'))
       .map((path) => [
         `Invalid path ${JSON.stringify(path)}`,
         ' Write names joined by dots, such as "order.customer".',
       ]),
+  ({ resource, scopes }) =>
+    resource !== undefined && !scopes
+      ? [['`resource` without `scopes`', ' Name the scopes that its token must hold.']]
+      : [],
+  ({ resource, requires, owner, tenant, mfa }) =>
+    resource !== undefined && (requires ?? owner ?? tenant ?? mfa)
+      ? [
+          [
+            'A rule that nobody can pass',
+            ' A resource token has no role, account or tenant: make `resource` an alternative in `anyOf`.',
+          ],
+        ]
+      : [],
   ({ policy }, { policies }) =>
     policy === undefined || policies.has(policy)
       ? []
@@ -51,12 +64,17 @@ export function ruleProblems(
 }
 
 export function compileRule(written: RuleArgs, names: RuleNames): Rule {
-  const { requires, scopes, owner, policy, anyOf } = written;
+  const { requires, scopes, owner, tenant, resource, policy, mfa, anyOf } = written;
+  const path = (text: string | undefined): Path | undefined =>
+    text === undefined ? undefined : parsePath(text);
   return {
     written,
     roles: requires && names.roles.satisfying(requires),
     scopes,
-    owner: owner === undefined ? undefined : parsePath(owner),
+    owner: path(owner),
+    tenant: path(tenant),
+    resource: path(resource),
+    mfa,
     policy:
       policy === undefined
         ? undefined

@@ -16,11 +16,28 @@ function combine(kind: 'all' | 'any', parts: readonly Condition[]): Condition {
   return open.length > 1 ? { kind, of: open } : (open[0] ?? !decisive);
 }
 
+function match(path: Path, ids: readonly string[]): Condition {
+  return ids.length > 0 && { kind: 'match', path, ids };
+}
+
 function conditionOf(rule: Rule, viewer: Viewer): Condition {
-  if (rule.roles && !holdsAny(viewer.roles, rule.roles)) return false;
+  const { roles } = rule;
+  if (roles && !rule.tenant && !holdsAny(viewer.roles, roles)) return false;
+  if (rule.mfa && !viewer.mfa) return false;
   if (rule.scopes?.some((scope) => !viewer.scopes.includes(scope))) return false;
   const parts: Condition[] = [];
-  if (rule.owner) parts.push({ kind: 'match', path: rule.owner, ids: [viewer.id] });
+  // A resource token owns nothing, whatever its id.
+  if (rule.owner) parts.push(match(rule.owner, viewer.resource ? [] : [viewer.id]));
+  if (rule.resource) parts.push(match(rule.resource, viewer.resource ? [viewer.resource.id] : []));
+  if (rule.tenant) {
+    const tenants = Object.entries(viewer.tenants).filter(([, there]) => !roles || holdsAny(there, roles));
+    parts.push(
+      match(
+        rule.tenant,
+        tenants.map(([id]) => id),
+      ),
+    );
+  }
   if (rule.anyOf)
     parts.push(
       combine(

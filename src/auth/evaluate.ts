@@ -1,11 +1,9 @@
 import type { OperationDefinitionNode } from 'graphql';
 import { keyOf } from '../data/entities.js';
 import type { Session } from '../data/session.js';
-import { apiError } from '../platform/errors.js';
 import type { Args } from '../platform/fields.js';
 import { all, andThen, type MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE, type Scope } from '../platform/scope.js';
-import type { Caller } from '../platform/viewer.js';
 import { conditionFor, type Condition } from './condition.js';
 import type { Policy, Rule } from './rule.js';
 
@@ -93,13 +91,4 @@ export function bind(rules: readonly Rule[], scope: AuthScope): Condition {
   if (rules.length === 0) return true;
   scope.reads.viewer();
   return conditionFor(rules, scope.caller.viewer);
-}
-
-export function refusal({ viewer, rejected }: Caller, coordinate: string): Error {
-  if (viewer) return apiError('FORBIDDEN', `You are not allowed to access ${coordinate}.`);
-  if (!rejected) return apiError('UNAUTHENTICATED', `Sign in to access ${coordinate}.`);
-  const state = rejected === 'expired' ? 'has expired' : 'is not valid';
-  return apiError('UNAUTHENTICATED', `Your credential ${state}. Sign in to access ${coordinate}.`, {
-    reason: rejected.toUpperCase(),
-  });
 }

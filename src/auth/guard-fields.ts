@@ -2,9 +2,10 @@ import type { FieldNode } from 'graphql';
 import type { Transformer } from '../platform/fields.js';
 import { andThen, type MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
-import { bind, holds, refusal, type AuthScope, type Subject } from './evaluate.js';
+import { bind, holds, type AuthScope, type Subject } from './evaluate.js';
 import { suppliedRules } from './inputs.js';
 import type { FieldGuard, Rules } from './read.js';
+import { refusal } from './refusal.js';
 
 /** Why the viewer may not call this field with these arguments, or undefined if they may. */
 export function refusalOf(
@@ -19,7 +20,11 @@ export function refusalOf(
     node && guard.inputs.length > 0 ? suppliedRules(guard.inputs, inputTypes, node, variables) : [];
   const allowed =
     bind(guard.declared, scope) !== false && holds(bind([...guard.rules, ...supplied], scope), subject);
-  return andThen(allowed, (held) => (held ? undefined : refusal(scope.caller, guard.site.coordinate)));
+  return andThen(allowed, (held) =>
+    held
+      ? undefined
+      : refusal(scope.caller, guard.site.coordinate, [...guard.declared, ...guard.rules, ...supplied]),
+  );
 }
 
 /** Checks a field's rules before its resolver runs. */

@@ -14,8 +14,9 @@ import type { Args, Field, Resolver, Transformer } from '../platform/fields.js';
 import { all, andThen, isPromise, type MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
 import { nodeFieldOf } from './connections.js';
-import { bind, holds, refusal, type AuthContext, type AuthScope } from './evaluate.js';
+import { bind, holds, type AuthContext, type AuthScope } from './evaluate.js';
 import type { Rules } from './read.js';
+import { refusal } from './refusal.js';
 
 interface Call {
   readonly args: Args;

@@ -12,7 +12,7 @@ import type { Problem } from '../platform/problems.js';
 import { compileRule, ruleProblems } from './compile.js';
 import { declaredTypesOf } from './connections.js';
 import { guardedInputTypes, guardsAmong, type GuardedInputTypes, type InputGuard } from './inputs.js';
-import type { PolicyFunction, Rule, RuleArgs } from './rule.js';
+import type { Action, PolicyFunction, Rule, RuleArgs } from './rule.js';
 
 export type AuthDefault = 'explicit' | 'authenticated' | 'public';
 
@@ -28,8 +28,10 @@ export interface FieldGuard {
 export interface Rules {
   /** Only the fields that need a check. */
   readonly fields: ReadonlyMap<Field, FieldGuard>;
-  /** Guarded object and interface types, with their interfaces' rules. A root type's rules are in its fields. */
+  /** The rules for reading object and interface types, their interfaces' included. A root type's rules are in its fields. */
   readonly types: ReadonlyMap<GraphQLNamedType, readonly Rule[]>;
+  /** By the name of each object type that has any: the rules for each action on the entity of that name. */
+  readonly rows: ReadonlyMap<string, Readonly<Record<Action, readonly Rule[]>>>;
   readonly inputTypes: GuardedInputTypes;
   /** Where each rule is written, for start-up problems. */
   readonly origins: ReadonlyMap<Rule, { readonly node: ConstDirectiveNode; readonly coordinate: string }>;
@@ -82,12 +84,21 @@ export function readRules(
     [type, ...type.getInterfaces()].flatMap(on);
   const isPublic = (place: Annotated): boolean => source.uses('public', place).length > 0;
 
-  const types = new Map<GraphQLNamedType, Rule[]>(
-    typesWithFields(schema)
-      .filter((type) => !(isObjectType(type) && rootKind(schema, type)))
-      .map((type) => [type, onType(type)] as const)
-      .filter(([, rules]) => rules.length > 0),
-  );
+  const types = new Map<GraphQLNamedType, Rule[]>();
+  const rows = new Map<string, Record<Action, Rule[]>>();
+  for (const type of typesWithFields(schema).filter((each) => !rootKind(schema, each))) {
+    const rules = onType(type);
+    const to = (action: Action): Rule[] => rules.filter(({ written: { on } }) => !on || on.includes(action));
+    if (to('READ').length > 0) types.set(type, to('READ'));
+    if (rules.length > 0 && isObjectType(type)) {
+      rows.set(type.name, {
+        READ: to('READ'),
+        CREATE: to('CREATE'),
+        UPDATE: to('UPDATE'),
+        DELETE: to('DELETE'),
+      });
+    }
+  }
   const inputTypes = guardedInputTypes(Object.values(schema.getTypeMap()).filter(isInputObjectType), on);
 
   function rulesOfField(site: FieldSite): Rule[] {
@@ -107,5 +118,5 @@ export function readRules(
     if (rules.length + inputs.length + declared.length > 0)
       fields.set(site.field, { site, rules, inputs, declared });
   }
-  return { rules: { fields, types, inputTypes, origins }, problems };
+  return { rules: { fields, types, rows, inputTypes, origins }, problems };
 }

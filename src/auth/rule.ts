@@ -21,22 +21,31 @@ export interface Path {
   readonly steps: readonly string[];
 }
 
+export type Action = 'READ' | 'CREATE' | 'UPDATE' | 'DELETE';
+
 /** The arguments of one `@auth`, as written. */
 export interface RuleArgs {
   readonly requires?: readonly string[];
   readonly scopes?: readonly string[];
   readonly owner?: string;
+  readonly tenant?: string;
+  readonly resource?: string;
   readonly policy?: string;
+  readonly mfa?: boolean;
   readonly anyOf?: readonly RuleArgs[];
+  readonly on?: readonly Action[];
 }
 
 /** One `@auth` as plain data. It needs a signed-in viewer, and everything that is set must hold. */
 export interface Rule {
   readonly written: RuleArgs;
-  /** The roles that pass, with those that include a required one. */
+  /** The roles that pass, with those that include a required one. With `tenant`, they are roles there. */
   readonly roles?: ReadonlySet<string>;
   readonly scopes?: readonly string[];
   readonly owner?: Path;
+  readonly tenant?: Path;
+  readonly resource?: Path;
+  readonly mfa?: boolean;
   readonly policy?: Policy;
   readonly anyOf?: readonly Rule[];
 }
@@ -52,5 +61,7 @@ export function branchesOf(rule: Rule): Rule[] {
 }
 
 export function pathsOf(rule: Rule): Path[] {
-  return branchesOf(rule).flatMap((branch) => branch.owner ?? []);
+  return branchesOf(rule).flatMap(({ owner, tenant, resource }) =>
+    [owner, tenant, resource].filter((path) => path !== undefined),
+  );
 }

@@ -13,8 +13,9 @@ import { Catalog, type CatalogRow } from './catalog.js';
 import { DEADLINES } from './dialect.js';
 import { entityOf, metadataOf, type EntityDefinition } from './entities.js';
 import { applyMigrations, migrationsFolder } from './migrations.js';
+import { migrateOwnTables, type OwnTables } from './own-tables.js';
 import { Pool, within } from './pool.js';
-import { Session } from './session.js';
+import { Session, type RowGuard } from './session.js';
 import type { SessionReads } from './statements.js';
 import { entityTables, growTables, hasRows, requireTables, type Orm } from './tables.js';
 import type { Store } from './transaction.js';
@@ -27,6 +28,7 @@ export interface DatabaseOptions {
   /** The project's folder. */
   readonly root: string;
   readonly entities: readonly EntityDefinition[];
+  readonly ownTables?: readonly OwnTables[];
   readonly mode: 'dev' | 'serve';
   readonly log: Log;
   /** Told what a commit may have changed. The writer waits for it. */
@@ -87,10 +89,15 @@ async function discover(pool: Pool, { entities, root, log }: DatabaseOptions): P
   return orm;
 }
 
-async function prepare(orm: Orm, pool: Pool, { mode, root, log }: DatabaseOptions): Promise<Catalog> {
+async function prepare(
+  orm: Orm,
+  pool: Pool,
+  { mode, root, log, ownTables = [] }: DatabaseOptions,
+): Promise<Catalog> {
   const { dialect } = pool;
   const unlock = await dialect.lockSchema(pool.client);
   try {
+    await migrateOwnTables(orm, pool, ownTables);
     if (mode === 'dev') {
       await growTables(orm, pool, log);
     } else {
@@ -114,8 +121,9 @@ export class Database {
     this.#entities = new Map(entities.map((meta) => [meta.className, meta]));
   }
 
-  session(reads: SessionReads): Session {
-    return new Session(this.store, this.orm.em.getDriver(), reads);
+  /** With no guard, the session reads and writes every row. */
+  session(reads: SessionReads, guard?: RowGuard): Session {
+    return new Session(this.store, this.orm.em.getDriver(), reads, guard);
   }
 
   entity(typeName: string): EntityMetadata | undefined {

@@ -1,3 +1,5 @@
+import type { IncomingMessage } from 'node:http';
+
 /** Who is calling. */
 export interface Viewer {
   readonly id: string;
@@ -8,6 +10,12 @@ export interface Viewer {
   /** The viewer's roles in each tenant that they belong to, by the tenant's id. */
   readonly tenants: Readonly<Record<string, readonly string[]>>;
   readonly claims: Readonly<Record<string, unknown>>;
+  /** Signed in with a second factor. */
+  readonly mfa: boolean;
+  /** The credential has no roles, and counts only under a root field whose rule names one of its scopes. */
+  readonly narrow?: true;
+  /** What a resource token was issued for. */
+  readonly resource?: { readonly type: string; readonly id: string };
 }
 
 export type RequestHeaders = Readonly<Record<string, string | string[] | undefined>>;
@@ -19,12 +27,14 @@ export interface RequestDetails {
   readonly headers: RequestHeaders;
   /** The caller's address. An in-process call has none, unless it names one. */
   readonly ip: string | undefined;
+  /** Node's request, with whatever a host application has put on it. An in-process call has none. */
+  readonly raw?: IncomingMessage;
 }
 
 /** The outcome of the `identify` step. */
 export interface Caller {
   readonly viewer: Viewer | null;
   /** Why a caller who sent a credential is anonymous. */
-  readonly rejected?: 'expired' | 'invalid';
+  readonly rejected?: 'expired' | 'invalid' | 'narrow';
   readonly request: RequestDetails;
 }

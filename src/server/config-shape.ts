@@ -1,24 +1,8 @@
 import { Kind } from 'graphql';
 import { z } from 'zod';
 import { APOLLO_OPTIONS } from '../operation/apollo.js';
-import { suggest, type Problem } from '../platform/problems.js';
-
-function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
-/** An object whose unknown keys are each reported, with the nearest known one. */
-function section<Shape extends z.ZodRawShape>(shape: Shape): z.ZodType {
-  const known = Object.keys(shape);
-  return z.unknown().check(({ value, issues }) => {
-    const faults = z.object(shape).partial().safeParse(value).error?.issues ?? [];
-    for (const { message, path } of faults) issues.push({ code: 'custom', input: value, message, path });
-    for (const key of Object.keys(isObject(value) ? value : {}).filter((each) => !known.includes(each))) {
-      const message = `Unknown key.${suggest(key, known) || ` The keys here are ${known.join(', ')}.`}`;
-      issues.push({ code: 'custom', input: value, message, path: [key] });
-    }
-  });
-}
+import type { Problem } from '../platform/problems.js';
+import { fn, isObject, section } from '../platform/shape.js';
 
 function isTypeDefs(value: unknown): boolean {
   if (Array.isArray(value)) return value.every(isTypeDefs);
@@ -35,7 +19,6 @@ function isOrigin(value: unknown): boolean {
   return typeof value === 'string' && /^[a-z][a-z\d+.-]*:\/\/[^/?#*\sA-Z]+$/.test(value);
 }
 
-const fn = z.custom((value) => typeof value === 'function', 'Expected a function.');
 const roleName = z.string().regex(/^(?!__|(true|false|null)$)[A-Za-z_]\w*$/);
 
 const modulePieces = {

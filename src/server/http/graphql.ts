@@ -70,7 +70,7 @@ export function graphqlRoute({
     let exchange: MaybePromise<Exchange> | undefined;
     const exchangeOf = (): MaybePromise<Exchange> =>
       (exchange ??= andThen(
-        identify({ id, headers: request.headers, ip: request.ip }),
+        identify({ id, headers: request.headers, ip: request.ip, raw: request.raw }),
         (caller) => new LazyExchange(caller, log, () => signalOf(reply.raw)),
       ));
 
