@@ -10,6 +10,8 @@ import type { Policy, Rule } from './rule.js';
 export interface AuthScope extends Scope {
   /** Undefined in a project with no database. */
   readonly session: Session | undefined;
+  /** The resolvers' context, for policies. */
+  readonly context: AuthContext;
   readonly operation: OperationDefinitionNode | undefined;
   /** The root fields that a query goes on without, by their key in the response. */
   readonly refusedRoots: ReadonlyMap<string | number, Error>;

@@ -26,6 +26,7 @@ export function makeViewer(input: ViewerInput, roles: Roles): Viewer {
     scopes: Object.freeze([...new Set([...stringsIn(input.scopes), ...roles.scopesOf(held)])]),
     tenants: Object.freeze(tenants),
     claims: Object.freeze({ ...input.claims }),
+    mfa: input.mfa === true,
   });
 }
 

@@ -11,6 +11,9 @@ export interface DataScope extends Scope {
   readonly data: Session;
 }
 
+/** Which rows a session may read and write. */
+export type RowGuard = object;
+
 /** One operation's use of the database. It builds nothing until it is used. */
 export class Session {
   /** Every em handed out, since the project may keep one, as in a service that its `context` function builds. */
@@ -26,6 +29,7 @@ export class Session {
     private readonly store: Store,
     private readonly sharedDriver: AbstractSqlDriver,
     private readonly reads: SessionReads,
+    readonly guard?: RowGuard,
   ) {}
 
   get #statements(): Statements {
@@ -70,6 +74,10 @@ export class Session {
       : this.#runField(work);
     this.#lastField = result.catch(() => {});
     return result;
+  }
+
+  async unguarded<T>(work: () => MaybePromise<T>): Promise<T> {
+    return work();
   }
 
   async flush(): Promise<void> {

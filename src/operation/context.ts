@@ -1,4 +1,6 @@
 import type { Em } from '../data/database.js';
+import { loadersOf, type Loaders } from '../data/loaders.js';
+import { paginateOf, type Paginate } from '../data/paginate.js';
 import type { Log } from '../platform/log.js';
 import type { MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
@@ -13,6 +15,12 @@ export interface Context {
   readonly request: RequestDetails;
   /** This query's, or this root mutation field's, own entity manager. */
   readonly em: Em;
+  /** Batched loading, with a memory that lasts as long as `em`. */
+  readonly loaders: Loaders;
+  /** A Relay connection of an entity's rows, by keyset. */
+  readonly paginate: Paginate;
+  /** Lifts row filters and write checks for what `work` does. The check on output remains. */
+  readonly unguarded: <T>(work: () => MaybePromise<T>) => Promise<T>;
   readonly log: Log;
   /** Aborts when the caller leaves. */
   readonly signal: AbortSignal;
@@ -38,6 +46,9 @@ const VALUES: { readonly [K in keyof Context]: (scope: OperationScope) => Contex
   viewer: (scope) => (noteRead(scope, 'viewer'), scope.caller.viewer),
   request: (scope) => (noteRead(scope, 'request'), scope.caller.request),
   em: (scope) => scope.session?.em ?? NO_DATABASE,
+  loaders: loadersOf,
+  paginate: paginateOf,
+  unguarded: (scope) => async (work) => (scope.session ? scope.session.unguarded(work) : work()),
   log: (scope) => scope.log,
   signal: (scope) => scope.signal,
 };
@@ -74,7 +85,7 @@ const ACCESSORS = Object.fromEntries(
 const PROTOTYPE = Object.defineProperties({}, ACCESSORS);
 
 export function baseContext(scope: OperationScope): ScopedContext {
-  return Object.assign(Object.create(PROTOTYPE) as Context, { [SCOPE]: scope });
+  return (scope.context = Object.assign(Object.create(PROTOTYPE) as Context, { [SCOPE]: scope }));
 }
 
 /** An object's values and, if it is an instance of a class, its methods and getters. */
@@ -99,6 +110,7 @@ export async function extendedContext(
   extend: ContextFunction,
 ): Promise<ScopedContext> {
   const input = Object.defineProperties({ [SCOPE]: scope }, ACCESSORS) as ScopedContext;
+  scope.context = input;
   scope.added = membersOf((await extend(input)) ?? {});
   return Object.assign(baseContext(scope), scope.added);
 }
@@ -106,6 +118,7 @@ export async function extendedContext(
 /** From here on, each use of the context tells the cache what the result depends on. */
 export function watchContext(context: ScopedContext): void {
   const scope = context[SCOPE];
+  scope.context = context;
   scope.isExecuting = true;
   if (scope.hasCustomisedEm) inheritEarlyReads(scope);
   for (const [key, value] of Object.entries(context) as [string, unknown][]) {

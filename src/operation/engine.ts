@@ -117,7 +117,7 @@ export class Engine {
     const { cache, checked, database } = this.#parts;
     const reads = cache.ledger();
     if (checked.hints.size === 0) reads.restrict({ maxAge: 0, private: false });
-    return new OperationScope(exchange, reads, database);
+    return new OperationScope(exchange, reads, database, checked.rules);
   }
 
   #contextOf(scope: OperationScope): MaybePromise<ScopedContext> {

@@ -1,4 +1,7 @@
 import type { GraphQLResolveInfo, OperationDefinitionNode } from 'graphql';
+import type { AuthContext } from '../auth/evaluate.js';
+import type { Rules } from '../auth/read.js';
+import { rowGuard } from '../auth/rows.js';
 import type { Freshness } from '../cache/cache.js';
 import type { Ledger } from '../cache/ledger.js';
 import type { Database } from '../data/database.js';
@@ -21,6 +24,7 @@ export interface Exchange {
 export class OperationScope implements FullScope {
   readonly usage: LimitScope['usage'] = [];
   readonly refusedRoots = new Map<string | number, Error>();
+  context!: AuthContext;
   operation: OperationDefinitionNode | undefined;
   suppliedVariables: Readonly<Record<string, unknown>> = {};
   freshness: Freshness | undefined;
@@ -40,6 +44,7 @@ export class OperationScope implements FullScope {
     exchange: Exchange,
     readonly reads: Ledger,
     database: Database | undefined,
+    private readonly rules: Rules,
   ) {
     this.#exchange = exchange;
     this.#database = database;
@@ -58,7 +63,7 @@ export class OperationScope implements FullScope {
   }
 
   get session(): Session | undefined {
-    return (this.#session ??= this.#database?.session(this.reads));
+    return (this.#session ??= this.#database?.session(this.reads, rowGuard(this.rules, this)));
   }
 
   get hasCustomisedEm(): boolean {

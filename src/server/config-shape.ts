@@ -1,5 +1,6 @@
 import { Kind } from 'graphql';
 import { z } from 'zod';
+import { databaseShape } from '../data/settings.js';
 import { APOLLO_OPTIONS } from '../operation/apollo.js';
 import type { Problem } from '../platform/problems.js';
 import { fn, isObject, section } from '../platform/shape.js';
@@ -65,6 +66,7 @@ const configShape = section({
     },
   ),
   auth: section({ default: z.enum(['explicit', 'authenticated', 'public']) }),
+  database: databaseShape,
   http: section({
     cors: z.preprocess((value) => (value === false ? {} : value), cors),
     compression: z.boolean(),

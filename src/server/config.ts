@@ -1,5 +1,6 @@
 import type { AuthDefault } from '../auth/read.js';
 import type { Em, EntityDefinition } from '../data/database.js';
+import type { DatabaseSettings } from '../data/settings.js';
 import type { ApolloOptions } from '../operation/apollo.js';
 import type { Context } from '../operation/context.js';
 import type { MaybePromise } from '../platform/maybe-async.js';
@@ -51,6 +52,7 @@ export interface Config<Added extends object = object> extends Module<Context & 
   /** Default: ADMIN includes MODERATOR, which includes USER. */
   readonly roles?: Readonly<Record<string, RoleDefinition>>;
   readonly auth?: AuthOptions;
+  readonly database?: DatabaseSettings;
   readonly http?: HttpOptions;
   /** Adds the project's own values to the context of each operation. Its keys win. */
   readonly context?: (context: Context) => MaybePromise<Added>;

@@ -92,9 +92,17 @@ async function wire(
 
   let database: Database | undefined;
   if (entities.length > 0) {
-    const { openDatabase } = await import('../data/database.js');
+    const { openDatabase } = await import('../data/open.js');
     const onCommit = (tables: readonly string[]): Promise<void> => cache.invalidate(tables);
-    database = await openDatabase({ url: environment.databaseUrl, root, entities, mode, log, onCommit });
+    database = await openDatabase({
+      url: environment.databaseUrl,
+      root,
+      entities,
+      settings: config.database,
+      mode,
+      log,
+      onCommit,
+    });
     closers.push(() => database?.close());
     if (mode === 'dev') await seed(database, config);
   }

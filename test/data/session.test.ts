@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
 import { defineEntity } from '@mikro-orm/core';
-import { openDatabase } from '../../src/data/database.js';
+import { openDatabase } from '../../src/data/open.js';
 import { createLog } from '../../src/platform/log.js';
 import { afterTest, describeOnDatabases, eventually, sql } from '../support/services.js';
 

@@ -1,0 +1,38 @@
+import { MikroORM, NotFoundError, NullCacheAdapter, type Options } from '@mikro-orm/core';
+import type { AbstractSqlDriver } from '@mikro-orm/knex';
+import type { Log } from '../platform/log.js';
+import type { EntityDefinition } from './entities.js';
+import type { Pool } from './pool.js';
+import type { Orm } from './tables.js';
+
+interface Discovery {
+  readonly entities: readonly EntityDefinition[];
+  readonly root: string;
+  readonly log: Log;
+}
+
+/** `MikroORM.init` would also load `.env` into the process, and let MIKRO_ORM_ variables choose another database. */
+export async function discover(pool: Pool, { entities, root, log }: Discovery): Promise<Orm> {
+  const stray = entities.findIndex((entity) => typeof entity !== 'function' && !('init' in Object(entity)));
+  if (stray >= 0)
+    throw new Error(`entities[${stray}] is not a class, an EntitySchema or a result of defineEntity.`);
+  const orm = new MikroORM({
+    ...pool.ormOptions,
+    entities: [...new Set(entities)],
+    baseDir: root,
+    discovery: { warnWhenNoEntities: false },
+    metadataCache: { enabled: false },
+    // A result from MikroORM's cache would hide its tables from ours, and outlive a write.
+    resultCache: { adapter: NullCacheAdapter },
+    migrations: { disableForeignKeys: false },
+    // MikroORM's messages repeat the condition, which may hold a token.
+    findOneOrFailHandler: (name) => new NotFoundError(`${name} not found.`),
+    findExactlyOneOrFailHandler: (name) => new NotFoundError(`Not exactly one ${name} was found.`),
+    allowGlobalContext: true,
+    colors: false,
+    logger: (message) => log.debug(message),
+  } as Options<AbstractSqlDriver>);
+  await orm.discoverEntities();
+  orm.em.getPlatform().init(orm);
+  return orm;
+}
