@@ -10,6 +10,10 @@ function list(text: string, earlier: string[] = []): string[] {
   return [...earlier, ...text.split(/[\s,]+/).filter(Boolean)];
 }
 
+function each(text: string, earlier: string[] = []): string[] {
+  return [...earlier, text];
+}
+
 // Each command is imported when it runs, so that none pays for another's dependencies.
 const program = new Command('gatewright')
   .description('A GraphQL API server whose schema is its policy.')
@@ -41,6 +45,8 @@ program
   .requiredOption('--sub <id>', "the viewer's id")
   .option('--roles <names>', 'roles, separated by commas', list)
   .option('--scopes <names>', 'scopes, separated by commas', list)
+  .option('--tenant <id:roles>', 'a tenant and the roles held in it; repeat it for each tenant', each)
+  .option('--mfa', 'signed in with a second factor')
   .option('--ttl <duration>', 'how long it is valid', '1h')
   .action(async (dir: string, options: TokenOptions) => (await import('./token.js')).token(dir, options));
 
