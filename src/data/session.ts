@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import type { MaybePromise } from '../platform/maybe-async.js';
 import type { Scope } from '../platform/scope.js';
@@ -13,6 +14,8 @@ export interface DataScope extends Scope {
 
 /** Which rows a session may read and write. */
 export type RowGuard = object;
+
+const liftedFor = new AsyncLocalStorage<Session>();
 
 /** One operation's use of the database. It builds nothing until it is used. */
 export class Session {
@@ -76,8 +79,13 @@ export class Session {
     return result;
   }
 
+  /** True in code that `unguarded` started. Its reads must not share a batch or a memory with other code's. */
+  get isUnguarded(): boolean {
+    return liftedFor.getStore() === this;
+  }
+
   async unguarded<T>(work: () => MaybePromise<T>): Promise<T> {
-    return work();
+    return liftedFor.run(this, work);
   }
 
   async flush(): Promise<void> {
