@@ -1,0 +1,60 @@
+import { LockMode } from '@mikro-orm/core';
+import type { Context } from 'gatewright';
+import { Member, Organisation } from '../entities.js';
+import type { Resolvers } from '../resolvers.generated.js';
+import { filled, missing, refuse } from './input.js';
+
+/** The lock makes two admins who step down at once take turns, so that the second one stays. */
+async function keepAnAdmin(em: Context['em'], { id, organisation }: Member): Promise<void> {
+  const admins = await em.find(
+    Member,
+    { organisation, role: 'ADMIN' },
+    { lockMode: LockMode.PESSIMISTIC_WRITE, orderBy: { id: 'asc' } },
+  );
+  if (admins.every((admin) => admin.id === id)) refuse('CONFLICT', 'An organisation needs an admin.');
+}
+
+export const organisations = {
+  Query: {
+    organisations: (_, args, { paginate }) => paginate(Organisation, args, { orderBy: { name: 'asc' } }),
+    organisation: (_, { id }, { loaders }) => loaders.byKey(Organisation, id),
+  },
+  Organisation: {
+    members: ({ members }, args, { paginate }) => paginate(members, args),
+  },
+  Mutation: {
+    // Nobody belongs to an organisation that does not exist yet, so no rule could admit these two rows.
+    createOrganisation: (_, { name }, { em, viewer, unguarded }) =>
+      unguarded(async () => {
+        const organisation = em.create(Organisation, { name: filled('name', name) });
+        em.create(Member, { organisation, user: viewer!.id, role: 'ADMIN' });
+        await em.flush();
+        return String(organisation.id);
+      }),
+
+    async renameOrganisation(_, { id, name }, { loaders }) {
+      const organisation = (await loaders.byKey(Organisation, id)) ?? missing('organisation');
+      organisation.name = filled('name', name);
+      return organisation;
+    },
+
+    async addMember(_, { organisationId, user, role }, { em, loaders }) {
+      const organisation = (await loaders.byKey(Organisation, organisationId)) ?? missing('organisation');
+      return em.create(Member, { organisation, user: filled('user', user), role });
+    },
+
+    async setRole(_, { memberId, role }, { em, loaders }) {
+      const member = (await loaders.byKey(Member, memberId)) ?? missing('member');
+      if (role !== 'ADMIN') await keepAnAdmin(em, member);
+      member.role = role;
+      return member;
+    },
+
+    async removeMember(_, { id }, { em, loaders }) {
+      const member = (await loaders.byKey(Member, id)) ?? missing('member');
+      await keepAnAdmin(em, member);
+      em.remove(member);
+      return true;
+    },
+  },
+} satisfies Resolvers;

@@ -1,0 +1,31 @@
+import { Invoice, Organisation, Project } from '../entities.js';
+import type { Resolvers } from '../resolvers.generated.js';
+import { filled, missing, refuse } from './input.js';
+
+export const projects = {
+  Query: {
+    project: (_, { id }, { loaders }) => loaders.byKey(Project, id),
+  },
+  Organisation: {
+    projects: ({ projects }, args, { paginate }) => paginate(projects, args, { orderBy: { name: 'asc' } }),
+  },
+  Mutation: {
+    async createProject(_, { organisationId, name }, { em, loaders }) {
+      const organisation = (await loaders.byKey(Organisation, organisationId)) ?? missing('organisation');
+      return em.create(Project, { organisation, name: filled('name', name) });
+    },
+
+    async renameProject(_, { id, name }, { loaders }) {
+      const project = (await loaders.byKey(Project, id)) ?? missing('project');
+      project.name = filled('name', name);
+      return project;
+    },
+
+    async deleteProject(_, { id }, { em, loaders }) {
+      const project = (await loaders.byKey(Project, id)) ?? missing('project');
+      if (await em.count(Invoice, { project })) refuse('CONFLICT', 'A project with invoices is kept.');
+      em.remove(project);
+      return true;
+    },
+  },
+} satisfies Resolvers;
