@@ -1,7 +1,8 @@
 #!/usr/bin/env node
-import { Command } from 'commander';
+import { Command, Option } from 'commander';
 import { readManifest } from './installation.js';
 import { exitWith } from './output.js';
+import type { CopyOptions, CreateOptions, UpOptions } from './migrate.js';
 import type { TokenOptions } from './token.js';
 
 const FOLDER = ['[dir]', "the project's folder", '.'] as const;
@@ -37,6 +38,52 @@ program
   .description('run in production')
   .argument(...FOLDER)
   .action(async (dir: string) => (await import('./serve.js')).serve(dir));
+
+const migrate = program.command('migrate').description('write and apply migrations');
+
+migrate
+  .command('create')
+  .description('write a migration for both databases, from the changes to the entities')
+  .argument(...FOLDER)
+  .option('--name <words>', 'added to the name of the files')
+  .addOption(
+    new Option('--blank', 'write an empty migration, to fill in by hand').conflicts(['baseline', 'check']),
+  )
+  .addOption(
+    new Option('--baseline', 'record that the existing migrations already match the entities').conflicts([
+      'check',
+      'name',
+    ]),
+  )
+  .option('--check', 'write nothing, and fail if a migration is needed')
+  .action(async (dir: string, options: CreateOptions) => (await import('./migrate.js')).create(dir, options));
+
+migrate
+  .command('up')
+  .description('apply the pending migrations')
+  .argument(...FOLDER)
+  .option('--adopt', 'record them as applied without running them, for tables that dev made')
+  .action(async (dir: string, options: UpOptions) => (await import('./migrate.js')).up(dir, options));
+
+migrate
+  .command('down')
+  .description('revert the migration that was applied last')
+  .argument(...FOLDER)
+  .action(async (dir: string) => (await import('./migrate.js')).down(dir));
+
+migrate
+  .command('status')
+  .description('list the applied and the pending migrations')
+  .argument(...FOLDER)
+  .action(async (dir: string) => (await import('./migrate.js')).status(dir));
+
+migrate
+  .command('copy')
+  .description('copy every row of a SQLite file into the empty PostgreSQL database at DATABASE_URL')
+  .argument(...FOLDER)
+  .option('--from <file>', "the SQLite file (default: the project's .gatewright/database.sqlite)")
+  .option('--skip <names>', 'tables, or columns as table.column, to leave behind', list)
+  .action(async (dir: string, options: CopyOptions) => (await import('./migrate.js')).copy(dir, options));
 
 program
   .command('token')

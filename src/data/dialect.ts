@@ -1,7 +1,7 @@
 import type { Options } from '@mikro-orm/core';
 import type { Knex } from '@mikro-orm/knex';
 
-/** In milliseconds. */
+/** In milliseconds. `turn`, `statement` and `transaction` are also the defaults of a project's settings. */
 export const DEADLINES = {
   connect: 5_000,
   /** For a pooled connection, SQLite's write lock, or a turn at a savepoint. */
@@ -32,15 +32,22 @@ export interface TransactionOptions {
 /** Connections are set up differently while the schema changes than while requests are served. */
 export type Phase = 'preparing' | 'serving';
 
+/** A project's `database` settings, with their defaults. Times are in milliseconds. */
+export interface Bounds {
+  readonly poolSize: number;
+  readonly poolTimeout: number;
+  readonly statementTimeout: number;
+  readonly transactionTimeout: number;
+}
+
 /** All that differs between SQLite and PostgreSQL. */
-export interface Dialect {
+export interface Dialect extends Bounds {
   readonly name: 'sqlite' | 'postgresql';
   /** Names the database in messages. It holds no credential. */
   readonly label: string;
   readonly ormOptions: Pick<Options, 'driver' | 'dbName' | 'schema'>;
   readonly Client: typeof Knex.Client;
   readonly connection: object;
-  readonly poolSize: number;
   /** Gives rows of `CatalogRow`. */
   readonly catalogSql: string;
   setupSql(phase: Phase): string;

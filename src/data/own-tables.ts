@@ -1,7 +1,8 @@
+import type { MikroORM } from '@mikro-orm/core';
+import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import { StartupError } from '../platform/problems.js';
 import { DEADLINES, type Dialect } from './dialect.js';
-import type { Pool } from './pool.js';
-import type { Orm } from './tables.js';
+import { atomically, type Pool } from './pool.js';
 
 /** Tables that a part of Gatewright keeps in the project's database, each named `gatewright_*`. */
 export interface OwnTables {
@@ -10,10 +11,19 @@ export interface OwnTables {
   readonly migrations: readonly Readonly<Record<Dialect['name'], string>>[];
 }
 
-const VERSIONS = 'gatewright_versions';
+export const VERSIONS = 'gatewright_versions';
+
+/** Such a table is left out of the project's migrations and of `dev`'s growing, even if an entity maps it. */
+export function isOwnTable(name: string): boolean {
+  return name.startsWith('gatewright_');
+}
 
 /** Brings each part's tables to this release's version, apart from the project's migrations. The caller holds the lock. */
-export async function migrateOwnTables(orm: Orm, pool: Pool, parts: readonly OwnTables[]): Promise<void> {
+export async function migrateOwnTables(
+  orm: MikroORM<AbstractSqlDriver>,
+  pool: Pool,
+  parts: readonly OwnTables[],
+): Promise<void> {
   if (parts.length === 0) return;
   const connection = orm.em.getConnection();
   await connection.execute(
@@ -28,20 +38,12 @@ export async function migrateOwnTables(orm: Orm, pool: Pool, parts: readonly Own
       ]);
     }
     if (stored === migrations.length) continue;
-    const lease = await pool.lease();
-    try {
-      await lease.script(pool.dialect.beginSql({}));
+    await atomically(pool, async (lease) => {
       for (const scripts of migrations.slice(stored))
         await lease.script(scripts[pool.dialect.name], DEADLINES.schemaChange);
       await lease.script(
         `insert into ${VERSIONS} values ('${part}', ${migrations.length}) on conflict (part) do update set version = excluded.version`,
       );
-      await lease.script('commit');
-    } catch (error) {
-      await lease.script('rollback').catch(() => lease.sever());
-      throw error;
-    } finally {
-      lease.release();
-    }
+    });
   }
 }

@@ -54,7 +54,7 @@ export class Pool {
       driverOptions: {
         client: Client,
         connection: dialect.connection,
-        acquireConnectionTimeout: DEADLINES.turn,
+        acquireConnectionTimeout: dialect.poolTimeout,
         log: { warn: note, error: note, deprecate: note, debug: note },
         pool: {
           min: 1,
@@ -100,8 +100,9 @@ export class Pool {
       );
     }
     const sever = () => dialect.sever?.(connection);
+    const usual = this.phase === 'serving' ? dialect.statementTimeout : DEADLINES.statement;
     // The database's own timeout comes first. This one is for a server that is silent.
-    const query = (statement: Query, deadline = DEADLINES.statement + 1000) =>
+    const query = (statement: Query, deadline = usual + 1000) =>
       within(client.query(connection, statement) as Promise<Query>, deadline).then(
         (answer) => this.#heard(answer),
         (error: unknown) => {
@@ -140,6 +141,22 @@ export class Pool {
     } finally {
       lease.release();
     }
+  }
+}
+
+/** Runs `work` in one transaction on one connection. It is for changes of the schema, not for requests. */
+export async function atomically<T>(pool: Pool, work: (lease: Lease) => Promise<T>): Promise<T> {
+  const lease = await pool.lease();
+  try {
+    await lease.script(pool.dialect.beginSql({}));
+    const result = await work(lease);
+    await lease.script('commit', DEADLINES.schemaChange);
+    return result;
+  } catch (error) {
+    await lease.script('rollback').catch(() => lease.sever());
+    throw error;
+  } finally {
+    lease.release();
   }
 }
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { PostgreSqlKnexDialect, type Knex } from '@mikro-orm/knex';
 import { PostgreSqlDriver } from '@mikro-orm/postgresql';
-import { DEADLINES, type Dialect } from './dialect.js';
+import { DEADLINES, type Bounds, type Dialect } from './dialect.js';
 import { codeOf, unavailable } from './errors.js';
 
 interface Handle {
@@ -46,7 +46,7 @@ function describe(error: unknown): Error {
   return Object.assign(new Error(`${opening} (SQLSTATE ${code})`), { code });
 }
 
-export function postgresql(url: URL): Dialect {
+export function postgresql(url: URL, bounds: Bounds): Dialect {
   const dbName = decodeURIComponent(url.pathname.slice(1) || url.username) || 'postgres';
   return {
     name: 'postgresql',
@@ -55,11 +55,11 @@ export function postgresql(url: URL): Dialect {
     Client: PostgreSqlKnexDialect as unknown as typeof Knex.Client,
     // pg reads the URL itself, so sslmode and its other parameters mean what they do everywhere.
     connection: { connectionString: url.href, connectionTimeoutMillis: DEADLINES.connect, keepAlive: true },
-    poolSize: 10,
+    ...bounds,
     catalogSql: CATALOG,
     setupSql: (phase) =>
-      `set statement_timeout = ${phase === 'serving' ? DEADLINES.statement : DEADLINES.schemaChange};
-       set idle_in_transaction_session_timeout = ${phase === 'serving' ? DEADLINES.transaction : DEADLINES.schemaChange}`,
+      `set statement_timeout = ${phase === 'serving' ? bounds.statementTimeout : DEADLINES.schemaChange};
+       set idle_in_transaction_session_timeout = ${phase === 'serving' ? bounds.transactionTimeout : DEADLINES.schemaChange}`,
     beginSql({ isolationLevel, readOnly }) {
       if (isolationLevel && !/^(read (un)?committed|repeatable read|serializable)$/.test(isolationLevel)) {
         throw new Error(`PostgreSQL has no isolation level "${isolationLevel}".`);

@@ -1,6 +1,43 @@
-import { section } from '../platform/shape.js';
+import { z } from 'zod';
+import { parseDuration } from '../platform/duration.js';
+import { duration, section } from '../platform/shape.js';
+import { DEADLINES, type Bounds } from './dialect.js';
 
-/** The configuration's `database` key. */
-export type DatabaseSettings = object;
+/** The configuration's `database` key. A wait that passes its time-out fails with `SERVICE_UNAVAILABLE`. */
+export interface DatabaseSettings {
+  /** The most connections that one instance holds to PostgreSQL. Default 10. SQLite always has one. */
+  readonly poolSize?: number;
+  /** How long a statement waits for a free connection. Default `"10s"`. */
+  readonly poolTimeout?: string;
+  /** How long PostgreSQL may run one statement of a request. Default `"30s"`. */
+  readonly statementTimeout?: string;
+  /** How long a transaction may stay open before it is rolled back. Default `"60s"`. */
+  readonly transactionTimeout?: string;
+}
 
-export const databaseShape = section({});
+/** Well below the 24 days at which Node's timers and PostgreSQL's settings overflow. */
+const DAY = 86_400_000;
+
+const timeout = duration.refine(
+  (text) => (parseDuration(String(text)) ?? 0) <= DAY,
+  'A time-out is at most one day.',
+);
+
+export const databaseShape = section({
+  poolSize: z.custom(
+    (size) => Number.isSafeInteger(size) && Number(size) > 0,
+    'Expected a whole number, 1 or more.',
+  ),
+  poolTimeout: timeout,
+  statementTimeout: timeout,
+  transactionTimeout: timeout,
+});
+
+export function boundsOf(settings: DatabaseSettings = {}): Bounds {
+  return {
+    poolSize: settings.poolSize ?? 10,
+    poolTimeout: parseDuration(settings.poolTimeout ?? '') ?? DEADLINES.turn,
+    statementTimeout: parseDuration(settings.statementTimeout ?? '') ?? DEADLINES.statement,
+    transactionTimeout: parseDuration(settings.transactionTimeout ?? '') ?? DEADLINES.transaction,
+  };
+}

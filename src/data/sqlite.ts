@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { LibSqlKnexDialect, type Knex } from '@mikro-orm/knex';
 import { LibSqlDriver } from '@mikro-orm/libsql';
 import { messageOf } from '../platform/errors.js';
-import { DEADLINES, type Dialect, type Query } from './dialect.js';
+import { DEADLINES, type Bounds, type Dialect, type Query } from './dialect.js';
 import { codeOf } from './errors.js';
 
 const MEMORY = ':memory:';
@@ -69,7 +69,7 @@ const CATALOG = `
       and (k.on_delete not in ('NO ACTION', 'RESTRICT') or k.on_update not in ('NO ACTION', 'RESTRICT'))`;
 
 /** `file` is an absolute path, or `:memory:`. */
-export function sqlite(file: string): Dialect {
+export function sqlite(file: string, bounds: Bounds): Dialect {
   if (file !== MEMORY) mkdirSync(dirname(file), { recursive: true });
   return {
     name: 'sqlite',
@@ -77,7 +77,10 @@ export function sqlite(file: string): Dialect {
     ormOptions: { driver: LibSqlDriver, dbName: file },
     Client: SqliteClient as unknown as typeof Knex.Client,
     connection: { filename: file },
+    ...bounds,
     poolSize: 1,
+    // A statement cannot be interrupted, so one that was given up on while it waited for the lock would still run.
+    statementTimeout: DEADLINES.statement,
     catalogSql: CATALOG,
     // A migration rebuilds a table by dropping it, which with foreign keys on would delete the rows that refer to it.
     setupSql: (phase) =>

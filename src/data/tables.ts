@@ -10,15 +10,24 @@ import {
 import type { Log } from '../platform/log.js';
 import { StartupError } from '../platform/problems.js';
 import { DEADLINES, type Dialect } from './dialect.js';
-import type { Pool } from './pool.js';
+import { isOwnTable } from './own-tables.js';
+import { atomically, type Pool } from './pool.js';
 
 export type Orm = MikroORM<AbstractSqlDriver>;
+
+export type Column = ReturnType<DatabaseTable['getColumns']>[number];
+
+/** The tables of the project's own entities. Their foreign keys may still refer to Gatewright's. */
+export function projectSchema(orm: Orm): DatabaseSchema {
+  const schema = new SqlSchemaGenerator(orm.em.getDriver()).getTargetSchema();
+  return Object.assign(schema, { tables: schema.getTables().filter(({ name }) => !isOwnTable(name)) });
+}
 
 /** The tables that the entities need, and those that the database has. */
 async function readSchemas(orm: Orm) {
   const driver = orm.em.getDriver();
   const generator = new SqlSchemaGenerator(driver);
-  const wanted = generator.getTargetSchema();
+  const wanted = projectSchema(orm);
   const [connection, platform] = [driver.getConnection(), driver.getPlatform()];
   const actual = await DatabaseSchema.create(
     connection,
@@ -42,8 +51,8 @@ export function entityTables(orm: Orm): DatabaseTable[] {
   return new SqlSchemaGenerator(orm.em.getDriver()).getTargetSchema().getTables();
 }
 
-/** `serve`: stops unless every table and column is there. */
-export async function requireTables(orm: Orm, folder: string): Promise<void> {
+/** Stops unless every table and column is there. */
+export async function requireTables(orm: Orm, remedy: string): Promise<void> {
   const { wanted, stored } = await readSchemas(orm);
   const missing = wanted.getTables().flatMap((table) => {
     const found = stored(table);
@@ -52,9 +61,7 @@ export async function requireTables(orm: Orm, folder: string): Promise<void> {
     return columns.map(({ name }) => `column ${table.name}.${name}`);
   });
   if (missing.length === 0) return;
-  throw new StartupError(
-    missing.map((part) => ({ message: `The database has no ${part}. Add a migration to ${folder}.` })),
-  );
+  throw new StartupError(missing.map((part) => ({ message: `The database has no ${part}. ${remedy}` })));
 }
 
 /** `dev`: adds tables, columns and indexes, all or none. It changes and drops nothing that is there. */
@@ -101,22 +108,12 @@ export async function growTables(orm: Orm, pool: Pool, log: Log): Promise<void> 
   for (const step of steps)
     sql += await generator.diffToSQL(step, { safe: true, dropTables: false, wrap: false });
   if (sql.trim() === '') return;
-  const lease = await pool.lease();
-  try {
-    await lease.script(pool.dialect.beginSql({}));
-    await lease.script(sql, DEADLINES.schemaChange);
-    await lease.script('commit');
-  } catch (error) {
-    await lease.script('rollback').catch(() => lease.sever());
-    throw error;
-  } finally {
-    lease.release();
-  }
+  await atomically(pool, (lease) => lease.script(sql, DEADLINES.schemaChange));
 }
 
 const BY_HAND = 'dev only adds: change the column yourself, or start from an empty database.';
 
-function needsValue(column: ReturnType<DatabaseTable['getColumns']>[number]): boolean {
+export function needsValue(column: Column): boolean {
   const hasDefault = column.default !== undefined && column.default !== null && column.default !== 'null';
   return !column.nullable && !hasDefault && !column.autoincrement && !column.generated;
 }
@@ -153,7 +150,7 @@ const NO_CHANGE = {
  * The new columns and indexes alone: on SQLite, anything more would rebuild the table. Each column is its own step,
  * since of several new SQLite columns MikroORM gives every foreign key to the first.
  */
-function additions(table: TableDifference, dialect: Dialect): TableDifference[] {
+export function additions(table: TableDifference, dialect: Dialect): TableDifference[] {
   const base = { ...NO_CHANGE, name: table.name, fromTable: table.fromTable, toTable: table.toTable };
   const foreignKeys = (covers: (columns: string[]) => boolean) =>
     Object.fromEntries(Object.entries(table.addedForeignKeys).filter(([, key]) => covers(key.columnNames)));

@@ -178,7 +178,7 @@ export class Transaction {
     const sql = pool.dialect.beginSql(this.#options);
     const lease = (this.#lease = await pool.lease());
     const expire = () => void this.rollback(unavailable('The transaction stayed open for too long.'));
-    this.#timer = setTimeout(expire, DEADLINES.transaction).unref();
+    this.#timer = setTimeout(expire, pool.dialect.transactionTimeout).unref();
     await lease.script(sql);
     return lease;
   }

@@ -3,20 +3,28 @@ import { fileURLToPath } from 'node:url';
 import { messageOf } from '../platform/errors.js';
 import { StartupError } from '../platform/problems.js';
 import type { Dialect } from './dialect.js';
+import { boundsOf, type DatabaseSettings } from './settings.js';
+
+export const DEFAULT_SQLITE_FILE = join('.gatewright', 'database.sqlite');
 
 /** The messages never repeat the URL, since in one that does not parse the password could be anywhere. */
-export async function dialectFor(url: string | undefined, root: string): Promise<Dialect> {
-  const text = url?.trim() || `sqlite:${join('.gatewright', 'database.sqlite')}`;
+export async function dialectFor(
+  url: string | undefined,
+  root: string,
+  settings?: DatabaseSettings,
+): Promise<Dialect> {
+  const bounds = boundsOf(settings);
+  const text = url?.trim() || `sqlite:${DEFAULT_SQLITE_FILE}`;
   if (/^postgres(ql)?:\/\//i.test(text)) {
     const parsed = parsePostgresUrl(text);
-    return (await import('./postgresql.js')).postgresql(parsed);
+    return (await import('./postgresql.js')).postgresql(parsed, bounds);
   }
   const path = /^(?:sqlite|file):(?:\/\/)?(.*)$/is.exec(text)?.[1];
   if (!path) refuse('must be sqlite:PATH, sqlite::memory: or postgres://USER:PASSWORD@HOST/DATABASE.');
   const { sqlite } = await import('./sqlite.js');
   try {
-    if (path === ':memory:') return sqlite(path);
-    return sqlite(/^file:\/\/\//i.test(text) ? fileURLToPath(text) : resolve(root, path));
+    if (path === ':memory:') return sqlite(path, bounds);
+    return sqlite(/^file:\/\/\//i.test(text) ? fileURLToPath(text) : resolve(root, path), bounds);
   } catch (error) {
     refuse(`names a SQLite file that cannot be made: ${messageOf(error)}`);
   }

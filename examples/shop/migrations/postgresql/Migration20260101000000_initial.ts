@@ -27,4 +27,11 @@ export class Migration20260101000000_initial extends Migration {
       'alter table "review" add constraint "review_book_id_foreign" foreign key ("book_id") references "book" ("id") on update cascade;',
     );
   }
+
+  override down(): void {
+    this.addSql('drop table "review";');
+    this.addSql('drop table "orders";');
+    this.addSql('drop table "book";');
+    this.addSql('drop table "author";');
+  }
 }

@@ -23,4 +23,11 @@ export class Migration20260101000000_initial extends Migration {
       'create unique index if not exists `review_book_id_customer_unique` on `review` (`book_id`, `customer`);',
     );
   }
+
+  override down(): void {
+    this.addSql('drop table `review`;');
+    this.addSql('drop table `orders`;');
+    this.addSql('drop table `book`;');
+    this.addSql('drop table `author`;');
+  }
 }

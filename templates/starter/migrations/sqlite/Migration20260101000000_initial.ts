@@ -7,4 +7,8 @@ export class Migration20260101000000_initial extends Migration {
       'create table if not exists `note` (`id` integer not null primary key autoincrement, `text` text not null, `author` text not null);',
     );
   }
+
+  override down(): void {
+    this.addSql('drop table `note`;');
+  }
 }

@@ -1,0 +1,139 @@
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { StartupError } from '../../platform/problems.js';
+import { mapEntities, step, type Connection, type DataModel } from '../connect.js';
+import type { Dialect } from '../dialect.js';
+import { migrationFiles, migrationsFolder } from '../migrations.js';
+import { dialectFor } from '../url.js';
+import { compare, statementsFor, warningsOf, type Change } from './change.js';
+import { readSnapshot, snapshotFile, snapshotText, takeSnapshot, type Snapshot } from './snapshot.js';
+import { migrationSource } from './source.js';
+import { sqliteChange } from './sqlite-change.js';
+
+/** Files to write, by their path in the project. With none, nothing has changed. */
+export interface Draft {
+  readonly migrations: ReadonlyMap<string, string>;
+  readonly snapshots: ReadonlyMap<string, string>;
+  readonly warnings: readonly string[];
+}
+
+const DIALECTS = ['postgresql', 'sqlite'] as const;
+
+/** These only choose a dialect. Nothing connects to them. */
+const URLS = { postgresql: 'postgres://offline.invalid/offline', sqlite: 'sqlite::memory:' };
+
+/** Hands `use` the entities as one database would hold them, with no such database running. */
+export async function offline<T>(
+  dialect: Dialect['name'],
+  model: DataModel,
+  use: (connection: Connection, now: Snapshot) => Promise<T> | T,
+): Promise<T> {
+  const connection = await mapEntities(await dialectFor(URLS[dialect], model.root), model);
+  try {
+    return await step(`The entities do not fit ${dialect}`, async () =>
+      use(connection, takeSnapshot(connection.orm)),
+    );
+  } finally {
+    await connection.close();
+  }
+}
+
+/** The migration from each folder's snapshot to the entities. Both folders get it, so that they stay in step. */
+export async function draftMigration(model: DataModel, words: string | undefined): Promise<Draft> {
+  const postgresql = await offline('postgresql', model, async ({ orm }, now) => {
+    const before = readSnapshot(model.root, 'postgresql');
+    const forward = compare(orm, before, now);
+    const back = compare(orm, now, before, forward);
+    const up: Change = { warnings: warningsOf(forward), statements: await statementsFor(orm, forward) };
+    const down: Change = { warnings: warningsOf(back), statements: await statementsFor(orm, back) };
+    return { now, forward, back, up, down };
+  });
+  const sqlite = await offline('sqlite', model, async (connection, now) => {
+    const before = readSnapshot(model.root, 'sqlite');
+    const up = await sqliteChange(connection, compare(connection.orm, before, now), postgresql.forward);
+    const down = await sqliteChange(connection, compare(connection.orm, now, before), postgresql.back);
+    return { now, up, down };
+  });
+
+  const [migrations, snapshots] = [new Map<string, string>(), new Map<string, string>()];
+  if (postgresql.up.statements.length + sqlite.up.statements.length > 0) {
+    const name = nextName(model.root, words);
+    for (const dialect of DIALECTS) {
+      const { up, down, now } = { postgresql, sqlite }[dialect];
+      migrations.set(join(migrationsFolder(dialect), `${name}.ts`), migrationSource(name, up, down));
+      snapshots.set(snapshotFile(dialect), snapshotText(now, name));
+    }
+  }
+  return {
+    migrations,
+    snapshots,
+    warnings: [...new Set([...postgresql.up.warnings, ...sqlite.up.warnings])],
+  };
+}
+
+/** An empty migration. It leaves the snapshots alone, so that a change to the entities is still noticed. */
+export function draftBlank(root: string, words: string | undefined): Draft {
+  for (const dialect of DIALECTS) readSnapshot(root, dialect);
+  const name = nextName(root, words);
+  const source = migrationSource(name, { statements: [], warnings: [] }, undefined);
+  const migrations = new Map(
+    DIALECTS.map((dialect) => [join(migrationsFolder(dialect), `${name}.ts`), source]),
+  );
+  // A folder's first migration needs a snapshot beside it, which then has no tables.
+  const fresh = DIALECTS.filter((dialect) => migrationFiles(root, dialect).size === 0);
+  const snapshots = new Map(
+    fresh.map((dialect) => [snapshotFile(dialect), snapshotText(readSnapshot(root, dialect), name)]),
+  );
+  return { migrations, snapshots, warnings: [] };
+}
+
+/** Snapshots that say that the migrations which are there give the entities' tables. */
+export async function draftBaseline(model: DataModel): Promise<Draft> {
+  const snapshots = new Map<string, string>();
+  for (const dialect of DIALECTS) {
+    const last = [...migrationFiles(model.root, dialect).keys()].at(-1);
+    if (last)
+      snapshots.set(
+        snapshotFile(dialect),
+        await offline(dialect, model, (_, now) => snapshotText(now, last)),
+      );
+  }
+  if (snapshots.size === 0)
+    throw new StartupError([
+      { message: 'There is no migration to take as a baseline. Leave out --baseline.' },
+    ]);
+  return { migrations: new Map(), snapshots, warnings: [] };
+}
+
+/** Sorts after every migration that is there, even one made in the same second or under a clock that was ahead. */
+function nextName(root: string, words = ''): string {
+  const names = DIALECTS.flatMap((dialect) => [...migrationFiles(root, dialect).keys()]);
+  const stamps = names.map((name) => Number(/^Migration(\d{14})/.exec(name)?.[1] ?? 0) + 1);
+  const stamp = Math.max(Number(new Date().toISOString().replace(/\D/g, '').slice(0, 14)), ...stamps);
+  const parts =
+    words
+      .normalize('NFC')
+      .toLowerCase()
+      .match(/[\p{L}\p{Nd}]+/gu) ?? [];
+  const name = [`Migration${stamp}`, ...parts].join('_');
+  const later = names.find((other) => other > name);
+  if (later === undefined) return name;
+  const message = `A new migration would run before ${later}, since they run in the order of their names. Write it by hand, then run \`gatewright migrate create --baseline\`.`;
+  throw new StartupError([{ message }]);
+}
+
+/** The migrations are written together or not at all, and the snapshots only after them. */
+export function writeDraft(root: string, { migrations, snapshots }: Draft): void {
+  const written: string[] = [];
+  try {
+    for (const [file, text] of migrations) {
+      mkdirSync(dirname(join(root, file)), { recursive: true });
+      writeFileSync(join(root, file), text, { flag: 'wx' });
+      written.push(file);
+    }
+  } catch (error) {
+    for (const file of written) rmSync(join(root, file));
+    throw error;
+  }
+  for (const [file, text] of snapshots) writeFileSync(join(root, file), text);
+}
