@@ -17,10 +17,11 @@ export default defineConfig({
   },
   roles: { ADMIN: { includes: ['MEMBER'] }, MEMBER: {} },
   auth: {
-    ...(issuer && audience ? { issuers: [{ issuer, audience }] } : {}),
+    // With an empty prefix, a member's id is the provider's subject, and in production nothing else signs anyone in.
+    ...(issuer && audience ? { issuers: [{ issuer, audience, subjectPrefix: '' }] } : {}),
     // Memberships are read on each request, so a change takes effect with no new token.
     async identify({ viewer, em }) {
-      if (!viewer) return null;
+      if (!viewer) return;
       const memberships = await em.find(Member, { user: viewer.id });
       const tenants = Object.fromEntries(
         memberships.map(({ organisation, role }) => [organisation.id, [role]]),

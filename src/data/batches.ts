@@ -1,10 +1,18 @@
 import DataLoader from 'dataloader';
+import { OperationTypeNode, type OperationDefinitionNode } from 'graphql';
 import type { MaybePromise } from '../platform/maybe-async.js';
 import type { DataScope, Session } from './session.js';
 
 export interface BatchScope extends DataScope {
   /** Undefined in a project with no database. */
   readonly session: Session | undefined;
+  /** Undefined while the project's `context` function runs. */
+  readonly operation: OperationDefinitionNode | undefined;
+}
+
+/** Anything else may write, in ways that raise no event, so what it has read can be out of date. */
+export function isQuery({ operation }: BatchScope): boolean {
+  return operation?.operation === OperationTypeNode.QUERY;
 }
 
 interface Batch<K, V> {

@@ -50,6 +50,8 @@ export function columnValue(
 ): unknown {
   if (given === null || given === undefined) return undefined;
   if (property.targetMeta) return keyValue(property.targetMeta, given, platform, form);
+  // BigIntType would turn [7] into "7".
+  if (Array.isArray(given)) return undefined;
   let value: unknown = given;
   try {
     if (property.customType && form !== 'stored')
@@ -62,7 +64,8 @@ export function columnValue(
   // An object from a JSON argument would otherwise be read as a query's operators.
   if (typeof value === 'object' && !(value instanceof Date)) return undefined;
 
-  const text = String(value);
+  const scalar = value as string | number | bigint | Date;
+  const text = String(scalar);
   if (text.includes('\0')) return undefined;
   if (property.items?.length) return property.items.find((item) => String(item) === text);
   // SQLite stores a UUID as text.
@@ -74,7 +77,7 @@ export function columnValue(
 /** The same for a primary key, or an entity's. A composite one is an object or a list, and gives a list. */
 export function keyValue(meta: EntityMetadata, given: unknown, platform: Platform, form?: 'stored'): unknown {
   const properties = meta.getPrimaryProps();
-  const named = entityOf(given) ?? (Utils.isPlainObject(given) ? (given as Entity) : undefined);
+  const named: Entity | undefined = entityOf(given) ?? (Utils.isPlainObject(given) ? given : undefined);
   const listed: unknown[] = properties.length > 1 && Array.isArray(given) ? given : [given];
   const parts = named ? properties.map(({ name }) => named[name]) : listed;
   const values = properties.map((property, at) => columnValue(property, parts[at], platform, form));

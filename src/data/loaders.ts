@@ -1,9 +1,9 @@
 import { Utils, type EntityMetadata, type EntityName, type Primary } from '@mikro-orm/core';
-import { OperationTypeNode, type OperationDefinitionNode } from 'graphql';
 import type { MaybePromise } from '../platform/maybe-async.js';
-import { groupBy, inBatch, type BatchScope } from './batches.js';
+import { groupBy, inBatch, isQuery, type BatchScope } from './batches.js';
 import { columnValue, hasColumn, keyValue, valueText } from './column-values.js';
-import { propertyOf, type Entity } from './entities.js';
+import { currentRows } from './current-rows.js';
+import { propertyOf } from './entities.js';
 
 type Key<T> = Primary<T> | string | number | bigint;
 type Value<V> = V | Key<NonNullable<V>>;
@@ -29,10 +29,6 @@ export interface Loaders {
   ): Promise<V>;
 }
 
-interface LoaderScope extends BatchScope {
-  readonly operation: OperationDefinitionNode | undefined;
-}
-
 interface Lookup {
   /** The property to match. With none, the primary key. */
   readonly property?: string;
@@ -40,24 +36,18 @@ interface Lookup {
   readonly parse: (value: unknown) => unknown;
 }
 
-/** A mutation can write in ways that raise no event, so it reads afresh. So does `context`, which may precede one. */
-function remembers({ operation }: LoaderScope): boolean {
-  return operation?.operation === OperationTypeNode.QUERY;
-}
-
-async function rowsWith(scope: LoaderScope, meta: EntityMetadata, lookup: Lookup, given: unknown) {
+async function rowsWith(scope: BatchScope, meta: EntityMetadata, lookup: Lookup, given: unknown) {
   const { property, parse } = lookup;
   const { em } = scope.data;
   const value = parse(given);
   if (value === undefined) return [];
   const rows = await inBatch(scope, value, {
     name: `rows ${meta.className} ${property ?? ''}`,
-    remember: remembers(scope),
+    remember: isQuery(scope),
     identify: valueText,
     async load(values) {
       const where = { [property ?? Utils.getPrimaryKeyHash(meta.primaryKeys)]: { $in: values } };
-      const found = await em.find<Entity>(meta.className, where as never, {
-        convertCustomTypes: false,
+      const found = await currentRows(scope, em, meta, where, {
         orderBy: meta.primaryKeys.map((key) => ({ [key]: 'asc' })),
         populate: (property && meta.properties[property]?.lazy ? [property] : undefined) as never,
       });
@@ -69,7 +59,7 @@ async function rowsWith(scope: LoaderScope, meta: EntityMetadata, lookup: Lookup
   return [...rows];
 }
 
-export function loadersOf(scope: LoaderScope): Loaders {
+export function loadersOf(scope: BatchScope): Loaders {
   return {
     async byKey(entity, key) {
       const { em } = scope.data;
@@ -94,7 +84,7 @@ export function loadersOf(scope: LoaderScope): Loaders {
       inBatch(scope, key as Parameters<typeof load>[0][number], {
         name: `own ${name}`,
         load,
-        remember: remembers(scope),
+        remember: isQuery(scope),
       }),
   };
 }

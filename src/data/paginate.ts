@@ -122,10 +122,11 @@ async function paginate(
   const owner = source instanceof Collection ? (source.owner as Entity) : undefined;
   const { edges, hasMore, totalCount } = await inBatch<Request, Answer>(
     scope,
-    { owner, where: options.where as object | undefined },
+    { owner, where: options.where },
     {
       name: `page ${kind} ${JSON.stringify([relation?.owner.className, relation?.property.name, hides, slice])}`,
-      load: (all) => answer(scope, listing, (rows) => new Reader(listing, cursors, hides, rows), slice, all),
+      load: (all) =>
+        answer(scope, listing, (rows) => new Reader(scope, listing, cursors, hides, rows), slice, all),
     },
   );
   return {

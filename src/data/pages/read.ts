@@ -1,6 +1,7 @@
 import { Utils, type EntityMetadata } from '@mikro-orm/core';
-import { groupBy } from '../batches.js';
+import { groupBy, type BatchScope } from '../batches.js';
 import { keyValue, valueText } from '../column-values.js';
+import { currentRows } from '../current-rows.js';
 import type { Em, Entity } from '../entities.js';
 import { codeOf } from '../errors.js';
 import { badCursor, type Cursors, type Position } from './cursor.js';
@@ -19,6 +20,7 @@ export interface Page {
 /** Reads one listing for many owners at once. A listing with no relation has one owner, which is undefined. */
 export class Reader {
   constructor(
+    private readonly scope: BatchScope,
     private readonly listing: Listing,
     private readonly cursors: Cursors,
     private readonly hidesSortValues: boolean,
@@ -94,8 +96,7 @@ export class Reader {
     if (keys.length === 0) return new Map();
     const { em, meta, relation } = this.listing;
     const where = { [Utils.getPrimaryKeyHash(meta.primaryKeys)]: { $in: keys } };
-    const options = { convertCustomTypes: false, filters: relation?.property.filters };
-    const nodes = await em.find<Entity>(meta.className, where as never, options);
+    const nodes = await currentRows(this.scope, em, meta, where, { filters: relation?.property.filters });
     return new Map(nodes.map((node) => [valueText(keyValue(meta, node, em.getPlatform())), node]));
   }
 

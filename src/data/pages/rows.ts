@@ -26,7 +26,9 @@ export async function rowsSql(listing: Listing, where: object | undefined): Prom
   const { em, meta, order, relation } = listing;
   const property = relation?.property;
   const select = (prefix: string, columns: readonly string[]) =>
-    columns.map((name, at) => raw(`${em.getPlatform().quoteIdentifier(`e0.${name}`)} as ${prefix}${at}`));
+    columns.map((name, at) =>
+      raw<object, string>(`${em.getPlatform().quoteIdentifier(`e0.${name}`)} as ${prefix}${at}`),
+    );
 
   const inverse =
     property?.kind === ReferenceKind.ONE_TO_MANY ? meta.properties[property.mappedBy] : undefined;
