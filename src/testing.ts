@@ -1,8 +1,9 @@
 import { createSecretKey } from 'node:crypto';
-import { signToken } from './auth/tokens.js';
+import { signViewer } from './auth/secret-tokens.js';
 import type { ViewerInput } from './auth/viewers.js';
 import { DURATION_FORM, parseDuration } from './platform/duration.js';
 import type { Config } from './server/config.js';
+import type { Env } from './server/environment.js';
 import { newSecret } from './server/secret.js';
 import { startServer, type Server, type ServerOptions } from './server/server.js';
 
@@ -37,17 +38,18 @@ export async function createTestServer<Added extends object>(
       now += milliseconds;
     },
   };
-  const env = {
-    DATABASE_URL: 'sqlite::memory:',
-    JWT_SECRET: newSecret(),
-    LOG_LEVEL: 'error',
-    ...options.env,
-  };
-  const server = await startServer(config, { mode: 'dev', ...options, env }, clock);
+  const env: Env = { DATABASE_URL: 'sqlite::memory:', LOG_LEVEL: 'error', ...options.env };
+  const testSecret = 'JWT_SECRET' in env ? undefined : newSecret();
+  const server = await startServer(config, { mode: 'dev', ...options, env }, { clock, testSecret });
 
-  function token({ id, roles, scopes, tenants, claims }: ViewerInput): string {
-    const payload = { roles, scope: scopes?.join(' '), tenants, ...claims, sub: String(id) };
-    return signToken(createSecretKey(Buffer.from(env.JWT_SECRET)), payload, now, HOUR);
+  function token(viewer: ViewerInput): string {
+    if (viewer.narrow || viewer.resource)
+      throw new TypeError(
+        'token() makes no narrow credential. Use tokens.issue, or execute with this viewer.',
+      );
+    const secret = testSecret ?? env.JWT_SECRET;
+    if (!secret) throw new Error('token() needs a JWT_SECRET. Leave it out of `env`, and one is made.');
+    return signViewer(createSecretKey(Buffer.from(secret)), viewer, now, HOUR);
   }
   return { ...server, clock, token };
 }

@@ -1,27 +1,75 @@
-import type { KeyObject } from 'node:crypto';
-import type { Clock } from '../platform/clock.js';
-import type { MaybePromise } from '../platform/maybe-async.js';
+import { GraphQLError } from 'graphql';
+import type { Log } from '../platform/log.js';
+import { andThen, isPromise, type MaybePromise } from '../platform/maybe-async.js';
 import type { Roles } from '../platform/roles.js';
-import type { Caller, RequestDetails } from '../platform/viewer.js';
-import { verifyToken } from './tokens.js';
-import { viewerFromClaims } from './viewers.js';
+import type { Caller, Rejection, RequestDetails } from '../platform/viewer.js';
+import { decodeToken, type Jwt } from './tokens.js';
+import { makeViewer, type ViewerInput } from './viewers.js';
 
+/** It keeps nothing between calls, so a transport may ask again to learn whether a credential still holds. */
 export type Identify = (request: RequestDetails) => MaybePromise<Caller>;
 
-interface IdentifyParts {
-  readonly secret: KeyObject | undefined;
-  readonly roles: Roles;
-  readonly clock: Clock;
+/** What a caller sent. */
+export interface Credential {
+  readonly request: RequestDetails;
+  readonly bearer: string | undefined;
+  /** The bearer token, if it has the form of a JWT. */
+  readonly jwt: Jwt | undefined;
 }
 
-/** A credential that is expired or invalid makes the caller anonymous, so that public fields still work. */
-export function createIdentify({ secret, roles, clock }: IdentifyParts): Identify {
+/** Whom a credential stands for, why it stands for nobody, or null if there is none. */
+export type Identity = ViewerInput | Rejection | null;
+
+/** One kind of credential. It gives undefined for any other kind, and the next source is asked. */
+export type CredentialSource = (credential: Credential) => MaybePromise<Identity | undefined>;
+
+/** Has the last word on an identity. */
+export type Revise = (identity: Identity, request: RequestDetails) => MaybePromise<Identity>;
+
+interface IdentifyParts {
+  readonly sources: readonly CredentialSource[];
+  readonly revise: Revise | undefined;
+  readonly roles: Roles;
+  readonly log: Log;
+}
+
+function credentialIn(request: RequestDetails): Credential {
+  const bearer = /^bearer +(\S+) *$/i.exec(String(request.headers.authorization ?? ''))?.[1];
+  return { request, bearer, jwt: bearer === undefined ? undefined : decodeToken(bearer) };
+}
+
+/**
+ * A credential that is expired, invalid or cannot be checked makes the caller anonymous, so that public fields
+ * still work. Only a GraphQLError, which the project's own code throws on purpose, refuses the whole request.
+ */
+export function createIdentify({ sources, revise, roles, log }: IdentifyParts): Identify {
+  function ask(credential: Credential, index: number): MaybePromise<Identity> {
+    const source = sources[index];
+    if (!source) return credential.request.headers.authorization ? 'invalid' : null;
+    return andThen(source(credential), (found) => (found === undefined ? ask(credential, index + 1) : found));
+  }
+
+  function callerOf(request: RequestDetails): MaybePromise<Caller> {
+    const found = ask(credentialIn(request), 0);
+    return andThen(revise ? andThen(found, (identity) => revise(identity, request)) : found, (identity) =>
+      typeof identity === 'string'
+        ? { viewer: null, rejected: identity, request }
+        : { viewer: identity && makeViewer(identity, roles), request },
+    );
+  }
+
+  function failClosed(error: unknown, request: RequestDetails): Caller {
+    if (error instanceof GraphQLError) throw error;
+    log.error({ err: error, requestId: request.id }, 'Identifying the caller failed, so they are anonymous.');
+    return { viewer: null, rejected: 'unavailable', request };
+  }
+
   return (request) => {
-    const { authorization } = request.headers;
-    if (!authorization) return { viewer: null, request };
-    const token = /^bearer +(\S+) *$/i.exec(String(authorization))?.[1];
-    const claims = token && secret ? verifyToken(token, secret, clock.now()) : 'invalid';
-    if (typeof claims === 'string') return { viewer: null, rejected: claims, request };
-    return { viewer: viewerFromClaims(claims, roles), request };
+    try {
+      const caller = callerOf(request);
+      return isPromise(caller) ? caller.then(undefined, (error) => failClosed(error, request)) : caller;
+    } catch (error) {
+      return failClosed(error, request);
+    }
   };
 }

@@ -8,20 +8,26 @@ export function refusal(
   { viewer, rejected }: Caller,
   coordinate: string,
   rules: readonly Rule[] = [],
+  verb = 'access',
 ): Error {
   if (viewer) {
     const lacksFactor =
       conditionFor(rules, viewer) === false && conditionFor(rules, { ...viewer, mfa: true }) !== false;
     return lacksFactor && !viewer.narrow
-      ? apiError('FORBIDDEN', `Sign in with a second factor to access ${coordinate}.`, {
+      ? apiError('FORBIDDEN', `Sign in with a second factor to ${verb} ${coordinate}.`, {
           reason: 'MFA_REQUIRED',
         })
-      : apiError('FORBIDDEN', `You are not allowed to access ${coordinate}.`);
+      : apiError('FORBIDDEN', `You are not allowed to ${verb} ${coordinate}.`);
   }
   if (rejected === 'narrow') return apiError('FORBIDDEN', `Your credential has no scope for ${coordinate}.`);
-  if (!rejected) return apiError('UNAUTHENTICATED', `Sign in to access ${coordinate}.`);
+  if (rejected === 'unavailable')
+    return apiError(
+      'SERVICE_UNAVAILABLE',
+      `Your credential cannot be checked just now, and ${coordinate} needs it.`,
+    );
+  if (!rejected) return apiError('UNAUTHENTICATED', `Sign in to ${verb} ${coordinate}.`);
   const state = rejected === 'expired' ? 'has expired' : 'is not valid';
-  return apiError('UNAUTHENTICATED', `Your credential ${state}. Sign in to access ${coordinate}.`, {
+  return apiError('UNAUTHENTICATED', `Your credential ${state}. Sign in to ${verb} ${coordinate}.`, {
     reason: rejected.toUpperCase(),
   });
 }

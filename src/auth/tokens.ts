@@ -1,31 +1,74 @@
 import type { KeyObject } from 'node:crypto';
 import jwt from 'jsonwebtoken';
+import { isObject } from '../platform/shape.js';
+import type { Rejection } from '../platform/viewer.js';
 
-export type Claims = Readonly<Record<string, unknown>> & { readonly sub: string };
+export type Claims = Readonly<Record<string, unknown>>;
+
+/** A JWT as it was sent. Nothing in it is true until its signature is checked. */
+export interface Jwt {
+  readonly text: string;
+  readonly header: Claims;
+  readonly claims: Claims;
+}
+
+/** The first signs, and any verifies. */
+export type Secrets = readonly KeyObject[];
 
 /** How far ahead of ours an issuer's clock may be, in seconds. Expiry gets no such allowance. */
 const CLOCK_SKEW = 60;
 
-export function signToken(secret: KeyObject, claims: Claims, now: number, ttlMs: number): string {
+export function signToken(
+  secret: KeyObject,
+  claims: Claims,
+  now: number,
+  ttlMs: number,
+  header: Claims = {},
+): string {
   const times = { iat: Math.floor(now / 1000), exp: Math.ceil((now + ttlMs) / 1000) };
-  return jwt.sign({ ...times, ...claims }, secret, { algorithm: 'HS256' });
+  return jwt.sign({ ...times, ...claims }, secret, { header: { ...header, alg: 'HS256' } });
 }
 
-/** The claims of a token that `secret` signed and that is in force, or why there are none. */
-export function verifyToken(token: string, secret: KeyObject, now: number): Claims | 'expired' | 'invalid' {
-  let payload: unknown;
+export function decodeToken(text: string): Jwt | undefined {
   try {
-    payload = jwt.verify(token, secret, {
-      algorithms: ['HS256'],
-      ignoreExpiration: true,
-      ignoreNotBefore: true,
-    });
+    const { header, payload } = jwt.decode(text, { complete: true }) ?? {};
+    // `crit` names extensions that a reader must understand, and we know none.
+    return isObject(header) && isObject(payload) && !header.crit
+      ? { text, header, claims: payload }
+      : undefined;
   } catch {
-    return 'invalid';
+    return undefined;
   }
-  const { sub, exp, nbf = 0 } = payload as Record<string, unknown>;
-  if (typeof sub !== 'string' || sub === '' || typeof exp !== 'number' || typeof nbf !== 'number')
-    return 'invalid';
-  if (nbf > now / 1000 + CLOCK_SKEW) return 'invalid';
-  return exp > now / 1000 ? (payload as Claims) : 'expired';
+}
+
+export function isSignedBy({ text }: Jwt, keys: readonly KeyObject[], algorithms: jwt.Algorithm[]): boolean {
+  return keys.some((key) => {
+    try {
+      jwt.verify(text, key, { algorithms, ignoreExpiration: true, ignoreNotBefore: true });
+      return true;
+    } catch {
+      return false;
+    }
+  });
+}
+
+/** Why a token is not in force, if it is not. */
+export function lapseOf({ exp, nbf = 0 }: Claims, now: number): Rejection | undefined {
+  if (typeof exp !== 'number' || typeof nbf !== 'number' || nbf > now / 1000 + CLOCK_SKEW) return 'invalid';
+  return exp > now / 1000 ? undefined : 'expired';
+}
+
+const ACCESS_HEADER = /^(application\/)?(at\+)?jwt$/i;
+const OTHER_PURPOSE = /^(refresh|offline|id|logout)([_-]?token)?$/i;
+
+/** Providers sign refresh, ID and logout tokens with the keys of their access tokens, and each marks them its own way. */
+export function isAccessToken({ header: { typ = 'JWT' }, claims }: Jwt): boolean {
+  const purposes = [claims.typ, claims.type, claims.token_use, claims.token_type];
+  return (
+    typeof typ === 'string' &&
+    ACCESS_HEADER.test(typ) &&
+    !purposes.some((purpose) => typeof purpose === 'string' && OTHER_PURPOSE.test(purpose)) &&
+    claims.at_hash === undefined &&
+    claims.c_hash === undefined
+  );
 }

@@ -1,8 +1,9 @@
-import { signToken } from '../auth/tokens.js';
+import { signViewer } from '../auth/secret-tokens.js';
 import { DURATION_FORM, parseDuration } from '../platform/duration.js';
 import { StartupError, suggest } from '../platform/problems.js';
 import { defineApi } from '../server/definition.js';
-import { projectSecret } from '../server/secret.js';
+import { reservedPrefixes } from '../server/identity.js';
+import { projectSecrets } from '../server/secret.js';
 import { exit, say } from './output.js';
 import { withProject } from './project/load.js';
 
@@ -10,11 +11,35 @@ export interface TokenOptions {
   readonly sub: string;
   readonly roles?: string[];
   readonly scopes?: string[];
+  /** Each is `ID`, or `ID:ROLE,ROLE`. */
+  readonly tenant?: string[];
+  readonly mfa?: boolean;
   readonly ttl: string;
 }
 
-export async function token(dir: string, { sub, roles, scopes, ttl }: TokenOptions): Promise<void> {
-  const refuse = (...messages: string[]) => new StartupError(messages.map((message) => ({ message })));
+const refuse = (...messages: string[]) => new StartupError(messages.map((message) => ({ message })));
+
+/** The roles follow the last colon, so that an id may hold colons too. */
+function tenantsIn(flags: readonly string[]): Record<string, string[]> {
+  const tenants = new Map<string, string[]>();
+  for (const flag of flags) {
+    const colon = flag.includes(':') ? flag.lastIndexOf(':') : flag.length;
+    const id = flag.slice(0, colon).trim();
+    if (id === '') throw refuse(`--tenant ${flag} names no tenant. Write ID:ROLE, such as acme:ADMIN.`);
+    const roles = flag
+      .slice(colon + 1)
+      .split(/[\s,]+/)
+      .filter(Boolean);
+    tenants.set(id, [...new Set([...(tenants.get(id) ?? []), ...roles])]);
+  }
+  return Object.fromEntries(tenants);
+}
+
+export async function token(
+  dir: string,
+  { sub, roles, scopes, tenant, mfa, ttl }: TokenOptions,
+): Promise<void> {
+  const tenants = tenant?.length ? tenantsIn(tenant) : undefined;
   const lifetime = parseDuration(ttl);
   if (lifetime === undefined) throw refuse(`--ttl ${ttl} is not a duration. ${DURATION_FORM}`);
   if (lifetime < 1000) throw refuse('--ttl must be a second or more.');
@@ -24,14 +49,20 @@ export async function token(dir: string, { sub, roles, scopes, ttl }: TokenOptio
   globalThis.console = new console.Console(process.stderr);
 
   const jwt = await withProject(dir, async ({ config, root, env }) => {
-    const known = (await defineApi(config, root)).roles.names;
-    const unknown = (roles ?? []).filter((role) => !known.includes(role));
+    const api = await defineApi(config, root);
+    const known = api.roles.names;
+    const unknown = [roles ?? [], ...Object.values(tenants ?? {})]
+      .flat()
+      .filter((role) => !known.includes(role));
     const hint = (role: string) => suggest(role, known) || ` The roles are ${known.join(', ')}.`;
     if (unknown.length > 0) throw refuse(...unknown.map((role) => `Unknown role ${role}.${hint(role)}`));
 
-    const secret = projectSecret({ root, env, mode: 'dev' });
+    const secrets = projectSecrets({ root, env, mode: 'dev' });
+    const [secret] = secrets.keys;
     if (!secret) throw refuse('There is no secret to sign with. Set JWT_SECRET.');
-    return signToken(secret, { sub, roles, scope: scopes?.join(' ') }, Date.now(), lifetime);
+    if (reservedPrefixes(api.config.auth?.issuers ?? [], secrets).some((prefix) => sub.startsWith(prefix)))
+      throw refuse(`The id ${sub} belongs to an issuer or a resource, so JWT_SECRET cannot sign for it.`);
+    return signViewer(secret, { id: sub, roles, scopes, tenants, mfa }, Date.now(), lifetime);
   });
   say(jwt);
   await exit(0);

@@ -9,17 +9,15 @@ import type { RootCall } from './plan.js';
 
 export interface Call extends RootCall {
   readonly args: Args;
+  /** The operation's own, unless a narrow credential counts under this field. */
+  readonly context: ScopedContext;
 }
 
 /** Checks every root field's rules, and notes in the scope those that are refused. */
-export function authorize(
-  rules: Rules,
-  calls: readonly Call[],
-  context: ScopedContext,
-): MaybePromise<unknown> {
-  const scope = context[SCOPE];
+export function authorize(rules: Rules, calls: readonly Call[]): MaybePromise<unknown> {
   return all(
-    calls.map(({ key, guard, node, args }) => {
+    calls.map(({ key, guard, node, args, context }) => {
+      const scope = context[SCOPE];
       const refusal =
         guard && refusalOf(rules, guard, node, scope.suppliedVariables, { object: undefined, args, context });
       return andThen(refusal, (error) => error && scope.refusedRoots.set(key, error));

@@ -1,3 +1,5 @@
+import { NO_DATABASE } from '../auth/lookups.js';
+import type { Tokens } from '../auth/resources/tokens.js';
 import type { Em } from '../data/database.js';
 import { loadersOf, type Loaders } from '../data/loaders.js';
 import { paginateOf, type Paginate } from '../data/paginate.js';
@@ -21,6 +23,8 @@ export interface Context {
   readonly paginate: Paginate;
   /** Lifts row filters and write checks for what `work` does. The check on output remains. */
   readonly unguarded: <T>(work: () => MaybePromise<T>) => Promise<T>;
+  /** Issues and revokes resource tokens. */
+  readonly tokens: Tokens;
   readonly log: Log;
   /** Aborts when the caller leaves. */
   readonly signal: AbortSignal;
@@ -49,17 +53,10 @@ const VALUES: { readonly [K in keyof Context]: (scope: OperationScope) => Contex
   loaders: loadersOf,
   paginate: paginateOf,
   unguarded: (scope) => async (work) => (scope.session ? scope.session.unguarded(work) : work()),
+  tokens: (scope) => scope.tokens,
   log: (scope) => scope.log,
   signal: (scope) => scope.signal,
 };
-
-/** Fails when used, not when read, so that a context can still be spread. */
-const NO_DATABASE = new Proxy({} as Em, {
-  get(_target, name) {
-    if (typeof name === 'symbol' || name === 'then') return undefined;
-    throw new Error('This project has no database. Add `entities` to its configuration.');
-  },
-});
 
 function setOwn(target: object, key: string, value: unknown): void {
   Object.defineProperty(target, key, { value, writable: true, enumerable: true, configurable: true });

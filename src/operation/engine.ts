@@ -1,5 +1,7 @@
 import { HeaderMap, type ApolloServer, type HTTPGraphQLRequest } from '@apollo/server';
 import { locatedError, type DocumentNode, type FormattedExecutionResult } from 'graphql';
+import { rootScopes } from '../auth/narrow.js';
+import type { ResourceTokens } from '../auth/resources/tokens.js';
 import type { Cache, Freshness } from '../cache/cache.js';
 import type { Database } from '../data/database.js';
 import type { Limiter } from '../limits/limiter.js';
@@ -9,9 +11,10 @@ import type { CheckedSchema } from '../schema/build.js';
 import { createApollo, type ApolloOptions } from './apollo.js';
 import { baseContext, extendedContext, type ContextFunction, type ScopedContext } from './context.js';
 import { ErrorMask } from './errors.js';
+import { routeContexts } from './narrow.js';
 import { Planner } from './plan.js';
 import { serialize } from './result.js';
-import { OperationScope, type Exchange } from './scope.js';
+import { OperationScope, type Exchange, type ScopeParts } from './scope.js';
 import type { Variables } from './variables.js';
 
 export interface EngineParts {
@@ -19,6 +22,7 @@ export interface EngineParts {
   readonly limiter: Limiter;
   readonly cache: Cache;
   readonly database: Database | undefined;
+  readonly tokens: ResourceTokens;
   readonly context: ContextFunction | undefined;
   readonly apollo: ApolloOptions;
   readonly dev: boolean;
@@ -51,14 +55,24 @@ const REFUSAL_STATUS = new Map<unknown, number>([
 /** Runs operations for every transport, through Apollo Server. */
 export class Engine {
   readonly #parts: EngineParts;
+  readonly #scopeParts: ScopeParts;
   readonly #mask: ErrorMask;
   readonly #apollo: ApolloServer<ScopedContext>;
 
   constructor(parts: EngineParts) {
     this.#parts = parts;
     this.#mask = new ErrorMask(parts.log, parts.apollo.formatError);
+    const { checked, database, tokens } = parts;
+    this.#scopeParts = { database, rules: checked.rules, tokens };
+    const scopes = rootScopes(checked.rules);
+    if (scopes.size > 0) routeContexts(checked, Boolean(parts.apollo.plugins?.length));
     this.#apollo = createApollo(
-      { ...parts, planner: new Planner(parts.checked) },
+      {
+        ...parts,
+        planner: new Planner(checked),
+        rootScopes: scopes,
+        contextOf: (scope) => this.#contextOf(scope),
+      },
       parts.apollo,
       parts.dev,
       this.#mask,
@@ -94,11 +108,15 @@ export class Engine {
     return { headers, ...this.#outcome(result, status, requestId, scope) };
   }
 
-  async direct(request: DirectRequest, exchange: Exchange): Promise<Answer> {
-    const scope = this.#open(exchange);
-    const { id } = exchange.caller.request;
+  async direct(
+    request: DirectRequest,
+    id: string,
+    exchangeOf: () => MaybePromise<Exchange>,
+  ): Promise<Answer> {
+    let scope: OperationScope | undefined;
     let response;
     try {
+      scope = this.#open(await exchangeOf());
       response = await this.#apollo.executeOperation(request, { contextValue: await this.#contextOf(scope) });
     } catch (thrown) {
       // Over HTTP, Apollo Server does this itself.
@@ -114,10 +132,10 @@ export class Engine {
   }
 
   #open(exchange: Exchange): OperationScope {
-    const { cache, checked, database } = this.#parts;
+    const { cache, checked } = this.#parts;
     const reads = cache.ledger();
     if (checked.hints.size === 0) reads.restrict({ maxAge: 0, private: false });
-    return new OperationScope(exchange, reads, database, checked.rules);
+    return new OperationScope(exchange, reads, this.#scopeParts);
   }
 
   #contextOf(scope: OperationScope): MaybePromise<ScopedContext> {

@@ -13,11 +13,13 @@ import { SCOPE } from '../platform/scope.js';
 import type { CheckedSchema } from '../schema/build.js';
 import { authorize, wholeRefusal, type Call } from './authorize.js';
 import { watchContext, type ScopedContext } from './context.js';
+import { NarrowContexts, narrowFieldResolver, type NarrowParts } from './narrow.js';
 import type { Plan, Planner } from './plan.js';
 import { SerializedData } from './result.js';
+import type { OperationScope } from './scope.js';
 import { coerceVariables, variablesKey, type Variables } from './variables.js';
 
-export interface Parts {
+export interface Parts extends NarrowParts {
   readonly checked: CheckedSchema;
   readonly planner: Planner;
   readonly limiter: Limiter;
@@ -42,19 +44,19 @@ export async function runOperation(parts: Parts, request: OperationRequest): Pro
 
   const planned = planOperation(parts, request);
   if ('errors' in planned) return planned;
-  const { plan, calls } = planned;
+  const { plan } = planned;
+  const calls = scope.identified.viewer?.narrow
+    ? await narrowCalls(parts, planned.calls, context)
+    : planned.calls;
 
   // Rules come first, so that a caller who is refused spends nothing.
-  await authorize(parts.checked.rules, calls, context);
+  await authorize(parts.checked.rules, calls);
   const refusals = wholeRefusal(calls, plan.asksMeta, context);
   if (refusals) return { errors: refusals };
 
   // Charges come before the cache, so that a hit spends what a miss would.
   try {
-    await parts.limiter.chargeRoots(
-      calls.filter(({ key }) => !scope.refusedRoots.has(key)),
-      scope,
-    );
+    await charge(parts, calls, scope);
   } catch (error) {
     if (error instanceof GraphQLError) return { errors: [error] };
     throw error;
@@ -64,10 +66,27 @@ export async function runOperation(parts: Parts, request: OperationRequest): Pro
   return cacheable ? executeThroughCache(parts, request) : executeOperation(parts, request);
 }
 
+async function narrowCalls(parts: Parts, calls: readonly Call[], context: ScopedContext): Promise<Call[]> {
+  const narrow = (context[SCOPE].narrow = new NarrowContexts(parts, context));
+  return Promise.all(calls.map(async (call) => ({ ...call, context: await narrow.forRoot(call.field) })));
+}
+
+/** Where a narrow credential does not count the address pays, so that holding many buys no more calls. */
+async function charge({ limiter }: Parts, calls: readonly Call[], scope: OperationScope): Promise<void> {
+  const admitted = calls.filter(({ key }) => !scope.refusedRoots.has(key));
+  for (const payer of new Set(admitted.map(({ context }) => context))) {
+    await limiter.chargeRoots(
+      admitted.filter(({ context }) => context === payer),
+      payer[SCOPE],
+    );
+  }
+}
+
 function planOperation(
   { checked: { schema }, planner }: Parts,
-  { document, operation, variables, context: { [SCOPE]: scope } }: OperationRequest,
+  { document, operation, variables, context }: OperationRequest,
 ): { plan: Plan; calls: Call[] } | { errors: GraphQLError[] } {
+  const scope = context[SCOPE];
   const refuse = (code: string, message: string): { errors: GraphQLError[] } => ({
     errors: [new GraphQLError(message, { nodes: operation, extensions: { code } })],
   });
@@ -88,6 +107,7 @@ function planOperation(
       calls: plan.calls.map((call) => ({
         ...call,
         args: getArgumentValues(call.field, call.node, values.coerced),
+        context,
       })),
     };
   } catch (error) {
@@ -103,7 +123,9 @@ async function executeThroughCache(parts: Parts, request: OperationRequest): Pro
   const variables = variablesKey(parts.checked.schema, variableDefinitions, scope.suppliedVariables);
   const identity = [request.documentHash, name?.value, variables];
   let executed: Result = {};
-  const { text, freshness } = await parts.cache.serve(identity, scope, async () => {
+  // Wherever a narrow credential counts, the document decides. So a private entry is the credential's.
+  const keyed = scope.narrow ? scope.as(scope.identified) : scope;
+  const { text, freshness } = await parts.cache.serve(identity, keyed, async () => {
     executed = await executeOperation(parts, request);
     return executed.errors ? undefined : JSON.stringify(executed.data);
   });
@@ -122,5 +144,6 @@ async function executeOperation(
     operationName: operation.name?.value,
     variableValues: variables,
     contextValue: context,
+    fieldResolver: context[SCOPE].narrow && narrowFieldResolver,
   });
 }

@@ -1,13 +1,17 @@
 import type { GraphQLResolveInfo, OperationDefinitionNode } from 'graphql';
 import type { AuthContext } from '../auth/evaluate.js';
+import { withoutNarrow } from '../auth/narrow.js';
 import type { Rules } from '../auth/read.js';
+import type { ResourceTokens, Tokens } from '../auth/resources/tokens.js';
 import { rowGuard } from '../auth/rows.js';
 import type { Freshness } from '../cache/cache.js';
 import type { Ledger } from '../cache/ledger.js';
 import type { Database } from '../data/database.js';
 import type { Session } from '../data/session.js';
 import type { LimitScope } from '../limits/limiter.js';
+import type { Field } from '../platform/fields.js';
 import type { Log } from '../platform/log.js';
+import type { MaybePromise } from '../platform/maybe-async.js';
 import type { Caller } from '../platform/viewer.js';
 import type { FullScope } from '../schema/enforce.js';
 
@@ -20,10 +24,22 @@ export interface Exchange {
   readonly log: Log;
 }
 
+/** Chooses a resolver's context by its root field. */
+export interface ContextRouter {
+  enter(field: Field, info: GraphQLResolveInfo): MaybePromise<AuthContext>;
+  at(path: GraphQLResolveInfo['path']): AuthContext;
+}
+
+export interface ScopeParts {
+  readonly database: Database | undefined;
+  readonly rules: Rules;
+  readonly tokens: ResourceTokens;
+}
+
 /** The state of one operation. What a request does not use is never made. */
 export class OperationScope implements FullScope {
-  readonly usage: LimitScope['usage'] = [];
-  readonly refusedRoots = new Map<string | number, Error>();
+  usage: LimitScope['usage'] = [];
+  refusedRoots = new Map<string | number, Error>();
   context!: AuthContext;
   operation: OperationDefinitionNode | undefined;
   suppliedVariables: Readonly<Record<string, unknown>> = {};
@@ -35,23 +51,38 @@ export class OperationScope implements FullScope {
   /** What that function and the plugins read before execution. It counts for a result that uses an added value. */
   readonly readEarly = { viewer: false, request: false };
   isExecuting = false;
+  /** Set when the credential is narrow. */
+  narrow: ContextRouter | undefined;
 
   readonly #exchange: Exchange;
-  readonly #database: Database | undefined;
+  readonly #parts: ScopeParts;
   #session: Session | undefined;
+  #tokens: Tokens | undefined;
 
   constructor(
     exchange: Exchange,
     readonly reads: Ledger,
-    database: Database | undefined,
-    private readonly rules: Rules,
+    parts: ScopeParts,
+    readonly caller: Caller = withoutNarrow(exchange.caller),
   ) {
     this.#exchange = exchange;
-    this.#database = database;
+    this.#parts = parts;
   }
 
-  get caller(): Caller {
+  /** The caller with their credential, even if it is narrow and does not count here. */
+  get identified(): Caller {
     return this.#exchange.caller;
+  }
+
+  /** The same planned operation for another caller. It shares the charges and the ledger, but no context or rows. */
+  as(caller: Caller): OperationScope {
+    const { usage, refusedRoots, operation, suppliedVariables, narrow } = this;
+    const scope = new OperationScope(this.#exchange, this.reads, this.#parts, caller);
+    return Object.assign(scope, { usage, refusedRoots, operation, suppliedVariables, narrow });
+  }
+
+  get tokens(): Tokens {
+    return (this.#tokens ??= this.#newTokens());
   }
 
   get log(): Log {
@@ -63,7 +94,7 @@ export class OperationScope implements FullScope {
   }
 
   get session(): Session | undefined {
-    return (this.#session ??= this.#database?.session(this.reads, rowGuard(this.rules, this)));
+    return (this.#session ??= this.#parts.database?.session(this.reads, rowGuard(this.#parts.rules, this)));
   }
 
   get hasCustomisedEm(): boolean {
@@ -77,5 +108,15 @@ export class OperationScope implements FullScope {
 
   isRoot(info: GraphQLResolveInfo): boolean {
     return info.path.prev === undefined && info.operation === this.operation;
+  }
+
+  /** No cache may keep a response that issued or revoked a token, not even a browser's. */
+  #newTokens(): Tokens {
+    const tokens = this.#parts.tokens.for(this);
+    const forbidReuse = (): void => this.reads.restrict({ maxAge: 0, private: true });
+    return {
+      issue: (token) => (forbidReuse(), tokens.issue(token)),
+      revoke: (resource) => (forbidReuse(), tokens.revoke(resource)),
+    };
   }
 }

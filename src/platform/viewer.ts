@@ -31,10 +31,13 @@ export interface RequestDetails {
   readonly raw?: IncomingMessage;
 }
 
+/** Why a credential stands for nobody. `unavailable`: what would have checked it did not answer. */
+export type Rejection = 'expired' | 'invalid' | 'unavailable';
+
 /** The outcome of the `identify` step. */
 export interface Caller {
   readonly viewer: Viewer | null;
   /** Why a caller who sent a credential is anonymous. */
-  readonly rejected?: 'expired' | 'invalid' | 'narrow';
+  readonly rejected?: Rejection | 'narrow';
   readonly request: RequestDetails;
 }

@@ -1,5 +1,6 @@
 import { Kind } from 'graphql';
 import { z } from 'zod';
+import { claimsShape, issuersShape } from '../auth/issuers/settings.js';
 import { databaseShape } from '../data/settings.js';
 import { APOLLO_OPTIONS } from '../operation/apollo.js';
 import type { Problem } from '../platform/problems.js';
@@ -65,7 +66,12 @@ const configShape = section({
         issue.code === 'invalid_key' ? 'A role is named with letters, digits and underscores.' : undefined,
     },
   ),
-  auth: section({ default: z.enum(['explicit', 'authenticated', 'public']) }),
+  auth: section({
+    default: z.enum(['explicit', 'authenticated', 'public']),
+    issuers: issuersShape,
+    claims: claimsShape,
+    identify: fn,
+  }),
   database: databaseShape,
   http: section({
     cors: z.preprocess((value) => (value === false ? {} : value), cors),

@@ -1,3 +1,6 @@
+import type { ClaimMap } from '../auth/claims.js';
+import type { IdentifyHook } from '../auth/identify-hook.js';
+import type { Issuer } from '../auth/issuers/settings.js';
 import type { AuthDefault } from '../auth/read.js';
 import type { Em, EntityDefinition } from '../data/database.js';
 import type { DatabaseSettings } from '../data/settings.js';
@@ -36,6 +39,12 @@ export interface Module<C = Context> {
 export interface AuthOptions {
   /** The rule of a root field that has none. The default, `'explicit'`, makes such a field stop start-up. */
   readonly default?: AuthDefault;
+  /** Outside providers whose access tokens are accepted. */
+  readonly issuers?: readonly Issuer[];
+  /** Where tokens keep the viewer's id, roles, scopes, tenants and second factor. */
+  readonly claims?: ClaimMap;
+  /** May replace the viewer of each request. If it fails or takes over 5 seconds, the caller is anonymous. */
+  readonly identify?: IdentifyHook;
 }
 
 export interface HttpOptions {

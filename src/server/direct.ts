@@ -32,14 +32,16 @@ export function directTransport(engine: Engine, identify: Identify, roles: Roles
 
     const lowerCased = Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value] as const);
     const request = { id: randomUUID(), headers: Object.fromEntries(lowerCased), ip };
-    const caller =
-      viewer === undefined
-        ? await identify(request)
-        : { viewer: viewer && makeViewer(viewer, roles), request };
-    const exchange = new LazyExchange(caller, log, () => signal ?? new AbortController().signal);
+    const named = viewer && makeViewer(viewer, roles);
+    const exchangeOf = async (): Promise<LazyExchange> =>
+      new LazyExchange(
+        named === undefined ? await identify(request) : { viewer: named, request },
+        log,
+        () => signal ?? new AbortController().signal,
+      );
     // As they would arrive over HTTP, where a Date is text and an undefined value is absent.
     const sent = variables && (JSON.parse(JSON.stringify(variables)) as Record<string, unknown>);
-    const { body } = await engine.direct({ query, variables: sent, operationName }, exchange);
+    const { body } = await engine.direct({ query, variables: sent, operationName }, request.id, exchangeOf);
     return JSON.parse(body) as FormattedExecutionResult<Data>;
   };
 }

@@ -1,6 +1,7 @@
-import { createSecretKey, randomBytes, type KeyObject } from 'node:crypto';
+import { createSecretKey, randomBytes } from 'node:crypto';
 import { existsSync, linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { Secrets } from '../auth/tokens.js';
 import { StartupError, type Problem } from '../platform/problems.js';
 import { envProblem, type Env, type Mode } from './environment.js';
 
@@ -33,28 +34,33 @@ function devSecret(root: string): string {
   return secret;
 }
 
-export function weakSecretProblems(env: Env, mode: Mode): Problem[] {
-  const isWeak = mode === 'serve' && !!env.JWT_SECRET && Buffer.byteLength(env.JWT_SECRET) < MIN_BYTES;
-  return isWeak ? [envProblem('JWT_SECRET', `must be ${MIN_BYTES} bytes or more. ${REMEDY}`)] : [];
+export function secretProblems(env: Env, mode: Mode): Problem[] {
+  const weak = ['JWT_SECRET', 'JWT_SECRET_PREVIOUS']
+    .filter((name) => mode === 'serve' && env[name] && Buffer.byteLength(env[name]) < MIN_BYTES)
+    .map((name) => envProblem(name, `must be ${MIN_BYTES} bytes or more. ${REMEDY}`));
+  return env.JWT_SECRET_PREVIOUS && !env.JWT_SECRET
+    ? [...weak, envProblem('JWT_SECRET_PREVIOUS', 'is set, and JWT_SECRET is not. Set it to the new secret.')]
+    : weak;
 }
 
-export function missingSecretProblem(): Problem {
-  return envProblem(
-    'JWT_SECRET',
-    `is not set, and the schema has rules that need a signed-in viewer. ${REMEDY}`,
-  );
+export function missingSecretProblem(need: string): Problem {
+  return envProblem('JWT_SECRET', `is not set, and the schema has rules that need ${need}. ${REMEDY}`);
 }
 
-/** `JWT_SECRET`, or in `dev` the project's own. */
-export function projectSecret({
-  root,
-  env,
-  mode,
-}: {
-  root: string;
-  env: Env;
-  mode: Mode;
-}): KeyObject | undefined {
-  const secret = env.JWT_SECRET || (mode === 'dev' ? devSecret(root) : undefined);
-  return secret === undefined ? undefined : createSecretKey(Buffer.from(secret));
+export interface ProjectSecrets {
+  readonly keys: Secrets;
+  /** The secret was made up for development or a test, so no deployment trusts it. */
+  readonly isStandIn: boolean;
+}
+
+/** `JWT_SECRET` and its forerunner. Without them a test server has its own, and so has `dev`. */
+export function projectSecrets(
+  { root, env, mode }: { root: string; env: Env; mode: Mode },
+  testSecret?: string,
+): ProjectSecrets {
+  const texts = env.JWT_SECRET
+    ? [env.JWT_SECRET, env.JWT_SECRET_PREVIOUS]
+    : [testSecret ?? (mode === 'dev' ? devSecret(root) : undefined)];
+  const keys = texts.flatMap((text) => (text ? createSecretKey(Buffer.from(text)) : []));
+  return { keys, isStandIn: !env.JWT_SECRET };
 }

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { resolve } from 'node:path';
 import type { GraphQLSchema } from 'graphql';
-import { createIdentify } from '../auth/identify.js';
+import { UNWATCHED } from '../auth/lookups.js';
 import { createCache } from '../cache/cache.js';
 import type { Database } from '../data/database.js';
 import { createLimiter } from '../limits/limiter.js';
@@ -19,7 +19,8 @@ import { readEnvironment, type Env, type Mode } from './environment.js';
 import { createApp } from './http/app.js';
 import { drain, listen } from './http/listen.js';
 import { mountable } from './http/mount.js';
-import { missingSecretProblem, projectSecret, weakSecretProblems } from './secret.js';
+import { identityProblems, identityTables, wireIdentity } from './identity.js';
+import { projectSecrets, secretProblems } from './secret.js';
 
 export interface ServerOptions {
   /** The project's folder, against which globs and the SQLite file are resolved. Default: the working directory. */
@@ -45,6 +46,13 @@ export interface Server {
   readonly close: () => Promise<void>;
 }
 
+/** What a test server replaces. */
+interface Surroundings {
+  readonly clock: Clock;
+  /** Stands in for a `JWT_SECRET` that is not set. */
+  readonly testSecret?: string;
+}
+
 type Closer = () => unknown;
 
 /** A fault in one of the project's own start-up hooks is reported as any other start-up problem. */
@@ -58,7 +66,7 @@ async function blaming<T>(configPath: string[], work: () => Promise<T>): Promise
 
 async function seed(database: Database, { seed: fill }: Config): Promise<void> {
   if (!fill || !(await database.isEmpty())) return;
-  const session = database.session({ sources: () => undefined, unrepeatable: () => undefined });
+  const session = database.session(UNWATCHED);
   await blaming(['seed'], () => session.transaction(() => fill({ em: session.em })));
 }
 
@@ -66,18 +74,18 @@ async function seed(database: Database, { seed: fill }: Config): Promise<void> {
 async function wire(
   given: unknown,
   options: ServerOptions,
-  clock: Clock,
+  { clock, testSecret }: Surroundings,
   closers: Closer[],
 ): Promise<Omit<Server, 'close'>> {
   const { env = process.env, mode = 'serve' } = options;
   const root = resolve(options.root ?? '.');
   const { environment, problems } = readEnvironment(env, mode);
-  const api = await defineApi(given, root, [...problems, ...weakSecretProblems(env, mode)]);
+  const api = await defineApi(given, root, [...problems, ...secretProblems(env, mode)]);
   const { config, roles, entities } = api;
 
-  const secret = projectSecret({ root, env, mode });
-  if (!secret && api.rules.fields.size + api.rules.types.size > 0)
-    throw new StartupError([missingSecretProblem()]);
+  const secrets = projectSecrets({ root, env, mode }, testSecret);
+  const faults = identityProblems(api, secrets);
+  if (faults.length > 0) throw new StartupError(faults);
   const log = createLog(environment.logLevel, options.logStream);
 
   const redis = environment.redisUrl ? await connectRedis(environment.redisUrl, log) : undefined;
@@ -98,6 +106,7 @@ async function wire(
       url: environment.databaseUrl,
       root,
       entities,
+      ownTables: identityTables(api),
       settings: config.database,
       mode,
       log,
@@ -107,6 +116,9 @@ async function wire(
     if (mode === 'dev') await seed(database, config);
   }
 
+  const { identify, tokens, close } = wireIdentity({ api, secrets, database, redis, clock, log });
+  closers.push(close);
+
   enforce(api, limiter, database);
   const engine = await blaming(['apollo'], () =>
     new Engine({
@@ -114,6 +126,7 @@ async function wire(
       limiter,
       cache,
       database,
+      tokens,
       context: config.context,
       apollo: config.apollo ?? {},
       dev: mode === 'dev',
@@ -122,7 +135,6 @@ async function wire(
   );
   closers.push(() => engine.stop());
 
-  const identify = createIdentify({ secret, roles, clock });
   const app = await createApp({ engine, identify, config, database, log });
   closers.push(() => drain(app));
 
@@ -147,10 +159,14 @@ async function closeAll(closers: Closer[]): Promise<void> {
   }
 }
 
-export async function startServer(config: unknown, options: ServerOptions, clock: Clock): Promise<Server> {
+export async function startServer(
+  config: unknown,
+  options: ServerOptions,
+  surroundings: Surroundings,
+): Promise<Server> {
   const closers: Closer[] = [];
   try {
-    const server = await wire(config, options, clock, closers);
+    const server = await wire(config, options, surroundings, closers);
     let closing: Promise<void> | undefined;
     return { ...server, close: () => (closing ??= closeAll(closers)) };
   } catch (error) {
@@ -164,5 +180,5 @@ export function createServer<Added extends object>(
   config: Config<Added>,
   options: ServerOptions = {},
 ): Promise<Server> {
-  return startServer(config, options, systemClock);
+  return startServer(config, options, { clock: systemClock });
 }

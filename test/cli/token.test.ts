@@ -20,7 +20,18 @@ test('it prints a JWT, and nothing else', async () => {
   expect((exp - iat) / 3600).toBeCloseTo(2);
 });
 
+test('it carries tenants and a second factor', async () => {
+  const { stdout } = await token(
+    ...'--sub 7 --tenant x:ADMIN,USER --tenant urn:y:USER --tenant z --mfa'.split(' '),
+  );
+  const { tenants, amr } = jwt.verify(stdout.trim(), SECRET);
+  expect([tenants, amr]).toEqual([{ x: ['ADMIN', 'USER'], 'urn:y': ['USER'], z: [] }, ['mfa']]);
+});
+
 test.each([
+  [['--sub', 'ann', '--tenant', 'x:ADMN'], 'Unknown role ADMN. Did you mean ADMIN?'],
+  [['--sub', 'ann', '--tenant', ':ADMIN'], '--tenant :ADMIN names no tenant.'],
+  [['--sub', 'resource:Link:5'], 'belongs to an issuer or a resource'],
   [['--sub', 'ann', '--roles', 'ADMN'], 'Unknown role ADMN. Did you mean ADMIN?'],
   [['--sub', 'ann', '--ttl', '60'], '--ttl 60 is not a duration.'],
   [['--sub', ''], '--sub is empty.'],

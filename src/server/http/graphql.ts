@@ -79,6 +79,6 @@ export function graphqlRoute({
       bodies.map((body) => engine.overHttp({ method, headers, search, body }, id, exchangeOf)),
     );
     const text = answers.map(({ body }) => body).join();
-    return respond(reply, answers, batch ? `[${text}]` : text, config.http?.refusalStatus ?? true);
+    return respond(reply, answers, batch ? `[${text}]` : text, config);
   };
 }

@@ -3,6 +3,7 @@ import type { Freshness } from '../../cache/cache.js';
 import { limitHeaders } from '../../limits/headers.js';
 import type { Answer } from '../../operation/engine.js';
 import { digest } from '../../platform/canonical.js';
+import type { Config } from '../config.js';
 
 const REFUSALS = new Set([401, 403, 429, 503]);
 
@@ -34,7 +35,7 @@ export function respond(
   reply: FastifyReply,
   answers: readonly Answer[],
   body: string,
-  refusalStatus: boolean,
+  { http: { refusalStatus = true } = {}, auth }: Config,
 ): FastifyReply {
   for (const { headers } of answers) for (const [name, value] of headers) reply.header(name, value);
 
@@ -52,7 +53,9 @@ export function respond(
   if (!freshness) return reply.header('cache-control', 'no-store').send(body);
 
   const tag = `"${digest(body)}"`;
-  addVary(reply, isShared ? 'Accept' : 'Accept, Authorization, Cookie');
+  if (isShared) addVary(reply, 'Accept');
+  // `auth.identify` may tell callers apart by anything in the request.
+  else addVary(reply, auth?.identify ? '*' : 'Accept, Authorization, Cookie');
   reply.headers({
     'cache-control': `max-age=${freshness.maxAge}, ${isShared ? 'public' : 'private'}`,
     'x-cache': freshness.hit ? 'HIT' : 'MISS',

@@ -1,0 +1,62 @@
+import { ConnectionException } from '@mikro-orm/core';
+import type { Database, Em } from '../data/database.js';
+import type { Session } from '../data/session.js';
+import { isPromise, withDeadline, type MaybePromise } from '../platform/maybe-async.js';
+import type { Roles } from '../platform/roles.js';
+import { isObject } from '../platform/shape.js';
+import type { RequestDetails, Viewer } from '../platform/viewer.js';
+import type { Revise } from './identify.js';
+import { NO_DATABASE, UNWATCHED } from './lookups.js';
+import { makeViewer, stringsIn, type ViewerInput } from './viewers.js';
+
+/** Gives the viewer, null for an anonymous caller, or nothing to leave the viewer as it is. */
+export type IdentifyHook = (input: {
+  readonly request: RequestDetails;
+  /** Whom the credential stands for, if anyone. */
+  readonly viewer: Viewer | null;
+  /** No row rule applies to it. */
+  readonly em: Em;
+}) => MaybePromise<ViewerInput | null | undefined | void>;
+
+const DEADLINE = 5000;
+
+function replace(given: ViewerInput, viewer: Viewer, replacement: ViewerInput): ViewerInput {
+  // `{ ...viewer, roles }` must not keep the scopes that the former roles granted.
+  const scopes = replacement.scopes === viewer.scopes ? given.scopes : replacement.scopes;
+  if (!viewer.narrow) return { ...replacement, scopes };
+  const kept = stringsIn(scopes ?? viewer.scopes).filter((scope) => viewer.scopes.includes(scope));
+  return { ...replacement, scopes: kept, narrow: true };
+}
+
+/** Runs `auth.identify`. It runs for every request and the cache is keyed by its result, so its reads go unrecorded. */
+export function reviseWith(hook: IdentifyHook, database: Database | undefined, roles: Roles): Revise {
+  return async (identity, request) => {
+    const given = isObject(identity) ? identity : undefined;
+    // A resource token stands for no person, so there is nobody to look up.
+    if (given?.resource) return identity;
+    const viewer = given ? makeViewer(given, roles) : null;
+    let session: Session | undefined;
+    try {
+      const pending = hook({
+        request,
+        viewer,
+        get em() {
+          return (session ??= database?.session(UNWATCHED))?.em ?? NO_DATABASE;
+        },
+      });
+      const late = (): Error => new Error(`auth.identify did not answer in ${DEADLINE} ms.`);
+      const result = isPromise(pending)
+        ? await withDeadline(Promise.resolve(pending), DEADLINE, late)
+        : pending;
+      if (result === undefined || result === viewer) return identity;
+      if (result === null) return given ? 'invalid' : identity;
+      if (!isObject(result)) throw new TypeError('auth.identify must give a viewer, null or nothing.');
+      return given && viewer ? replace(given, viewer, result) : result;
+    } catch (error) {
+      void session?.abort();
+      // The pool has logged the outage, once.
+      if (error instanceof ConnectionException) return 'unavailable';
+      throw error;
+    }
+  };
+}

@@ -1,0 +1,22 @@
+import type { Field } from '../platform/fields.js';
+import type { Caller } from '../platform/viewer.js';
+import type { Rules } from './read.js';
+import { branchesOf } from './rule.js';
+
+/** The scopes that a root field's own rules name, for each that names any. A narrow credential counts nowhere else. */
+export type RootScopes = ReadonlyMap<Field, readonly string[]>;
+
+export function rootScopes({ fields }: Rules): RootScopes {
+  const named = [...fields]
+    .filter(([, { site }]) => site.root)
+    .map(
+      ([field, { rules }]) =>
+        [field, rules.flatMap(branchesOf).flatMap(({ scopes = [] }) => scopes)] as const,
+    );
+  return new Map(named.filter(([, scopes]) => scopes.length > 0));
+}
+
+/** The caller wherever a narrow credential does not count. */
+export function withoutNarrow(caller: Caller): Caller {
+  return caller.viewer?.narrow ? { viewer: null, rejected: 'narrow', request: caller.request } : caller;
+}

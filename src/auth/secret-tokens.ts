@@ -1,0 +1,37 @@
+import type { KeyObject } from 'node:crypto';
+import type { Clock } from '../platform/clock.js';
+import { DEFAULT_CLAIMS, readClaims, writeClaims, type ClaimMap } from './claims.js';
+import type { CredentialSource } from './identify.js';
+import { isAccessToken, isSignedBy, lapseOf, signToken, type Jwt, type Secrets } from './tokens.js';
+import type { ViewerInput } from './viewers.js';
+
+interface SecretParts {
+  readonly secrets: Secrets;
+  readonly claims: ClaimMap;
+  /** The prefixes of ids that belong to other sources. */
+  readonly reserved: readonly string[];
+  readonly clock: Clock;
+}
+
+/** A token that stands for this viewer, whatever `auth.claims` says. */
+export function signViewer(secret: KeyObject, viewer: ViewerInput, now: number, ttlMs: number): string {
+  return signToken(secret, writeClaims(viewer), now, ttlMs, { gatewright: 'viewer' });
+}
+
+/** What `signViewer` wrote is read where it wrote it. */
+function mapFor({ header, claims }: Jwt, map: ClaimMap): ClaimMap {
+  if (header.gatewright !== 'viewer') return map;
+  const isUnwritten = (part: string): boolean => !(DEFAULT_CLAIMS[part as keyof ClaimMap] in claims);
+  return Object.fromEntries(Object.entries(map).filter(([part]) => isUnwritten(part)));
+}
+
+/** Tokens that `JWT_SECRET` signed. */
+export function secretSource({ secrets, claims, reserved, clock }: SecretParts): CredentialSource {
+  return ({ jwt }) => {
+    if (jwt?.header.alg !== 'HS256') return undefined;
+    if (!isAccessToken(jwt) || !isSignedBy(jwt, secrets, ['HS256'])) return 'invalid';
+    const viewer = readClaims(jwt.claims, mapFor(jwt, claims));
+    if (!viewer || reserved.some((prefix) => viewer.id.startsWith(prefix))) return 'invalid';
+    return lapseOf(jwt.claims, clock.now()) ?? viewer;
+  };
+}
