@@ -8,7 +8,16 @@ import { afterTest, eventually, freePort, tempFolder } from './services.js';
 
 const REPOSITORY = fileURLToPath(new URL('../..', import.meta.url));
 export const COMMAND = join(REPOSITORY, 'dist/cli/main.js');
-const SETTINGS = ['PORT', 'HOST', 'DATABASE_URL', 'REDIS_URL', 'JWT_SECRET', 'TRUST_PROXY', 'LOG_LEVEL'];
+const SETTINGS = [
+  'PORT',
+  'HOST',
+  'DATABASE_URL',
+  'REDIS_URL',
+  'JWT_SECRET',
+  'JWT_SECRET_PREVIOUS',
+  'TRUST_PROXY',
+  'LOG_LEVEL',
+];
 
 export function writeFiles(folder, files) {
   for (const [name, content] of Object.entries(files)) {
