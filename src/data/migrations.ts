@@ -1,7 +1,7 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join, parse } from 'node:path';
 import type { Configuration } from '@mikro-orm/core';
-import type { AbstractSqlDriver, Knex } from '@mikro-orm/knex';
+import type { AbstractSqlDriver, Knex, Table } from '@mikro-orm/knex';
 import type { Migration, MigrationStorage } from '@mikro-orm/migrations';
 import { messageOf } from '../platform/errors.js';
 import { StartupError } from '../platform/problems.js';
@@ -43,8 +43,13 @@ export class Migrations {
   async status(): Promise<{ applied: string[]; pending: string[] }> {
     const storage = await this.#storage();
     const { tableName, schemaName } = storage.getTableName();
-    const { schema } = this.connection.orm.em.getKnex();
-    const hasRun = await (schemaName ? schema.withSchema(schemaName) : schema).hasTable(tableName);
+    const { em } = this.connection.orm;
+    const tables = await em
+      .getConnection()
+      .execute<Table[]>(em.getPlatform().getSchemaHelper()?.getListTablesSQL() as string);
+    const hasRun = tables.some(
+      (table) => table.table_name === tableName && (!table.schema_name || table.schema_name === schemaName),
+    );
     const applied = hasRun ? await storage.executed() : [];
     return { applied, pending: [...this.files.keys()].filter((name) => !applied.includes(name)) };
   }
