@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { Command, Option } from 'commander';
+import type { CheckOptions } from './check.js';
 import { readManifest } from './installation.js';
 import { exitWith } from './output.js';
 import type { CopyOptions, CreateOptions, UpOptions } from './migrate.js';
@@ -38,6 +39,19 @@ program
   .description('run in production')
   .argument(...FOLDER)
   .action(async (dir: string) => (await import('./serve.js')).serve(dir));
+
+program
+  .command('check')
+  .description("run the start-up checks, and list every field's rule, limits and cache policy")
+  .argument(...FOLDER)
+  .addOption(
+    new Option('--format <format>', 'how to print it').choices(['text', 'markdown', 'json']).default('text'),
+  )
+  .option(
+    '--against <file>',
+    'compare with saved JSON, and fail if access widened, a limit loosened or the schema broke',
+  )
+  .action(async (dir: string, options: CheckOptions) => (await import('./check.js')).check(dir, options));
 
 const migrate = program.command('migrate').description('write and apply migrations');
 

@@ -1,0 +1,37 @@
+import { createLog } from '../platform/log.js';
+import { defineApi } from '../server/definition.js';
+import { compare } from './check/compare.js';
+import { fails } from './check/finding.js';
+import { asMarkdown, asText } from './check/layout.js';
+import { findingsPage, reportPage } from './check/pages.js';
+import { asJson, readReport } from './check/saved.js';
+import { survey } from './check/survey.js';
+import { exit, say } from './output.js';
+import { withProject } from './project/load.js';
+
+export interface CheckOptions {
+  readonly format: 'text' | 'markdown' | 'json';
+  readonly against?: string;
+}
+
+export async function check(dir: string, { format, against }: CheckOptions): Promise<void> {
+  const saved = against === undefined ? undefined : readReport(against);
+
+  // Whatever the project prints as it loads must not end up in a saved report.
+  globalThis.console = new console.Console(process.stderr);
+
+  const report = await withProject(dir, async ({ config, root }) => {
+    const api = await defineApi(config, root);
+    if (api.entities.length > 0) {
+      const { offline } = await import('../data/migrate/create.js');
+      await offline('sqlite', { root, entities: api.entities, log: createLog('silent') }, () => {});
+    }
+    return survey(api);
+  });
+
+  const findings = saved && compare(saved, report);
+  const passed = !findings?.some(fails);
+  if (format === 'json') say(asJson(findings ? { passed, findings } : report));
+  else say((format === 'text' ? asText : asMarkdown)(findings ? findingsPage(findings) : reportPage(report)));
+  await exit(passed ? 0 : 1);
+}

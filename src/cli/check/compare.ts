@@ -1,0 +1,146 @@
+import { findBreakingChanges, findDangerousChanges } from 'graphql';
+import { canonical } from '../../platform/canonical.js';
+import { KINDS, Side, type Finding } from './finding.js';
+import { newcomer } from './implication.js';
+import { loosens } from './limits.js';
+import { newPaths } from './paths.js';
+import { placeAt, WRITES, type Report } from './report.js';
+import { OPERATIONS } from './sdl.js';
+import { cacheWords, limitWords, ruleWords, word } from './words.js';
+
+/** Compares one place that both sides have. */
+type Comparison = (where: string, before: Side, now: Side) => Finding[];
+
+const rules: Comparison = (coordinate, before, now) =>
+  (['rules', ...WRITES] as const).flatMap((action): Finding[] => {
+    const [old, current] = [before.guard(coordinate, action), now.guard(coordinate, action)];
+    if (old.rules.length + current.rules.length === 0) return [];
+    const detail = newcomer(old, current);
+    if (detail === undefined && newcomer(current, old) === undefined) return [];
+    return [
+      {
+        kind: detail === undefined ? 'tightened' : 'widened',
+        where: action === 'rules' ? coordinate : `${coordinate} (${action})`,
+        before: ruleWords(old.rules, before.openWords(coordinate)),
+        after: ruleWords(current.rules, now.openWords(coordinate)),
+        detail,
+      },
+    ];
+  });
+
+/** A default fills in a guarded input for callers who may not supply it. */
+const guardedDefault: Comparison = (where, before, now) => {
+  const [old, current] = [before, now].map(({ members }) => canonical(members.get(where)?.defaultValue));
+  if (old === current || before.guard(where).rules.length === 0) return [];
+  const detail = 'whoever leaves it out gets the new value';
+  const words = (value = '') => (value === 'undefined' ? 'no default' : `default ${value}`);
+  return [{ kind: 'widened', where, before: words(old), after: words(current), detail }];
+};
+
+/** A type's rules guard the entity of the same name, so renaming only the entity lifts its filter. */
+const rowFilter: Comparison = (where, before, now) => {
+  const [old, current] = [placeAt(before.report, where), placeAt(now.report, where)];
+  if (!old.entity || current.entity || !old.rules || !current.rules) return [];
+  const detail = 'whoever a resolver lets read or count the rows';
+  return [{ kind: 'widened', where, before: 'rows are filtered', after: 'no entity has this name', detail }];
+};
+
+const limits: Comparison = (where, before, now) => {
+  const [old, current] = [before, now].map(({ report }) => placeAt(report, where).limits);
+  if (!loosens(old, current) && !loosens(current, old)) return [];
+  const kind = loosens(old, current) ? 'loosened' : 'tightened';
+  return [{ kind, where, before: limitWords(old) || 'no limit', after: limitWords(current) || 'no limit' }];
+};
+
+const cache: Comparison = (where, before, now) => {
+  const [old, current] = [before, now].map(({ report }) => placeAt(report, where).cache);
+  if (canonical(old) === canonical(current)) return [];
+  const change = {
+    where,
+    before: `cache ${cacheWords(old) || 'not set'}`,
+    after: `cache ${cacheWords(current) || 'not set'}`,
+  };
+  const isStored = current?.maxAge !== 0 && (current?.maxAge !== undefined || !now.isRootField(where));
+  return old?.private && !current?.private && isStored
+    ? [{ kind: 'widened', ...change, detail: "one caller may get another's answer" }]
+    : [{ kind: 'changed', ...change }];
+};
+
+const COMPARISONS = [rules, rowFilter, guardedDefault, limits, cache];
+
+/** A new type stands for its fields, unless it is a root type. */
+function additions(before: Side, now: Side): Finding[] {
+  return [...now.members]
+    .filter(([where, { parent }]) => {
+      const isListed =
+        parent === undefined
+          ? !now.roots.includes(where)
+          : before.members.has(parent) || now.isRootField(where);
+      return isListed && !before.members.has(where);
+    })
+    .map(([where]) => ({
+      kind: 'added',
+      where,
+      after: ruleWords(now.guard(where).rules, now.openWords(where)),
+    }));
+}
+
+function schemaChanges(before: Side, now: Side): Finding[] {
+  const roots = OPERATIONS.flatMap((operation, index): Finding[] => {
+    const [old, current] = [before.roots[index], now.roots[index]];
+    // The rules of a root type mean something else, so a type that becomes one cannot be compared.
+    if (old === current || (old === undefined && !before.members.has(current ?? ''))) return [];
+    return [
+      {
+        kind: 'breaking',
+        where: 'schema',
+        detail: `The ${operation} type changed from ${old ?? 'none'} to ${current ?? 'none'}.`,
+      },
+    ];
+  });
+  const as =
+    (kind: Finding['kind']) =>
+    ({ description }: { description: string }): Finding => ({ kind, where: 'schema', detail: description });
+  return [
+    ...roots,
+    ...findBreakingChanges(before.schema, now.schema).map(as('breaking')),
+    // Whatever is added has a line of its own.
+    ...findDangerousChanges(before.schema, now.schema)
+      .filter(({ type }) => !type.startsWith('OPTIONAL_'))
+      .map(as('changed')),
+  ];
+}
+
+/** What a role change does to the rules is found at each rule. Resolvers and policies may read roles too. */
+function roleChanges(before: Report, now: Report): Finding[] {
+  const words = ({ roles }: Report, name: string) => {
+    const role = roles.find((each) => each.name === name);
+    const parts = role && [
+      ...role.includes.map((other) => `includes ${word(other)}`),
+      ...role.scopes.map((scope) => `grants ${word(scope)}`),
+    ];
+    return parts ? parts.join(', ') || 'nothing more' : 'no such role';
+  };
+  return [...new Set([...before.roles, ...now.roles].map(({ name }) => name))]
+    .map((name): Finding => ({
+      kind: 'changed',
+      where: `role ${word(name)}`,
+      before: words(before, name),
+      after: words(now, name),
+    }))
+    .filter((finding) => finding.before !== finding.after);
+}
+
+/** Every difference that matters, the worst first. */
+export function compare(saved: Report, current: Report): Finding[] {
+  const [before, now] = [new Side(saved), new Side(current)];
+  const shared = [...now.members.keys()].filter((coordinate) => before.members.has(coordinate));
+  const findings = [
+    ...shared.flatMap((where) => COMPARISONS.flatMap((comparison) => comparison(where, before, now))),
+    ...newPaths(before, now),
+    ...additions(before, now),
+    ...schemaChanges(before, now),
+    ...roleChanges(saved, current),
+  ];
+  return KINDS.flatMap((kind) => findings.filter((finding) => finding.kind === kind));
+}

@@ -1,0 +1,103 @@
+import { fails, KINDS, Side, type Finding } from './finding.js';
+import type { Page } from './layout.js';
+import { placeAt, WRITES, type Report } from './report.js';
+import { cacheWords, limitWords, ruleWords, word } from './words.js';
+
+function count(number: number, noun: string): string {
+  return `${number} ${noun}${number === 1 ? '' : 's'}`;
+}
+
+export function reportPage(report: Report): Page {
+  const side = new Side(report);
+  const rulesAt = (coordinate: string) => side.guard(coordinate).rules;
+  const coordinates = Object.keys(report.places);
+  const types = coordinates.filter((coordinate) => !coordinate.includes('.'));
+  const parentOf = (coordinate: string) => side.members.get(coordinate)?.parent ?? '';
+  const fields = coordinates.filter((coordinate) => types.includes(parentOf(coordinate)));
+  const inputs = coordinates.filter(
+    (coordinate) => coordinate.includes('.') && !types.includes(parentOf(coordinate)),
+  );
+
+  const fieldRow = (coordinate: string) => {
+    const { limits, cache } = placeAt(report, coordinate);
+    // No field is resolved on an object that failed its type's rule.
+    const rule = ruleWords(
+      [...rulesAt(parentOf(coordinate)), ...rulesAt(coordinate)],
+      side.openWords(coordinate),
+    );
+    return [coordinate, rule, limitWords(limits), cacheWords(cache)];
+  };
+  const typeRow = (name: string) => [
+    name,
+    ruleWords(rulesAt(name)),
+    ...WRITES.map((action) =>
+      placeAt(report, name).entity ? ruleWords(side.guard(name, action).rules) : '',
+    ),
+  ];
+  const isGuarded = (name: string) => Object.values(placeAt(report, name)).some(Boolean);
+
+  const roots = side.roots.flatMap((root) => fields.filter((field) => parentOf(field) === root));
+  const open = roots.filter((field) => rulesAt(field).length === 0);
+  const heads = ['Field', 'Rule', 'Limits', 'Cache'];
+  return {
+    summary: `No problems: ${count(roots.length, 'root field')}, ${open.length} public.`,
+    tables: [
+      { title: 'Root fields', heads, rows: roots.map(fieldRow) },
+      {
+        title: 'Types',
+        heads: ['Type', 'Read', 'Create', 'Update', 'Delete'],
+        rows: types.filter(isGuarded).map(typeRow),
+      },
+      {
+        title: 'Other fields',
+        heads,
+        rows: fields.filter((field) => !side.isRootField(field)).map(fieldRow),
+      },
+      {
+        title: 'Arguments and input fields',
+        heads: ['Input', 'Rule'],
+        rows: inputs.map((input) => [input, ruleWords(rulesAt(input))]),
+      },
+      {
+        title: 'Roles',
+        heads: ['Role', 'Includes', 'Grants'],
+        rows: report.roles.map(({ name, includes, scopes }) => [
+          name,
+          includes.join(', '),
+          scopes.map(word).join(', '),
+        ]),
+      },
+    ],
+  };
+}
+
+const TITLES: Record<Finding['kind'], string> = {
+  widened: 'Access widened',
+  loosened: 'Limits loosened',
+  breaking: 'Breaking changes',
+  added: 'New',
+  changed: 'Other changes',
+  tightened: 'Tightened',
+};
+
+export function findingsPage(findings: readonly Finding[]): Page {
+  const of = (kind: Finding['kind']) => findings.filter((finding) => finding.kind === kind);
+  const faults = KINDS.filter((kind) => fails({ kind }) && of(kind).length > 0).map(
+    (kind) => `${TITLES[kind].toLowerCase()} (${of(kind).length})`,
+  );
+  const passed =
+    findings.length > 0 ? 'no access widened, no limit loosened and nothing broke' : 'nothing changed';
+  return {
+    summary: faults.length > 0 ? `Failed: ${faults.join(', ')}.` : `Passed: ${passed}.`,
+    tables: KINDS.map((kind) => ({
+      title: TITLES[kind],
+      heads: [
+        'Where',
+        'Before',
+        kind === 'added' ? 'Rule' : 'After',
+        kind === 'widened' ? 'Now gets in' : 'Change',
+      ],
+      rows: of(kind).map(({ where, before = '', after = '', detail = '' }) => [where, before, after, detail]),
+    })),
+  };
+}

@@ -1,0 +1,90 @@
+import type { Place, StoredLimit, StoredRule } from './report.js';
+
+export function unicodeEscape(text: string): string {
+  return text.replace(/[^]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
+/** A name from the project, in quotes unless it is one plain word, so that it cannot pass for part of a rule. */
+export function word(text: string): string {
+  return /^[\p{L}\p{N}_:./$-]+$/u.test(text) ? text : JSON.stringify(text);
+}
+
+function either(parts: readonly string[]): string {
+  return parts.length > 1 ? `(${parts.join(' or ')})` : parts.join();
+}
+
+function conditionsOf({
+  requires,
+  scopes = [],
+  owner,
+  tenant,
+  resource,
+  policy,
+  mfa,
+  anyOf,
+}: StoredRule): string[] {
+  const role = requires && `role ${either(requires.map(word))}`;
+  const alternatives = anyOf?.map((branch) => {
+    const parts = conditionsOf(branch);
+    return parts.length > 1 ? `(${parts.join(' and ')})` : (parts[0] ?? 'signed in');
+  });
+  return [
+    tenant === undefined ? role : `${role ?? 'member'} in tenant ${word(tenant)}`,
+    ...scopes.map((scope) => `scope ${word(scope)}`),
+    owner && `owner ${word(owner)}`,
+    resource && `token for ${word(resource)}`,
+    mfa && 'second factor',
+    policy !== undefined && `policy ${word(policy)}`,
+    alternatives && either(alternatives),
+  ].filter((part) => typeof part === 'string');
+}
+
+/** `open` is what to say where there is no rule. */
+export function ruleWords(rules: readonly StoredRule[] = [], open = 'no rule'): string {
+  if (rules.length === 0) return open;
+  const parts = [...new Set(rules.flatMap(conditionsOf))];
+  const [only = 'signed in'] = parts;
+  // Only a list of alternatives starts with a bracket, which it does not need when it stands alone.
+  return parts.length > 1 ? parts.join(' and ') : only.replace(/^\((.*)\)$/s, '$1');
+}
+
+const UNITS = [
+  [86_400_000, 'd'],
+  [3_600_000, 'h'],
+  [60_000, 'm'],
+  [1000, 's'],
+] as const;
+
+function durationWords(ms: number): string {
+  const [size, unit] = UNITS.find(([each]) => ms % each === 0) ?? [1, 'ms'];
+  return `${ms / size}${unit}`;
+}
+
+export function limitWords(limits: readonly StoredLimit[] = []): string {
+  const one = ({
+    max,
+    windowMs,
+    algorithm,
+    by,
+    identityArgs,
+    arrayLengthField,
+    countsRefusals,
+  }: StoredLimit) =>
+    [
+      `${max} per ${durationWords(windowMs)}`,
+      by !== 'CALLER' && `by ${word(by)}`,
+      algorithm !== 'SLIDING_WINDOW' && word(algorithm),
+      identityArgs && `for each ${identityArgs.map(word).join(' and ')}`,
+      arrayLengthField && `counting ${word(arrayLengthField)}`,
+      countsRefusals && 'refusals too',
+    ]
+      .filter(Boolean)
+      .join(', ');
+  return limits.map(one).join('; ');
+}
+
+export function cacheWords(cache: Place['cache']): string {
+  const age =
+    cache?.maxAge === 0 ? 'never' : cache?.maxAge !== undefined && durationWords(cache.maxAge * 1000);
+  return [age, cache?.private && 'private'].filter(Boolean).join(', ');
+}

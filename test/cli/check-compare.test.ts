@@ -1,0 +1,251 @@
+import { expect, test } from '@jest/globals';
+import { EntitySchema } from '@mikro-orm/core';
+import fc from 'fast-check';
+import { conditionFor } from '../../src/auth/condition.js';
+import { rootScopes } from '../../src/auth/narrow.js';
+import { makeViewer } from '../../src/auth/viewers.js';
+import { compare } from '../../src/cli/check/compare.js';
+import { reportShape } from '../../src/cli/check/report.js';
+import { survey } from '../../src/cli/check/survey.js';
+import { defineApi } from '../../src/server/definition.js';
+
+// These call the comparison itself: the command would take a second for each case.
+
+const apiOf = (config) =>
+  defineApi(
+    { policies: { p: () => true }, ...(typeof config === 'string' ? { typeDefs: config } : config) },
+    '.',
+  );
+const saved = (api) => reportShape.parse(JSON.parse(JSON.stringify(survey(api))));
+
+async function changes(before, after) {
+  const findings = compare(saved(await apiOf(before)), survey(await apiOf(after)));
+  return findings.map(({ kind, where, detail }) => [kind, where, detail].filter(Boolean).join(' | '));
+}
+
+const field = (directives) => `type Query { a(x: ID, y: [ID]): Int ${directives} }`;
+const limited = (...limits) => field(`@public ${limits.map((args) => `@rateLimit(${args})`).join(' ')}`);
+const note = (directives, name = 'Note') => ({
+  typeDefs: `type Query { a: Note @public } type Note ${directives} { id: ID }`,
+  entities: [new EntitySchema({ name, properties: { id: { type: 'number', primary: true } } })],
+});
+const behindAdmin = 'type Query { a: Note @auth(requires: ADMIN) } type Note { id: ID }';
+const withRoles = (roles, directives) => ({ roles, typeDefs: field(directives) });
+const guardedInput = (text) => `type Query { a(i: I): Int @public } input I { all: Boolean ${text} }`;
+const json = (value) => `scalar J type Query { a(j: J = { b: ${value} }): Int @public }`;
+
+test.each([
+  [field('@auth'), field('@public'), ['widened | Query.a | anonymous']],
+  [field('@public'), field('@auth'), ['tightened | Query.a']],
+  [field('@auth(requires: USER)'), field('@auth(requires: ADMIN, mfa: true)'), ['tightened | Query.a']],
+  [field('@auth(requires: [USER, ADMIN], mfa: true)'), field('@auth(mfa: true) @auth(requires: USER)'), []],
+  [
+    field('@auth(tenant: "args.x", requires: ADMIN)'),
+    field('@auth(tenant: "args.x") @auth(requires: ADMIN)'),
+    ['widened | Query.a | role ADMIN, member in tenant args.x'],
+  ],
+  [field('@auth'), field('@auth(scopes: ["s"])'), ['widened | Query.a | API key or resource token, scope s']],
+  [note('@auth'), note('@auth(on: [READ, CREATE, UPDATE])'), ['widened | Note (delete) | anonymous']],
+  [
+    note('@auth(on: READ)'),
+    note('@auth(on: READ)', 'Row'),
+    ['widened | Note | whoever a resolver lets read or count the rows'],
+  ],
+  [guardedInput('@auth'), guardedInput(''), ['widened | I.all | anonymous']],
+  [
+    guardedInput('= false @auth'),
+    guardedInput('= true @auth'),
+    ['widened | I.all | whoever leaves it out gets the new value'],
+  ],
+  [
+    { typeDefs: field(''), auth: { default: 'authenticated' } },
+    { typeDefs: field(''), auth: { default: 'public' } },
+    ['widened | Query.a | anonymous'],
+  ],
+  [
+    withRoles({ A: {}, B: {} }, '@auth(requires: A)'),
+    withRoles({ A: {}, B: { includes: ['A'] } }, '@auth(requires: A)'),
+    ['widened | Query.a | role B', 'changed | role B'],
+  ],
+  [
+    withRoles({ A: {} }, '@auth(scopes: ["s"])'),
+    withRoles({ A: { scopes: ['s'] } }, '@auth(scopes: ["s"])'),
+    ['widened | Query.a | role A', 'changed | role A'],
+  ],
+  [
+    behindAdmin,
+    `${behindAdmin} extend type Query { b: Page @auth } type Page { notes: [Note] }`,
+    ['widened | Page.notes -> Note | anyone signed in', 'added | Page', 'added | Query.b'],
+  ],
+  [behindAdmin, `${behindAdmin} type Mutation { b: Note @auth(requires: ADMIN) }`, ['added | Mutation.b']],
+  [
+    field('@public @cacheControl(maxAge: 5, scope: PRIVATE)'),
+    field('@public @cacheControl(maxAge: 5)'),
+    ["widened | Query.a | one caller may get another's answer"],
+  ],
+  [
+    field('@public @cacheControl(maxAge: 5)'),
+    field('@public @cacheControl(maxAge: 9)'),
+    ['changed | Query.a'],
+  ],
+  [limited('max: 5'), limited(), ['loosened | Query.a']],
+  [limited('window: "1m"'), limited('window: "60s", message: "Slow down"'), []],
+  [limited('max: 60, window: "1m"'), limited('max: 600, window: "1h"'), ['loosened | Query.a']],
+  [limited('max: 60, window: "1m"'), limited('max: 1, window: "1s"'), ['tightened | Query.a']],
+  [limited('max: 10, window: "1m"'), limited('max: 6, window: "40s"'), ['loosened | Query.a']],
+  [limited('max: 5'), limited('max: 5', 'max: 50, window: "1d"'), ['tightened | Query.a']],
+  [limited('max: 5'), limited('identityArgs: ["x"]'), ['loosened | Query.a']],
+  [limited('by: IP'), limited('by: CALLER'), ['loosened | Query.a']],
+  [limited('by: IP'), limited('by: EVERYONE'), ['tightened | Query.a']],
+  [limited('arrayLengthField: "y"'), limited('max: 5'), ['loosened | Query.a']],
+  [limited('uncountRejected: false'), limited('max: 5'), ['loosened | Query.a']],
+  [
+    field('@public'),
+    'type Query { a(x: ID): Int @public }',
+    ['breaking | schema | Query.a arg y was removed.'],
+  ],
+  [
+    field('@public'),
+    `${field('')} schema { query: Root } type Root { b: Int @public }`,
+    ['breaking | schema | The query type changed from Query to Root.', 'added | Root.b'],
+  ],
+  [json(1), json(2), [expect.stringMatching(/^changed \| schema \| Query.a arg j has changed defaultValue/)]],
+])('change %#: from %p to %p', async (before, after, expected) => {
+  expect(await changes(before, after)).toEqual(expected);
+});
+
+test('the report does not depend on the order or the descriptions of the SDL', async () => {
+  const one =
+    'type Query { "B" b: Int @auth(scopes: ["y", "x"]) @auth(mfa: true) a: T @public } type T { a: Int }';
+  const two =
+    'type T { a: Int } type Query { a: T @public b: Int @auth(mfa: true) @auth(scopes: ["x", "y"]) }';
+  expect(JSON.stringify(survey(await apiOf(one)))).toBe(JSON.stringify(survey(await apiOf(two))));
+});
+
+test('a report of version 1 still opens', async () => {
+  const report = reportShape.parse({
+    format: 'gatewright-check',
+    version: 1,
+    roles: [{ name: 'A', includes: [], scopes: ['s'] }],
+    places: {
+      Query: {},
+      'Query.a': {
+        rules: [{ anyOf: [{ requires: ['A'] }, { scopes: ['s'] }] }],
+        narrowScopes: ['s'],
+        limits: [{ max: 5, windowMs: 60000, algorithm: 'SLIDING_WINDOW', by: 'CALLER' }],
+        cache: { maxAge: 5 },
+      },
+    },
+    schema: ['type Query {', '  a(x: ID, y: [ID]): Int', '}'],
+  });
+  const directives = '@auth(anyOf: [{ requires: A }, { scopes: ["s"] }]) @rateLimit @cacheControl(maxAge: 5)';
+  expect(compare(report, survey(await apiOf(withRoles({ A: { scopes: ['s'] } }, directives))))).toEqual([]);
+});
+
+const subsets = (items) => items.reduce((all, item) => all.flatMap((some) => [some, [...some, item]]), [[]]);
+
+/** Every caller that the generated rules can tell apart. */
+const CALLERS = subsets(['s', 't']).flatMap((scopes) =>
+  subsets(['owner', 'policy', 'mfa']).flatMap((held) =>
+    [undefined, ...subsets(['A', 'B'])].flatMap((there) =>
+      [
+        ...subsets(['A', 'B']).map((roles) => ({ roles })),
+        { narrow: true },
+        { resource: { type: 'T', id: 'r' } },
+      ].map((kind) => ({
+        input: {
+          id: 'me',
+          scopes,
+          mfa: held.includes('mfa'),
+          tenants: there ? { team: there } : {},
+          ...kind,
+        },
+        args: { o: held.includes('owner') ? 'me' : 'other', t: 'team', r: 'r', p: held.includes('policy') },
+      })),
+    ),
+  ),
+);
+
+function isMet(condition, args) {
+  if (typeof condition === 'boolean') return condition;
+  if (condition.kind === 'policy') return args.p;
+  if (condition.kind === 'match') return condition.ids.includes(args[condition.path.steps[0]]);
+  return condition.of[condition.kind === 'all' ? 'every' : 'some']((part) => isMet(part, args));
+}
+
+/** For each root field, whether the server's own rules admit each caller, the anonymous one first. */
+function admitted({ roles, rules, sites }) {
+  const viewers = CALLERS.map(({ input }) => makeViewer(input, roles));
+  return sites.map(({ field }) => {
+    const own = rules.fields.get(field)?.rules ?? [];
+    const opens = rootScopes(rules).get(field) ?? [];
+    const counted = (viewer) =>
+      viewer.narrow && !opens.some((scope) => viewer.scopes.includes(scope)) ? null : viewer;
+    return [
+      own.length === 0,
+      ...viewers.map((viewer, at) => isMet(conditionFor(own, counted(viewer)), CALLERS[at].args)),
+    ];
+  });
+}
+
+test('no widening is ever called safe', async () => {
+  const conditions = [
+    'requires: A',
+    'requires: B',
+    'requires: [A, B]',
+    'scopes: ["s"]',
+    'scopes: ["t"]',
+    'scopes: ["s", "t"]',
+    'owner: "args.o"',
+    'tenant: "args.t"',
+    'tenant: "args.t", requires: A',
+    'tenant: "args.t", requires: B',
+    'resource: "args.r", scopes: ["s"]',
+    'policy: "p"',
+    'mfa: true',
+    'mfa: false',
+  ];
+  const { rule } = fc.letrec((tie) => ({
+    rule: fc.oneof(
+      { maxDepth: 2 },
+      fc.constantFrom(...conditions),
+      fc
+        .array(tie('rule'), { minLength: 1, maxLength: 3 })
+        .map((rules) => `anyOf: [${rules.map((each) => `{ ${each} }`)}]`),
+    ),
+  }));
+  const rules = fc.array(rule, { maxLength: 2 });
+  const scopes = fc.subarray(['s', 't']);
+  const roles = fc.record({
+    A: fc.record({ includes: fc.subarray(['B']), scopes }),
+    B: fc.record({ scopes }),
+  });
+  // Each field keeps some rules, and swaps others.
+  const fields = fc.array(fc.tuple(rules, rules, rules), { minLength: 20, maxLength: 20 });
+  const seen = { widenings: 0, tightenings: 0 };
+
+  await fc.assert(
+    fc.asyncProperty(fields, roles, fc.option(roles, { freq: 2 }), async (triples, oldRoles, newRoles) => {
+      const [before, after] = await Promise.all(
+        [oldRoles, newRoles ?? oldRoles].map((each, side) => {
+          const lines = triples.map(([kept, ...own], at) => {
+            const directives = [...kept, ...own[side]].map((args) => `@auth(${args})`).join(' ');
+            return `f${at}(o: ID, t: ID, r: ID): Int ${directives || '@public'}`;
+          });
+          return apiOf({ roles: each, typeDefs: `type Query { ${lines.join('\n')} }` });
+        }),
+      );
+      const findings = compare(saved(before), survey(after));
+      const [had, has] = [admitted(before), admitted(after)];
+      for (const [at, row] of has.entries()) {
+        const kind = findings.find(({ where }) => where === `Query.f${at}`)?.kind;
+        if (kind === 'tightened') seen.tightenings++;
+        if (!row.some((passes, caller) => passes && !had[at][caller])) continue;
+        seen.widenings++;
+        expect(kind).toBe('widened');
+      }
+    }),
+    { seed: 3, numRuns: 40 },
+  );
+  expect(Math.min(seen.widenings, seen.tightenings)).toBeGreaterThan(100);
+}, 120_000);
