@@ -9,6 +9,7 @@ import { DEFAULT_SQLITE_FILE, dialectFor } from '../data/url.js';
 import { createLog } from '../platform/log.js';
 import { StartupError } from '../platform/problems.js';
 import { defineApi } from '../server/definition.js';
+import { identityTables } from '../server/identity.js';
 import { exit, say } from './output.js';
 import { withProject } from './project/load.js';
 
@@ -37,9 +38,9 @@ const refuse = (message: string) => new StartupError([{ message }]);
 
 async function withModel(dir: string, use: (model: Model) => Promise<void>): Promise<never> {
   await withProject(dir, async ({ config, root, env }) => {
-    const { entities } = await defineApi(config, root);
+    const api = await defineApi(config, root);
     const log = createLog('warn', process.stderr);
-    await use({ root, entities, ownTables: [], url: env.DATABASE_URL, log });
+    await use({ root, entities: api.entities, ownTables: identityTables(api), url: env.DATABASE_URL, log });
   });
   return exit(0);
 }

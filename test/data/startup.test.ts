@@ -197,6 +197,39 @@ test('an invalid entity stops start-up', async () => {
   ]);
 });
 
+test('a database setting that makes no sense stops start-up', async () => {
+  const database = { poolSize: 0, statementTimeout: '30', transactionTimeout: '30d', poolTimout: '1s' };
+  expect(await problems({ ...project({ Note: {} }), database })).toEqual([
+    'database.poolSize: Expected a whole number, 1 or more.',
+    expect.stringMatching(/^database.statementTimeout: Write a positive number and a unit/),
+    'database.transactionTimeout: A time-out is at most one day.',
+    'database.poolTimout: Unknown key. Did you mean poolTimeout?',
+  ]);
+});
+
+describeOnDatabases('transactionTimeout', (newDatabase) => {
+  test('rolls back a transaction that stays open', async () => {
+    const config = { ...project({ Note: {} }), database: { transactionTimeout: '500ms' } };
+    config.typeDefs += ' extend type Mutation { dawdle: Boolean }';
+    config.resolvers.Mutation.dawdle = async (_, args, { em }) => {
+      await em.execute('insert into note (id) values (1)');
+      await new Promise((resolve) => setTimeout(resolve, 700));
+    };
+    const server = await start(config, { env: { DATABASE_URL: await newDatabase() } });
+    expect(codes(await server.execute('mutation { dawdle }'))).toEqual(['SERVICE_UNAVAILABLE']);
+    expect(await run(server, 'select * from note')).toEqual([]);
+  });
+});
+
+describeOnDatabases('Gatewright’s own tables', (newDatabase) => {
+  test('are not grown by dev, though an entity maps one', async () => {
+    const config = project({ Note: {} });
+    config.entities.push(new EntitySchema({ name: 'Own', tableName: 'gatewright_own', properties: { id } }));
+    const server = await start(config, { env: { DATABASE_URL: await newDatabase() } });
+    expect(codes(await attempt(server, 'create table gatewright_own (id integer)'))).toEqual([]);
+  });
+});
+
 describeWith(['postgres'], 'PostgreSQL', () => {
   test('a dropped connection fails its own request, and the next one works', async () => {
     const DATABASE_URL = await newPostgresDatabase();
@@ -208,6 +241,29 @@ describeWith(['postgres'], 'PostgreSQL', () => {
     );
     expect(codes(await waiting)).toEqual(['SERVICE_UNAVAILABLE']);
     expect(await run(server, 'select 1 as one')).toEqual([{ one: 1 }]);
+  });
+
+  const withSettings = async (database) =>
+    start({ ...project({ Note: {} }), database }, { env: { DATABASE_URL: await newPostgresDatabase() } });
+
+  test('poolSize is the number of connections', async () => {
+    const server = await withSettings({ poolSize: 2 });
+    const asked = Array.from({ length: 6 }, () =>
+      run(server, 'select pg_backend_pid() as pid, pg_sleep(0.2)'),
+    );
+    expect(new Set((await Promise.all(asked)).map(([{ pid }]) => pid)).size).toBe(2);
+  });
+
+  test('poolTimeout ends the wait for a connection', async () => {
+    const server = await withSettings({ poolSize: 1, poolTimeout: '1s' });
+    const results = await Promise.all([1, 2].map(() => attempt(server, 'select pg_sleep(2)')));
+    expect(results.flatMap(codes)).toEqual(['SERVICE_UNAVAILABLE']);
+  });
+
+  test('statementTimeout cancels a statement, and the next one works', async () => {
+    const server = await withSettings({ statementTimeout: '500ms' });
+    expect(codes(await attempt(server, 'select pg_sleep(20)'))).toEqual(['SERVICE_UNAVAILABLE']);
+    expect(await run(server, 'show statement_timeout')).toEqual([{ statement_timeout: '500ms' }]);
   });
 
   test('the URL’s parameters reach the driver', async () => {

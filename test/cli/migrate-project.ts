@@ -1,0 +1,48 @@
+import { createRequire } from 'node:module';
+import { expect } from '@jest/globals';
+import { project, run, writeFiles } from '../support/command.js';
+import { sql } from '../support/services.js';
+
+/** Rewrites the project's entities. Each is the source of a `defineEntity`, less its name and id. */
+export function withEntities(entities, folder = project()) {
+  const defined = Object.entries(entities).map(([name, source]) => {
+    const [properties, rest = ''] = [source].flat();
+    return `const ${name} = defineEntity({ name: '${name}', properties: { id: p.integer().primary(), ${properties} }, ${rest} });`;
+  });
+  return writeFiles(folder, {
+    'gatewright.config.mjs': `import { defineEntity, p } from '@mikro-orm/core';
+      ${defined.join('\n')}
+      export default {
+        typeDefs: 'type Query { ok: Boolean @auth(scopes: ["read"]) }',
+        entities: [${Object.keys(entities)}],
+      };`,
+  });
+}
+
+export function migrate(folder, DATABASE_URL, command, ...flags) {
+  return run(['migrate', command, folder, ...flags], { env: DATABASE_URL && { DATABASE_URL } });
+}
+
+export async function succeeds(running) {
+  const result = await running;
+  expect(result).toMatchObject({ code: 0 });
+  return result;
+}
+
+/** The rows of the last statement, on either database. */
+export async function query(url, ...statements) {
+  const last = statements.pop();
+  if (!url.startsWith('sqlite:')) {
+    for (const statement of statements) await sql(url, statement);
+    return sql(url, last);
+  }
+  const require = createRequire(import.meta.url);
+  const Database = createRequire(require.resolve('@mikro-orm/libsql'))('libsql');
+  const database = new Database(url.slice('sqlite:'.length));
+  try {
+    for (const statement of statements) database.exec(statement);
+    return JSON.parse(JSON.stringify(database.prepare(last).all()));
+  } finally {
+    database.close();
+  }
+}
