@@ -92,6 +92,7 @@ export function guardOutput(rules: Rules, schema: GraphQLSchema): Transformer<Au
       resolvedNodes.set(call.info.path, nodes);
       return andThen(unchecked.get(node)?.(edge, args, call.context, info), (object) => {
         nodes.set(edge, object);
+        if (object instanceof Error) return false;
         return object === null || object === undefined || admitsNode(object, { ...call, info });
       });
     };

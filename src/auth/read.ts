@@ -1,6 +1,5 @@
 import {
   isInputObjectType,
-  isObjectType,
   type ConstDirectiveNode,
   type GraphQLInterfaceType,
   type GraphQLNamedType,
@@ -30,7 +29,7 @@ export interface Rules {
   readonly fields: ReadonlyMap<Field, FieldGuard>;
   /** The rules for reading object and interface types, their interfaces' included. A root type's rules are in its fields. */
   readonly types: ReadonlyMap<GraphQLNamedType, readonly Rule[]>;
-  /** By the name of each object type that has any: the rules for each action on the entity of that name. */
+  /** By the name of each object or interface type that has any: the rules for each action on the entity of that name. */
   readonly rows: ReadonlyMap<string, Readonly<Record<Action, readonly Rule[]>>>;
   readonly inputTypes: GuardedInputTypes;
   /** Where each rule is written, for start-up problems. */
@@ -90,7 +89,7 @@ export function readRules(
     const rules = onType(type);
     const to = (action: Action): Rule[] => rules.filter(({ written: { on } }) => !on || on.includes(action));
     if (to('READ').length > 0) types.set(type, to('READ'));
-    if (rules.length > 0 && isObjectType(type)) {
+    if (rules.length > 0) {
       rows.set(type.name, {
         READ: to('READ'),
         CREATE: to('CREATE'),

@@ -58,6 +58,16 @@ export class Relations {
     });
   }
 
+  /** The same, for a rule's path: a relation that holds only a key gives a reference too. */
+  step(entity: Entity, name: string): MaybePromise<unknown> {
+    const property = propertyOf(metadataOf(entity), name);
+    const value = this.property(entity, name);
+    if (!property?.mapToPk) return value;
+    return andThen(value, (key): unknown =>
+      key === null || key === undefined ? key : this.em.getReference(property.type, key as never),
+    );
+  }
+
   #batch(name: string, entity: Entity, load: (entities: readonly Entity[]) => Promise<unknown[]>) {
     let loader = this.#loaders.get(name);
     if (!loader) this.#loaders.set(name, (loader = new DataLoader(load, { cache: false })));
@@ -65,26 +75,36 @@ export class Relations {
   }
 }
 
-/** A resolver's result with every reference and collection in it loaded. `relations` is asked only if one is not. */
-export function settle(value: unknown, relations: () => Relations): MaybePromise<unknown> {
+/** What `settle` needs of a session. Neither is used unless something has to be loaded. */
+export interface Loading {
+  readonly relations: Relations;
+  missing(entity: Entity, coordinate: string): Promise<Error | null>;
+}
+
+/** The result of a field, with every reference and collection in it loaded. A hidden row gives an error. */
+export function settle(value: unknown, session: Loading, coordinate: string): MaybePromise<unknown> {
   if (typeof value !== 'object' || value === null) return value;
-  if (isPromise(value)) return andThen(value, (result) => settle(result, relations));
-  if (Array.isArray(value)) return settleItems(value, relations);
+  if (isPromise(value)) return andThen(value, (result) => settle(result, session, coordinate));
+  if (Array.isArray(value)) return settleItems(value, session, coordinate);
   if (value instanceof Collection) {
     const items = value.isInitialized()
       ? value.getItems()
-      : relations().property(value.owner as Entity, value.property.name);
-    return settle(items, relations);
+      : session.relations.property(value.owner as Entity, value.property.name);
+    return settle(items, session, coordinate);
   }
   const entity = entityOf(value);
   if (!entity) return plain(value);
-  return isLoaded(entity) ? entity : relations().row(entity);
+  if (isLoaded(entity)) return entity;
+  return andThen(session.relations.row(entity), (row): unknown => row ?? session.missing(entity, coordinate));
 }
 
-function settleItems(items: unknown[], relations: () => Relations): MaybePromise<unknown[]> {
-  const settled = items.map((item) => settle(item, relations));
+function settleItems(items: unknown[], session: Loading, coordinate: string): MaybePromise<unknown[]> {
+  const settled = items.map((item) => settle(item, session, coordinate));
   // The project's own promises stay apart, so that one that rejects fails its item and not the list.
-  return items.some(isPromise) ? settled : all(settled);
+  if (items.some(isPromise)) return settled;
+  return andThen(all(settled), (rows) =>
+    rows.filter((row, at) => !(row instanceof Error) || row === items[at]),
+  );
 }
 
 function serializedKey(entity: Entity): string {

@@ -4,11 +4,7 @@ import { isPromise } from '../platform/maybe-async.js';
 import type { Query, TransactionOptions } from './dialect.js';
 import type { Statements } from './statements.js';
 import type { Transaction } from './transaction.js';
-
-/** An object that is `base` but for these members. */
-function view<T extends object>(base: T, members: object): T {
-  return Object.assign(Object.create(base) as T, members);
-}
+import { view } from './view.js';
 
 /**
  * The driver as one session sees it. Its ems, their forks, query builders, raw SQL and `em.getKnex()` all

@@ -1,9 +1,10 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import type { MaybePromise } from '../platform/maybe-async.js';
 import type { Scope } from '../platform/scope.js';
 import { entityOf, type Em, type Entity } from './entities.js';
 import { Relations } from './relations.js';
+import { RowAccess } from './rows/access.js';
+import type { RowGuard } from './rows/guard.js';
 import { sessionDriver } from './session-driver.js';
 import { Statements, type SessionReads } from './statements.js';
 import type { Store } from './transaction.js';
@@ -12,18 +13,15 @@ export interface DataScope extends Scope {
   readonly data: Session;
 }
 
-/** Which rows a session may read and write. */
-export type RowGuard = object;
-
-const liftedFor = new AsyncLocalStorage<Session>();
-
 /** One operation's use of the database. It builds nothing until it is used. */
 export class Session {
   /** Every em handed out, since the project may keep one, as in a service that its `context` function builds. */
   readonly #ems: Em[] = [];
   #em: Em | undefined;
-  #relations: Relations | undefined;
-  #driver: AbstractSqlDriver | undefined;
+  /** By whether they are unguarded, so that the two never share a batch. */
+  readonly #relations = new Map<boolean, Relations>();
+  #lazyDriver: AbstractSqlDriver | undefined;
+  #lazyAccess: RowAccess | undefined;
   #lazyStatements: Statements | undefined;
   #lastField: Promise<unknown> | undefined;
   #isInField = false;
@@ -32,19 +30,27 @@ export class Session {
     private readonly store: Store,
     private readonly sharedDriver: AbstractSqlDriver,
     private readonly reads: SessionReads,
-    readonly guard?: RowGuard,
+    private readonly guard?: RowGuard,
   ) {}
 
   get #statements(): Statements {
     return (this.#lazyStatements ??= new Statements(this.store, this.reads));
   }
 
+  get #driver(): AbstractSqlDriver {
+    return (this.#lazyDriver ??= sessionDriver(this.sharedDriver, this.#statements));
+  }
+
+  get #access(): RowAccess | undefined {
+    return this.guard && (this.#lazyAccess ??= new RowAccess(this.guard, this.#driver, this.#statements));
+  }
+
   get em(): Em {
     if (this.#em) return this.#em;
-    this.#driver ??= sessionDriver(this.sharedDriver, this.#statements);
     // A fork keeps the filters that the project's `context` function gave the first em.
     const em =
       this.#ems[0]?.fork({ clear: true, useContext: false }) ??
+      this.#access?.newEm() ??
       (this.#driver.createEntityManager(false) as Em);
     this.#ems.push(em);
     this.#mark(em);
@@ -60,7 +66,10 @@ export class Session {
   }
 
   get relations(): Relations {
-    return (this.#relations ??= new Relations(this.em));
+    const { isUnguarded } = this;
+    const relations = this.#relations.get(isUnguarded) ?? new Relations(this.em);
+    this.#relations.set(isUnguarded, relations);
+    return relations;
   }
 
   /**
@@ -81,11 +90,12 @@ export class Session {
 
   /** True in code that `unguarded` started. Its reads must not share a batch or a memory with other code's. */
   get isUnguarded(): boolean {
-    return liftedFor.getStore() === this;
+    return this.#lazyAccess?.isUnguarded === true;
   }
 
+  /** Lifts filters and write checks for what `work` does, whenever its changes are flushed. */
   async unguarded<T>(work: () => MaybePromise<T>): Promise<T> {
-    return liftedFor.run(this, work);
+    return this.#access ? this.#access.unguarded(work) : work();
   }
 
   async flush(): Promise<void> {
@@ -104,10 +114,16 @@ export class Session {
     return this.#statements.abort();
   }
 
-  /** One step of a path. A to-many gives an array of entities, and a to-one an entity that may not be loaded. */
+  /** One step of a rule's path, unfiltered. A to-many gives an array of entities, and a to-one an entity that may not be loaded. */
   follow(value: object, property: string): MaybePromise<unknown> {
     const entity = entityOf(value);
-    return entity ? this.relations.property(entity, property) : (value as Entity)[property];
+    if (!entity) return (value as Entity)[property];
+    return this.#access ? this.#access.follow(entity, property) : this.relations.step(entity, property);
+  }
+
+  /** What a field gives for a reference whose row was not found: a refusal if the filter hid it, or else null. */
+  async missing(entity: Entity, coordinate: string): Promise<Error | null> {
+    return this.guard && (await this.#access?.hides(entity)) ? this.guard.hidden(coordinate) : null;
   }
 
   async #runField<T>(work: () => MaybePromise<T>): Promise<T> {
@@ -128,7 +144,9 @@ export class Session {
 
   #forget(): void {
     for (const em of this.#ems) em.clear();
-    this.#em = this.#relations = undefined;
+    this.#em = undefined;
+    this.#relations.clear();
+    this.#lazyAccess?.forget();
   }
 
   #setInField(isInField: boolean): void {

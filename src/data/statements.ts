@@ -16,9 +16,12 @@ const startedBy = new AsyncLocalStorage<Transaction>();
 export class Statements {
   /** The transaction that each of MikroORM's transaction contexts stands for. */
   readonly contexts = new WeakMap<object, Transaction>();
+  /** How many statements have written. What was read before the last may be out of date. */
+  writes = 0;
   readonly #roots = new Set<Transaction>();
   #field: Transaction | undefined;
   #refusal: Error | undefined;
+  readonly #refused = new WeakMap<Transaction, Error>();
 
   constructor(
     private readonly store: Store,
@@ -40,6 +43,28 @@ export class Statements {
     }
   }
 
+  /**
+   * Runs `work` so that all its statements, reads included, are in one transaction: the running one, or else its own.
+   * `context` is MikroORM's transaction context for it, if it has one.
+   */
+  atomically<T>(context: unknown, work: () => Promise<T>): Promise<T> {
+    const named = this.contexts.get(Object(context) as object);
+    this.#assertNotUndone(named);
+    const running = this.current(named)?.root;
+    const root = running ?? this.#newRoot();
+    root.isWanted = true;
+    const run = () => startedBy.run(root, work);
+    return running ? run() : this.#complete(root, run);
+  }
+
+  /** Ends the running transaction with this error, whatever savepoints it has and whoever catches it. */
+  async refuse(error: Error): Promise<never> {
+    const root = this.current()?.root;
+    if (root) this.#refused.set(root, error);
+    await root?.rollback(error);
+    throw error;
+  }
+
   /** The running transaction that a statement made now belongs to. `named` is the one its em was given. */
   current(named?: Transaction): Transaction | undefined {
     return this.#candidates(named).find((one) => one.state === 'running' && !one.isRolledBack);
@@ -56,6 +81,7 @@ export class Statements {
     const { reads, writes, locks } = effectsOf(query.sql, this.store.catalog);
     if (writes.length > 0) {
       this.#assertNotUndone(named);
+      this.writes++;
       this.reads.unrepeatable('wrote to the database');
       const transaction = this.current(named);
       if (transaction) return transaction.run(query, writes);
@@ -128,7 +154,7 @@ export class Statements {
       return result;
     } catch (error) {
       await transaction.rollback();
-      throw error;
+      throw this.#refused.get(transaction) ?? error;
     }
   }
 }

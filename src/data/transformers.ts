@@ -32,7 +32,8 @@ export const loadRelations: DataTransformer = (database, schema) => {
           const isKey = keyedType && value !== null && value !== undefined && typeof value !== 'object';
           return settle(
             isKey ? data.em.getReference(keyedType, value as never) : value,
-            () => data.relations,
+            data,
+            site.coordinate,
           );
         });
       const entity = isLazy ? entityOf(source) : undefined;

@@ -1,3 +1,4 @@
+import { checkRowRules } from '../auth/row-checks.js';
 import type { PolicyFunction } from '../auth/rule.js';
 import type { EntityDefinition } from '../data/database.js';
 import { StartupError, type Problem } from '../platform/problems.js';
@@ -75,8 +76,9 @@ export async function defineApi(
       transforms: config.transforms ?? [],
       auth: { policies: mergePolicies(modules, problems), default: config.auth?.default ?? 'explicit' },
     });
-    if (problems.length === 0)
-      return { ...checked, config, entities: modules.flatMap(([{ entities = [] }]) => entities) };
+    const entities = modules.flatMap(([module]) => module.entities ?? []);
+    problems.push(...checkRowRules(checked.rules, entities));
+    if (problems.length === 0) return { ...checked, config, entities };
   } catch (error) {
     if (!(error instanceof StartupError)) throw error;
     problems.push(...error.problems);

@@ -92,15 +92,16 @@ describeOnDatabases('relations', (newDatabase) => {
       type Person { id: ID! }
       type Shelf { place: Int!  keeper: Person!  boxes: [Box!]! }
       type Box @auth(owner: "shelf.keeper") { id: ID!  shelf: Shelf! }`;
-    const fill = (_, __, { em }) => {
-      for (const [place, id] of ['ann', 'bob'].entries()) {
-        em.create('Person', { id });
-        em.create('Box', {
-          id: `of ${id}`,
-          shelf: em.create('Shelf', { room: 'hall', place: place + 1, keeper: id }),
-        });
-      }
-    };
+    const fill = (_, __, { em, unguarded }) =>
+      unguarded(() => {
+        for (const [place, id] of ['ann', 'bob'].entries()) {
+          em.create('Person', { id });
+          em.create('Box', {
+            id: `of ${id}`,
+            shelf: em.create('Shelf', { room: 'hall', place: place + 1, keeper: id }),
+          });
+        }
+      });
     const resolvers = { Query: { boxes: (_, __, { em }) => em.find('Box', {}) }, Mutation: { fill } };
     const server = await start(
       { typeDefs, resolvers, entities, auth: { default: 'public' } },

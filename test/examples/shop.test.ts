@@ -35,7 +35,7 @@ describeOnDatabases('the shop', (newDatabase) => {
 
     expect(await data('{ orders { id } }', ann)).toEqual({ orders: [{ id: '1' }] });
     expect(await data('{ orders { id } }', bob)).toEqual({ orders: [] });
-    expect(await refusal('{ order(id: 1) { id } }', bob)).toEqual(['FORBIDDEN']);
+    expect(await data('{ order(id: 1) { id } }', bob)).toEqual({ order: null });
     expect(await data('{ allOrders { customer } }', admin)).toEqual({ allOrders: [{ customer: 'ann' }] });
 
     const cancel = 'mutation { cancelOrder(id: 1) { status } }';

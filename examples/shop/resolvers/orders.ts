@@ -28,7 +28,7 @@ export const orders = {
       return order;
     },
 
-    // Nothing here checks whose order it is. If the result fails the rule on Order, the mutation rolls back.
+    // Nothing here checks whose order it is. The rule on Order refuses the update of a stranger's.
     async cancelOrder(_, { id }, { em }) {
       const cancelled = await em.nativeUpdate(
         Order,

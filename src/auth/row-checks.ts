@@ -1,0 +1,51 @@
+import type { EntityDefinition } from '../data/entities.js';
+import { outlineEntities, type Outline } from '../data/outline.js';
+import { problemAt, suggest, type Problem } from '../platform/problems.js';
+import type { Rules } from './read.js';
+import { pathsOf, type Rule } from './rule.js';
+
+type Entities = ReadonlyMap<string, Outline>;
+
+function pathFault(
+  entities: Entities,
+  name: string | undefined,
+  [step, ...rest]: readonly string[],
+): string | undefined {
+  const outline = name === undefined ? undefined : entities.get(name);
+  // A scalar may be JSON, and a getter may give anything.
+  if (!outline || step === undefined) return undefined;
+  if (outline.has(step)) return pathFault(entities, outline.get(step), rest);
+  return `the entity ${name} has no ${step}.${suggest(step, outline.keys()) || ' Name one of its properties.'}`;
+}
+
+/** What is wrong with the types' rules, given the entities that they guard. It needs no database. */
+export function checkRowRules({ rows, origins }: Rules, definitions: readonly EntityDefinition[]): Problem[] {
+  if (rows.size === 0) return [];
+  const entities = outlineEntities(definitions);
+  const typesOf = new Map<Rule, string[]>();
+  for (const [name, actions] of rows) {
+    for (const rule of new Set(Object.values(actions).flat()))
+      typesOf.set(rule, [...(typesOf.get(rule) ?? []), name]);
+  }
+
+  return [...origins].flatMap(([rule, { node, coordinate }]) => {
+    const types = typesOf.get(rule) ?? [];
+    const guarded = types.filter((name) => entities.has(name));
+    const writes = rule.written.on?.filter((action) => action !== 'READ') ?? [];
+    if (types.length > 0 && guarded.length === 0 && writes.length > 0) {
+      const remedy =
+        suggest(coordinate, entities.keys()) || ' Add the entity, or put the rule on the mutations.';
+      return problemAt(
+        node,
+        `${writes.join(', ')} in @auth on ${coordinate} would do nothing: no entity is named ${coordinate}.${remedy}`,
+      );
+    }
+    return pathsOf(rule).flatMap(({ steps }) =>
+      guarded
+        .flatMap((name) => pathFault(entities, name, steps) ?? [])
+        .map((fault) =>
+          problemAt(node, `The path "${steps.join('.')}" in @auth on ${coordinate} leads nowhere: ${fault}`),
+        ),
+    );
+  });
+}

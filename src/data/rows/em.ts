@@ -1,0 +1,140 @@
+import { ChangeSetType, Utils, wrap, type ChangeSet, type Collection } from '@mikro-orm/core';
+import { SqlEntityManager } from '@mikro-orm/knex';
+import DataLoader from 'dataloader';
+import { entityOf, keyOf, metadataOf, type Entity } from '../entities.js';
+import { view } from '../view.js';
+import type { Gate } from './gate.js';
+import type { Change } from './authorship.js';
+import { storedKeyOf, type Key } from './keys.js';
+import { keepHiddenReferences } from './populate.js';
+import type { Table, WriteCheck } from './write-check.js';
+
+type Changes = ChangeSet<Entity>[];
+type Execute = (changes: Changes, ...rest: unknown[]) => Promise<void>;
+
+interface Unit {
+  register(entity: Entity, ...rest: unknown[]): Entity;
+  computeChangeSets(): void;
+  persistToDatabase(groups: unknown, transaction: unknown): Promise<void>;
+  getChangeSets(): Changes;
+  getCollectionUpdates(): Collection<Entity>[];
+  getChangeSetPersister(): Record<'executeInserts' | 'executeUpdates' | 'executeDeletes', Execute> & {
+    driver: object;
+  };
+}
+
+/** The gate of each guarded driver, which is all that a fork is given. */
+export const gateOf = new WeakMap<object, Gate>();
+
+/** The em of a guarded session. MikroORM makes forks with the same class. */
+export class GuardedEm extends SqlEntityManager {
+  readonly #gate: Gate;
+
+  constructor(...args: ConstructorParameters<typeof SqlEntityManager>) {
+    super(...args);
+    const gate = (this.#gate = gateOf.get(args[1]) as Gate);
+    gate.ems.push(this);
+    keepHiddenReferences(this, (meta) => gate.isFiltered(meta));
+    keepBatchesApart(this, gate);
+    checkFlushes(this.getUnitOfWork(false) as unknown as Unit, gate);
+  }
+
+  override persist(given: Parameters<SqlEntityManager['persist']>[0]): this {
+    super.persist(given);
+    for (const entity of entitiesOf(given)) {
+      this.#gate.authorship.persisted(entity);
+      this.#gate.authorship.watch(entity);
+    }
+    return this;
+  }
+
+  override remove(given: Parameters<SqlEntityManager['remove']>[0]): this {
+    for (const entity of entitiesOf(given)) this.#gate.authorship.removed(entity);
+    super.remove(given);
+    return this;
+  }
+
+  /** MikroORM answers from its identity map, where `unguarded` may have left a hidden row. */
+  override async findOne(name: unknown, where: unknown, given?: unknown): Promise<never> {
+    const found = await super.findOne<Entity>(name as string, where as never, given as never);
+    if (!found || !this.#gate.authorship.isActive || !wrap(found, true).__managed) return found as never;
+    const meta = metadataOf(found);
+    if (!this.#gate.isFiltered(meta)) return found as never;
+    const options = { filters: false, flushMode: 'commit', schema: wrap(found, true).getSchema() } as const;
+    return ((await this.count(meta.className, keyOf(found) as never, options)) > 0 ? found : null) as never;
+  }
+}
+
+function entitiesOf(given: unknown): Entity[] {
+  return Utils.asArray(given, true).flatMap<Entity>((one) => entityOf(one) ?? []);
+}
+
+/** MikroORM's own loaders run a batch as the code that first asked. */
+function keepBatchesApart(em: object, gate: Gate): void {
+  for (const name of ['refLoader', 'colLoader', 'colLoaderMtoN']) {
+    const guarded = Reflect.get(em, name) as DataLoader<unknown, unknown> & {
+      _batchLoadFn: DataLoader.BatchLoadFn<unknown, unknown>;
+    };
+    let unguarded: DataLoader<unknown, unknown> | undefined;
+    const load = (key: unknown) =>
+      (gate.isUnguarded ? (unguarded ??= new DataLoader(guarded._batchLoadFn)) : guarded).load(key);
+    Reflect.set(em, name, { load });
+  }
+}
+
+/** Makes a flush one write check, in which each change is guarded or not as the code that made it was. */
+function checkFlushes(unit: Unit, gate: Gate): void {
+  const { authorship } = gate;
+  const register = unit.register.bind(unit);
+  const computeChangeSets = unit.computeChangeSets.bind(unit);
+  const persistToDatabase = unit.persistToDatabase.bind(unit);
+  let authors: ReadonlyMap<Change, boolean> = new Map();
+
+  unit.register = (entity, ...rest) => {
+    authorship.watch(entity);
+    return register(entity, ...rest);
+  };
+  unit.computeChangeSets = () => {
+    // First, since `onUpdate` and hooks assign too.
+    authors = authorship.settle();
+    computeChangeSets();
+  };
+  unit.persistToDatabase = async (groups, transaction) => {
+    const changes = unit.getChangeSets();
+    await gate.flush(transaction, authors, async (check) => {
+      await gate.byAuthor(changes, entityIn, (some) => checkStoredRows(check, gate, some));
+      await persistToDatabase(groups, transaction);
+    });
+    authorship.forget([...changes.map(entityIn), ...unit.getCollectionUpdates()]);
+  };
+
+  const persister = unit.getChangeSetPersister();
+  // It reads only rows that it is writing, for their versions and generated values.
+  persister.driver = view(persister.driver, {
+    find: gate.unguardedDriver.find.bind(gate.unguardedDriver),
+  });
+  for (const name of ['executeInserts', 'executeUpdates', 'executeDeletes'] as const) {
+    const execute = persister[name].bind(persister);
+    persister[name] = (changes, ...rest) =>
+      gate.byAuthor(changes, entityIn, (some) => execute(some, ...rest));
+  }
+}
+
+function entityIn({ entity }: ChangeSet<Entity>): Entity {
+  return entity;
+}
+
+/** Before the flush's first statement, which could give or take the access that a later one needs. */
+async function checkStoredRows(check: WriteCheck, gate: Gate, changes: Changes): Promise<void> {
+  if (gate.isUnguarded) return;
+  const groups = new Map<string, Table & { action: 'UPDATE' | 'DELETE'; keys: Key[] }>();
+  for (const { type, meta, schema, entity } of changes) {
+    const action = type === ChangeSetType.DELETE || type === ChangeSetType.DELETE_EARLY ? 'DELETE' : 'UPDATE';
+    if (type === ChangeSetType.CREATE || !check.parts.rules.restricts(meta.root, action)) continue;
+    const name = `${action} ${meta.root.className} ${schema}`;
+    const group = groups.get(name) ?? { meta: meta.root, schema, action, keys: [] as Key[] };
+    groups.set(name, group);
+    group.keys.push(storedKeyOf(entity));
+  }
+  for (const group of groups.values()) await check.lockStored(group, group.action, group.keys);
+}

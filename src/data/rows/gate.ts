@@ -1,0 +1,31 @@
+import type { EntityMetadata } from '@mikro-orm/core';
+import type { AbstractSqlDriver } from '@mikro-orm/knex';
+import type { Em } from '../entities.js';
+import type { Authorship, Change } from './authorship.js';
+import type { WriteCheck } from './write-check.js';
+
+/** What a guarded session's driver, ems and builders ask. Each answer is the one for the code that is running. */
+export interface Gate {
+  readonly unguardedDriver: AbstractSqlDriver;
+  /** Every em of the session, forks included. */
+  readonly ems: Em[];
+  readonly authorship: Authorship;
+  readonly isUnguarded: boolean;
+  newEm(): Em;
+  isFiltered(meta: EntityMetadata): boolean;
+  /** The SQL condition for the rows that may be read, or undefined for all. */
+  filter(meta: EntityMetadata, alias: string, schema: string | undefined): string | undefined;
+  isWriteChecked(meta: EntityMetadata): boolean;
+  /** Runs a write in one transaction with its checks. Inside a flush, it joins the flush's. */
+  checked<T>(transaction: unknown, write: (check: WriteCheck) => Promise<T>): Promise<T>;
+  /** The same, always with checks of its own. `authors` tells whether each change is unguarded. */
+  flush<T>(
+    transaction: unknown,
+    authors: ReadonlyMap<Change, boolean> | undefined,
+    write: (check: WriteCheck) => Promise<T>,
+  ): Promise<T>;
+  /** Runs `work` on the changes of guarded code, and on those of unguarded code, each as its author. */
+  byAuthor<T>(items: T[], changeOf: (item: T) => Change, work: (items: T[]) => Promise<void>): Promise<void>;
+  /** The database may remove, with a deleted row, one that the running flush has written. */
+  noteDelete(): void;
+}

@@ -1,0 +1,99 @@
+import type { EntityMetadata, EntityProperty, MetadataStorage } from '@mikro-orm/core';
+import type { MaybePromise } from '../../platform/maybe-async.js';
+import { metadataOf, propertyOf, type Entity } from '../entities.js';
+
+export type RowAction = 'READ' | 'CREATE' | 'UPDATE' | 'DELETE';
+
+/** What a row must satisfy, once the viewer is known. */
+export type RowCondition =
+  | boolean
+  | {
+      readonly kind: 'match';
+      readonly path: { readonly steps: readonly string[] };
+      readonly ids: readonly string[];
+    }
+  | { readonly kind: 'policy' }
+  | { readonly kind: 'all' | 'any'; readonly of: readonly RowCondition[] };
+
+/** Which rows one viewer may read and write. `types` names an entity and those that it extends. */
+export interface RowGuard {
+  /** By the name of each type that has rules, the paths in them. */
+  readonly paths: ReadonlyMap<string, readonly (readonly string[])[]>;
+  condition(types: readonly string[], action: RowAction): RowCondition;
+  admits(types: readonly string[], action: RowAction, row: object): MaybePromise<boolean>;
+  refusal(types: readonly string[], action: RowAction): Error;
+  /** The error of a field whose one object the filter hid. */
+  hidden(coordinate: string): Error;
+}
+
+/** A guard, asked in terms of entities. A row is judged by the rules of its own class and of each that it extends. */
+export class EntityRules {
+  constructor(
+    readonly guard: RowGuard,
+    readonly metadata: MetadataStorage,
+  ) {}
+
+  /** The condition for each class that a row of this entity can have. */
+  conditions(meta: EntityMetadata, action: RowAction): [EntityMetadata, RowCondition][] {
+    return this.#classesOf(meta).map((one) => [one, this.guard.condition(this.#lineage(one), action)]);
+  }
+
+  /** True unless the viewer may do this to every row. */
+  restricts(meta: EntityMetadata, action: RowAction): boolean {
+    return this.conditions(meta, action).some(([, condition]) => condition !== true);
+  }
+
+  forbids(meta: EntityMetadata, action: RowAction): boolean {
+    return this.conditions(meta, action).every(([, condition]) => condition === false);
+  }
+
+  hasRules(meta: EntityMetadata): boolean {
+    return this.#classesOf(meta).some((one) => this.#lineage(one).some((name) => this.guard.paths.has(name)));
+  }
+
+  admits(row: Entity, action: RowAction): MaybePromise<boolean> {
+    return this.guard.admits(this.#lineage(metadataOf(row)), action, row);
+  }
+
+  refusal(meta: EntityMetadata, action: RowAction): Error {
+    return this.guard.refusal(this.#lineage(meta), action);
+  }
+
+  /**
+   * For a many-to-many's table with no rules of its own, its references to the rows that a link changes: the
+   * owning side, and the other if a rule reaches across from there, since the link then grants access.
+   */
+  linkedBy(pivot: EntityMetadata): EntityProperty[] {
+    if (!pivot.pivotTable || this.hasRules(pivot)) return [];
+    const [owning, inverse] = pivot.relations;
+    return [owning, this.#isCrossedFromInverse(pivot) ? inverse : undefined]
+      .filter((side) => side !== undefined)
+      .filter(({ targetMeta }) => targetMeta && this.restricts(targetMeta, 'UPDATE'));
+  }
+
+  #isCrossedFromInverse(pivot: EntityMetadata): boolean {
+    const crosses = (meta: EntityMetadata | undefined, [step, ...rest]: readonly string[]): boolean => {
+      const property = meta && step ? propertyOf(meta.root ?? meta, step) : undefined;
+      if (!property) return false;
+      return (
+        (property.pivotEntity === pivot.className && !property.owner) || crosses(property.targetMeta, rest)
+      );
+    };
+    return [...this.guard.paths].some(([name, paths]) =>
+      paths.some((steps) => crosses(this.metadata.find(name), steps)),
+    );
+  }
+
+  #classesOf(meta: EntityMetadata): EntityMetadata[] {
+    const classes = Object.values(meta.root.discriminatorMap ?? {})
+      .map((name) => this.metadata.get(name))
+      .filter((one) => this.#lineage(one).includes(meta.className));
+    return classes.length > 0 ? classes : [meta];
+  }
+
+  #lineage(meta: EntityMetadata): string[] {
+    const names = [meta.className];
+    for (let name = meta.extends; name; name = this.metadata.find(name)?.extends ?? '') names.push(name);
+    return names;
+  }
+}

@@ -1,0 +1,51 @@
+import { Collection, FlushMode, wrap } from '@mikro-orm/core';
+import type { AbstractSqlDriver } from '@mikro-orm/knex';
+import type { MaybePromise } from '../../platform/maybe-async.js';
+import { isLoaded, isRelation, keyOf, metadataOf, propertyOf, type Em, type Entity } from '../entities.js';
+import { Relations } from '../relations.js';
+
+const inspectors = new WeakMap<object, Inspector>();
+
+/** Reads rows for rules, unfiltered, into an em of its own that no resolver sees and nothing flushes. */
+export class Inspector {
+  readonly em: Em;
+  readonly #relations: Relations;
+
+  /** `project` is an em whose filters and schema, if the project gave it any, apply here too. */
+  constructor(unguarded: AbstractSqlDriver, project: Em | undefined) {
+    this.em = unguarded.createEntityManager(false) as Em;
+    const { filters = {}, filterParams = {} } = (project ?? {}) as {
+      filters?: object;
+      filterParams?: object;
+    };
+    Object.assign(this.em, { filters, filterParams, schema: project?.schema });
+    this.em.setFlushMode(FlushMode.COMMIT);
+    this.#relations = new Relations(this.em);
+    inspectors.set(this.em, this);
+  }
+
+  /** One step of a rule's path. It reads the entity itself only where no filter can have shaped the value. */
+  static follow(entity: Entity, name: string, current: () => Inspector): MaybePromise<unknown> {
+    const { __em: em, __managed: isStored } = wrap(entity, true);
+    const property = propertyOf(metadataOf(entity), name);
+    const owner = em && inspectors.get(em);
+    const value = entity[name];
+    const isSound =
+      value instanceof Collection
+        ? !isStored && value.isInitialized()
+        : !isStored ||
+          (property
+            ? value !== undefined && !property.lazy && (value !== null || !isRelation(property))
+            : isLoaded(entity));
+    const inspector = owner ?? current();
+    return inspector.#relations.step(owner || isSound ? entity : inspector.#twinOf(entity), name);
+  }
+
+  async exists(entity: Entity): Promise<boolean> {
+    return (await this.#relations.row(this.#twinOf(entity))) !== null;
+  }
+
+  #twinOf(entity: Entity): Entity {
+    return this.em.getReference<Entity>(metadataOf(entity).className, keyOf(entity) as never);
+  }
+}

@@ -1,0 +1,57 @@
+import { raw, Utils, wrap, type EntityMetadata, type Platform } from '@mikro-orm/core';
+import type { Entity } from '../entities.js';
+import { isPostgres } from './id-sql.js';
+
+/** Values as the database holds them, by column. */
+export type Row = Readonly<Record<string, unknown>>;
+/** The values of some columns, in their order. */
+export type Key = readonly unknown[];
+
+export function keyColumns(meta: EntityMetadata): string[] {
+  return [...new Set(meta.getPrimaryProps().flatMap(({ fieldNames }) => fieldNames))];
+}
+
+export function keysIn(rows: readonly Row[], columns: readonly string[]): Key[] {
+  const keys = rows.map((row) => columns.map((column) => row[column]));
+  return [...new Map(keys.map((key) => [textOf(key), key])).values()];
+}
+
+export function storedKeyOf(entity: Entity): Key {
+  return Utils.flatten([wrap(entity, true).getPrimaryKeys(true) ?? []], true);
+}
+
+/** The same for 7, 7n and "7", since drivers and callers give any of them. */
+export function textOf(key: Key): string {
+  return JSON.stringify(
+    key.map((value) => (typeof value === 'number' || typeof value === 'bigint' ? String(value) : value)),
+  );
+}
+
+/** A condition for one statement. It is raw, so that no custom type converts the values a second time. */
+export function whereAmong(
+  platform: Platform,
+  columns: readonly string[],
+  keys: readonly Key[],
+  isAliased: boolean,
+): object {
+  const tuple = `(${columns.map(() => '?').join(', ')})`;
+  const list = `${isPostgres(platform) ? '' : 'values '}${keys.map(() => tuple).join(', ')}`;
+  const sql = (prefix: string) =>
+    `(${columns.map((column) => platform.quoteIdentifier(prefix + column)).join(', ')}) in (${list})`;
+  const values = keys.flat();
+  return { [isAliased ? raw((alias) => sql(`${alias}.`), values) : raw(sql(''), values)]: [] };
+}
+
+/** True if a condition picks its rows by primary key, whatever else it asks of them. */
+export function namesRows(meta: EntityMetadata, where: unknown): boolean {
+  if (!Utils.isPlainObject<Record<string, unknown>>(where)) return where !== undefined;
+  const isNamed = (name: string) => {
+    const value = where[name];
+    return Utils.isPlainObject<object>(value) ? '$in' in value || '$eq' in value : value !== undefined;
+  };
+  return (
+    isNamed(Utils.getPrimaryKeyHash(meta.primaryKeys)) ||
+    meta.primaryKeys.every(isNamed) ||
+    Utils.asArray(where.$and).some((part) => namesRows(meta, part))
+  );
+}

@@ -1,0 +1,59 @@
+import { LoadStrategy, ReferenceKind, wrap, type EntityMetadata, type EntityProperty } from '@mikro-orm/core';
+import { propertyOf, type Em, type Entity } from '../entities.js';
+import { view } from '../view.js';
+import type { Hint } from './builder.js';
+
+type IsFiltered = (meta: EntityMetadata) => boolean;
+
+function isToOne({ kind }: EntityProperty): boolean {
+  return kind === ReferenceKind.MANY_TO_ONE || kind === ReferenceKind.ONE_TO_ONE;
+}
+
+/**
+ * Hints that leave a filtered to-one to a statement of its own. Joined, a hidden row would take the row that refers
+ * to it out of the result, or erase the reference.
+ */
+export function withoutHidingJoins(
+  meta: EntityMetadata,
+  hints: readonly Hint[],
+  isFiltered: IsFiltered,
+): Hint[] {
+  return hints.map((hint) => {
+    const [name = '', ref] = hint.field.split(':');
+    const property = propertyOf(meta, name);
+    const target = property?.targetMeta;
+    if (!target) return hint;
+    const kept = {
+      ...hint,
+      children: hint.children && withoutHidingJoins(target, hint.children, isFiltered),
+    };
+    if (!isFiltered(target)) return kept;
+    // The join from a many-to-many's table to its members, which MikroORM skips when it wants only their keys.
+    if (hint.joinType) return ref ? { ...kept, filter: true } : kept;
+    if (!isToOne(property)) return ref ? { ...kept, strategy: LoadStrategy.SELECT_IN } : kept;
+    if (property.owner && !hint.filter) return { ...kept, strategy: LoadStrategy.SELECT_IN };
+    return { ...hint, field: `${name}:ref`, children: undefined, isKeyOnly: true };
+  });
+}
+
+interface Loader {
+  findChildren(entities: Entity[], property: EntityProperty, ...rest: unknown[]): Promise<unknown>;
+}
+
+/** MikroORM sets a to-one to null when it does not find the row, which can even remove that row as an orphan. */
+export function keepHiddenReferences(em: Em, isFiltered: IsFiltered): void {
+  const loader = em.getEntityLoader() as unknown as Loader;
+  const findChildren = loader.findChildren.bind(loader);
+  loader.findChildren = (entities, property, ...rest) => {
+    if (!isToOne(property) || !property.targetMeta || !isFiltered(property.targetMeta))
+      return findChildren(entities, property, ...rest);
+    const standIns = entities.map(
+      (entity) =>
+        Object.create(entity, {
+          [property.name]: { value: entity[property.name], writable: true },
+          __helper: { value: view(wrap(entity, true), { __originalEntityData: {} }) },
+        }) as Entity,
+    );
+    return findChildren(standIns, property, ...rest);
+  };
+}

@@ -1,0 +1,87 @@
+import { Utils, type QueryResult } from '@mikro-orm/core';
+import type { Entity } from '../entities.js';
+import { keyColumns, keysIn, namesRows, storedKeyOf, textOf, whereAmong, type Row } from './keys.js';
+import type { Table, WriteCheck } from './write-check.js';
+
+/** One call to the driver that writes. */
+export interface Write extends Table {
+  readonly check: WriteCheck;
+  /** The values to be written, by column. */
+  readonly rows: readonly Row[];
+}
+
+const NOTHING: QueryResult = { affectedRows: 0, insertId: 0, row: {} };
+
+export async function checkedInsert(write: Write, run: () => Promise<QueryResult>): Promise<QueryResult> {
+  const { check, meta, rows } = write;
+  // Before the statement, whose own error would tell what rows exist.
+  if (check.parts.rules.forbids(meta.root, 'CREATE')) await check.refuse(meta, 'CREATE');
+  await check.links(write, rows);
+  const result = await run();
+  const inserted = rows.map((row, index) => ({ ...row, ...result.rows?.[index] }));
+  check.wrote(write, 'CREATE', keysIn(inserted, keyColumns(meta)));
+  return result;
+}
+
+/**
+ * An update or delete by condition. It runs on exactly the rows that were locked and checked. A condition that
+ * names rows by key is refused for a hidden one, and any other does not reach it.
+ */
+export async function checkedChange(
+  write: Write,
+  action: 'UPDATE' | 'DELETE',
+  given: { readonly where: unknown; readonly convertCustomTypes: boolean },
+  run: (where: object) => Promise<QueryResult>,
+): Promise<QueryResult> {
+  const { check, meta, rows } = write;
+  const columns = keyColumns(meta);
+  const where = Utils.isPrimaryKey(given.where)
+    ? { [meta.primaryKeys[0] as string]: given.where }
+    : given.where;
+  const onlyReadable = !namesRows(meta, where);
+  let stored = await check.lock(write, where ?? {}, { ...given, onlyReadable });
+  if (onlyReadable) stored = await readable(write, stored);
+  if (stored.length === 0) return { ...NOTHING };
+
+  const keys = keysIn(stored, columns);
+  const changed = stored.map((row) => ({ ...row, ...rows[0] }));
+  await check.stored(write, action, keys);
+  await check.links(write, [...stored, ...changed]);
+  const result = await run(whereAmong(check.parts.unguarded.getPlatform(), columns, keys, false));
+  if (action === 'UPDATE') check.wrote(write, action, keysIn(changed, columns));
+  return result;
+}
+
+/** A batch of updates, each of one row. `named` has the key of each, by column. */
+export async function checkedBatch(
+  write: Write,
+  named: readonly Row[],
+  run: () => Promise<QueryResult>,
+): Promise<QueryResult> {
+  const { check, meta, rows } = write;
+  const columns = keyColumns(meta);
+  const keys = keysIn(named, columns);
+  const stored = await check.lockAmong(write, columns, keys);
+  // A row that is missing cannot be locked, and another's could take its key before the update.
+  if (stored.length < keys.length) await check.refuse(meta, 'UPDATE');
+  await check.stored(write, 'UPDATE', keysIn(stored, columns));
+  await check.links(write, [...stored, ...rows]);
+  const result = await run();
+  const changed = named.map((row, index) => ({ ...row, ...rows[index] }));
+  check.wrote(write, 'UPDATE', keysIn(changed, columns));
+  return result;
+}
+
+/** The filter admits too much where a rule has a policy. */
+async function readable(write: Write, rows: Row[]): Promise<Row[]> {
+  const { check, meta } = write;
+  const { rules } = check.parts;
+  if (!rules.restricts(meta, 'READ')) return rows;
+  const columns = keyColumns(meta);
+  const hidden = new Set<string>();
+  const judge = async (entity: Entity) => {
+    if (!(await rules.admits(entity, 'READ'))) hidden.add(textOf(storedKeyOf(entity)));
+  };
+  await Promise.all((await check.load(write, keysIn(rows, columns))).map(judge));
+  return rows.filter((row) => !hidden.has(textOf(columns.map((column) => row[column]))));
+}
