@@ -1,3 +1,4 @@
+export type { Connection } from './data/paginate.js';
 export type { Context } from './operation/context.js';
 export type { Viewer } from './platform/viewer.js';
 export { defineConfig, defineModule, type Config } from './server/config.js';

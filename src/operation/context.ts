@@ -17,7 +17,7 @@ export interface Context {
   readonly request: RequestDetails;
   /** This query's, or this root mutation field's, own entity manager. */
   readonly em: Em;
-  /** Batched loading, with a memory that lasts as long as `em`. */
+  /** Batched loading. A query remembers each answer, and a mutation none. */
   readonly loaders: Loaders;
   /** A Relay connection of an entity's rows, by keyset. */
   readonly paginate: Paginate;

@@ -4,6 +4,7 @@ import { guardFields } from '../auth/guard-fields.js';
 import { guardOutput } from '../auth/guard-output.js';
 import { applyHints, type CacheScope } from '../cache/hints.js';
 import type { Database } from '../data/database.js';
+import { pageCollections } from '../data/pages/transformer.js';
 import type { DataScope } from '../data/session.js';
 import { flushChanges, inTransaction, loadRelations } from '../data/transformers.js';
 import type { Limiter, LimitScope } from '../limits/limiter.js';
@@ -35,6 +36,7 @@ export function enforce(checked: CheckedSchema, limiter: Limiter, database: Data
     database && flushChanges(database, schema),
     // loaded.
     database && loadRelations(database, schema),
+    database && pageCollections(schema, rules.fields),
     // Each knows only its own part of the scope, and hands the context on whole.
   ] as (Transformer<FullScope> | undefined)[];
   for (const site of sites) {
