@@ -14,7 +14,7 @@ interface Handle {
   close(): void;
   prepare(sql: string): {
     columns(): unknown[];
-    all(values: unknown[]): unknown[];
+    safeIntegers(): { all(values: unknown[]): Record<string, unknown>[] };
     run(values: unknown[]): { changes: number; lastInsertRowid: number };
   };
 }
@@ -36,6 +36,16 @@ async function whenFree<T>(attempt: () => T, patience: number): Promise<T> {
   }
 }
 
+/** An integer is a number if one can hold it, and otherwise text, which is how PostgreSQL gives it. */
+function withoutBigints(row: Record<string, unknown>): Record<string, unknown> {
+  for (const column in row) {
+    const value = row[column];
+    if (typeof value !== 'bigint') continue;
+    row[column] = Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
+  }
+  return row;
+}
+
 class SqliteClient extends (LibSqlKnexDialect as unknown as new (config: Knex.Config) => LibSqlClient) {
   /** MikroORM's version searches the text for " returning ", and so miscounts an update that stores that word. */
   _query(handle: Handle, query: Query): Promise<Query> {
@@ -46,7 +56,8 @@ class SqliteClient extends (LibSqlKnexDialect as unknown as new (config: Knex.Co
       }
       const statement = handle.prepare(query.sql);
       const values = this._formatBindings(query.bindings);
-      if (statement.columns().length > 0) return Object.assign(query, { response: statement.all(values) });
+      if (statement.columns().length > 0)
+        return Object.assign(query, { response: statement.safeIntegers().all(values).map(withoutBigints) });
       const result = statement.run(values);
       const context = { lastID: result.lastInsertRowid, changes: result.changes };
       return Object.assign(query, { response: result, context });
