@@ -2,8 +2,8 @@
 import { Command, Option } from 'commander';
 import type { CheckOptions } from './check.js';
 import { readManifest } from './installation.js';
-import { exitWith } from './output.js';
-import type { CopyOptions, CreateOptions, UpOptions } from './migrate.js';
+import { exit, exitWith } from './output.js';
+import type * as Migrate from './migrate.js';
 import type { TokenOptions } from './token.js';
 
 const FOLDER = ['[dir]', "the project's folder", '.'] as const;
@@ -14,6 +14,17 @@ function list(text: string, earlier: string[] = []): string[] {
 
 function each(text: string, earlier: string[] = []): string[] {
   return [...earlier, text];
+}
+
+function migrating(name: keyof typeof Migrate) {
+  return async (dir: string, options: Migrate.CreateOptions & Migrate.UpOptions & Migrate.CopyOptions) => {
+    const [commands, { withModel }] = await Promise.all([
+      import('./migrate.js'),
+      import('./project/model.js'),
+    ]);
+    await withModel(dir, (model) => commands[name](model, options));
+    await exit(0);
+  };
 }
 
 // Each command is imported when it runs, so that none pays for another's dependencies.
@@ -70,26 +81,26 @@ migrate
     ]),
   )
   .option('--check', 'write nothing, and fail if a migration is needed')
-  .action(async (dir: string, options: CreateOptions) => (await import('./migrate.js')).create(dir, options));
+  .action(migrating('create'));
 
 migrate
   .command('up')
   .description('apply the pending migrations')
   .argument(...FOLDER)
   .option('--adopt', 'record them as applied without running them, for tables that dev made')
-  .action(async (dir: string, options: UpOptions) => (await import('./migrate.js')).up(dir, options));
+  .action(migrating('up'));
 
 migrate
   .command('down')
   .description('revert the migration that was applied last')
   .argument(...FOLDER)
-  .action(async (dir: string) => (await import('./migrate.js')).down(dir));
+  .action(migrating('down'));
 
 migrate
   .command('status')
   .description('list the applied and the pending migrations')
   .argument(...FOLDER)
-  .action(async (dir: string) => (await import('./migrate.js')).status(dir));
+  .action(migrating('status'));
 
 migrate
   .command('copy')
@@ -97,7 +108,7 @@ migrate
   .argument(...FOLDER)
   .option('--from <file>', "the SQLite file (default: the project's .gatewright/database.sqlite)")
   .option('--skip <names>', 'tables, or columns as table.column, to leave behind', list)
-  .action(async (dir: string, options: CopyOptions) => (await import('./migrate.js')).copy(dir, options));
+  .action(migrating('copy'));
 
 program
   .command('token')

@@ -5,6 +5,10 @@ export function say(...lines: string[]): void {
   process.stdout.write(`${lines.join('\n')}\n`);
 }
 
+export function warn(...lines: string[]): void {
+  process.stderr.write(`${lines.join('\n')}\n`);
+}
+
 /** Exits once all output is written. A project's own timers and sockets must not keep the process alive. */
 export async function exit(code: number): Promise<never> {
   const streams = [process.stdout, process.stderr];

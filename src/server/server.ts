@@ -19,7 +19,8 @@ import { readEnvironment, type Env, type Mode } from './environment.js';
 import { createApp } from './http/app.js';
 import { drain, listen } from './http/listen.js';
 import { mountable } from './http/mount.js';
-import { identityProblems, identityTables, wireIdentity } from './identity.js';
+import { identityProblems, wireIdentity } from './identity.js';
+import { ownTablesOf } from './own-tables.js';
 import { projectSecrets, secretProblems } from './secret.js';
 
 export interface ServerOptions {
@@ -106,7 +107,7 @@ async function wire(
       url: environment.databaseUrl,
       root,
       entities,
-      ownTables: identityTables(api),
+      ownTables: ownTablesOf(api),
       settings: config.database,
       mode,
       log,

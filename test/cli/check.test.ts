@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
+import { readReport } from '../../src/cli/check/saved.js';
 import { project, run, writeFiles } from '../support/command.js';
 
 const SCHEMA = `
@@ -103,17 +104,20 @@ test('compares with a saved report, however the shell saved it', async () => {
 });
 
 test.each([
-  [undefined, 'Cannot read this file'],
   ['', 'It is not JSON'],
   ['null', 'It is not a report'],
   ['{"format":"gatewright-check","version":2}', 'It is from a later Gatewright'],
   ['{"format":"gatewright-check","version":1}', 'It is damaged'],
-])('a saved report of %p fails', async (content, message) => {
-  const folder = writeFiles(withSchema(SCHEMA), content === undefined ? {} : { 'saved.json': content });
-  expect(await check(folder, '--against', 'saved.json')).toEqual({
+])('a saved report of %p is refused', (content, message) => {
+  const file = join(project({ 'saved.json': content }), 'saved.json');
+  expect(() => readReport(file)).toThrow(`saved.json  ${message}`);
+});
+
+test('a saved report that cannot be used fails the command', async () => {
+  expect(await check(withSchema(SCHEMA), '--against', 'saved.json')).toEqual({
     code: 1,
     stdout: '',
-    stderr: expect.stringContaining(`saved.json  ${message}`),
+    stderr: expect.stringContaining('saved.json  Cannot read this file'),
   });
 });
 

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
 import { dev, example, serve } from '../support/command.js';
 import { describeWith, newPostgresDatabase } from '../support/services.js';
-import { migrate, query, succeeds, withEntities } from './migrate-project.js';
+import { migrate, migrateCommand, query, succeeds, withEntities } from './migrate-project.js';
 
 describeWith(['postgres'], 'migrate copy', () => {
   test('the shop, developed on SQLite, gives the same answers on PostgreSQL', async () => {
@@ -42,9 +42,9 @@ describeWith(['postgres'], 'migrate copy', () => {
     });
     const [file, url] = [join(folder, 'old.db'), await newPostgresDatabase()];
     const change = (...statements) => query(`sqlite:${file}`, ...statements, 'select 1');
-    const copy = (...flags) => migrate(folder, url, 'copy', '--from', file, ...flags);
+    const copy = (...skip) => migrate(folder, url, 'copy', { from: file, skip });
     await succeeds(migrate(folder, '', 'create'));
-    await Promise.all([`sqlite:${file}`, url].map((each) => succeeds(migrate(folder, each, 'up'))));
+    for (const each of [`sqlite:${file}`, url]) await succeeds(migrate(folder, each, 'up'));
     await change(
       'with recursive n(id) as (select 1 union all select id + 1 from n where id < 1200) insert into thing (id) select id from n',
       'delete from thing where id = 1200',
@@ -59,11 +59,11 @@ describeWith(['postgres'], 'migrate copy', () => {
     expect((await copy()).stderr).toBe(
       'PostgreSQL has no column thing.stale, which holds data. Add it in a migration, or leave it with --skip thing.stale.\n',
     );
-    expect((await copy('--skip', 'thing.stale')).stderr).toBe(
+    expect((await copy('thing.stale')).stderr).toBe(
       "thing.price at rowid 900 does not fit numeric(10,2): PostgreSQL would cut, round or rewrite it. Change the value or the column's type.\n",
     );
     await change(`update thing set price = null, big = 'a secret' where id = 900`);
-    const { stderr } = await copy('--skip', 'thing.stale');
+    const { stderr } = await copy('thing.stale');
     expect(stderr).toMatch(/^thing.big at rowid 900 does not fit bigint: invalid input syntax/);
     expect(stderr).not.toContain('secret');
     expect(
@@ -71,9 +71,9 @@ describeWith(['postgres'], 'migrate copy', () => {
     ).toEqual([]);
 
     await change('update thing set big = null where id = 900');
-    expect((await succeeds(copy('--skip', 'thing.stale'))).stdout).toMatch(
-      /^ {5}1 {2}gatewright_resource_grants\n {2}1199 {2}thing\nCopied 1200 rows/,
-    );
+    expect(
+      (await succeeds(migrateCommand(folder, url, 'copy', '--from', file, '--skip', 'thing.stale'))).stdout,
+    ).toMatch(/^ {5}1 {2}gatewright_resource_grants\n {2}1199 {2}thing\nCopied 1200 rows/);
     const values = `select next_id, name, big::text, ratio, price, flag, (extract(epoch from at) * 1000)::float8 as at,
       day::text, data, encode(bytes, 'hex') as bytes, tags from thing where id in (1, 1199) order by id`;
     expect((await query(url, values)).map(Object.values)).toEqual([

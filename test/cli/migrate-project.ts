@@ -1,5 +1,8 @@
 import { createRequire } from 'node:module';
 import { expect } from '@jest/globals';
+import * as commands from '../../src/cli/migrate.js';
+import { withModel } from '../../src/cli/project/model.js';
+import { StartupError } from '../../src/platform/problems.js';
 import { project, run, writeFiles } from '../support/command.js';
 import { sql } from '../support/services.js';
 
@@ -10,7 +13,7 @@ export function withEntities(entities, folder = project()) {
     return `const ${name} = defineEntity({ name: '${name}', properties: { id: p.integer().primary(), ${properties} }, ${rest} });`;
   });
   return writeFiles(folder, {
-    'gatewright.config.mjs': `import { defineEntity, p } from '@mikro-orm/core';
+    'gatewright.config.ts': `import { defineEntity, p } from '@mikro-orm/core';
       ${defined.join('\n')}
       export default {
         typeDefs: 'type Query { ok: Boolean @auth(scopes: ["read"]) }',
@@ -19,7 +22,27 @@ export function withEntities(entities, folder = project()) {
   });
 }
 
-export function migrate(folder, DATABASE_URL, command, ...flags) {
+/** Runs in this process, since the command takes seconds to start. It answers as `migrateCommand` does. */
+export async function migrate(folder, url, command, options = {}) {
+  const result = { code: 0, stdout: '', stderr: '' };
+  const to =
+    (stream) =>
+    (...lines) =>
+      void (result[stream] += `${lines.join('\n')}\n`);
+  const [say, warn] = [to('stdout'), to('stderr')];
+  try {
+    await withModel(folder, (model) =>
+      commands[command]({ ...model, url: url || undefined, say, warn }, options),
+    );
+  } catch (error) {
+    if (!(error instanceof StartupError)) throw error;
+    warn(error.message);
+    result.code = 1;
+  }
+  return result;
+}
+
+export function migrateCommand(folder, DATABASE_URL, command, ...flags) {
   return run(['migrate', command, folder, ...flags], { env: DATABASE_URL && { DATABASE_URL } });
 }
 

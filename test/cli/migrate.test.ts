@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { expect, test } from '@jest/globals';
 import { dev, example } from '../support/command.js';
 import { describeOnDatabases } from '../support/services.js';
-import { migrate, query, succeeds, withEntities } from './migrate-project.js';
+import { migrate, migrateCommand, query, succeeds, withEntities } from './migrate-project.js';
 
 const NOTHING = 'Nothing changed: the migrations match the entities.\n';
 const filesOf = (folder, dialect = 'sqlite') => readdirSync(join(folder, 'migrations', dialect)).sort();
@@ -26,11 +26,11 @@ describeOnDatabases('migrate', (newDatabase, dialect) => {
   test('takes a database with rows up through a change of the entities, and down again', async () => {
     const [folder, url] = [withEntities(FIRST), await newDatabase()];
     // `create` reaches no database, whatever DATABASE_URL says.
-    expect(await migrate(folder, 'nonsense', 'create', '--name', 'First notes')).toMatchObject({
+    expect(await migrate(folder, 'nonsense', 'create', { name: 'First notes' })).toMatchObject({
       code: 0,
       stderr: '',
     });
-    const twice = await Promise.all([1, 2].map(() => succeeds(migrate(folder, url, 'up'))));
+    const twice = await Promise.all([1, 2].map(() => succeeds(migrateCommand(folder, url, 'up'))));
     expect(
       twice.filter(({ stdout }) => /applied {2}Migration\d{14}_first_notes\n/.test(stdout)),
     ).toHaveLength(1);
@@ -83,22 +83,32 @@ describeOnDatabases('migrate', (newDatabase, dialect) => {
   }, 120_000);
 });
 
-test('the snapshots of the shop and the starter match their entities', async () => {
-  for (const folder of [example('shop'), fileURLToPath(new URL('../../templates/starter', import.meta.url))])
-    expect(await migrate(folder, '', 'create', '--check')).toEqual({ code: 0, stdout: NOTHING, stderr: '' });
+test('the snapshots of the examples and the starter match their entities', async () => {
+  for (const folder of [
+    example('shop'),
+    example('teams'),
+    fileURLToPath(new URL('../../templates/starter', import.meta.url)),
+  ])
+    expect(await migrate(folder, '', 'create', { check: true })).toEqual({
+      code: 0,
+      stdout: NOTHING,
+      stderr: '',
+    });
 });
 
 test('a database that dev has grown is adopted', async () => {
   const folder = withEntities(FIRST);
   await (await dev(folder)).stop();
-  expect(await migrate(folder, '', 'create', '--check')).toMatchObject({ code: 1, stdout: '' });
+  expect(await migrateCommand(folder, '', 'create', '--check')).toMatchObject({ code: 1, stdout: '' });
   await succeeds(migrate(folder, '', 'create'));
   expect(await migrate(folder, '', 'up')).toMatchObject({
     code: 1,
     stderr: expect.stringContaining('up --adopt'),
   });
-  expect((await migrate(folder, 'sqlite:other.db', 'up', '--adopt')).stderr).toContain('has no table note');
-  expect((await migrate(folder, '', 'up', '--adopt')).stdout).toMatch(
+  expect((await migrate(folder, 'sqlite:other.db', 'up', { adopt: true })).stderr).toContain(
+    'has no table note',
+  );
+  expect((await migrateCommand(folder, '', 'up', '--adopt')).stdout).toMatch(
     /adopted {2}Migration\d+\nThe database is up to date/,
   );
 }, 120_000);
@@ -121,13 +131,13 @@ test('a migration refers to Gatewright’s own tables, and never changes them', 
 
 test('a snapshot that is ahead of the migrations is refused, until it is made the baseline', async () => {
   const folder = withEntities({ Note: '' });
-  await succeeds(migrate(folder, '', 'create', '--blank'));
+  await succeeds(migrate(folder, '', 'create', { blank: true }));
   await succeeds(migrate(folder, '', 'create'));
   const [, last] = filesOf(folder);
   rmSync(join(folder, 'migrations/postgresql', last));
   expect((await migrate(folder, '', 'create')).stderr).toContain(
     `migrations/postgresql/snapshot.json  It takes in ${last.replace('.ts', '')}, which is gone.`,
   );
-  await succeeds(migrate(folder, '', 'create', '--baseline'));
+  await succeeds(migrate(folder, '', 'create', { baseline: true }));
   expect((await migrate(folder, '', 'create')).stdout).toBe(NOTHING);
 }, 120_000);
