@@ -249,3 +249,17 @@ test('no widening is ever called safe', async () => {
   );
   expect(Math.min(seen.widenings, seen.tightenings)).toBeGreaterThan(100);
 }, 120_000);
+
+test.each([
+  ['', '= { all: true }', true],
+  ['= { all: true }', '', true],
+  ['= { and: [{}] }', '= { and: [{ all: true }] }', true],
+  ['', '= { all: false }', false],
+  ['= { all: true, n: 1 }', '= { all: true, n: 2 }', false],
+])('a default that holds a guarded field, from %p to %p', async (before, after, isWidened) => {
+  const sdl = (text) => `type Query { a(o: O ${text}): Int @public }
+    input O { n: Int, all: Boolean = false @auth, and: [I] } input I { all: Boolean @auth }`;
+  expect((await changes(sdl(before), sdl(after))).filter((line) => line.startsWith('widened'))).toEqual(
+    isWidened ? ['widened | Query.a(o:) | whoever leaves it out gets the new value'] : [],
+  );
+});

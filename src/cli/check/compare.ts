@@ -1,5 +1,6 @@
 import { findBreakingChanges, findDangerousChanges } from 'graphql';
 import { canonical } from '../../platform/canonical.js';
+import { guardedDefault } from './defaults.js';
 import { KINDS, Side, type Finding } from './finding.js';
 import { newcomer } from './implication.js';
 import { loosens } from './limits.js';
@@ -27,15 +28,6 @@ const rules: Comparison = (coordinate, before, now) =>
       },
     ];
   });
-
-/** A default fills in a guarded input for callers who may not supply it. */
-const guardedDefault: Comparison = (where, before, now) => {
-  const [old, current] = [before, now].map(({ members }) => canonical(members.get(where)?.defaultValue));
-  if (old === current || before.guard(where).rules.length === 0) return [];
-  const detail = 'whoever leaves it out gets the new value';
-  const words = (value = '') => (value === 'undefined' ? 'no default' : `default ${value}`);
-  return [{ kind: 'widened', where, before: words(old), after: words(current), detail }];
-};
 
 /** A type's rules guard the entity of the same name, so renaming only the entity lifts its filter. */
 const rowFilter: Comparison = (where, before, now) => {

@@ -9,6 +9,7 @@ import {
   print,
   visit,
   type ASTNode,
+  type GraphQLInputType,
   type GraphQLSchema,
 } from 'graphql';
 import { canonical } from '../../platform/canonical.js';
@@ -49,6 +50,8 @@ export function schemaFrom(lines: readonly string[]): GraphQLSchema {
 export interface Member {
   /** The coordinate of what holds it. A type has none. */
   readonly parent?: string;
+  /** Of an argument or input field. */
+  readonly type?: GraphQLInputType;
   readonly defaultValue?: unknown;
 }
 
@@ -60,14 +63,14 @@ export function membersOf(schema: GraphQLSchema): Map<string, Member> {
     for (const field of isInterfaceType(type) ? [] : Object.values(type.getFields())) {
       const coordinate = `${type.name}.${field.name}`;
       members.set(coordinate, { parent: type.name });
-      for (const { name, defaultValue } of field.args)
-        members.set(`${coordinate}(${name}:)`, { parent: coordinate, defaultValue });
+      for (const { name, type: input, defaultValue } of field.args)
+        members.set(`${coordinate}(${name}:)`, { parent: coordinate, type: input, defaultValue });
     }
   }
   for (const type of Object.values(schema.getTypeMap()).filter(isInputObjectType)) {
     members.set(type.name, {});
-    for (const { name, defaultValue } of Object.values(type.getFields()))
-      members.set(`${type.name}.${name}`, { parent: type.name, defaultValue });
+    for (const { name, type: input, defaultValue } of Object.values(type.getFields()))
+      members.set(`${type.name}.${name}`, { parent: type.name, type: input, defaultValue });
   }
   return members;
 }
