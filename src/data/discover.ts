@@ -5,6 +5,13 @@ import type { EntityDefinition } from './entities.js';
 import type { Pool } from './pool.js';
 import type { Orm } from './tables.js';
 
+/** NullCacheAdapter misses with null, which `findOne`, `count` and query builders take for the cached answer. */
+class NoResultCache extends NullCacheAdapter {
+  override get(): undefined {
+    return undefined;
+  }
+}
+
 interface Discovery {
   readonly entities: readonly EntityDefinition[];
   readonly root: string;
@@ -23,7 +30,7 @@ export async function discover(pool: Pool, { entities, root, log }: Discovery): 
     discovery: { warnWhenNoEntities: false },
     metadataCache: { enabled: false },
     // A result from MikroORM's cache would hide its tables from ours, and outlive a write.
-    resultCache: { adapter: NullCacheAdapter },
+    resultCache: { adapter: NoResultCache },
     migrations: { disableForeignKeys: false },
     // MikroORM's messages repeat the condition, which may hold a token.
     findOneOrFailHandler: (name) => new NotFoundError(`${name} not found.`),

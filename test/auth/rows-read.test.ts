@@ -1,4 +1,4 @@
-import { raw } from '@mikro-orm/core';
+import { LockMode, raw } from '@mikro-orm/core';
 import { codes } from '../support/server.js';
 import { describeOnDatabases } from '../support/services.js';
 import { admin, ann, bob, project } from './rows-project.js';
@@ -88,6 +88,35 @@ describeOnDatabases('reading guarded rows', (newDatabase) => {
     const byBudget = ({ em }) =>
       em.find('Project', { budget: { cents: 100 } }, { populateWhere: 'infer' }).then(ids);
     expect(await read(ann, byBudget)).toEqual([1]);
+  });
+
+  test('sorting by a hidden row drops nothing, and shows nothing of it', async () => {
+    const { read, write } = await project(await newDatabase());
+    const orderBy = [{ project: { name: 'desc nulls last' } }];
+    const ways = {
+      find: (em) => em.find('Notice', {}, { orderBy }),
+      page: (em) => em.find('Notice', {}, { orderBy, populate: ['project', 'tasks'], limit: 3 }),
+      builder: (em) => em.qb('Notice').orderBy(orderBy).getResult(),
+    };
+    for (const [name, way] of Object.entries(ways)) {
+      const order = await read(ann, async ({ em }) => (await way(em)).map(({ id }) => id));
+      expect([name, order]).toEqual([name, [2, 1, 3]]);
+    }
+    const lockMode = LockMode.PESSIMISTIC_WRITE;
+    expect(await write(ann, ({ em }) => em.find('Notice', {}, { orderBy, lockMode }))).toBe('saved');
+  });
+
+  test("MikroORM's `cache` option gives each viewer their own answer", async () => {
+    const { read } = await project(await newDatabase());
+    const cache = ['notes', 60_000];
+    const answers = async ({ em }) => [
+      await em.count('Note', {}, { cache }),
+      (await em.findOne('Note', { stock: 0 }, { cache, orderBy: { id: 'asc' } }))?.id,
+      ids(await em.find('Note', {}, { cache })),
+      ids(await em.qb('Note').cache(cache).getResult()),
+    ];
+    expect(await read(ann, answers)).toEqual([2, 1, [1, 2], [1, 2]]);
+    expect(await read(bob, answers)).toEqual([1, 3, [3], [3]]);
   });
 
   test("a rule's own path is not filtered, and leaves no hidden row behind", async () => {

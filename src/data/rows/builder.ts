@@ -1,5 +1,5 @@
 import { ReferenceKind, Utils, type EntityMetadata, type LoadStrategy } from '@mikro-orm/core';
-import { QueryBuilder, QueryType, type JoinOptions, type Knex } from '@mikro-orm/knex';
+import { JoinType, QueryBuilder, QueryType, type JoinOptions, type Knex } from '@mikro-orm/knex';
 import { apiError } from '../../platform/errors.js';
 import { narrow } from './filter-sql.js';
 import type { Gate } from './gate.js';
@@ -39,6 +39,10 @@ class FilteredBuilder extends QueryBuilder {
     return guardBuilder(super.clone(...args), gates.get(this) as Gate);
   }
 
+  override orderBy(...args: Parameters<QueryBuilder['orderBy']>): ReturnType<QueryBuilder['orderBy']> {
+    return keepingRows(this, () => super.orderBy(...args));
+  }
+
   override getKnexQuery(processVirtualEntity?: boolean): Knex.QueryBuilder {
     const internals = this as unknown as Internals;
     if (internals._query?.qb) return super.getKnexQuery(processVirtualEntity);
@@ -52,6 +56,20 @@ class FilteredBuilder extends QueryBuilder {
     const filter = meta && !subQuery && !isWrite(this) && gate.filter(meta, this.alias, schema);
     return filter ? narrow(query, filter) : query;
   }
+}
+
+/** MikroORM sorts by a required to-one through an inner join, which would drop the rows that refer to a hidden one. */
+function keepingRows<T>(builder: QueryBuilder, sort: () => T): T {
+  const joins = () => Object.values((builder as unknown as Internals)._joins);
+  const earlier = new Set(joins());
+  const sorted = sort();
+  const gate = gates.get(builder) as Gate;
+  for (const join of joins()) {
+    const { targetMeta } = join.prop;
+    if (!earlier.has(join) && join.type === JoinType.innerJoin && targetMeta && gate.isFiltered(targetMeta))
+      join.type = JoinType.leftJoin;
+  }
+  return sorted;
 }
 
 function isWrite(builder: QueryBuilder): boolean {
