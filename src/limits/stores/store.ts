@@ -1,12 +1,16 @@
 import type { MaybePromise } from '../../platform/maybe-async.js';
 
-export type AlgorithmName = 'SLIDING_WINDOW';
+export type AlgorithmName =
+  'SLIDING_WINDOW' | 'FIXED_WINDOW' | 'TOKEN_BUCKET' | 'LEAKY_BUCKET' | 'CONCURRENT';
 
-/** The size of an allowance. It comes with each charge and is never stored, so usage outlives a change of `max`. */
+/** The size of an allowance. It comes with each charge, so usage outlives a change of `max`. */
 export interface Terms {
   readonly algorithm: AlgorithmName;
   readonly max: number;
+  /** For CONCURRENT, the length of a lease, which its holder renews. */
   readonly windowMs: number;
+  /** How many units a bucket admits at once. By default `max` for TOKEN_BUCKET, and 1 for LEAKY_BUCKET. */
+  readonly burst: number | undefined;
 }
 
 /** A draw on the allowance that `limitId` and `key` name. */
@@ -15,8 +19,9 @@ export interface Charge extends Terms {
   readonly limitId: string;
   /** One of many, and short. */
   readonly key: string;
+  /** A whole number. */
   readonly units: number;
-  /** Take the units even when they do not fit. */
+  /** Take the units even when they do not fit. CONCURRENT never does, as nobody would end the lease. */
   readonly countsRefusals: boolean;
 }
 
@@ -25,16 +30,33 @@ export interface Outcome {
   /** Whether this allowance had room. The units were taken if all in the group had. */
   readonly fits: boolean;
   readonly remaining: number;
-  /** Until `remaining` next grows, or 0 if it cannot. */
+  /** Until `remaining` next grows, or 0 if it cannot. For CONCURRENT, times suppose that no lease is ended or renewed. */
   readonly resetMs: number;
   /** Until the same charge would fit: 0 if it did, and Infinity if it never can. */
   readonly waitMs: number;
+  /** Names what was taken, to the store that took it. 0 if nothing was. */
+  readonly receipt: number;
 }
 
+/** All or part of what a charge took. */
+export interface Taken {
+  readonly charge: Charge;
+  readonly receipt: number;
+  readonly units: number;
+}
+
+/** Each call is one atomic step on the store's own clock. A shared store rejects soon when it cannot answer. */
 export interface LimitStore {
   /**
-   * Settles the groups in order, as one atomic step on the store's own clock. A group names each allowance
-   * once, and is taken whole or not at all. The outcomes have the shape of `groups`.
+   * Settles the groups in order. A group names each allowance once, and is taken whole or not at all. The
+   * outcomes have the shape of `groups`.
    */
   take(groups: readonly (readonly Charge[])[]): MaybePromise<Outcome[][]>;
+  /** Gives units back, never into a later window, or ends their lease. Each outcome is `read`'s, afterwards. */
+  refund(taken: readonly Taken[]): MaybePromise<Outcome[]>;
+  /** Extends leases by their length from now. One that has lapsed stays so. */
+  renew(taken: readonly Taken[]): MaybePromise<void>;
+  /** What `take` would say of each alone, changing nothing: `remaining` is before the charge. */
+  read(charges: readonly Charge[]): MaybePromise<Outcome[]>;
+  reset(charges: readonly Charge[]): MaybePromise<void>;
 }
