@@ -9,18 +9,8 @@ export interface Store {
   delete(key: string): Promise<void>;
 }
 
-type Access = <T>(work: (keyv: Keyv<string>) => Promise<T>) => Promise<T>;
-
 const MEMORY_BYTES = 64 * 1024 * 1024;
 const ENTRY_OVERHEAD_BYTES = 200;
-
-function keyvStore(access: Access): Store {
-  return {
-    get: (key) => access((keyv) => keyv.get(key)),
-    set: async (key, value, ttlMs) => void (await access((keyv) => keyv.set(key, value, ttlMs))),
-    delete: async (key) => void (await access((keyv) => keyv.delete(key))),
-  };
-}
 
 export function memoryStore(): Store {
   const values = new LRUCache<string, string>({
@@ -35,7 +25,11 @@ export function memoryStore(): Store {
       clear: () => values.clear(),
     },
   });
-  return keyvStore((work) => work(keyv));
+  return {
+    get: (key) => keyv.get(key),
+    set: async (key, value, ttlMs) => void (await keyv.set(key, value, ttlMs)),
+    delete: async (key) => void (await keyv.delete(key)),
+  };
 }
 
 export async function redisStore(redis: Redis): Promise<Store> {
@@ -54,5 +48,17 @@ export async function redisStore(redis: Redis): Promise<Store> {
     return keyv;
   }
 
-  return keyvStore((work) => redis.run((client) => work(keyvOn(client))));
+  // A promoted replica or a restored snapshot may hold a version that was since deleted. So a value counts only in
+  // the lineage that it was written to, even for an instance that started later and saw no outage.
+  return {
+    get: (key) =>
+      redis.run(async (client, lineage) => {
+        const value = await keyvOn(client).get(key);
+        return value?.startsWith(`${lineage} `) ? value.slice(lineage.length + 1) : undefined;
+      }),
+    async set(key, value, ttlMs) {
+      await redis.run((client, lineage) => keyvOn(client).set(key, `${lineage} ${value}`, ttlMs));
+    },
+    delete: async (key) => void (await redis.run((client) => keyvOn(client).delete(key))),
+  };
 }

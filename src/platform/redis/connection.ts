@@ -1,0 +1,169 @@
+import { setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../errors.js';
+import type { Log } from '../log.js';
+import { withDeadline } from '../maybe-async.js';
+import type { RedisAddress } from './address.js';
+import { Breaker, isPrompt, SlowError } from './breaker.js';
+import { faultOf, isNotServing, RedisAwayError } from './faults.js';
+import type { Lifetime, Link, OpenLink, RedisClient } from './link.js';
+
+/** `lineage` is the same for all instances, and differs after a failover or a restart of Redis. */
+type Work<T> = (client: RedisClient, lineage: string) => Promise<T>;
+
+/** The process's one connection to Redis. It reconnects by itself, and never makes a caller wait for that. */
+export interface Redis {
+  readonly available: boolean;
+  /**
+   * Rejects at once while Redis is away, and within about half a second when it falls silent. A command that was
+   * rejected may still have run. `work` sends one command, whose keys share a hash tag: it is called again if a
+   * cluster asks for that. The client differs after a reconnection.
+   */
+  run<T>(work: Work<T>): Promise<T>;
+  /** The listener runs at the end of every outage or failover, just before `available` turns true. */
+  onRecovery(listener: () => void): void;
+  close(): Promise<void>;
+}
+
+// Start-up's patience is counted in beats of a timer, so that a busy process does not blame Redis.
+const BEAT_MS = 50;
+const BEATS_AT_START = 20;
+
+const TIMEOUTS_TO_CONNECT = 6;
+const PROBES = 5;
+const RETRY_MS = 200;
+/** Long enough that a request which waited on a slow Redis is over before it could wait again. */
+const RETRY_SLOW_MS = 1000;
+/** A cluster turns away a command whose keys are on both sides of a slot's move. */
+const TRY_AGAIN_MS = [5, 10, 20];
+
+interface Attempt {
+  readonly ending: AbortController;
+  readonly breaker: Breaker;
+  readonly lose: Lifetime['lose'];
+  link?: Link;
+}
+
+export class Connection implements Redis {
+  readonly #address: RedisAddress;
+  readonly #open: OpenLink;
+  readonly #log: Log;
+  readonly #listeners: (() => void)[] = [];
+  #state: 'starting' | 'up' | 'away' | 'closed' = 'starting';
+  #attempt: Attempt | undefined;
+  #retry: NodeJS.Timeout | undefined;
+  #toldOfSetup = false;
+
+  constructor(address: RedisAddress, open: OpenLink, log: Log) {
+    this.#address = address;
+    this.#open = open;
+    this.#log = log;
+  }
+
+  get available(): boolean {
+    return this.#state === 'up';
+  }
+
+  async start(): Promise<void> {
+    const connected = this.#connect();
+    const beats = Math.max(BEATS_AT_START, (2 * this.#address.timeoutMs) / BEAT_MS);
+    for (let beat = 0; beat < beats && this.#state === 'starting'; beat++) {
+      await Promise.race([connected, sleep(BEAT_MS)]);
+    }
+    if (this.#state === 'starting') this.#goAway(new Error('it did not answer at start-up'));
+  }
+
+  run<T>(work: Work<T>): Promise<T> {
+    const attempt = this.#attempt;
+    if (!attempt?.link || !this.available) return Promise.reject(new RedisAwayError());
+    return attempt.breaker.watch(send(work, attempt.link, attempt.lose));
+  }
+
+  onRecovery(listener: () => void): void {
+    this.#listeners.push(listener);
+  }
+
+  /** Calls under way get their answer first, unless Redis is silent. */
+  async close(): Promise<void> {
+    this.#state = 'closed';
+    clearTimeout(this.#retry);
+    while (this.#attempt?.breaker.busy) await sleep(5);
+    this.#disconnect();
+  }
+
+  async #connect(): Promise<void> {
+    const { timeoutMs } = this.#address;
+    const lose = (cause: unknown): void => this.#lose(attempt, cause);
+    const attempt: Attempt = { ending: new AbortController(), breaker: new Breaker(timeoutMs, lose), lose };
+    this.#attempt = attempt;
+    const { signal } = attempt.ending;
+    setMaxListeners(0, signal);
+    try {
+      const ready = this.#open({ signal, lose }).then((link) => proven(link, timeoutMs));
+      const patience = TIMEOUTS_TO_CONNECT * timeoutMs;
+      attempt.link = await withDeadline(ready, patience, () => new Error('it did not answer'));
+      if (this.#attempt !== attempt || this.#state === 'closed') return;
+      if (this.#state === 'away') {
+        for (const listener of this.#listeners) listener();
+        this.#log.info('Redis is back.');
+      }
+      this.#state = 'up';
+      this.#toldOfSetup = false;
+    } catch (error) {
+      lose(error);
+    }
+  }
+
+  /** A silent socket may never speak again, so every loss ends the link and begins a new one. */
+  #lose(attempt: Attempt, cause: unknown): void {
+    if (attempt !== this.#attempt) return;
+    this.#disconnect();
+    if (this.#state === 'closed') return;
+    // After a failover, the next master is often there already.
+    const delay = cause instanceof SlowError ? RETRY_SLOW_MS : this.available ? 0 : RETRY_MS;
+    this.#goAway(cause);
+    this.#retry = setTimeout(() => void this.#connect(), delay).unref();
+  }
+
+  #goAway(cause: unknown): void {
+    const { reason, inSetup } = faultOf(cause, this.#address);
+    if (this.#state !== 'away') {
+      const message = 'Redis is away. Limits follow their onOutage, and the cache is bypassed.';
+      this.#log[inSetup ? 'error' : 'warn']({ reason }, message);
+    } else if (inSetup && !this.#toldOfSetup) {
+      this.#log.error({ reason }, 'Redis answers, but cannot be used.');
+    }
+    this.#state = 'away';
+    this.#toldOfSetup ||= inSetup;
+  }
+
+  #disconnect(): void {
+    const attempt = this.#attempt;
+    this.#attempt = undefined;
+    attempt?.breaker.abandon(new RedisAwayError());
+    attempt?.ending.abort();
+  }
+}
+
+/** No request is used to test the water: a link serves only once it has taken a write promptly. */
+async function proven(link: Link, timeoutMs: number): Promise<Link> {
+  for (let probes = 0; probes < PROBES; probes++) {
+    if (await isPrompt(() => link.probe(), timeoutMs)) return link;
+  }
+  throw new SlowError(timeoutMs);
+}
+
+/** Losing the link rejects the call, whatever this then gives. */
+async function send<T>(work: Work<T>, link: Link, lose: Lifetime['lose']): Promise<T> {
+  for (let tries = 0; ; tries++) {
+    try {
+      return await work(link.client, link.lineage);
+    } catch (error) {
+      if (isNotServing(error)) lose(error);
+      if (!messageOf(error).startsWith('TRYAGAIN') || tries === TRY_AGAIN_MS.length) throw error;
+    } finally {
+      if (link.strayed?.()) lose(new Error('its masters changed'));
+    }
+    await sleep(TRY_AGAIN_MS[tries]);
+  }
+}

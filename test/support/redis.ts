@@ -1,0 +1,154 @@
+import { execFileSync } from 'node:child_process';
+import { once } from 'node:events';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { connect, createServer } from 'node:net';
+import { join } from 'node:path';
+import { createClient } from '@redis/client';
+import { afterTest, eventually, freePort, startProgram, tempFolder } from './services.js';
+
+const SLOTS = 16384;
+
+const hostsOf = (nodes) => nodes.map(({ port }) => `127.0.0.1:${port}`).join(',');
+
+/**
+ * One server, which `send` gives a command. `config` holds lines of its configuration, and `tls` is what
+ * `makeCertificates` gives.
+ */
+export async function startNode({ program = 'redis-server', config = [], args = [], password, tls } = {}) {
+  const port = await freePort();
+  const file = join(tempFolder(), 'redis.conf');
+  const lines = [
+    'bind 127.0.0.1',
+    ...(args.includes('--sentinel') ? [] : ['save ""', 'repl-diskless-sync-delay 0']),
+    ...(password ? [`requirepass "${password}"`] : []),
+    ...(tls
+      ? ['port 0', `tls-port ${port}`, 'tls-replication yes', 'tls-cluster yes', 'tls-auth-clients optional']
+      : [`port ${port}`]),
+    ...(tls ? [`tls-ca-cert-file ${tls.ca}`, `tls-cert-file ${tls.cert}`, `tls-key-file ${tls.key}`] : []),
+    ...config,
+  ];
+  writeFileSync(file, `${lines.join('\n')}\n`);
+  const service = await startProgram(program, [file, ...args], port);
+
+  async function send(...command) {
+    const secure = tls && { tls: true, ca: readFileSync(tls.ca) };
+    const socket = { host: '127.0.0.1', port, reconnectStrategy: false, ...secure };
+    const client = createClient({ socket, password }).on('error', () => {});
+    await client.connect();
+    try {
+      return await client.sendCommand(command.map(String));
+    } finally {
+      if (client.isOpen) client.destroy();
+    }
+  }
+  return { ...service, send, url: addressOf('', [service], { password, tls }) };
+}
+
+function addressOf(topology, nodes, { password, tls }, path = '') {
+  const login = password ? `:${encodeURIComponent(password)}@` : '';
+  return `redis${tls ? 's' : ''}${topology}://${login}${hostsOf(nodes)}${path}${tls ? `?ca=${tls.ca}` : ''}`;
+}
+
+const replicating = (node) =>
+  eventually(async () => (await node.send('INFO', 'replication')).includes('master_link_status:up'));
+
+const asReplica = ({ password, config = [] }) => [
+  ...config,
+  ...(password ? [`masterauth "${password}"`] : []),
+];
+
+/** Three masters that share the slots evenly. Takes `startNode`'s options. */
+export async function startRedisCluster(options = {}) {
+  const all = [];
+  async function addNode() {
+    const bus = await freePort();
+    const config = ['cluster-enabled yes', `cluster-port ${bus}`, ...asReplica(options)];
+    const node = await startNode({ ...options, config });
+    for (const other of all) await other.send('CLUSTER', 'MEET', '127.0.0.1', node.port, bus);
+    all.push({ ...node, id: await node.send('CLUSTER', 'MYID') });
+    return all.at(-1);
+  }
+  const ready = (node) => eventually(async () => (await node.send('CLUSTER', 'INFO')).includes('state:ok'));
+
+  const nodes = [await addNode(), await addNode(), await addNode()];
+  const edge = (index) => Math.floor((index * SLOTS) / nodes.length);
+  for (const [i, node] of nodes.entries())
+    await node.send('CLUSTER', 'ADDSLOTSRANGE', edge(i), edge(i + 1) - 1);
+  await Promise.all(nodes.map(ready));
+
+  return {
+    url: addressOf('+cluster', nodes, options),
+    nodes,
+    /** The key's slot, and the master that was first given it. */
+    async placeOf(key) {
+      const slot = await nodes[0].send('CLUSTER', 'KEYSLOT', key);
+      return { slot, master: nodes.findLast((_, index) => edge(index) <= slot) };
+    },
+    async addReplica(master) {
+      const replica = await addNode();
+      await ready(replica);
+      await replica.send('CLUSTER', 'REPLICATE', master.id);
+      await replicating(replica);
+      for (const node of nodes)
+        await eventually(async () => (await node.send('CLUSTER', 'NODES')).includes(replica.id));
+      return replica;
+    },
+  };
+}
+
+/** A master named `main`, its replica and two sentinels, which fail over only when `failOver` says so. */
+export async function startRedisSentinel({ sentinelPassword, ...options } = {}) {
+  const master = await startNode({ ...options, config: asReplica(options) });
+  const replicaOf = `replicaof 127.0.0.1 ${master.port}`;
+  const replica = await startNode({ ...options, config: [...asReplica(options), replicaOf] });
+  await replicating(replica);
+
+  const config = [
+    `sentinel monitor main 127.0.0.1 ${master.port} 2`,
+    ...(options.password ? [`sentinel auth-pass main "${options.password}"`] : []),
+  ];
+  const sentinel = () => startNode({ ...options, config, args: ['--sentinel'], password: sentinelPassword });
+  const sentinels = [await sentinel(), await sentinel()];
+  const login = sentinelPassword ? `${options.tls ? '&' : '?'}sentinelPassword=${sentinelPassword}` : '';
+  return {
+    url: addressOf('+sentinel', sentinels, options, '/main') + login,
+    master,
+    replica,
+    sentinels,
+    // A sentinel refuses until it has heard from the replica.
+    failOver: () => eventually(() => sentinels[1].send('SENTINEL', 'FAILOVER', 'main').catch(() => false)),
+  };
+}
+
+/** Paths of a private authority's certificate, and of a certificate and key that it signed for 127.0.0.1. */
+export function makeCertificates() {
+  const cwd = tempFolder();
+  const request = 'req -x509 -days 2 -nodes -newkey ec -pkeyopt ec_paramgen_curve:prime256v1';
+  const openssl = (args) => execFileSync('openssl', `${request} ${args}`.split(' '), { cwd, stdio: 'pipe' });
+  openssl('-subj /CN=authority -keyout ca.key -out ca.pem');
+  openssl(
+    '-subj /CN=redis -keyout key.pem -out cert.pem -CA ca.pem -CAkey ca.key ' +
+      '-addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1,DNS:redis.test',
+  );
+  return { ca: join(cwd, 'ca.pem'), cert: join(cwd, 'cert.pem'), key: join(cwd, 'key.pem') };
+}
+
+/** A way to `redis` on which every reply takes `delayMs`, which the test may change. */
+export async function startSlowPath(redis) {
+  const sockets = new Set();
+  const server = createServer((near) => {
+    const far = connect(redis.port, '127.0.0.1');
+    near.pipe(far).on('data', (data) => setTimeout(() => near.write(data), path.delayMs));
+    for (const socket of [near, far]) {
+      sockets.add(socket.setNoDelay());
+      socket.on('error', () => {}).on('close', () => [near, far].forEach((each) => each.destroy()));
+    }
+  }).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  afterTest(() => {
+    server.close();
+    for (const socket of sockets) socket.destroy();
+  });
+  const path = { url: `redis://127.0.0.1:${server.address().port}`, delayMs: 0 };
+  return path;
+}
