@@ -1,6 +1,7 @@
 import type { EntityMetadata } from '@mikro-orm/core';
 import { DEADLINES } from './dialect.js';
 import { entityOf, metadataOf } from './entities.js';
+import { OwnStatements } from './own-statements.js';
 import { within } from './pool.js';
 import type { RowGuard } from './rows/guard.js';
 import { Session } from './session.js';
@@ -24,6 +25,10 @@ export class Database {
   /** With no guard, the session reads and writes every row. */
   session(reads: SessionReads, guard?: RowGuard): Session {
     return new Session(this.store, this.orm.em.getDriver(), reads, guard);
+  }
+
+  ownStatements(): OwnStatements {
+    return new OwnStatements(this.store.pool);
   }
 
   entity(typeName: string): EntityMetadata | undefined {

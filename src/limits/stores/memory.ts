@@ -1,30 +1,23 @@
 import type { Clock } from '../../platform/clock.js';
 import type { Log } from '../../platform/log.js';
-import type { State } from './algorithm.js';
-import { ALGORITHMS, settle, type Ledger } from './settle.js';
-import type { Charge, LimitStore, Outcome, Terms } from './store.js';
+import { MemoryTable } from './memory-table.js';
+import { read, refund, renew, reset, take, type Ledger } from './settle.js';
+import type { Charge, LimitStore, Outcome, Taken } from './store.js';
 
+/** In places, of which most allowances take one. */
 const CAPACITY = 1_000_000;
 const SWEEP_MS = 1000;
 
-/** One limit's allowances. Each map is in order of last write, which is the order of expiry. */
-interface Table {
-  readonly terms: Terms;
-  /** Those with something left, which may be forgotten to make room. */
-  readonly open: Map<string, State>;
-  /** Those at their limit, which are kept until they expire. */
-  readonly spent: Map<string, State>;
-}
-
-/** Counts in this process. A charge is atomic because nothing in it waits. */
+/** Counts in this process. A call is atomic because nothing in it waits. */
 export class MemoryStore implements LimitStore {
   readonly #clock: Clock;
   readonly #log: Log;
   readonly #capacity: number;
-  readonly #tables = new Map<string, Table>();
+  readonly #tables = new Map<string, MemoryTable>();
   readonly #ledger: Ledger = {
-    read: (charge) => this.#read(charge),
-    write: (charge, state) => this.#write(charge, state),
+    read: ({ limitId, key }) => this.#tables.get(limitId)?.read(key) ?? [],
+    write: (charge, state) => this.#change(this.#tableOf(charge), (table) => table.write(charge, state)),
+    makeRoom: (charge) => this.#size < this.#capacity || this.#makeRoom(this.#tableOf(charge)),
   };
   readonly #timer: NodeJS.Timeout;
   #size = 0;
@@ -46,68 +39,60 @@ export class MemoryStore implements LimitStore {
   take(groups: readonly (readonly Charge[])[]): Outcome[][] {
     const now = this.#clock.now();
     if (Math.abs(now - this.#swept) >= SWEEP_MS) this.#sweep(now);
-    return groups.map((group) => settle(group, this.#ledger, now));
+    return groups.map((group) => take(group, this.#ledger, now));
+  }
+
+  refund(taken: readonly Taken[]): Outcome[] {
+    return refund(taken, this.#ledger, this.#clock.now());
+  }
+
+  renew(taken: readonly Taken[]): void {
+    renew(taken, this.#ledger, this.#clock.now());
+  }
+
+  read(charges: readonly Charge[]): Outcome[] {
+    return read(charges, this.#ledger, this.#clock.now());
+  }
+
+  reset(charges: readonly Charge[]): void {
+    reset(charges, this.#ledger);
   }
 
   close(): void {
     clearInterval(this.#timer);
   }
 
-  #tableOf({ limitId, algorithm, max, windowMs }: Charge): Table {
-    let table = this.#tables.get(limitId);
-    if (!table) {
-      table = { terms: { algorithm, max, windowMs }, open: new Map(), spent: new Map() };
-      this.#tables.set(limitId, table);
-    }
+  #tableOf(charge: Charge): MemoryTable {
+    let table = this.#tables.get(charge.limitId);
+    if (!table) this.#tables.set(charge.limitId, (table = new MemoryTable(charge)));
     return table;
   }
 
-  #read(charge: Charge): State | undefined {
-    const table = this.#tableOf(charge);
-    return (
-      table.open.get(charge.key) ?? table.spent.get(charge.key) ?? (this.#makeRoom(table) ? [] : undefined)
-    );
-  }
-
-  #write(charge: Charge, state: State): void {
-    const { open, spent } = this.#tableOf(charge);
-    if (!open.delete(charge.key) && !spent.delete(charge.key)) this.#size++;
-    // A key is a slice of a longer string, which it would keep alive. A copy is less than half the size.
-    const key = Buffer.from(charge.key).toString();
-    (ALGORITHMS[charge.algorithm].remaining(state, charge) > 0 ? open : spent).set(key, state);
+  #change<T>(table: MemoryTable, work: (table: MemoryTable) => T): T {
+    const before = table.places;
+    const result = work(table);
+    this.#size += table.places - before;
+    return result;
   }
 
   /** A limit makes room only among its own allowances, so a flood on one field erases no count of another. */
-  #makeRoom({ open, spent }: Table): boolean {
-    if (this.#size < this.#capacity) return true;
+  #makeRoom(table: MemoryTable): boolean {
     const hundredth = Math.ceil(this.#capacity / 100);
     // A tenth more is held back for the limits that did not fill the store.
-    if (open.size + spent.size < hundredth && this.#size < this.#capacity + 10 * hundredth) return true;
+    if (table.places < hundredth && this.#size < this.#capacity + 10 * hundredth) return true;
 
     if (!this.#warned)
       this.#log.warn('The memory for rate limits is full. Set REDIS_URL to count more callers.');
     this.#warned = true;
     // Many at once, because a Map finds its first entry by walking past those deleted before it.
-    let forgotten = 0;
-    for (const key of open.keys()) {
-      open.delete(key);
-      if (++forgotten === hundredth) break;
-    }
-    this.#size -= forgotten;
-    return forgotten > 0;
+    return this.#change(table, () => table.forget(hundredth));
   }
 
   #sweep(now: number): void {
     this.#swept = now;
-    for (const [limitId, { terms, open, spent }] of this.#tables) {
-      for (const states of [open, spent]) {
-        for (const [key, state] of states) {
-          if (ALGORITHMS[terms.algorithm].expiry(state, terms) > now) break;
-          states.delete(key);
-          this.#size--;
-        }
-      }
-      if (open.size + spent.size === 0) this.#tables.delete(limitId);
+    for (const [limitId, table] of this.#tables) {
+      this.#change(table, () => table.sweep(now));
+      if (table.places === 0) this.#tables.delete(limitId);
     }
     if (this.#size < this.#capacity / 2) this.#warned = false;
   }

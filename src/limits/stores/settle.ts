@@ -1,39 +1,110 @@
-import type { Algorithm, State } from './algorithm.js';
+import { newTicket, type Algorithm, type State } from './algorithm.js';
+import { leakyBucket, tokenBucket } from './bucket.js';
+import { concurrent } from './concurrent.js';
+import { fixedWindow } from './fixed-window.js';
 import { slidingWindow } from './sliding-window.js';
-import type { AlgorithmName, Charge, Outcome } from './store.js';
+import type { AlgorithmName, Charge, Outcome, Taken, Terms } from './store.js';
 
-export const ALGORITHMS: Readonly<Record<AlgorithmName, Algorithm>> = { SLIDING_WINDOW: slidingWindow };
+// What each method of a store does to its states. The script in redis-script.ts follows the same steps.
 
-/** Where states are kept. Nothing else may touch them while a group is settled. */
-export interface Ledger {
-  /** Undefined when the allowance is new and there is no room to keep it. Its charge is then refused. */
-  read(charge: Charge): State | undefined;
-  write(charge: Charge, state: State): void;
+export const ALGORITHMS: Readonly<Record<AlgorithmName, Algorithm>> = {
+  SLIDING_WINDOW: slidingWindow,
+  FIXED_WINDOW: fixedWindow,
+  TOKEN_BUCKET: tokenBucket,
+  LEAKY_BUCKET: leakyBucket,
+  CONCURRENT: concurrent,
+};
+
+/** The most units that one charge can ever take. */
+export function capacityOf(terms: Terms): number {
+  return ALGORITHMS[terms.algorithm].capacity(terms);
 }
 
-/** Takes all of a group's charges, or none. The script in redis-script.ts follows the same steps. */
-export function settle(group: readonly Charge[], ledger: Ledger, now: number): Outcome[] {
+/** Where states are kept. Nothing else may touch them while a function here runs. */
+export interface Ledger {
+  read(charge: Charge): State;
+  /** The empty state takes no room. */
+  write(charge: Charge, state: State): void;
+  /** False if there is no room to keep one more allowance. A charge on an untouched one is then refused. */
+  makeRoom?(charge: Charge): boolean;
+}
+
+function current(charge: Charge, ledger: Ledger, now: number): State {
+  return ALGORITHMS[charge.algorithm].advance(ledger.read(charge), charge, now);
+}
+
+function fitsIn(state: State, charge: Charge): boolean {
+  return charge.units <= ALGORITHMS[charge.algorithm].remaining(state, charge);
+}
+
+function outcomeOf(charge: Charge, state: State, now: number, fits: boolean, receipt = 0): Outcome {
+  const algorithm = ALGORITHMS[charge.algorithm];
+  const capacity = algorithm.capacity(charge);
+  const remaining = algorithm.remaining(state, charge);
+  const until = (units: number) => algorithm.waitFor(state, charge, now, units);
+  return {
+    fits,
+    remaining,
+    resetMs: remaining < capacity ? until(remaining + 1) : 0,
+    waitMs: fits ? 0 : charge.units > capacity ? Infinity : until(charge.units),
+    receipt,
+  };
+}
+
+function outOfRoom(charge: Charge): Outcome {
+  const waitMs = charge.units > capacityOf(charge) ? Infinity : charge.windowMs;
+  return { fits: false, remaining: 0, resetMs: charge.windowMs, waitMs, receipt: 0 };
+}
+
+/** Takes all of a group's charges, or none. */
+export function take(group: readonly Charge[], ledger: Ledger, now: number): Outcome[] {
   const draws = group.map((charge) => {
-    const algorithm = ALGORITHMS[charge.algorithm];
-    const stored = ledger.read(charge);
-    const before = stored && algorithm.advance(stored, charge, now);
-    const fits = before !== undefined && charge.units <= algorithm.remaining(before, charge);
-    return { charge, algorithm, before, fits };
+    const before = current(charge, ledger, now);
+    const hasRoom = ledger.makeRoom?.(charge) !== false || before.length > 0;
+    return { charge, before, hasRoom, fits: hasRoom && fitsIn(before, charge) };
   });
   const admitted = draws.every((draw) => draw.fits);
 
-  return draws.map(({ charge, algorithm, before, fits }) => {
-    const { max, units, windowMs } = charge;
-    if (!before) return { fits, remaining: 0, resetMs: windowMs, waitMs: units > max ? Infinity : windowMs };
-    const taken = admitted || (!fits && charge.countsRefusals);
-    const state = taken ? algorithm.add(before, charge, now, units) : before;
-    if (taken) ledger.write(charge, state);
-    const remaining = algorithm.remaining(state, charge);
-    return {
-      fits,
-      remaining,
-      resetMs: remaining < max ? algorithm.waitFor(state, charge, now, remaining + 1) : 0,
-      waitMs: fits ? 0 : units > max ? Infinity : algorithm.waitFor(state, charge, now, units),
-    };
+  return draws.map(({ charge, before, hasRoom, fits }) => {
+    if (!hasRoom) return outOfRoom(charge);
+    const isTaken = charge.units > 0 && (admitted || (!fits && charge.countsRefusals));
+    if (!isTaken) return outcomeOf(charge, before, now, fits);
+    const algorithm = ALGORITHMS[charge.algorithm];
+    const state = algorithm.add(before, charge, now, charge.units, newTicket());
+    ledger.write(charge, state);
+    return outcomeOf(charge, state, now, fits, admitted ? algorithm.receipt(state) : 0);
   });
+}
+
+export function refund(taken: readonly Taken[], ledger: Ledger, now: number): Outcome[] {
+  for (const { charge, units, receipt } of taken) {
+    const before = current(charge, ledger, now);
+    const state =
+      units > 0 ? ALGORITHMS[charge.algorithm].refund(before, charge, now, units, receipt) : before;
+    if (state !== before) ledger.write(charge, state);
+  }
+  return read(chargesOf(taken), ledger, now);
+}
+
+export function renew(taken: readonly Taken[], ledger: Ledger, now: number): void {
+  for (const { charge, receipt } of taken) {
+    const before = current(charge, ledger, now);
+    const state = ALGORITHMS[charge.algorithm].renew?.(before, now, receipt) ?? before;
+    if (state !== before) ledger.write(charge, state);
+  }
+}
+
+export function read(charges: readonly Charge[], ledger: Ledger, now: number): Outcome[] {
+  return charges.map((charge) => {
+    const state = current(charge, ledger, now);
+    return outcomeOf(charge, state, now, fitsIn(state, charge));
+  });
+}
+
+export function reset(charges: readonly Charge[], ledger: Ledger): void {
+  for (const charge of charges) ledger.write(charge, []);
+}
+
+export function chargesOf(taken: readonly Taken[]): Charge[] {
+  return taken.map(({ charge }) => charge);
 }

@@ -1,4 +1,4 @@
-import type { Algorithm, State } from './algorithm.js';
+import { at, type Algorithm, type State } from './algorithm.js';
 
 // The state is a log, oldest first: time, units, time, units... A log that outgrows MAX_ENTRIES folds one entry
 // into the next in the same sixtieth of the window. Units only ever move later, so the window never admits too
@@ -6,7 +6,7 @@ import type { Algorithm, State } from './algorithm.js';
 const MAX_ENTRIES = 128;
 const SLOTS = 60;
 
-const at = (log: State, index: number): number => log[index] ?? 0;
+const slotOf = (time: number, windowMs: number): number => Math.floor(time / (windowMs / SLOTS));
 
 function used(log: State): number {
   let units = 0;
@@ -15,13 +15,14 @@ function used(log: State): number {
 }
 
 function fold(log: State, windowMs: number): State {
-  const slot = (index: number): number => Math.floor(at(log, index) / (windowMs / SLOTS));
   let i = 0;
-  while (i + 4 < log.length && slot(i) !== slot(i + 2)) i += 2;
+  while (i + 4 < log.length && slotOf(at(log, i), windowMs) !== slotOf(at(log, i + 2), windowMs)) i += 2;
   return log.toSpliced(i, 4, at(log, i + 2), at(log, i + 1) + at(log, i + 3));
 }
 
 export const slidingWindow: Algorithm = {
+  capacity: ({ max }) => max,
+
   advance(log, { windowMs }, now) {
     let i = 0;
     while (i < log.length && at(log, i) + windowMs <= now) i += 2;
@@ -38,6 +39,17 @@ export const slidingWindow: Algorithm = {
     return longer.length > 2 * MAX_ENTRIES ? fold(longer, windowMs) : longer;
   },
 
+  receipt: (log) => at(log, log.length - 2),
+
+  refund(log, { windowMs }, now, units, receipt) {
+    if (receipt + windowMs <= now) return log;
+    // The entry is the receipt's own, or the one that it was folded into.
+    let i = 0;
+    while (i < log.length && at(log, i) < receipt) i += 2;
+    if (i === log.length || slotOf(at(log, i), windowMs) !== slotOf(receipt, windowMs)) return log;
+    return at(log, i + 1) > units ? log.with(i + 1, at(log, i + 1) - units) : log.toSpliced(i, 2);
+  },
+
   waitFor(log, { max, windowMs }, now, units) {
     let excess = used(log) + units - max;
     let wait = 0;
@@ -51,8 +63,9 @@ export const slidingWindow: Algorithm = {
   expiry: (log, { windowMs }) => at(log, log.length - 2) + windowMs,
 };
 
-/** The same, function for function, for Redis. Lua counts from 1, and here a state is changed in place. */
-export const slidingWindowLua = `(function()
+export const slidingWindowLua = `
+  local function slotOf(time, windowMs) return math.floor(time / (windowMs / ${SLOTS})) end
+
   local function used(log)
     local units = 0
     for i = 2, #log, 2 do units = units + log[i] end
@@ -60,15 +73,16 @@ export const slidingWindowLua = `(function()
   end
 
   local function fold(log, windowMs)
-    local function slot(index) return math.floor(log[index] / (windowMs / ${SLOTS})) end
     local i = 1
-    while i + 4 <= #log and slot(i) ~= slot(i + 2) do i = i + 2 end
+    while i + 4 <= #log and slotOf(log[i], windowMs) ~= slotOf(log[i + 2], windowMs) do i = i + 2 end
     log[i + 3] = log[i + 3] + log[i + 1]
     table.remove(log, i)
     table.remove(log, i)
   end
 
   return {
+    capacity = function(terms) return terms.max end,
+
     advance = function(log, terms, now)
       local i = 1
       while i <= #log and log[i] + terms.windowMs <= now do i = i + 2 end
@@ -88,6 +102,18 @@ export const slidingWindowLua = `(function()
       return log
     end,
 
+    receipt = function(log) return log[#log - 1] end,
+
+    refund = function(log, terms, now, units, receipt)
+      if receipt + terms.windowMs <= now then return log end
+      local i = 1
+      while i <= #log and log[i] < receipt do i = i + 2 end
+      if i > #log or slotOf(log[i], terms.windowMs) ~= slotOf(receipt, terms.windowMs) then return log end
+      log[i + 1] = log[i + 1] - units
+      if log[i + 1] <= 0 then for _ = 1, 2 do table.remove(log, i) end end
+      return log
+    end,
+
     waitFor = function(log, terms, now, units)
       local excess, wait, i = used(log) + units - terms.max, 0, 1
       while excess > 0 and i <= #log do
@@ -99,5 +125,4 @@ export const slidingWindowLua = `(function()
     end,
 
     expiry = function(log, terms) return log[#log - 1] + terms.windowMs end,
-  }
-end)()`;
+  }`;

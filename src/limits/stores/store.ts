@@ -34,7 +34,7 @@ export interface Outcome {
   readonly resetMs: number;
   /** Until the same charge would fit: 0 if it did, and Infinity if it never can. */
   readonly waitMs: number;
-  /** Names what was taken, to the store that took it. 0 if nothing was. */
+  /** Names what an admitted charge took, to the store that took it. Otherwise 0. */
   readonly receipt: number;
 }
 

@@ -1,0 +1,56 @@
+import type { Dialect, Query } from './dialect.js';
+import type { Pool } from './pool.js';
+
+/** Runs one statement, and gives its rows. */
+export type Run = <Row>(sql: string, values?: readonly unknown[]) => Promise<Row[]>;
+
+const STATEMENT_MS = 3000;
+
+/** A process that stalls, or a server that falls silent, keeps the others from its rows only briefly. */
+const BRIEF = `set local statement_timeout = ${STATEMENT_MS - 1000}; set local idle_in_transaction_session_timeout = 5000`;
+
+function rowsOf<Row>({ response }: Query): Row[] {
+  return Array.isArray(response) ? (response as Row[]) : ((response as { rows?: Row[] }).rows ?? []);
+}
+
+/** Short statements on Gatewright's own tables. They join no operation's transaction, and the cache never hears of them. */
+export class OwnStatements {
+  constructor(private readonly pool: Pool) {}
+
+  get dialect(): Dialect['name'] {
+    return this.pool.dialect.name;
+  }
+
+  /** On SQLite, `work` begins once it has the file's write lock. */
+  async transaction<T>(work: (run: Run) => Promise<T>): Promise<T> {
+    const begin = this.pool.dialect.beginSql({ isolationLevel: 'read committed' });
+    // SQLite would still run a statement that was given up on.
+    const [opening, deadline] = this.dialect === 'sqlite' ? [begin] : [`${begin}; ${BRIEF}`, STATEMENT_MS];
+    const lease = await this.pool.lease();
+    try {
+      await lease.script(opening, deadline);
+      const result = await work(async (sql, bindings) =>
+        rowsOf(await lease.query({ sql, bindings, method: 'raw' }, deadline)),
+      );
+      await lease.script('commit', deadline);
+      return result;
+    } catch (error) {
+      await lease.script('rollback', deadline).catch(() => lease.sever());
+      throw error;
+    } finally {
+      lease.release();
+    }
+  }
+
+  /**
+   * While SQLite's one connection is in use, a way to read on it without waiting, since its holder may be the
+   * very mutation that asks. Only for a select, of a table that operations do not write.
+   */
+  borrow(): Run | undefined {
+    const { client } = this.pool;
+    const held = (client.pool as { used?: { resource: object }[] } | undefined)?.used?.[0]?.resource;
+    if (this.dialect !== 'sqlite' || !held) return undefined;
+    return async (sql, bindings) =>
+      rowsOf((await client.query(held, { sql, bindings, method: 'raw' })) as Query);
+  }
+}
