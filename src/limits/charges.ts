@@ -1,80 +1,106 @@
-import { addressKey } from '../platform/address.js';
 import { canonical, digest } from '../platform/canonical.js';
 import type { Args, Field } from '../platform/fields.js';
-import type { Caller } from '../platform/viewer.js';
+import { all, andThen, type MaybePromise } from '../platform/maybe-async.js';
+import { SCOPE } from '../platform/scope.js';
 import { valueAt } from './argument-path.js';
-import type { FieldLimits, Limit } from './limit.js';
+import { Fingerprints } from './fingerprints.js';
+import type { FieldLimits, Limit, LimitScope } from './limit.js';
+import type { Payer, Payers } from './payers.js';
 import type { Charge } from './stores/store.js';
 
 export interface Call {
   readonly field: Field;
   readonly args: Args;
+  /** A root field's response key, by which `finish` learns that it failed. */
+  readonly key?: string | number;
+  /** A nested field's parent. */
+  readonly object?: unknown;
+  /** Default the operation's own. Its caller pays. */
+  readonly context?: { readonly [SCOPE]: LimitScope };
+}
+
+/** Units of one call that stay charged only if it ends as `count` says. */
+interface Provisional {
+  readonly call: Call['key'];
+  readonly units: number;
+  readonly count: Limit['count'];
 }
 
 export interface LimitCharge extends Charge {
   readonly limit: Limit;
+  readonly provisional: Provisional[];
 }
 
-const SHORT_TEXT = 64;
+/** Names the allowance that a charge draws on. */
+export const allowanceOf = ({ limitId, key }: Charge): string => limitId + key;
+
+/** The most that can be left of an allowance. */
+export function capacityOf({ algorithm, max, burst }: Charge): number {
+  return max === 0 ? 0 : (burst ?? (algorithm === 'LEAKY_BUCKET' ? 1 : max));
+}
+
+export function chargeOf(
+  limit: Limit,
+  { name, max }: Payer,
+  units: number,
+  args: Args = {},
+  fingerprints = new Fingerprints(),
+): LimitCharge {
+  const { id: limitId, algorithm, burst, windowMs, countsRefusals } = limit;
+  const identity = limit.identityArgs.map((path) => fingerprints.of(valueAt(args, path)));
+  const payer = limit.key === undefined ? name : fingerprints.of(name);
+  const key = digest(canonical([payer, ...identity]));
+  return { limit, limitId, key, algorithm, max, burst, windowMs, countsRefusals, units, provisional: [] };
+}
 
 /** Works out what one operation's calls cost, and whose allowance pays. */
 export class Charges {
-  readonly #limits: FieldLimits;
-  readonly #caller: Caller;
-  readonly #fingerprints = new Map<unknown, string>();
-  #address: string | undefined;
+  readonly #fingerprints = new Fingerprints();
 
-  constructor(limits: FieldLimits, caller: Caller) {
-    this.#limits = limits;
-    this.#caller = caller;
-  }
+  constructor(
+    private readonly limits: FieldLimits,
+    private readonly payers: Payers,
+    private readonly scope: LimitScope,
+  ) {}
 
   /** One charge for each allowance, however many of the calls draw on it. */
-  of(calls: readonly Call[]): LimitCharge[] {
-    const charges = new Map<string, LimitCharge>();
-    for (const { field, args } of calls) {
-      for (const limit of this.#limits.get(field) ?? []) {
-        const { id, algorithm, max, windowMs, countsRefusals } = limit;
-        const identity = limit.identityArgs.map((path) => this.#fingerprint(valueAt(args, path)));
-        const key = digest(canonical([this.#payer(limit), ...identity]));
-        const units = unitsOf(limit, args) + (charges.get(id + key)?.units ?? 0);
-        charges.set(id + key, { limit, limitId: id, key, algorithm, max, windowMs, countsRefusals, units });
-      }
-    }
-    return [...charges.values()];
+  of(calls: readonly Call[]): MaybePromise<LimitCharge[]> {
+    const each = calls.flatMap((call) =>
+      (this.limits.get(call.field) ?? []).map((limit) =>
+        // A key function that throws at once must not strand the promises of the others.
+        limit.key === undefined
+          ? this.#one(call, limit)
+          : Promise.resolve().then(() => this.#one(call, limit)),
+      ),
+    );
+    return andThen(all(each), merged);
   }
 
-  #payer({ by }: Limit): string {
-    const { viewer, request } = this.#caller;
-    if (by === 'EVERYONE') return 'everyone';
-    if (by === 'CALLER' && viewer) return `viewer ${viewer.id}`;
-    return (this.#address ??= `address ${addressKey(request.ip)}`);
-  }
-
-  /** Thousands of aliases can carry one huge variable, bare or inside a literal. It is hashed only once. */
-  #fingerprint(value: unknown): string {
-    const isLarge =
-      typeof value === 'string' ? value.length > SHORT_TEXT : typeof value === 'object' && value;
-    if (!isLarge) return canonical(value);
-    let fingerprint = this.#fingerprints.get(value);
-    if (fingerprint === undefined) {
-      fingerprint = `#${digest(canonical(this.#outline(value)))}`;
-      this.#fingerprints.set(value, fingerprint);
-    }
-    return fingerprint;
-  }
-
-  #outline(value: unknown): unknown {
-    if (Array.isArray(value)) return value.map((item) => this.#fingerprint(item));
-    if (!isPlainObject(value)) return canonical(value);
-    return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, this.#fingerprint(member)]));
+  #one({ args, key, object, context }: Call, limit: Limit): MaybePromise<LimitCharge | undefined> {
+    return andThen(this.payers.ofCall(limit, context?.[SCOPE] ?? this.scope, args, object), (payer) => {
+      if (!payer) return undefined;
+      const charge = chargeOf(limit, payer, unitsOf(limit, args), args, this.#fingerprints);
+      if (limit.count !== 'ALL')
+        charge.provisional.push({ call: key, units: charge.units, count: limit.count });
+      return charge;
+    });
   }
 }
 
-/** Its prototype is none, or the `Object.prototype` of any realm. */
-function isPlainObject(value: unknown): value is Args {
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === null || Object.getPrototypeOf(prototype) === null;
+function merged(each: readonly (LimitCharge | undefined)[]): LimitCharge[] {
+  const charges = new Map<string, LimitCharge>();
+  for (const charge of each) {
+    if (!charge) continue;
+    const earlier = charges.get(allowanceOf(charge));
+    earlier?.provisional.push(...charge.provisional);
+    charges.set(
+      allowanceOf(charge),
+      earlier
+        ? { ...earlier, units: earlier.units + charge.units, max: Math.min(earlier.max, charge.max) }
+        : charge,
+    );
+  }
+  return [...charges.values()];
 }
 
 /** An empty or absent list is still a call. */

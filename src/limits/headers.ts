@@ -9,6 +9,10 @@ function tightestFirst(a: Usage, b: Usage): number {
   return Number(b.refused) - Number(a.refused) || a.remaining - b.remaining || b.resetMs - a.resetMs;
 }
 
+function policyOf({ name, max, windowMs }: Usage): string {
+  return `"${name}";q=${max};${windowMs === undefined ? 'qu="concurrent-requests"' : `w=${seconds(windowMs)}`}`;
+}
+
 /** The IETF `RateLimit` fields for the limits that are nearest their end, and `Retry-After` for a refusal. */
 export function limitHeaders(usage: readonly Usage[]): Record<string, string> {
   if (usage.length === 0) return {};
@@ -19,15 +23,13 @@ export function limitHeaders(usage: readonly Usage[]): Record<string, string> {
     if (!known || tightestFirst(used, known) < 0) byName.set(used.name, used);
     retryAfter = Math.max(retryAfter, used.retryAfter ?? 0);
   }
-  // A name is made of GraphQL names, so it is a structured-field string with no escapes.
+  // A name is made of GraphQL names or is a checked bucket name, so it is a structured-field string with no escapes.
   const shown = [...byName.values()].sort(tightestFirst).slice(0, MAX_POLICIES);
   return {
     ratelimit: shown
       .map((used) => `"${used.name}";r=${used.remaining};t=${seconds(used.resetMs)}`)
       .join(', '),
-    'ratelimit-policy': shown
-      .map((used) => `"${used.name}";q=${used.max};w=${seconds(used.windowMs)}`)
-      .join(', '),
+    'ratelimit-policy': shown.map(policyOf).join(', '),
     ...(retryAfter > 0 && { 'retry-after': String(retryAfter) }),
   };
 }

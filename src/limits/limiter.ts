@@ -1,89 +1,130 @@
-import DataLoader from 'dataloader';
 import type { Clock } from '../platform/clock.js';
 import type { Transformer } from '../platform/fields.js';
 import type { Log } from '../platform/log.js';
 import { andThen, type MaybePromise } from '../platform/maybe-async.js';
-import type { Redis } from '../platform/redis.js';
+import type { Roles } from '../platform/roles.js';
 import { SCOPE } from '../platform/scope.js';
-import { Charges, type Call, type LimitCharge } from './charges.js';
-import type { FieldLimits, LimitScope } from './limit.js';
-import { withFallback } from './stores/fallback.js';
+import type { Caller } from '../platform/viewer.js';
+import { Admission, type Refusal } from './admit/admission.js';
+import { Counts } from './admit/counts.js';
+import { Holdings, needsSettling, type Failed, type Settle } from './admit/holdings.js';
+import { Lines } from './admit/lines.js';
+import { OutageLog } from './admit/outage-log.js';
+import { byName, createAllowances, type Allowances } from './allowances.js';
+import { balanceAfter, unspent, type Balance, type Reservation } from './budget.js';
+import { chargeOf, Charges, type Call, type LimitCharge } from './charges.js';
+import { configuredLimits } from './declare/configured.js';
+import type { FieldLimits, Limit, LimitScope } from './limit.js';
+import { chargeNested } from './nested.js';
+import type { LimiterOptions } from './options.js';
+import { Payers } from './payers.js';
 import { MemoryStore } from './stores/memory.js';
-import { redisStore } from './stores/redis.js';
-import type { LimitStore, Outcome } from './stores/store.js';
-import { verdictOn } from './verdict.js';
+import type { LimitStore } from './stores/store.js';
 
+export type { Refusal } from './admit/admission.js';
+export type { Allowance, AllowanceOwner, Allowances } from './allowances.js';
+export type { Call } from './charges.js';
 export type { FieldLimits, LimitScope, Usage } from './limit.js';
 
+/** Each way of charging takes everything, or nothing and throws `RATE_LIMITED` or `SERVICE_UNAVAILABLE`. */
 export interface Limiter {
-  /** Takes every charge of an operation's root fields, or none and throws `RATE_LIMITED`. */
-  chargeRoots(calls: readonly Call[], scope: LimitScope): MaybePromise<void>;
+  /** Charges `limits.default`. */
+  chargeDefault(operations: number, scope: Pick<LimitScope, 'caller' | 'usage'>): MaybePromise<void>;
+  /** Charges an operation's root fields, and reserves its estimated cost. If it succeeds, `finish` must follow. */
+  chargeRoots(calls: readonly Call[], scope: LimitScope, estimate: number): MaybePromise<void>;
+  /** Ends the operation's leases, and settles `count` and the budget, which it gives. It never rejects. */
+  finish(scope: LimitScope, outcome: { cost: number; failed: Failed }): MaybePromise<Balance | undefined>;
+  readonly hasBudget: boolean;
+  /** With a scope it is `context.limits`, whose results are not cached. Without, it is `server.limits`. */
+  allowances(scope?: LimitScope): Allowances;
   /** Charges every other limited field as it resolves. */
   readonly transformer: Transformer<LimitScope>;
-  close(): void;
+  close(): Promise<void>;
 }
 
 export interface LimiterParts {
   readonly limits: FieldLimits;
-  readonly redis: Redis | undefined;
+  readonly options: LimiterOptions | undefined;
+  readonly roles: Roles;
+  /** Undefined counts everything in this process. */
+  readonly shared: LimitStore | undefined;
   readonly clock: Clock;
   readonly log: Log;
+  /** Told once of each operation that a limit refuses, in whole or in part. */
+  readonly onRefusal?: (refusal: Refusal) => unknown;
 }
 
-/** Redis serves nobody else while a script runs, so a very long list is charged in turns. */
-const CALLS_IN_A_TURN = 1000;
+/** A narrow credential pays the budget only if it counts under every root field. Otherwise the address does. */
+function budgetHolder(calls: readonly Call[], scope: LimitScope): Caller {
+  const [first = scope, ...rest] = calls.map(({ context }) => context?.[SCOPE] ?? scope);
+  return rest.every((other) => other === first) ? first.caller : scope.caller;
+}
 
-export function createLimiter({ limits, redis, clock, log }: LimiterParts): Limiter {
+export function createLimiter({
+  limits,
+  options,
+  roles,
+  shared,
+  clock,
+  log,
+  onRefusal,
+}: LimiterParts): Limiter {
+  const defaults = configuredLimits('default', options);
+  const budgets = configuredLimits('budget', options);
+  const named = byName([...limits.values(), defaults, budgets]);
+  const payers = new Payers(roles, options?.keys);
   const memory = new MemoryStore(clock, log);
-  const store = redis ? withFallback(redisStore(redis), memory, log) : memory;
-  const nested = new WeakMap<LimitScope, (call: Call) => Promise<void>>();
+  const counts = new Counts(memory, shared, new OutageLog(log));
+  const lines = new Lines();
+  const admission = new Admission(counts, lines, onRefusal, log);
+  const holdings = new Holdings(counts, lines);
+  const running = new WeakMap<LimitScope, { settle: Settle; reservation: Reservation | undefined }>();
 
-  function chargeNested(call: Call, scope: LimitScope): Promise<void> {
-    let charge = nested.get(scope);
-    if (!charge) nested.set(scope, (charge = inBatches(store, new Charges(limits, scope.caller), scope)));
-    return charge(call);
+  function chargesOn(configured: readonly Limit[], caller: Caller, units: number): LimitCharge[] {
+    return configured.flatMap((limit) => {
+      const payer = payers.of(limit, caller);
+      return payer ? chargeOf(limit, payer, units) : [];
+    });
   }
 
   return {
-    chargeRoots(calls, scope) {
-      if (!calls.some(({ field }) => limits.has(field))) return;
-      const charges = new Charges(limits, scope.caller).of(calls);
-      return andThen(store.take([charges]), ([outcomes = []]) => admit(charges, outcomes, scope));
+    hasBudget: budgets.length > 0,
+
+    chargeDefault: (operations, scope) =>
+      andThen(
+        admission.admit(chargesOn(defaults, scope.caller, Math.max(1, operations)), scope),
+        () => undefined,
+      ),
+
+    chargeRoots(calls, scope, estimate) {
+      if (budgets.length === 0 && !calls.some(({ field }) => limits.has(field))) return;
+      const [points] = chargesOn(budgets, budgetHolder(calls, scope), Math.ceil(estimate));
+      const admitted = andThen(new Charges(limits, payers, scope).of(calls), (charges) =>
+        admission.admit(points && points.units > 0 ? [...charges, points] : charges, scope),
+      );
+      return andThen(admitted, (draws) => {
+        if (!points && !draws.some(needsSettling)) return;
+        const reservation = points && { charge: points, draw: draws.find(({ charge }) => charge === points) };
+        running.set(scope, { settle: holdings.hold(draws, scope), reservation });
+      });
     },
 
-    transformer: ({ field }, next) => {
-      if (!limits.has(field)) return next;
-      return (source, args, context, info) => {
-        const scope = context[SCOPE];
-        if (scope.isRoot(info)) return next(source, args, context, info);
-        scope.reads.unrepeatable('charges a nested limit');
-        return chargeNested({ field, args }, scope).then(() => next(source, args, context, info));
-      };
+    finish(scope, { cost, failed }) {
+      const { settle, reservation } = running.get(scope) ?? {};
+      running.delete(scope);
+      const points = Math.max(0, Math.ceil(cost));
+      return andThen(
+        settle?.(failed, reservation && unspent(reservation, points)),
+        () => reservation && balanceAfter(counts, reservation, points, scope.usage),
+      );
     },
 
-    close: () => memory.close(),
-  };
-}
+    allowances: (scope) => createAllowances({ named, payers, counts, lines }, scope),
+    transformer: chargeNested({ limits, payers, counts, admission, holdings }),
 
-function admit(charges: readonly LimitCharge[], outcomes: readonly Outcome[], scope: LimitScope): void {
-  const refusal = verdictOn(charges, outcomes, scope.usage);
-  if (refusal) throw refusal;
-}
-
-/** The calls of one tick go to the store together. Each is admitted or refused by itself, in order. */
-function inBatches(store: LimitStore, prices: Charges, scope: LimitScope): (call: Call) => Promise<void> {
-  const loader = new DataLoader<LimitCharge[], Outcome[]>(
-    async (groups) => {
-      const outcomes: Outcome[][] = [];
-      for (let from = 0; from < groups.length; from += CALLS_IN_A_TURN) {
-        outcomes.push(...(await store.take(groups.slice(from, from + CALLS_IN_A_TURN))));
-      }
-      return outcomes;
+    async close() {
+      await holdings.close();
+      memory.close();
     },
-    { cache: false },
-  );
-  return async (call) => {
-    const charges = prices.of([call]);
-    admit(charges, await loader.load(charges), scope);
   };
 }

@@ -1,34 +1,30 @@
 import { isObjectType } from 'graphql';
-import { canonical, digest } from '../platform/canonical.js';
 import type { Annotated, AnnotatedSchema, DirectiveUse } from '../platform/directives.js';
-import { DURATION_FORM, parseDuration } from '../platform/duration.js';
 import { declarationsOf, typesWithFields, type Field } from '../platform/fields.js';
 import { problemAt, type Problem } from '../platform/problems.js';
-import { hasLength, parsePath, typeAt } from './argument-path.js';
+import { disagreements, oncePerBucket, type Written } from './declare/buckets.js';
+import { faultsOf, type Surroundings } from './declare/checks.js';
+import { configuredProblems } from './declare/configured.js';
+import { applyTo, declare, type LimitArgs } from './declare/declaration.js';
 import type { FieldLimits, Limit } from './limit.js';
+import type { LimiterOptions } from './options.js';
 
-interface RateLimitArgs {
-  readonly max?: number;
-  readonly window?: string;
-  readonly message?: string;
-  readonly identityArgs?: readonly string[];
-  readonly arrayLengthField?: string;
-  readonly uncountRejected?: boolean;
-  readonly by?: Limit['by'];
-}
-
-/** A directive as it is written, before it is applied to a field. */
-type Declared = Omit<Limit, 'id' | 'name' | 'coordinate'>;
-
-export function readLimits(source: AnnotatedSchema): { limits: FieldLimits; problems: Problem[] } {
-  const problems: Problem[] = [];
-  const declared = new Map<Annotated, Declared[]>();
+/** Reads every `@rateLimit`, and checks them and the limits of the configuration. */
+export function readLimits(
+  source: AnnotatedSchema,
+  options?: LimiterOptions,
+  timeoutMs = Infinity,
+): { limits: FieldLimits; problems: Problem[] } {
+  const around = { roles: source.roles, keys: Object.keys(options?.keys ?? {}), timeoutMs };
+  const problems = configuredProblems(options, around);
+  const written = new Map<Annotated, Written[]>();
   const read = (element: Annotated, owner: string, fields: readonly Field[]): void => {
-    const uses = source.uses<RateLimitArgs>('rateLimit', element);
+    const uses = source.uses<LimitArgs>('rateLimit', element);
     if (uses.length === 0) return;
-    declared.set(
+    problems.push(...uses.flatMap((use) => problemsOf(use, { ...around, owner, fields })));
+    written.set(
       element,
-      uses.map((use) => readUse(use, owner, fields, problems)),
+      uses.map(({ args, node }) => ({ limit: declare(args), owner, node })),
     );
   };
   for (const type of typesWithFields(source.schema)) {
@@ -36,77 +32,25 @@ export function readLimits(source: AnnotatedSchema): { limits: FieldLimits; prob
     if (isObjectType(type)) read(type, type.name, fields);
     for (const field of fields) read(field, `${type.name}.${field.name}`, [field]);
   }
+  problems.push(...disagreements([...written.values()].flat()));
 
   const limits = new Map<Field, Limit[]>();
   for (const site of source.sites) {
-    const applying = [site.type, ...declarationsOf(site)].flatMap((element) => declared.get(element) ?? []);
-    if (applying.length > 0) limits.set(site.field, applyTo(site.coordinate, applying));
+    const { field, coordinate } = site;
+    const applying = [site.type, ...declarationsOf(site)].flatMap((element) => written.get(element) ?? []);
+    if (applying.length > 0)
+      limits.set(field, applyTo(coordinate, oncePerBucket(coordinate, applying, problems)));
   }
   return { limits, problems };
 }
 
-function readUse(
-  { args, node }: DirectiveUse<RateLimitArgs>,
-  owner: string,
-  fields: readonly Field[],
-  problems: Problem[],
-): Declared {
-  const report = (name: keyof RateLimitArgs, value: unknown, remedy: string): void => {
-    const at = node.arguments?.find((argument) => argument.name.value === name)?.value ?? node;
-    problems.push(
-      problemAt(at, `Invalid ${name} ${JSON.stringify(value)} in @rateLimit on ${owner}. ${remedy}`),
-    );
-  };
-
-  const max = args.max ?? 5;
-  if (max < 0) report('max', max, 'Write a number of calls, or 0 to refuse every call.');
-
-  const window = args.window ?? '60s';
-  const windowMs = parseDuration(window) ?? 0;
-  if (windowMs === 0) report('window', window, DURATION_FORM);
-
-  const identityArgs = (args.identityArgs ?? []).map((text) => {
-    const path = parsePath(text);
-    const type = typeAt(owner, fields, path);
-    if (typeof type === 'string') report('identityArgs', text, type);
-    return path;
-  });
-
-  const counted = args.arrayLengthField;
-  const arrayLengthField = typeof counted === 'string' ? parsePath(counted) : undefined;
-  if (arrayLengthField) {
-    const type = typeAt(owner, fields, arrayLengthField);
-    if (typeof type === 'string') report('arrayLengthField', counted, type);
-    else if (!hasLength(type))
-      report('arrayLengthField', counted, `${String(type)} has no length. Name a list.`);
-  }
-
-  return {
-    algorithm: 'SLIDING_WINDOW',
-    max,
-    window: window.trim(),
-    windowMs,
-    by: args.by ?? 'CALLER',
-    identityArgs: identityArgs.sort(),
-    arrayLengthField,
-    countsRefusals: args.uncountRejected === false,
-    message: args.message || undefined,
-  };
-}
-
-/** Sorted, so that the order in which directives are written changes no id, name or message. */
-function applyTo(coordinate: string, declared: readonly Declared[]): Limit[] {
-  const sorted = declared.toSorted(
-    (a, b) => a.windowMs - b.windowMs || a.max - b.max || (canonical(a) < canonical(b) ? -1 : 1),
+function problemsOf({ args, node }: DirectiveUse<LimitArgs>, around: Surroundings): Problem[] {
+  const nodeOf = (name: string) => node.arguments?.find((argument) => argument.name.value === name)?.value;
+  // A `by` that only a default supplies does not contradict `key`.
+  return faultsOf({ ...args, by: nodeOf('by') && args.by }, around).map(([name, value, remedy]) =>
+    problemAt(
+      nodeOf(name) ?? node,
+      `Invalid ${name} ${JSON.stringify(value)} in @rateLimit on ${around.owner}. ${remedy}`,
+    ),
   );
-  const seen: string[] = [];
-  return sorted.map((limit, index) => {
-    const { algorithm, windowMs, by, identityArgs, arrayLengthField } = limit;
-    const counts = canonical([coordinate, algorithm, windowMs, by, identityArgs, arrayLengthField]);
-    // Two limits that count the same thing still keep a count each.
-    const twins = seen.filter((other) => other === counts).length;
-    seen.push(counts);
-    const name = index === 0 ? coordinate : `${coordinate}-${index + 1}`;
-    return { ...limit, id: digest(`${counts}${twins}`), name, coordinate };
-  });
 }

@@ -1,43 +1,48 @@
 import type { GraphQLError } from 'graphql';
 import { apiError } from '../platform/errors.js';
-import type { LimitCharge } from './charges.js';
-import type { Usage } from './limit.js';
-import type { Outcome } from './stores/store.js';
+import { blockerOf, type Draw } from './admit/draw.js';
+import { capacityOf, type LimitCharge } from './charges.js';
+import type { Limit, Usage } from './limit.js';
 
-/** Records what the charges left, and gives the error for the caller if they were refused. */
-export function verdictOn(
-  charges: readonly LimitCharge[],
-  outcomes: readonly Outcome[],
-  usage: Usage[],
-): GraphQLError | undefined {
-  const results = charges.map((charge, index) => {
-    const outcome = outcomes[index];
-    if (!outcome) throw new Error('The limit store left a charge unanswered.');
-    return { charge, ...outcome };
-  });
-
-  // The same call fits only when every limit has room, so the longest wait speaks for all.
-  let longest: (typeof results)[number] | undefined;
-  for (const result of results) {
-    if (!result.fits && (!longest || result.waitMs > longest.waitMs)) longest = result;
-  }
-  const retryAfter =
-    longest && Number.isFinite(longest.waitMs) ? Math.max(1, Math.ceil(longest.waitMs / 1000)) : undefined;
-
-  for (const { charge, fits, remaining, resetMs } of results) {
-    const { limit, max, windowMs } = charge;
-    usage.push({ name: limit.name, max, windowMs, remaining, resetMs, refused: !fits, retryAfter });
-  }
-  return longest && refusal(longest.charge, retryAfter);
+export interface Verdict {
+  readonly error: GraphQLError;
+  /** The name of the limit that refused. */
+  readonly limit: string;
+  readonly retryAfter: number | undefined;
 }
 
-function refusal({ limit, max, units }: LimitCharge, retryAfter: number | undefined): GraphQLError {
-  const allowance = `${limit.coordinate} allows ${max} ${max === 1 ? 'call' : 'calls'} in ${limit.window}`;
-  if (retryAfter !== undefined) {
-    return apiError('RATE_LIMITED', limit.message ?? `${allowance}. Try again in ${retryAfter}s.`, {
+/** Records what the draws left, and gives the refusal if there is one. */
+export function verdictOn(draws: readonly Draw[], usage: Usage[]): Verdict | undefined {
+  for (const draw of draws) usage.push(draw.usage);
+  const blocker = blockerOf(draws);
+  if (!blocker) return undefined;
+  const { charge, waitMs } = blocker;
+  const retryAfter = Number.isFinite(waitMs) ? Math.max(1, Math.ceil(waitMs / 1000)) : undefined;
+  for (const draw of draws) draw.usage.retryAfter = retryAfter;
+  return { error: refusal(charge, retryAfter), limit: charge.limit.name, retryAfter };
+}
+
+function wordsFor({ coordinate, bucket }: Limit): [subject: string, unit: string] {
+  if (coordinate === 'default') return ['This API', 'operation'];
+  if (coordinate === 'budget') return ['The cost budget', 'point'];
+  return [bucket === undefined ? coordinate : `The limit "${bucket}"`, 'call'];
+}
+
+function describe(charge: LimitCharge): string {
+  const { limit, max, algorithm } = charge;
+  const [subject, unit] = wordsFor(limit);
+  const allows = `${subject} allows ${max} ${unit}${max === 1 ? '' : 's'}`;
+  if (algorithm === 'CONCURRENT') return `${allows} at once`;
+  const capacity = capacityOf(charge);
+  return `${allows} in ${limit.window}${capacity === max ? '' : `, ${capacity} at a time`}`;
+}
+
+function refusal(charge: LimitCharge, retryAfter: number | undefined): GraphQLError {
+  const { message } = charge.limit;
+  if (retryAfter !== undefined)
+    return apiError('RATE_LIMITED', message ?? `${describe(charge)}. Try again in ${retryAfter}s.`, {
       retryAfter,
     });
-  }
-  const never = `${allowance}. This request counts as ${units}, so it can never fit.`;
-  return apiError('RATE_LIMITED', limit.message ? `${limit.message} (${never})` : never);
+  const never = `${describe(charge)}. This request counts as ${charge.units}, so it can never fit.`;
+  return apiError('RATE_LIMITED', message ? `${message} (${never})` : never);
 }

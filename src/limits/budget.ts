@@ -1,0 +1,41 @@
+import { drawsOf, type Counts } from './admit/counts.js';
+import type { Draw, Portion } from './admit/draw.js';
+import { capacityOf, type LimitCharge } from './charges.js';
+import type { Usage } from './limit.js';
+
+export interface Balance {
+  readonly max: number;
+  readonly remaining: number;
+}
+
+/** What an operation has reserved of its caller's budget. An estimate of 0 draws nothing. */
+export interface Reservation {
+  readonly charge: LimitCharge;
+  readonly draw: Draw | undefined;
+}
+
+export function unspent({ draw }: Reservation, cost: number): Portion[] {
+  return draw ? [{ draw, units: draw.charge.units - cost }] : [];
+}
+
+/**
+ * The budget once `unspent` has been refunded. A list may be longer than it was assumed to be: the work is done by
+ * then, so the excess is charged whether it fits or not. Undefined if no store counts the budget now.
+ */
+export async function balanceAfter(
+  counts: Counts,
+  { charge, draw }: Reservation,
+  cost: number,
+  usage: Usage[],
+): Promise<Balance | undefined> {
+  let latest = draw;
+  try {
+    const excess = { ...charge, units: cost - charge.units, countsRefusals: true };
+    if (excess.units > 0) [latest] = drawsOf((await counts.take([[excess]]))[0]);
+    else if (!draw) [latest] = await counts.read([{ ...charge, units: 1 }]);
+  } catch {
+    // The store is away and `onOutage` is DENY, but the operation has run. `counts` has logged it.
+  }
+  if (latest && latest !== draw) usage.push({ ...latest.usage, refused: false });
+  return latest && { max: capacityOf(charge), remaining: latest.usage.remaining };
+}
