@@ -2,7 +2,10 @@ import { Kind } from 'graphql';
 import { z } from 'zod';
 import { claimsShape, issuersShape } from '../auth/issuers/settings.js';
 import { databaseShape } from '../data/settings.js';
+import { gateFields } from '../limits/gate/options.js';
+import { limiterFields } from '../limits/options.js';
 import { APOLLO_OPTIONS } from '../operation/apollo.js';
+import { inputLimitFields } from '../operation/input-limits.js';
 import type { Problem } from '../platform/problems.js';
 import { fn, isObject, section } from '../platform/shape.js';
 
@@ -73,6 +76,7 @@ const configShape = section({
     identify: fn,
   }),
   database: databaseShape,
+  limits: section({ ...limiterFields, ...gateFields, ...inputLimitFields }),
   http: section({
     cors: z.preprocess((value) => (value === false ? {} : value), cors),
     compression: z.boolean(),

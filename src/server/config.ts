@@ -4,8 +4,11 @@ import type { Issuer } from '../auth/issuers/settings.js';
 import type { AuthDefault } from '../auth/read.js';
 import type { Em, EntityDefinition } from '../data/database.js';
 import type { DatabaseSettings } from '../data/settings.js';
+import type { GateOptions } from '../limits/gate/options.js';
+import type { LimiterOptions } from '../limits/options.js';
 import type { ApolloOptions } from '../operation/apollo.js';
 import type { Context } from '../operation/context.js';
+import type { InputLimits } from '../operation/input-limits.js';
 import type { MaybePromise } from '../platform/maybe-async.js';
 import type { RoleDefinition } from '../platform/roles.js';
 import type { Viewer } from '../platform/viewer.js';
@@ -62,6 +65,7 @@ export interface Config<Added extends object = object> extends Module<Context & 
   readonly roles?: Readonly<Record<string, RoleDefinition>>;
   readonly auth?: AuthOptions;
   readonly database?: DatabaseSettings;
+  readonly limits?: LimiterOptions<Context & Added> & GateOptions & InputLimits;
   readonly http?: HttpOptions;
   /** Adds the project's own values to the context of each operation. Its keys win. */
   readonly context?: (context: Context) => MaybePromise<Added>;

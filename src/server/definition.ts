@@ -1,6 +1,7 @@
 import { checkRowRules } from '../auth/row-checks.js';
 import type { PolicyFunction } from '../auth/rule.js';
 import type { EntityDefinition } from '../data/database.js';
+import { inputLimitsOf } from '../operation/input-limits.js';
 import { StartupError, type Problem } from '../platform/problems.js';
 import { buildCheckedSchema, type CheckedSchema } from '../schema/build.js';
 import type { NamedResolvers } from '../schema/resolvers.js';
@@ -73,6 +74,9 @@ export async function defineApi(
         [resolvers].flat().map((map): NamedResolvers => [map, [...at, 'resolvers']]),
       ),
       roles: config.roles,
+      // With a fault in them, the schema is checked as if there were none.
+      limits: faults.some(({ configPath }) => configPath?.[0] === 'limits') ? undefined : config.limits,
+      timeoutMs: inputLimitsOf(config.limits).timeoutMs,
       transforms: config.transforms ?? [],
       auth: { policies: mergePolicies(modules, problems), default: config.auth?.default ?? 'explicit' },
     });

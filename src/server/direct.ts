@@ -2,9 +2,12 @@ import { randomUUID } from 'node:crypto';
 import type { DocumentNode, FormattedExecutionResult } from 'graphql';
 import type { Identify } from '../auth/identify.js';
 import { makeViewer, type ViewerInput } from '../auth/viewers.js';
+import type { Gate } from '../limits/gate/gate.js';
 import type { Engine } from '../operation/engine.js';
 import type { Log } from '../platform/log.js';
+import type { MaybePromise } from '../platform/maybe-async.js';
 import type { Roles } from '../platform/roles.js';
+import type { Caller } from '../platform/viewer.js';
 import { LazyExchange } from './exchange.js';
 
 export interface ExecuteOptions {
@@ -23,8 +26,16 @@ export type Execute = <Data = Record<string, unknown>>(
   options?: ExecuteOptions,
 ) => Promise<FormattedExecutionResult<Data>>;
 
+interface DirectParts {
+  readonly engine: Engine;
+  readonly gate: Gate;
+  readonly identify: Identify;
+  readonly roles: Roles;
+  readonly log: Log;
+}
+
 /** The in-process transport. Its result is what an HTTP caller would get, parsed. */
-export function directTransport(engine: Engine, identify: Identify, roles: Roles, log: Log): Execute {
+export function directTransport({ engine, gate, identify, roles, log }: DirectParts): Execute {
   return async <Data>(query: string | DocumentNode, options: ExecuteOptions = {}) => {
     const { variables, operationName, viewer, headers = {}, ip, signal, ...unknown } = options;
     const [stray] = Object.keys(unknown);
@@ -33,12 +44,13 @@ export function directTransport(engine: Engine, identify: Identify, roles: Roles
     const lowerCased = Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value] as const);
     const request = { id: randomUUID(), headers: Object.fromEntries(lowerCased), ip };
     const named = viewer && makeViewer(viewer, roles);
-    const exchangeOf = async (): Promise<LazyExchange> =>
-      new LazyExchange(
-        named === undefined ? await identify(request) : { viewer: named, request },
-        log,
-        () => signal ?? new AbortController().signal,
-      );
+    let identified: MaybePromise<Caller> | undefined =
+      named === undefined ? undefined : { viewer: named, request };
+    const caller = (): MaybePromise<Caller> => (identified ??= identify(request));
+    const exchangeOf = async (): Promise<LazyExchange> => {
+      if (gate.isActive) await gate.admit(1, { request, caller, usage: [] });
+      return new LazyExchange(await caller(), log, () => signal ?? new AbortController().signal);
+    };
     // As they would arrive over HTTP, where a Date is text and an undefined value is absent.
     const sent = variables && (JSON.parse(JSON.stringify(variables)) as Record<string, unknown>);
     const { body } = await engine.direct({ query, variables: sent, operationName }, request.id, exchangeOf);

@@ -1,5 +1,6 @@
 import { LOG_LEVELS } from '../platform/log.js';
 import type { Problem } from '../platform/problems.js';
+import { parseTrustProxy, TRUST_PROXY_FORM, type TrustProxy } from './proxies.js';
 
 export type Mode = 'dev' | 'serve';
 export type Env = Readonly<Record<string, string | undefined>>;
@@ -10,6 +11,7 @@ export interface Environment {
   readonly host: string;
   readonly databaseUrl: string | undefined;
   readonly redisUrl: string | undefined;
+  readonly trustProxy: TrustProxy | undefined;
   readonly logLevel: string;
 }
 
@@ -41,7 +43,10 @@ export function readEnvironment(env: Env, mode: Mode): { environment: Environmen
       (value) => /^(postgres(ql)?:\/\/|sqlite:|file:)/.test(value),
       'a postgres:// address, or sqlite: and a path',
     ),
-    redisUrl: read('REDIS_URL', (value) => /^rediss?:\/\//.test(value), 'a redis:// or rediss:// address'),
+    redisUrl: env.REDIS_URL?.trim() || undefined,
+    trustProxy: parseTrustProxy(
+      read('TRUST_PROXY', (value) => !!parseTrustProxy(value), TRUST_PROXY_FORM) ?? '',
+    ),
     logLevel: read('LOG_LEVEL', isLevel, `one of ${LOG_LEVELS.join(', ')}`)?.toLowerCase() ?? 'info',
   };
   return { environment, problems };

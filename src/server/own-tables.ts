@@ -1,8 +1,17 @@
 import type { OwnTables } from '../data/own-tables.js';
+import { LIMIT_TABLES } from '../limits/stores/database.js';
 import type { Api } from './definition.js';
 import { identityTables } from './identity.js';
 
+function countsInDatabase({ config }: Api): boolean {
+  return config.limits?.store === 'database';
+}
+
 /** Every table that Gatewright keeps for this API. The server and `migrate` must make the same ones. */
 export function ownTablesOf(api: Api): OwnTables[] {
-  return identityTables(api);
+  return [...identityTables(api), ...(countsInDatabase(api) ? [LIMIT_TABLES] : [])];
+}
+
+export function needsDatabase(api: Api): boolean {
+  return api.entities.length > 0 || countsInDatabase(api);
 }

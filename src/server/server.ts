@@ -4,8 +4,10 @@ import type { GraphQLSchema } from 'graphql';
 import { UNWATCHED } from '../auth/lookups.js';
 import { createCache } from '../cache/cache.js';
 import type { Database } from '../data/database.js';
-import { createLimiter } from '../limits/limiter.js';
+import { createGate } from '../limits/gate/gate.js';
+import type { Allowances } from '../limits/limiter.js';
 import { Engine } from '../operation/engine.js';
+import { inputLimitsOf } from '../operation/input-limits.js';
 import { systemClock, type Clock } from '../platform/clock.js';
 import { messageOf } from '../platform/errors.js';
 import { createLog, type LogStream } from '../platform/log.js';
@@ -20,7 +22,8 @@ import { createApp } from './http/app.js';
 import { drain, listen } from './http/listen.js';
 import { mountable } from './http/mount.js';
 import { identityProblems, wireIdentity } from './identity.js';
-import { ownTablesOf } from './own-tables.js';
+import { sharedLimitStore } from './limits.js';
+import { needsDatabase, ownTablesOf } from './own-tables.js';
 import { projectSecrets, secretProblems } from './secret.js';
 
 export interface ServerOptions {
@@ -41,6 +44,8 @@ export interface Server {
   readonly listen: (options?: { port?: number; host?: string }) => Promise<{ url: string }>;
   /** Runs an operation in this process, with every directive applied. */
   readonly execute: Execute;
+  /** Reads and resets callers' allowances. */
+  readonly limits: Allowances;
   /** For Express or `node:http`, under any path. */
   readonly handler: (request: IncomingMessage, response: ServerResponse) => void;
   /** Finishes the requests under way, then closes every connection. */
@@ -91,16 +96,12 @@ async function wire(
 
   const redis = environment.redisUrl ? await connectRedis(environment.redisUrl, log) : undefined;
   if (redis) closers.push(() => redis.close());
-  else if (mode === 'serve')
-    log.warn('REDIS_URL is not set, so limits and the cache belong to this process alone.');
 
-  const limiter = createLimiter({ limits: api.limits, redis, clock, log });
-  closers.push(() => limiter.close());
   const cache = await createCache({ redis, clock, fingerprint: api.fingerprint });
   closers.push(() => cache.close());
 
   let database: Database | undefined;
-  if (entities.length > 0) {
+  if (needsDatabase(api)) {
     const { openDatabase } = await import('../data/open.js');
     const onCommit = (tables: readonly string[]): Promise<void> => cache.invalidate(tables);
     database = await openDatabase({
@@ -117,9 +118,21 @@ async function wire(
     if (mode === 'dev') await seed(database, config);
   }
 
+  const shared = sharedLimitStore({ config, mode, redis, database, clock, log });
+  const { gate, limiter } = createGate({
+    limits: api.limits,
+    options: config.limits,
+    roles,
+    shared,
+    clock,
+    log,
+  });
+  closers.push(() => limiter.close());
+
   const { identify, tokens, close } = wireIdentity({ api, secrets, database, redis, clock, log });
   closers.push(close);
 
+  const inputLimits = inputLimitsOf(config.limits);
   enforce(api, limiter, database);
   const engine = await blaming(['apollo'], () =>
     new Engine({
@@ -128,6 +141,7 @@ async function wire(
       cache,
       database,
       tokens,
+      inputLimits,
       context: config.context,
       apollo: config.apollo ?? {},
       dev: mode === 'dev',
@@ -136,7 +150,16 @@ async function wire(
   );
   closers.push(() => engine.stop());
 
-  const app = await createApp({ engine, identify, config, database, log });
+  const app = await createApp({
+    engine,
+    gate,
+    identify,
+    trustProxy: environment.trustProxy,
+    inputLimits,
+    config,
+    database,
+    log,
+  });
   closers.push(() => drain(app));
 
   return {
@@ -144,7 +167,8 @@ async function wire(
     listen: async ({ port = environment.port, host = environment.host } = {}) => ({
       url: await listen(app, port, host),
     }),
-    execute: directTransport(engine, identify, roles, log),
+    execute: directTransport({ engine, gate, identify, roles, log }),
+    limits: limiter.allowances(),
     handler: mountable(app),
   };
 }

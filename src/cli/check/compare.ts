@@ -5,7 +5,7 @@ import { KINDS, Side, type Finding } from './finding.js';
 import { newcomer } from './implication.js';
 import { loosens } from './limits.js';
 import { newPaths } from './paths.js';
-import { placeAt, WRITES, type Report } from './report.js';
+import { CONFIGURED, placeAt, WRITES, type Report } from './report.js';
 import { OPERATIONS } from './sdl.js';
 import { cacheWords, limitWords, ruleWords, word } from './words.js';
 
@@ -129,6 +129,7 @@ export function compare(saved: Report, current: Report): Finding[] {
   const shared = [...now.members.keys()].filter((coordinate) => before.members.has(coordinate));
   const findings = [
     ...shared.flatMap((where) => COMPARISONS.flatMap((comparison) => comparison(where, before, now))),
+    ...Object.values(CONFIGURED).flatMap((where) => limits(where, before, now)),
     ...newPaths(before, now),
     ...additions(before, now),
     ...schemaChanges(before, now),

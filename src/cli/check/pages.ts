@@ -1,6 +1,6 @@
 import { fails, KINDS, Side, type Finding } from './finding.js';
 import type { Page } from './layout.js';
-import { placeAt, WRITES, type Report } from './report.js';
+import { CONFIGURED, placeAt, WRITES, type Report } from './report.js';
 import { cacheWords, limitWords, ruleWords, word } from './words.js';
 
 function count(number: number, noun: string): string {
@@ -43,6 +43,13 @@ export function reportPage(report: Report): Page {
     summary: `No problems: ${count(roots.length, 'root field')}, ${open.length} public.`,
     tables: [
       { title: 'Root fields', heads, rows: roots.map(fieldRow) },
+      {
+        title: 'Every operation',
+        heads: ['Setting', 'Limits'],
+        rows: Object.entries(CONFIGURED)
+          .map(([name, place]) => [`limits.${name}`, limitWords(placeAt(report, place).limits)])
+          .filter(([, limits]) => limits),
+      },
       {
         title: 'Types',
         heads: ['Type', 'Read', 'Create', 'Update', 'Delete'],

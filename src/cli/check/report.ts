@@ -29,6 +29,15 @@ const limit = z.strictObject({
   identityArgs: names.optional(),
   arrayLengthField: z.string().optional(),
   countsRefusals: z.literal(true).optional(),
+  burst: z.number().optional(),
+  key: z.string().optional(),
+  bucket: z.string().optional(),
+  /** By every role that a tier reaches, however indirectly. The same goes for `exempt`. */
+  tiers: z.record(z.string(), z.number()).optional(),
+  exempt: names.optional(),
+  count: z.string().optional(),
+  local: z.literal(true).optional(),
+  onOutage: z.string().optional(),
 });
 
 const rules = z.array(rule).optional();
@@ -54,7 +63,7 @@ export const reportShape = z.strictObject({
   version: z.literal(VERSION),
   /** Each role, with every role that it includes and every scope that it grants, however indirectly. */
   roles: z.array(z.strictObject({ name: z.string(), includes: names, scopes: names })),
-  /** By schema coordinate: every object type, interface and object's field, and the inputs that have a rule. */
+  /** By schema coordinate: every object type, interface and object's field, and the inputs that have a rule. Also `CONFIGURED`. */
   places: z.record(z.string(), place),
   /** The lines of the SDL, with no descriptions or applied directives. */
   schema: names,
@@ -64,6 +73,9 @@ export type Report = z.infer<typeof reportShape>;
 export type Place = z.infer<typeof place>;
 export type StoredRule = z.infer<typeof rule>;
 export type StoredLimit = z.infer<typeof limit>;
+
+/** The places of the limits that the configuration sets. No schema coordinate has brackets there. */
+export const CONFIGURED = { default: '(limits.default)', budget: '(limits.budget)' } as const;
 
 export const WRITES = ['create', 'update', 'delete'] as const;
 

@@ -2,11 +2,21 @@ import { isInputObjectType } from 'graphql';
 import { rootScopes } from '../../auth/narrow.js';
 import type { Rule, RuleArgs } from '../../auth/rule.js';
 import { outlineEntities } from '../../data/outline.js';
+import { configuredLimits } from '../../limits/declare/configured.js';
 import type { Limit } from '../../limits/limit.js';
 import { canonical } from '../../platform/canonical.js';
 import { typesWithFields } from '../../platform/fields.js';
+import type { Roles } from '../../platform/roles.js';
 import type { Api } from '../../server/definition.js';
-import { FORMAT, VERSION, type Place, type Report, type StoredLimit, type StoredRule } from './report.js';
+import {
+  CONFIGURED,
+  FORMAT,
+  VERSION,
+  type Place,
+  type Report,
+  type StoredLimit,
+  type StoredRule,
+} from './report.js';
 import { schemaLines } from './sdl.js';
 
 /** In one order and with no repeats, so that only a change of meaning changes the report. Undefined if empty. */
@@ -31,7 +41,12 @@ function storedRule(rule: RuleArgs): StoredRule {
   } satisfies Record<Exclude<keyof RuleArgs, 'on'>, unknown>;
 }
 
-function storedLimit(limit: Limit): StoredLimit {
+function storedLimit(limit: Limit, roles: Roles): StoredLimit {
+  // Smallest first, so that of the tiers that reach a role, the largest is written last.
+  const tiers = limit.tiers
+    .toReversed()
+    .flatMap(({ role, max }) => [...roles.satisfying([role])].map((name) => [name, max] as const))
+    .sort(([a], [b]) => (a === b ? 0 : a < b ? -1 : 1));
   return {
     max: limit.max,
     windowMs: limit.windowMs,
@@ -40,7 +55,18 @@ function storedLimit(limit: Limit): StoredLimit {
     identityArgs: tidy(limit.identityArgs.map((path) => path.join('.'))),
     arrayLengthField: limit.arrayLengthField?.join('.'),
     countsRefusals: limit.countsRefusals || undefined,
-  } satisfies Record<Exclude<keyof Limit, 'id' | 'name' | 'coordinate' | 'window' | 'message'>, unknown>;
+    burst: limit.burst,
+    key: limit.key,
+    bucket: limit.bucket,
+    tiers: tiers.length > 0 ? Object.fromEntries(tiers) : undefined,
+    exempt: tidy([...roles.satisfying(limit.exempt)]),
+    count: limit.count === 'ALL' ? undefined : limit.count,
+    local: limit.local || undefined,
+    onOutage: limit.onOutage === 'LOCAL' ? undefined : limit.onOutage,
+  } satisfies Record<
+    Exclude<keyof Limit, 'id' | 'name' | 'coordinate' | 'window' | 'message' | 'waitMs'>,
+    unknown
+  >;
 }
 
 function stored(rules: readonly Rule[] | undefined): StoredRule[] | undefined {
@@ -48,7 +74,7 @@ function stored(rules: readonly Rule[] | undefined): StoredRule[] | undefined {
 }
 
 /** What the server would enforce, as data. The same project gives the same report on every machine. */
-export function survey({ schema, sites, roles, rules, limits, hints, entities }: Api): Report {
+export function survey({ schema, sites, roles, rules, limits, hints, entities, config }: Api): Report {
   const mapped = outlineEntities(entities);
   const places = new Map<string, Place>();
   for (const type of typesWithFields(schema)) {
@@ -61,6 +87,11 @@ export function survey({ schema, sites, roles, rules, limits, hints, entities }:
       delete: stored(rows?.DELETE),
     });
   }
+  const storedLimits = (each?: readonly Limit[]) => tidy(each?.map((limit) => storedLimit(limit, roles)));
+  for (const name of ['default', 'budget'] as const) {
+    const configured = storedLimits(configuredLimits(name, config.limits));
+    if (configured) places.set(CONFIGURED[name], { limits: configured });
+  }
   const opened = rootScopes(rules);
   for (const { field, coordinate, root } of sites) {
     const guard = rules.fields.get(field);
@@ -69,7 +100,7 @@ export function survey({ schema, sites, roles, rules, limits, hints, entities }:
     places.set(coordinate, {
       rules: stored(guard?.rules),
       narrowScopes: tidy(opened.get(field)),
-      limits: tidy(limits.get(field)?.map(storedLimit)),
+      limits: storedLimits(limits.get(field)),
       cache: hint && { maxAge: hint.maxAge, private: hint.private || undefined },
     });
     for (const input of guard?.inputs ?? [])

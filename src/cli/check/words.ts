@@ -61,22 +61,24 @@ function durationWords(ms: number): string {
 }
 
 export function limitWords(limits: readonly StoredLimit[] = []): string {
-  const one = ({
-    max,
-    windowMs,
-    algorithm,
-    by,
-    identityArgs,
-    arrayLengthField,
-    countsRefusals,
-  }: StoredLimit) =>
+  const one = (limit: StoredLimit) =>
     [
-      `${max} per ${durationWords(windowMs)}`,
-      by !== 'CALLER' && `by ${word(by)}`,
-      algorithm !== 'SLIDING_WINDOW' && word(algorithm),
-      identityArgs && `for each ${identityArgs.map(word).join(' and ')}`,
-      arrayLengthField && `counting ${word(arrayLengthField)}`,
-      countsRefusals && 'refusals too',
+      limit.algorithm === 'CONCURRENT'
+        ? `${limit.max} at once`
+        : `${limit.max} per ${durationWords(limit.windowMs)}`,
+      ...Object.entries(limit.tiers ?? {}).map(([role, max]) => `${max} for ${word(role)}`),
+      limit.exempt && `not for ${limit.exempt.map(word).join(' or ')}`,
+      limit.by !== 'CALLER' && `by ${word(limit.by)}`,
+      limit.key !== undefined && `by key ${word(limit.key)}`,
+      limit.bucket !== undefined && `bucket ${word(limit.bucket)}`,
+      !['SLIDING_WINDOW', 'CONCURRENT'].includes(limit.algorithm) && word(limit.algorithm),
+      limit.burst !== undefined && `burst ${limit.burst}`,
+      limit.identityArgs && `for each ${limit.identityArgs.map(word).join(' and ')}`,
+      limit.arrayLengthField && `counting ${word(limit.arrayLengthField)}`,
+      limit.count && `${word(limit.count)} only`,
+      limit.countsRefusals && 'refusals too',
+      limit.local && 'in each process',
+      limit.onOutage && `${word(limit.onOutage)} in an outage`,
     ]
       .filter(Boolean)
       .join(', ');

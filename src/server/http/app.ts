@@ -6,7 +6,7 @@ import { fastify, type FastifyError, type FastifyInstance, type FastifyReply } f
 import type { Database } from '../../data/database.js';
 import type { HttpOptions } from '../config.js';
 import { GRAPHQL_PATH, graphqlRoute, type GraphqlParts } from './graphql.js';
-import { explain, MAX_BODY_BYTES, sendError } from './malformed.js';
+import { explain, sendError } from './malformed.js';
 import { replayBody } from './mount.js';
 import { addProbes } from './probes.js';
 
@@ -47,16 +47,17 @@ async function addPlugins(
 export async function createApp(
   parts: GraphqlParts & { readonly database: Database | undefined },
 ): Promise<FastifyInstance> {
+  const { maxBodyBytes } = parts.inputLimits;
   function onError(error: FastifyError, _request: unknown, reply: FastifyReply): void {
     const status = error.statusCode ?? 500;
-    if (status < 500) return void sendError(reply, status, 'BAD_REQUEST', explain(error));
+    if (status < 500) return void sendError(reply, status, 'BAD_REQUEST', explain(error, maxBodyBytes));
     parts.log.error({ err: error, requestId: reply.request.id }, 'Unexpected error.');
     void sendError(reply, 500, 'INTERNAL_SERVER_ERROR', 'Internal server error.');
   }
 
   const app = fastify({
     genReqId: requestIdOf,
-    bodyLimit: MAX_BODY_BYTES,
+    bodyLimit: maxBodyBytes,
     frameworkErrors: onError,
     requestTimeout: 30_000,
   });

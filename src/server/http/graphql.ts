@@ -1,22 +1,21 @@
 import type { ServerResponse } from 'node:http';
 import { HeaderMap } from '@apollo/server';
-import type { FastifyReply, FastifyRequest } from 'fastify';
-import type { Identify } from '../../auth/identify.js';
+import type { FastifyReply, FastifyRequest, RouteShorthandOptionsWithHandler } from 'fastify';
 import type { Engine } from '../../operation/engine.js';
+import type { Bounds } from '../../operation/input-limits.js';
 import type { Exchange } from '../../operation/scope.js';
 import type { Log } from '../../platform/log.js';
 import { andThen, type MaybePromise } from '../../platform/maybe-async.js';
-import type { Config } from '../config.js';
 import { LazyExchange } from '../exchange.js';
+import { Admission, type AdmissionParts } from './admission.js';
 import { batchFault, persistedQueryFault, sendError } from './malformed.js';
 import { respond } from './response.js';
 
 export const GRAPHQL_PATH = '/graphql';
 
-export interface GraphqlParts {
+export interface GraphqlParts extends AdmissionParts {
   readonly engine: Engine;
-  readonly identify: Identify;
-  readonly config: Config;
+  readonly inputLimits: Bounds;
   readonly log: Log;
 }
 
@@ -46,13 +45,19 @@ function extensionsIn(search: string): unknown {
 }
 
 /** The HTTP transport. Each entry of a batch is an operation of its own, with its own context. */
-export function graphqlRoute({
-  engine,
-  identify,
-  config,
-  log,
-}: GraphqlParts): (request: FastifyRequest, reply: FastifyReply) => Promise<FastifyReply> {
-  return async (request, reply) => {
+export function graphqlRoute(parts: GraphqlParts): RouteShorthandOptionsWithHandler {
+  const { engine, gate, config, inputLimits, log } = parts;
+  const admissions = new WeakMap<FastifyRequest, Admission>();
+
+  /** Before the body is read, so that a request that cannot be parsed counts too. */
+  async function onRequest(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply | undefined> {
+    const admission = new Admission(parts, request, reply);
+    admissions.set(request, admission);
+    return (await admission.admit(1)) ? undefined : reply;
+  }
+
+  async function handler(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+    const admission = admissions.get(request) ?? new Admission(parts, request, reply);
     const { id, method, url } = request;
     const search = url.includes('?') ? url.slice(url.indexOf('?')) : '';
     const batch = method === 'POST' && Array.isArray(request.body) ? (request.body as unknown[]) : undefined;
@@ -63,14 +68,15 @@ export function graphqlRoute({
         ? [extensionsIn(search)]
         : bodies.map((body) => (body as { extensions?: unknown } | null)?.extensions);
     const fault =
-      (batch && batchFault(batch, config.apollo?.allowBatchedHttpRequests ?? true)) ??
+      (batch && batchFault(batch, config.apollo?.allowBatchedHttpRequests ?? true, inputLimits.maxBatch)) ??
       extensions.map(persistedQueryFault).find(Boolean);
     if (fault) return sendError(reply, 400, 'BAD_REQUEST', fault);
+    if (gate.isActive && bodies.length > 1 && !(await admission.admit(bodies.length - 1))) return reply;
 
     let exchange: MaybePromise<Exchange> | undefined;
     const exchangeOf = (): MaybePromise<Exchange> =>
       (exchange ??= andThen(
-        identify({ id, headers: request.headers, ip: request.ip, raw: request.raw }),
+        admission.caller(),
         (caller) => new LazyExchange(caller, log, () => signalOf(reply.raw)),
       ));
 
@@ -79,6 +85,8 @@ export function graphqlRoute({
       bodies.map((body) => engine.overHttp({ method, headers, search, body }, id, exchangeOf)),
     );
     const text = answers.map(({ body }) => body).join();
-    return respond(reply, answers, batch ? `[${text}]` : text, config);
-  };
+    return respond(reply, answers, batch ? `[${text}]` : text, admission.usage, config);
+  }
+
+  return gate.isActive ? { onRequest, handler } : { handler };
 }

@@ -1,11 +1,14 @@
 import type { FastifyError, FastifyReply } from 'fastify';
 import { serialize } from '../../operation/result.js';
 
-export const MAX_BODY_BYTES = 1024 * 1024;
-const MAX_BATCH = 20;
-
 /** Answers in the shape of any other error, for a request that never became an operation. */
-export function sendError(reply: FastifyReply, status: number, code: string, message: string): FastifyReply {
+export function sendError(
+  reply: FastifyReply,
+  status: number,
+  code: string,
+  message: string,
+  extensions?: object,
+): FastifyReply {
   return reply
     .status(status)
     .headers({
@@ -13,21 +16,27 @@ export function sendError(reply: FastifyReply, status: number, code: string, mes
       'cache-control': 'no-store',
       'x-request-id': reply.request.id,
     })
-    .send(serialize({ errors: [{ message, extensions: { code } }] }, reply.request.id));
+    .send(serialize({ errors: [{ message, extensions: { code, ...extensions } }] }, reply.request.id));
 }
 
 /** Why Fastify could not read a request, in our words where its own do not help. */
-export function explain({ code, message }: FastifyError): string {
-  if (code === 'FST_ERR_CTP_BODY_TOO_LARGE') return `The body is over the limit of ${MAX_BODY_BYTES} bytes.`;
+export function explain({ code, message }: FastifyError, maxBodyBytes: number): string {
+  if (code === 'FST_ERR_CTP_BODY_TOO_LARGE')
+    return `The body is over the limit of ${maxBodyBytes} bytes (limits.maxBodyBytes).`;
   if (code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE')
     return 'Send the body as JSON, with "Content-Type: application/json".';
   return code === 'FST_ERR_BAD_URL' ? 'The address is not a valid URL.' : message;
 }
 
-export function batchFault(batch: readonly unknown[], allowed: boolean): string | undefined {
+export function batchFault(
+  batch: readonly unknown[],
+  allowed: boolean,
+  maxBatch: number,
+): string | undefined {
   if (!allowed) return 'Batches are turned off. Send one operation a request.';
   if (batch.length === 0) return 'The batch is empty.';
-  if (batch.length > MAX_BATCH) return `The batch is over the limit of ${MAX_BATCH} operations.`;
+  if (batch.length > maxBatch)
+    return `The batch is over the limit of ${maxBatch} operations (limits.maxBatch).`;
   return batch.every((entry) => typeof entry === 'object' && entry !== null && !Array.isArray(entry))
     ? undefined
     : 'Each entry of a batch must be an object.';

@@ -1,6 +1,7 @@
 import type { FastifyReply } from 'fastify';
 import type { Freshness } from '../../cache/cache.js';
 import { limitHeaders } from '../../limits/headers.js';
+import type { Usage } from '../../limits/limiter.js';
 import type { Answer } from '../../operation/engine.js';
 import { digest } from '../../platform/canonical.js';
 import type { Config } from '../config.js';
@@ -35,6 +36,7 @@ export function respond(
   reply: FastifyReply,
   answers: readonly Answer[],
   body: string,
+  admitted: readonly Usage[],
   { http: { refusalStatus = true } = {}, auth }: Config,
 ): FastifyReply {
   for (const { headers } of answers) for (const [name, value] of headers) reply.header(name, value);
@@ -49,7 +51,7 @@ export function respond(
     : strictest(answers);
   const isShared = freshness && !freshness.private && !reply.hasHeader('set-cookie');
   // A shared cache would show one caller's figures to the next.
-  if (!isShared) reply.headers(limitHeaders(answers.flatMap(({ usage }) => usage)));
+  if (!isShared) reply.headers(limitHeaders([...admitted, ...answers.flatMap(({ usage }) => usage)]));
   if (!freshness) return reply.header('cache-control', 'no-store').send(body);
 
   const tag = `"${digest(body)}"`;

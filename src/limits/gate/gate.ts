@@ -1,0 +1,86 @@
+import { apiError } from '../../platform/errors.js';
+import type { MaybePromise } from '../../platform/maybe-async.js';
+import type { Caller, RequestDetails } from '../../platform/viewer.js';
+import { configuredLimits } from '../declare/configured.js';
+import { createLimiter, type Limiter, type LimiterParts, type Refusal, type Usage } from '../limiter.js';
+import type { LimiterOptions } from '../options.js';
+import { MemoryStore } from '../stores/memory.js';
+import { withBans } from './allowances.js';
+import { Bans } from './bans.js';
+import { exempting, standingBy } from './lists.js';
+import type { GateOptions } from './options.js';
+
+export interface Arrival {
+  readonly request: RequestDetails;
+  /** Not called for a blocked address, nor when nothing here depends on who is calling. */
+  readonly caller: () => MaybePromise<Caller>;
+  readonly usage: Usage[];
+}
+
+/** What every transport passes before it parses anything: the lists, a ban, then `limits.default`. */
+export interface Gate {
+  /** Throws `FORBIDDEN`, `RATE_LIMITED` or `SERVICE_UNAVAILABLE`. */
+  admit(operations: number, arrival: Arrival): Promise<void>;
+  /** False if it admits everything, so that a transport need not ask. */
+  readonly isActive: boolean;
+}
+
+interface GateParts extends Omit<LimiterParts, 'onRefusal'> {
+  readonly options: (LimiterOptions & GateOptions) | undefined;
+}
+
+/** A caller whom identifying refuses outright still pays, by address. The transport then reports that refusal. */
+async function payerOf({ caller, request }: Arrival): Promise<Caller> {
+  try {
+    const found = await caller();
+    // Anyone can collect resource tokens, so holding many must buy no more calls.
+    return found.viewer?.resource ? { viewer: null, request } : found;
+  } catch {
+    return { viewer: null, request };
+  }
+}
+
+/** The gate, and a limiter that honours the allow list and reports its refusals to the gate. */
+export function createGate(parts: GateParts): { gate: Gate; limiter: Limiter } {
+  const { options = {}, shared, clock, log } = parts;
+  const standingOf = standingBy(options);
+  const defaults = configuredLimits('default', options);
+  const memory = options.ban && new MemoryStore(clock, log);
+  const bans = options.ban && memory && new Bans(options.ban, shared, memory);
+  // A caller is not to blame for an allowance that others have used up.
+  const blameless = new Set(
+    [...parts.limits.values(), defaults, configuredLimits('budget', options)]
+      .flat()
+      .filter(({ by }) => by === 'EVERYONE')
+      .map(({ name }) => name),
+  );
+
+  async function onRefusal({ limit, caller, retryAfter }: Refusal): Promise<void> {
+    const banned = bans && !blameless.has(limit) ? await bans.strike(caller) : false;
+    if (banned) log.warn({ requestId: caller.request.id, limit }, 'A caller is banned for a while.');
+    await options.onRefusal?.({ limit, viewer: caller.viewer, request: caller.request, retryAfter, banned });
+  }
+
+  const counting = createLimiter({ ...parts, onRefusal });
+  const limiter: Limiter = {
+    ...(options.allow?.length ? exempting(counting, (ip) => standingOf(ip) === 'allowed') : counting),
+    allowances: (scope) => withBans(counting.allowances(scope), bans, scope),
+    close: () => (memory?.close(), counting.close()),
+  };
+
+  const asksWho = bans !== undefined || defaults.length > 0;
+  async function admit(operations: number, arrival: Arrival): Promise<void> {
+    const standing = standingOf(arrival.request.ip);
+    if (standing === 'blocked') throw apiError('FORBIDDEN', 'Requests from your address are refused.');
+    if (standing === 'allowed' || !asksWho) return;
+    const caller = await payerOf(arrival);
+    const retryAfter = Math.ceil(((await bans?.remainingMs(caller)) ?? 0) / 1000);
+    if (retryAfter > 0) {
+      const message = `Too many of your requests were refused. Try again in ${retryAfter}s.`;
+      throw apiError('RATE_LIMITED', message, { reason: 'BANNED', retryAfter });
+    }
+    await counting.chargeDefault(operations, { caller, usage: arrival.usage });
+  }
+
+  return { gate: { admit, isActive: asksWho || Boolean(options.block?.length) }, limiter };
+}

@@ -1,0 +1,64 @@
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import { GraphQLError } from 'graphql';
+import type { Identify } from '../../auth/identify.js';
+import type { Gate } from '../../limits/gate/gate.js';
+import { limitHeaders } from '../../limits/headers.js';
+import type { Usage } from '../../limits/limiter.js';
+import type { MaybePromise } from '../../platform/maybe-async.js';
+import type { Caller, RequestDetails } from '../../platform/viewer.js';
+import type { Config } from '../config.js';
+import { callerAddress, type TrustProxy } from '../proxies.js';
+import { sendError } from './malformed.js';
+
+export interface AdmissionParts {
+  readonly gate: Gate;
+  readonly identify: Identify;
+  readonly trustProxy: TrustProxy | undefined;
+  readonly config: Config;
+}
+
+const STATUS: Readonly<Record<string, number>> = {
+  FORBIDDEN: 403,
+  RATE_LIMITED: 429,
+  SERVICE_UNAVAILABLE: 503,
+};
+
+/** One HTTP request's way through the gate, which begins before its body is read. */
+export class Admission {
+  readonly usage: Usage[] = [];
+  readonly #details: RequestDetails;
+  #caller: MaybePromise<Caller> | undefined;
+
+  constructor(
+    private readonly parts: AdmissionParts,
+    { id, headers, raw }: FastifyRequest,
+    private readonly reply: FastifyReply,
+  ) {
+    this.#details = { id, headers, ip: callerAddress(raw, parts.trustProxy), raw };
+  }
+
+  caller(): MaybePromise<Caller> {
+    return (this.#caller ??= this.parts.identify(this.#details));
+  }
+
+  /** Charges that many operations. If they are refused, it sends the answer and gives false. */
+  async admit(operations: number): Promise<boolean> {
+    const { gate, config } = this.parts;
+    try {
+      await gate.admit(operations, {
+        request: this.#details,
+        caller: () => this.caller(),
+        usage: this.usage,
+      });
+      return true;
+    } catch (error) {
+      if (!(error instanceof GraphQLError)) throw error;
+      const { code, ...extensions } = error.extensions;
+      const status = config.http?.refusalStatus === false ? 200 : (STATUS[String(code)] ?? 500);
+      this.reply.headers(limitHeaders(this.usage));
+      if (typeof extensions.retryAfter === 'number') this.reply.header('retry-after', extensions.retryAfter);
+      void sendError(this.reply, status, String(code), error.message, extensions);
+      return false;
+    }
+  }
+}
