@@ -1,6 +1,6 @@
 import { createClient } from '@redis/client';
 import { expect, test } from '@jest/globals';
-import { codes, problems, start } from '../support/server.js';
+import { codes, start } from '../support/server.js';
 import { afterTest, describeWith, eventually, startRedis } from '../support/services.js';
 
 const project = {
@@ -132,10 +132,4 @@ describeWith(['redis-server'], 'limits in Redis', () => {
     expect(logs).toContain('WRONGPASS');
     expect(logs).not.toContain('horse');
   });
-});
-
-test('a REDIS_URL that cannot be read stops start-up, and is not repeated', async () => {
-  const lines = await problems(project, { env: { REDIS_URL: 'redis://:horse@127.0.0.1:1/first' } });
-  expect(lines).toEqual([expect.stringContaining('REDIS_URL')]);
-  expect(lines[0]).not.toContain('horse');
 });

@@ -62,7 +62,12 @@ export async function startRedisCluster(options = {}) {
   const all = [];
   async function addNode() {
     const bus = await freePort();
-    const config = ['cluster-enabled yes', `cluster-port ${bus}`, ...asReplica(options)];
+    const config = [
+      'cluster-enabled yes',
+      `cluster-port ${bus}`,
+      'cluster-node-timeout 5000',
+      ...asReplica(options),
+    ];
     const node = await startNode({ ...options, config });
     for (const other of all) await other.send('CLUSTER', 'MEET', '127.0.0.1', node.port, bus);
     all.push({ ...node, id: await node.send('CLUSTER', 'MYID') });
@@ -89,8 +94,9 @@ export async function startRedisCluster(options = {}) {
       await ready(replica);
       await replica.send('CLUSTER', 'REPLICATE', master.id);
       await replicating(replica);
+      // Masters vote only for a node that they know to be a replica.
       for (const node of nodes)
-        await eventually(async () => (await node.send('CLUSTER', 'NODES')).includes(replica.id));
+        await eventually(async () => (await node.send('CLUSTER', 'REPLICAS', master.id)).length > 0);
       return replica;
     },
   };
