@@ -1,7 +1,7 @@
 import { canonical, digest } from '../platform/canonical.js';
 import type { Clock } from '../platform/clock.js';
 import type { Redis } from '../platform/redis.js';
-import { Entries } from './entries.js';
+import { Entries, type Content } from './entries.js';
 import type { CacheScope } from './hints.js';
 import { Ledger } from './ledger.js';
 import { memoryStore, redisStore, type Store } from './store.js';
@@ -17,7 +17,7 @@ export interface Freshness {
 }
 
 export interface Served {
-  readonly text: string | undefined;
+  readonly content: Content | undefined;
   /** Undefined when no cache may keep the response. */
   readonly freshness: Freshness | undefined;
 }
@@ -48,11 +48,11 @@ export class Cache {
     return new Ledger(this.#versions);
   }
 
-  /** Gives the stored text for `identity`, or runs `produce`, which gives no text if its result must not be kept. */
+  /** Gives the stored content for `identity`, or runs `produce`, which gives none if its result must not be kept. */
   async serve(
     identity: unknown,
     scope: CacheScope,
-    produce: () => Promise<string | undefined>,
+    produce: () => Promise<Content | undefined>,
   ): Promise<Served> {
     const { reads, caller } = scope;
     const key = digest(canonical(identity));
@@ -64,19 +64,19 @@ export class Cache {
     if (entry && (entry.private || !reads.private)) {
       const age = Math.max(0, Math.floor((madeAt - entry.madeAt) / 1000));
       return {
-        text: entry.text,
+        content: entry,
         freshness: { maxAge: entry.maxAge, private: entry.private, hit: true, age },
       };
     }
 
     await reads.sources([EVERYTHING]);
-    const text = await produce();
-    if (text === undefined) return { text, freshness: undefined };
-    const reason = await this.#entries.keep(key, caller.viewer, text, madeAt, reads);
+    const content = await produce();
+    if (!content) return { content, freshness: undefined };
+    const reason = await this.#entries.keep(key, caller.viewer, content, madeAt, reads);
     if (reason) scope.log.debug(`The response was not stored: it ${reason}.`);
     const reusable = reads.maxAge > 0 && !reads.readRequest;
     return {
-      text,
+      content,
       freshness: reusable ? { maxAge: reads.maxAge, private: reads.private, hit: false, age: 0 } : undefined,
     };
   }

@@ -5,8 +5,13 @@ import type { Ledger } from './ledger.js';
 import type { Store } from './store.js';
 import type { Versions } from './versions.js';
 
-export interface Entry {
+export interface Content {
   readonly text: string;
+  /** What working it out cost. An entry that an earlier release stored has none. */
+  readonly cost?: number;
+}
+
+export interface Entry extends Content {
   /** When the work that gave it began, in milliseconds. */
   readonly madeAt: number;
   readonly maxAge: number;
@@ -54,7 +59,7 @@ export class Entries {
   async keep(
     key: string,
     viewer: Viewer | null,
-    text: string,
+    content: Content,
     madeAt: number,
     ledger: Ledger,
   ): Promise<string | undefined> {
@@ -62,7 +67,7 @@ export class Entries {
     if (ledger.obstacle !== undefined) return ledger.obstacle;
     if (ledger.private && !viewer) return 'is private, and the caller is anonymous';
     const entry = {
-      text,
+      ...content,
       madeAt,
       maxAge: ledger.maxAge,
       private: ledger.private,

@@ -109,6 +109,11 @@ export class Session {
     else if (!this.#statements.isUndone()) await task();
   }
 
+  /** True while a mutation field is too far into its commit for `abort` to undo it. */
+  get isCommitting(): boolean {
+    return this.#lazyStatements?.isCommitting === true;
+  }
+
   /** Rolls back what is open and refuses every later statement. It never rejects. */
   abort(): Promise<void> {
     return this.#statements.abort();

@@ -33,6 +33,11 @@ export class Statements {
     return this.#field !== undefined && startedBy.getStore() === this.#field;
   }
 
+  /** True from the moment at which the running mutation field asks to commit. */
+  get isCommitting(): boolean {
+    return this.#field?.state === 'committing' || this.#field?.state === 'committed';
+  }
+
   /** Runs a mutation field. Until it ends, the session's statements belong to its transaction. */
   async inField<T>(work: () => Promise<T>): Promise<T> {
     const transaction = (this.#field = this.#newRoot());

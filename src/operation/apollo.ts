@@ -4,7 +4,8 @@ import { execute, type ExecutionResult } from 'graphql';
 import type { Log } from '../platform/log.js';
 import { SCOPE } from '../platform/scope.js';
 import type { Context, ScopedContext } from './context.js';
-import { DocumentStore } from './documents.js';
+import { gateRule, parseLimits } from './document/gate.js';
+import { DocumentStore } from './document/store.js';
 import type { ErrorMask } from './errors.js';
 import { SerializedData } from './result.js';
 import { runOperation, type Parts } from './run.js';
@@ -73,11 +74,13 @@ export function createApollo(
   mask: ErrorMask,
   log: Log,
 ): ApolloServer<ScopedContext> {
-  const { plugins = [] } = options;
+  const { plugins = [], validationRules = [] } = options;
   return new ApolloServer<ScopedContext>({
     ...options,
     gateway: gatewayTo(parts, mask, plugins.length > 0),
     documentStore: new DocumentStore(),
+    parseOptions: parseLimits(parts.inputLimits),
+    validationRules: [gateRule(parts.inputLimits), ...validationRules],
     // It would instrument every field. The plan and the hints work the policy out instead.
     plugins: [ApolloServerPluginCacheControlDisabled(), ...plugins],
     formatError: (formatted, error) => mask.format(formatted, error),

@@ -3,6 +3,7 @@ import type { Tokens } from '../auth/resources/tokens.js';
 import type { Em } from '../data/database.js';
 import { loadersOf, type Loaders } from '../data/loaders.js';
 import { paginateOf, type Paginate } from '../data/paginate.js';
+import type { Allowances } from '../limits/limiter.js';
 import type { Log } from '../platform/log.js';
 import type { MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
@@ -25,8 +26,10 @@ export interface Context {
   readonly unguarded: <T>(work: () => MaybePromise<T>) => Promise<T>;
   /** Issues and revokes resource tokens. */
   readonly tokens: Tokens;
+  /** Reads and resets allowances, by default this caller's. A result that uses it is not cached. */
+  readonly limits: Allowances;
   readonly log: Log;
-  /** Aborts when the caller leaves. */
+  /** Aborts when the caller leaves, the deadline passes, or the response grows over its limit. */
   readonly signal: AbortSignal;
 }
 
@@ -54,6 +57,7 @@ const VALUES: { readonly [K in keyof Context]: (scope: OperationScope) => Contex
   paginate: paginateOf,
   unguarded: (scope) => async (work) => (scope.session ? scope.session.unguarded(work) : work()),
   tokens: (scope) => scope.tokens,
+  limits: (scope) => scope.allowances,
   log: (scope) => scope.log,
   signal: (scope) => scope.signal,
 };

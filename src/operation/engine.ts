@@ -11,15 +11,18 @@ import type { CheckedSchema } from '../schema/build.js';
 import { createApollo, type ApolloOptions } from './apollo.js';
 import { baseContext, extendedContext, type ContextFunction, type ScopedContext } from './context.js';
 import { ErrorMask } from './errors.js';
+import type { Bounds } from './input-limits.js';
 import { routeContexts } from './narrow.js';
 import { Planner } from './plan.js';
 import { serialize } from './result.js';
 import { OperationScope, type Exchange, type ScopeParts } from './scope.js';
+import { superviseFields } from './supervise.js';
 import type { Variables } from './variables.js';
 
 export interface EngineParts {
   readonly checked: CheckedSchema;
   readonly limiter: Limiter;
+  readonly inputLimits: Bounds;
   readonly cache: Cache;
   readonly database: Database | undefined;
   readonly tokens: ResourceTokens;
@@ -35,6 +38,8 @@ export interface Answer {
   /** What Apollo Server and the plugins set. */
   readonly headers: HeaderMap;
   readonly body: string;
+  /** What an `ETag` is made from: the body without `extensions.cost`, which differs at each call. */
+  readonly content: string;
   readonly usage: OperationScope['usage'];
   readonly freshness: Freshness | undefined;
 }
@@ -43,6 +48,13 @@ export interface DirectRequest {
   readonly query: string | DocumentNode;
   readonly variables?: Variables;
   readonly operationName?: string;
+}
+
+/** What Apollo Server gives. */
+interface Reply {
+  readonly status?: number;
+  readonly headers: HeaderMap;
+  readonly result: FormattedExecutionResult | string;
 }
 
 const REFUSAL_STATUS = new Map<unknown, number>([
@@ -61,9 +73,10 @@ export class Engine {
 
   constructor(parts: EngineParts) {
     this.#parts = parts;
-    this.#mask = new ErrorMask(parts.log, parts.apollo.formatError);
-    const { checked, database, tokens } = parts;
-    this.#scopeParts = { database, rules: checked.rules, tokens };
+    this.#mask = new ErrorMask(parts.log, parts.inputLimits, parts.apollo.formatError);
+    const { checked, database, tokens, limiter, inputLimits } = parts;
+    this.#scopeParts = { database, rules: checked.rules, tokens, limiter, inputLimits };
+    superviseFields(checked, Math.max(inputLimits.maxObjects, inputLimits.maxResponseBytes / 2));
     const scopes = rootScopes(checked.rules);
     if (scopes.size > 0) routeContexts(checked, Boolean(parts.apollo.plugins?.length));
     this.#apollo = createApollo(
@@ -90,45 +103,55 @@ export class Engine {
   }
 
   /** `exchangeOf` is called only once the request has passed the CSRF check. */
-  async overHttp(
+  overHttp(
     request: HTTPGraphQLRequest,
-    requestId: string,
-    exchangeOf: () => MaybePromise<Exchange>,
-  ): Promise<Answer> {
-    let scope: OperationScope | undefined;
-    const { status, headers, body } = await this.#apollo.executeHTTPGraphQLRequest({
-      httpGraphQLRequest: request,
-      context: async () => this.#contextOf((scope = this.#open(await exchangeOf()))),
-    });
-    if (body.kind !== 'complete') throw new Error('Incremental delivery is not supported.');
-    const result = body.string as string | FormattedExecutionResult;
-    // Only the landing page comes as text.
-    if (typeof result === 'string')
-      return { status: 200, headers, body: result, usage: [], freshness: undefined };
-    return { headers, ...this.#outcome(result, status, requestId, scope) };
-  }
-
-  async direct(
-    request: DirectRequest,
     id: string,
     exchangeOf: () => MaybePromise<Exchange>,
   ): Promise<Answer> {
-    let scope: OperationScope | undefined;
-    let response;
+    return this.#answer(id, exchangeOf, async (context) => {
+      const { status, headers, body } = await this.#apollo.executeHTTPGraphQLRequest({
+        httpGraphQLRequest: request,
+        context,
+      });
+      if (body.kind !== 'complete') throw new Error('Incremental delivery is not supported.');
+      return { status, headers, result: body.string };
+    });
+  }
+
+  direct(request: DirectRequest, id: string, exchangeOf: () => MaybePromise<Exchange>): Promise<Answer> {
+    return this.#answer(id, exchangeOf, async (context) => {
+      const { http, body } = await this.#apollo.executeOperation(request, { contextValue: await context() });
+      if (body.kind !== 'single') throw new Error('Incremental delivery is not supported.');
+      return { ...http, result: body.singleResult };
+    });
+  }
+
+  /** The deadline runs from the moment at which `ask` wants a context, until there is an answer. */
+  async #answer(
+    requestId: string,
+    exchangeOf: () => MaybePromise<Exchange>,
+    ask: (context: () => Promise<ScopedContext>) => Promise<Reply>,
+  ): Promise<Answer> {
+    let scope = undefined as OperationScope | undefined;
+    let reply: Reply;
     try {
-      scope = this.#open(await exchangeOf());
-      response = await this.#apollo.executeOperation(request, { contextValue: await this.#contextOf(scope) });
+      reply = await new Promise((resolve, reject) => {
+        ask(async () => {
+          scope = this.#open(await exchangeOf());
+          scope.watch.onAbandon = reject;
+          return this.#contextOf(scope);
+        }).then(resolve, reject);
+      });
     } catch (thrown) {
-      // Over HTTP, Apollo Server does this itself.
       const errors = [this.#mask.format(locatedError(thrown, undefined).toJSON(), thrown)];
-      return { headers: new HeaderMap(), ...this.#outcome({ errors }, 500, id, scope) };
+      reply = { status: 500, headers: new HeaderMap(), result: { errors } };
     }
-    const { http, body } = response;
-    if (body.kind !== 'single') throw new Error('Incremental delivery is not supported.');
-    return {
-      headers: http.headers,
-      ...this.#outcome(body.singleResult, http.status, id, scope),
-    };
+    scope?.watch.end();
+    const { status, headers, result } = reply;
+    // Only the landing page comes as text.
+    if (typeof result === 'string')
+      return { status: 200, headers, body: result, content: result, usage: [], freshness: undefined };
+    return { headers, ...this.#outcome(result, status, requestId, scope) };
   }
 
   #open(exchange: Exchange): OperationScope {
@@ -140,10 +163,12 @@ export class Engine {
 
   #contextOf(scope: OperationScope): MaybePromise<ScopedContext> {
     if (!this.#parts.context) return baseContext(scope);
-    return extendedContext(scope, this.#parts.context).catch((error: unknown) => {
-      this.#mask.log(error, scope.log);
-      throw error;
-    });
+    return Promise.resolve(scope.watch.within(extendedContext(scope, this.#parts.context))).catch(
+      (error: unknown) => {
+        this.#mask.log(error, scope.log);
+        throw error;
+      },
+    );
   }
 
   #outcome(
@@ -157,11 +182,19 @@ export class Engine {
       result.data === undefined
         ? REFUSAL_STATUS.get(scope?.refusal ?? result.errors?.[0]?.extensions?.code)
         : undefined;
+    const freshness = result.errors ? undefined : scope?.freshness;
+    // A shared cache would show one caller's figures to the next.
+    const cost = freshness?.private === false ? undefined : scope?.cost;
+    const body = serialize(
+      cost ? { ...result, extensions: { ...result.extensions, cost } } : result,
+      requestId,
+    );
     return {
       status: ((status === 400 || status === 500) && refusal) || (status ?? 200),
-      body: serialize(result, requestId),
+      body,
+      content: cost && freshness ? serialize(result, requestId) : body,
       usage: scope?.usage ?? [],
-      freshness: result.errors ? undefined : scope?.freshness,
+      freshness,
     };
   }
 }

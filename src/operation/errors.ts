@@ -2,6 +2,8 @@ import { ApolloServerErrorCode } from '@apollo/server/errors';
 import { GraphQLError, type GraphQLFormattedError } from 'graphql';
 import { dataError } from '../data/errors.js';
 import type { Log } from '../platform/log.js';
+import { aboutDocument } from './document/gate.js';
+import type { Bounds } from './input-limits.js';
 
 const REQUEST_FAULTS = new Set<unknown>(
   Object.values(ApolloServerErrorCode).filter((code) => code !== ApolloServerErrorCode.INTERNAL_SERVER_ERROR),
@@ -30,6 +32,7 @@ export class ErrorMask {
 
   constructor(
     private readonly fallback: Log,
+    private readonly bounds: Bounds,
     /** The project's `formatError`, which gets the masked error and the original. */
     private readonly finish: Formatter = (formatted) => formatted,
   ) {}
@@ -47,7 +50,7 @@ export class ErrorMask {
   }
 
   format(formatted: GraphQLFormattedError, error: unknown): GraphQLFormattedError {
-    return this.finish(this.#mask(formatted, error), error);
+    return this.finish(this.#mask(aboutDocument(formatted, error, this.bounds), error), error);
   }
 
   #mask(formatted: GraphQLFormattedError, error: unknown): GraphQLFormattedError {

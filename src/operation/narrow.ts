@@ -11,6 +11,7 @@ import type { Field } from '../platform/fields.js';
 import { andThen, type MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
 import type { CheckedSchema } from '../schema/build.js';
+import type { Call } from './authorize.js';
 import { watchContext, type ScopedContext } from './context.js';
 import type { ContextRouter, OperationScope } from './scope.js';
 
@@ -29,7 +30,7 @@ function topKeyOf(path: Path): string | number {
  * An operation with a narrow credential runs as an anonymous caller's. A root field under which the credential
  * counts, and all below it, gets a second context, with its own scope, em and values of the `context` function.
  */
-export class NarrowContexts implements ContextRouter {
+class NarrowContexts implements ContextRouter {
   readonly #made = new Map<string, MaybePromise<ScopedContext>>();
   readonly #underRoots = new WeakMap<Path, ScopedContext>();
   readonly #fromPlugins: Readonly<Record<string, unknown>>;
@@ -85,6 +86,16 @@ export class NarrowContexts implements ContextRouter {
     this.#made.set(key, context);
     return context;
   }
+}
+
+/** The same calls, each with the context that the narrow credential gives its field. */
+export function narrowCalls(
+  parts: NarrowParts,
+  calls: readonly Call[],
+  context: ScopedContext,
+): Promise<Call[]> {
+  const narrow = (context[SCOPE].narrow = new NarrowContexts(parts, context));
+  return Promise.all(calls.map(async (call) => ({ ...call, context: await narrow.forRoot(call.field) })));
 }
 
 type Resolve = NonNullable<Field['resolve']>;

@@ -4,15 +4,17 @@ import {
   visit,
   type DocumentNode,
   type FieldNode,
-  type FragmentDefinitionNode,
   type GraphQLObjectType,
   type OperationDefinitionNode,
 } from 'graphql';
 import { collectFields } from 'graphql/execution/collectFields.js';
 import type { FieldGuard } from '../auth/read.js';
 import { rootMaxAge } from '../cache/hints.js';
+import { Estimates } from '../limits/cost/remembered.js';
 import type { Field } from '../platform/fields.js';
 import type { CheckedSchema } from '../schema/build.js';
+import { fragmentsOf, isIntrospection, type Fragments } from './document/shape.js';
+import type { FieldsByKey } from './size/fields.js';
 import type { Variables } from './variables.js';
 
 /** One key of the response's root. Every alias is one. */
@@ -32,13 +34,17 @@ export interface Plan {
   readonly asksMeta: boolean;
   /** The longest that the root fields allow the response to be reused. */
   readonly maxAge: number;
+  readonly estimates: Estimates;
+  /** The root's `__schema` and `__type` fields, if it has any. */
+  readonly introspection: FieldsByKey | undefined;
 }
 
 const PLANS_FOR_ONE_OPERATION = 4;
 
 /** The plans of one operation: one for each way that its variables switch fields on and off. */
 class OperationPlans {
-  readonly #fragments = Object.create(null) as Record<string, FragmentDefinitionNode>;
+  readonly #fragments: Fragments;
+  readonly #estimates: Estimates;
   readonly #switches: string[];
   readonly #plans = new Map<string, Plan>();
 
@@ -48,9 +54,15 @@ class OperationPlans {
     private readonly operation: OperationDefinitionNode,
     private readonly rootType: GraphQLObjectType,
   ) {
-    for (const node of document.definitions) {
-      if (node.kind === Kind.FRAGMENT_DEFINITION) this.#fragments[node.name.value] = node;
-    }
+    const fragments = (this.#fragments = fragmentsOf(document));
+    const { schema, prices } = checked;
+    this.#estimates = new Estimates({
+      schema,
+      prices,
+      fragments,
+      rootType,
+      selectionSet: operation.selectionSet,
+    });
     const switches = new Set<string>();
     if (operation.variableDefinitions?.length) {
       visit(document, {
@@ -92,7 +104,16 @@ class OperationPlans {
             calls.map(({ field }) => field),
           )
         : 0;
-    return { calls, asksMeta: calls.length < collected.size, maxAge };
+    const meta = [...collected].flatMap(([key, [node, ...rest]]) =>
+      node && isIntrospection(node) ? [[key, [node, ...rest]] as const] : [],
+    );
+    return {
+      calls,
+      asksMeta: calls.length < collected.size,
+      maxAge,
+      estimates: this.#estimates,
+      introspection: meta.length > 0 ? new Map(meta) : undefined,
+    };
   }
 }
 

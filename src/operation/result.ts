@@ -5,6 +5,15 @@ export class SerializedData {
   constructor(readonly text: string) {}
 }
 
+/** `extensions.cost` */
+export interface CostReport {
+  readonly estimate: number;
+  readonly actual: number;
+  /** Of the caller's budget. Absent if the operation was refused. */
+  readonly remaining?: number;
+  readonly max?: number;
+}
+
 function withRequestId(error: GraphQLFormattedError, requestId: string): GraphQLFormattedError {
   return { ...error, extensions: { ...error.extensions, requestId } };
 }

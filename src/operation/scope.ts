@@ -8,12 +8,16 @@ import type { Freshness } from '../cache/cache.js';
 import type { Ledger } from '../cache/ledger.js';
 import type { Database } from '../data/database.js';
 import type { Session } from '../data/session.js';
-import type { LimitScope } from '../limits/limiter.js';
+import type { Allowances, Limiter, LimitScope } from '../limits/limiter.js';
 import type { Field } from '../platform/fields.js';
 import type { Log } from '../platform/log.js';
 import type { MaybePromise } from '../platform/maybe-async.js';
 import type { Caller } from '../platform/viewer.js';
 import type { FullScope } from '../schema/enforce.js';
+import type { Bounds } from './input-limits.js';
+import type { CostReport } from './result.js';
+import { Meter } from './size/meter.js';
+import { Watch } from './watch.js';
 
 /** One request as its transport sees it. The operations of a batch share it. */
 export interface Exchange {
@@ -34,12 +38,20 @@ export interface ScopeParts {
   readonly database: Database | undefined;
   readonly rules: Rules;
   readonly tokens: ResourceTokens;
+  readonly limiter: Limiter;
+  readonly inputLimits: Bounds;
 }
 
 /** The state of one operation. What a request does not use is never made. */
 export class OperationScope implements FullScope {
   usage: LimitScope['usage'] = [];
   refusedRoots = new Map<string | number, Error>();
+  /** The keys of the root fields whose resolvers gave a value. In a mutation, those have committed. */
+  succeededRoots: (string | number)[] = [];
+  /** The keys of the root's introspection fields, if it has any. */
+  introspects: readonly string[] | undefined;
+  /** Set when there is a budget. */
+  cost: CostReport | undefined;
   context!: AuthContext;
   operation: OperationDefinitionNode | undefined;
   suppliedVariables: Readonly<Record<string, unknown>> = {};
@@ -58,12 +70,15 @@ export class OperationScope implements FullScope {
   readonly #parts: ScopeParts;
   #session: Session | undefined;
   #tokens: Tokens | undefined;
+  #signal: AbortSignal | undefined;
 
   constructor(
     exchange: Exchange,
     readonly reads: Ledger,
     parts: ScopeParts,
     readonly caller: Caller = withoutNarrow(exchange.caller),
+    readonly watch = new Watch(parts.inputLimits.timeoutMs),
+    readonly meter = new Meter(parts.inputLimits),
   ) {
     this.#exchange = exchange;
     this.#parts = parts;
@@ -76,9 +91,16 @@ export class OperationScope implements FullScope {
 
   /** The same planned operation for another caller. It shares the charges and the ledger, but no context or rows. */
   as(caller: Caller): OperationScope {
-    const { usage, refusedRoots, operation, suppliedVariables, narrow } = this;
-    const scope = new OperationScope(this.#exchange, this.reads, this.#parts, caller);
-    return Object.assign(scope, { usage, refusedRoots, operation, suppliedVariables, narrow });
+    const { usage, refusedRoots, succeededRoots, operation, suppliedVariables, narrow } = this;
+    const scope = new OperationScope(this.#exchange, this.reads, this.#parts, caller, this.watch, this.meter);
+    return Object.assign(scope, {
+      usage,
+      refusedRoots,
+      succeededRoots,
+      operation,
+      suppliedVariables,
+      narrow,
+    });
   }
 
   get tokens(): Tokens {
@@ -90,11 +112,17 @@ export class OperationScope implements FullScope {
   }
 
   get signal(): AbortSignal {
-    return this.#exchange.signal;
+    return (this.#signal ??= AbortSignal.any([this.#exchange.signal, this.watch.signal]));
+  }
+
+  get allowances(): Allowances {
+    return this.#parts.limiter.allowances(this);
   }
 
   get session(): Session | undefined {
-    return (this.#session ??= this.#parts.database?.session(this.reads, rowGuard(this.#parts.rules, this)));
+    const { database, rules } = this.#parts;
+    return (this.#session ??=
+      database && this.watch.guard(database.session(this.reads, rowGuard(rules, this))));
   }
 
   get hasCustomisedEm(): boolean {

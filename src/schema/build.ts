@@ -3,7 +3,10 @@ import { isSchema, Kind, print, validateSchema, type GraphQLSchema } from 'graph
 import { checkRules } from '../auth/checks.js';
 import { readRules, type RuleOptions, type Rules } from '../auth/read.js';
 import { readHints, type Hints } from '../cache/hints.js';
+import type { Prices } from '../limits/cost/price.js';
+import { readPrices } from '../limits/cost/read.js';
 import type { FieldLimits } from '../limits/limit.js';
+import type { LimiterOptions } from '../limits/options.js';
 import { readLimits } from '../limits/read.js';
 import { canonical, digest } from '../platform/canonical.js';
 import type { AnnotatedSchema } from '../platform/directives.js';
@@ -26,12 +29,16 @@ export interface SchemaParts {
   readonly roles: Readonly<Record<string, RoleDefinition>> | undefined;
   readonly transforms: readonly SchemaTransform[];
   readonly auth: RuleOptions;
+  readonly limits: LimiterOptions | undefined;
+  /** An operation's deadline. */
+  readonly timeoutMs: number;
 }
 
 /** A checked schema, and its directives as plain data. Nothing enforces them until `enforce` has run. */
 export interface CheckedSchema extends AnnotatedSchema {
   readonly rules: Rules;
   readonly limits: FieldLimits;
+  readonly prices: Prices;
   readonly hints: Hints;
   readonly fingerprint: string;
 }
@@ -85,7 +92,8 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
 
   const { source } = noting(annotate(schema, roles, vocabulary, declarations));
   const { rules } = noting(readRules(source, parts.auth));
-  const { limits } = noting(readLimits(source));
+  const { limits } = noting(readLimits(source, parts.limits, parts.timeoutMs));
+  const { prices } = noting(readPrices(source));
   const { hints } = noting(readHints(source));
   problems.push(...checkRules({ source, rules, default: parts.auth.default }));
   if (problems.length > 0) throw new StartupError(problems);
@@ -94,5 +102,5 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
     definitions.map((node) => node.loc?.source.body ?? print({ kind: Kind.DOCUMENT, definitions: [node] })),
   );
   const fingerprint = digest(canonical([[...texts], parts.roles, parts.auth.default]));
-  return { ...source, rules, limits, hints, fingerprint };
+  return { ...source, rules, limits, prices, hints, fingerprint };
 }

@@ -7,11 +7,12 @@ import type { Database } from '../data/database.js';
 import { pageCollections } from '../data/pages/transformer.js';
 import type { DataScope } from '../data/session.js';
 import { flushChanges, inTransaction, loadRelations } from '../data/transformers.js';
+import { priceCalls, type CostScope } from '../limits/cost/calls.js';
 import type { Limiter, LimitScope } from '../limits/limiter.js';
 import type { Field, Resolver, Transformer } from '../platform/fields.js';
 import type { CheckedSchema } from './build.js';
 
-export type FullScope = AuthScope & CacheScope & LimitScope & DataScope;
+export type FullScope = AuthScope & CacheScope & LimitScope & CostScope & DataScope;
 
 function resolveEntityTypes(schema: GraphQLSchema, database: Database): void {
   for (const type of Object.values(schema.getTypeMap()).filter(isAbstractType)) {
@@ -22,12 +23,13 @@ function resolveEntityTypes(schema: GraphQLSchema, database: Database): void {
 
 /** Wraps, in place, each resolver that a directive or the data layer concerns. The others stay as they are. */
 export function enforce(checked: CheckedSchema, limiter: Limiter, database: Database | undefined): void {
-  const { schema, sites, rules, hints } = checked;
+  const { schema, sites, rules, prices, hints } = checked;
   // Outermost first. The order in which directives are written plays no part.
   const transformers = [
     // A caller whom a rule refuses spends no limit and opens no transaction.
     guardFields(rules),
     limiter.transformer,
+    priceCalls(prices),
     applyHints(hints),
     // A mutation commits only once its result has passed its type's rule,
     database && inTransaction(database, schema),

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { buildSchema, isSpecifiedDirective, type GraphQLDirective } from 'graphql';
 import type { Roles } from '../platform/roles.js';
 
-const FILES = ['auth', 'rate-limit', 'cache-control'];
+const FILES = ['auth', 'rate-limit', 'cost', 'cache-control'];
 
 /** Gatewright's directives by name. They are read at start-up, and are not part of the schema that clients see. */
 export type Vocabulary = ReadonlyMap<string, GraphQLDirective>;

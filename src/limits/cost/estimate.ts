@@ -1,0 +1,160 @@
+import {
+  getNamedType,
+  GraphQLBoolean,
+  GraphQLError,
+  isAbstractType,
+  isCompositeType,
+  valueFromAST,
+  type FieldNode,
+  type FragmentDefinitionNode,
+  type GraphQLCompositeType,
+  type GraphQLObjectType,
+  type GraphQLSchema,
+  type SelectionNode,
+  type SelectionSetNode,
+} from 'graphql';
+import type { Args, Field } from '../../platform/fields.js';
+import { ASSUMED_SIZE, bounded, callCost, sizesIn, wholeCost, type Price, type Prices } from './price.js';
+import { Selection } from './selection.js';
+
+export interface Estimated {
+  readonly schema: GraphQLSchema;
+  readonly prices: Prices;
+  readonly fragments: Readonly<Record<string, FragmentDefinitionNode>>;
+  readonly rootType: GraphQLObjectType;
+  readonly selectionSet: SelectionSetNode;
+}
+
+/** What one object costs: `fixed + perItem * size`, where `size` is that of the page that it stands for. */
+interface Cost {
+  fixed: number;
+  perItem: number;
+}
+
+/** What the field above says about an object's own fields. */
+interface Place {
+  readonly id: string;
+  readonly sizedFields: readonly string[];
+  readonly omittedKeys?: Pick<ReadonlySet<string>, 'has'>;
+}
+
+const FREE: Readonly<Cost> = { fixed: 0, perItem: 0 };
+
+/** Works out each selection once for each type that it can meet, so spreading a fragment again adds no work. */
+class Estimator {
+  readonly #fragments = new Map<string, Selection>();
+  readonly #known = new Map<Selection, Map<string, Cost>>();
+
+  constructor(
+    private readonly subject: Estimated,
+    private readonly variables: Args,
+  ) {}
+
+  select(set: SelectionSetNode): Selection {
+    return new Selection([set], (node) => this.#isIncluded(node));
+  }
+
+  /** For an interface or union, what its costliest member would. */
+  costOf(selection: Selection, type: GraphQLCompositeType, place: Place): Cost {
+    const known = this.#known.get(selection) ?? new Map<string, Cost>();
+    this.#known.set(selection, known);
+    const key = `${type.name} ${place.id}`;
+    let most = known.get(key);
+    if (most) return most;
+    most = { ...FREE };
+    for (const member of isAbstractType(type) ? this.subject.schema.getPossibleTypes(type) : [type]) {
+      const cost = { ...FREE };
+      this.#add(cost, selection, member, place);
+      most.fixed = Math.max(most.fixed, bounded(cost.fixed));
+      most.perItem = Math.max(most.perItem, bounded(cost.perItem));
+    }
+    known.set(key, most);
+    return most;
+  }
+
+  #add(total: Cost, selection: Selection, type: GraphQLObjectType, place: Place): void {
+    for (const [key, node, below] of selection.fields) {
+      const field = type.getFields()[node.name.value];
+      if (field && !place.omittedKeys?.has(key))
+        this.#addField(total, field, node, below, place.sizedFields.includes(field.name));
+    }
+    for (const [condition, inner] of selection.conditions)
+      if (this.#applies(condition, type)) this.#add(total, inner, type, place);
+    for (const name of selection.spreads) {
+      const fragment = this.subject.fragments[name];
+      if (!fragment || !this.#applies(fragment.typeCondition.name.value, type)) continue;
+      const inner = this.#fragments.get(name) ?? this.select(fragment.selectionSet);
+      this.#fragments.set(name, inner);
+      const { fixed, perItem } = this.costOf(inner, type, place);
+      total.fixed += fixed;
+      total.perItem += perItem;
+    }
+  }
+
+  #addField(total: Cost, field: Field, node: FieldNode, below: Selection, isPage: boolean): void {
+    const price = this.subject.prices.get(field);
+    if (!price) return;
+    const args = this.#argumentsOf(field, price, node);
+    const size = sizeOf(price, args, node);
+    const { sizedFields } = price.sizing;
+    const type = getNamedType(field.type);
+    const { fixed, perItem } = isCompositeType(type)
+      ? this.costOf(below, type, { id: sizedFields.join(), sizedFields })
+      : FREE;
+    const item = bounded(
+      (price.each + fixed + perItem * size) * ASSUMED_SIZE ** Math.max(0, price.lists - 1),
+    );
+    total.fixed += callCost(price, args);
+    if (isPage) total.perItem += item;
+    else if (price.lists === 0) total.fixed += item;
+    else total.fixed += item * (sizedFields.length > 0 ? ASSUMED_SIZE : size);
+  }
+
+  /** Only those that bear on the price, so that an estimate does not depend on a cursor or an id. */
+  #argumentsOf(field: Field, { inputs, sizing }: Price, node: FieldNode): Args {
+    const args: Args = {};
+    for (const { name, type, defaultValue } of field.args) {
+      if (!inputs?.has(name) && !sizing.slicing.some(([first]) => first === name)) continue;
+      const given = node.arguments?.find((argument) => argument.name.value === name);
+      const value = valueFromAST(given?.value, type, this.variables);
+      args[name] = value === undefined ? defaultValue : value;
+    }
+    return args;
+  }
+
+  #applies(condition: string, type: GraphQLObjectType): boolean {
+    const { schema } = this.subject;
+    const named = schema.getType(condition);
+    return named === type || (isAbstractType(named) && schema.isSubType(named, type));
+  }
+
+  #isIncluded({ directives = [] }: SelectionNode): boolean {
+    return directives.every(({ name: { value: name }, arguments: [condition] = [] }) => {
+      if (name !== 'skip' && name !== 'include') return true;
+      return valueFromAST(condition?.value, GraphQLBoolean, this.variables) !== (name === 'skip');
+    });
+  }
+}
+
+function sizeOf({ sizing, coordinate }: Price, args: Args, node: FieldNode): number {
+  if (sizing.slicing.length === 0) return sizing.assumed;
+  const sizes = sizesIn(sizing, args);
+  if (sizing.requiresOne && sizes.length !== 1) {
+    const names = sizing.slicing.map((path) => path.join('.')).join(', ');
+    throw new GraphQLError(`${coordinate} needs a size, 0 or more, in exactly one of: ${names}.`, {
+      nodes: node,
+    });
+  }
+  return sizes.length > 0 ? Math.max(...sizes) : sizing.assumed;
+}
+
+/** What an operation is expected to cost, less the root fields that will not run. Throws if a size is missing. */
+export function estimateCost(
+  subject: Estimated,
+  variables: Args,
+  omittedKeys?: Place['omittedKeys'],
+): number {
+  const estimator = new Estimator(subject, variables);
+  const root = { id: '(root)', sizedFields: [], omittedKeys };
+  return wholeCost(estimator.costOf(estimator.select(subject.selectionSet), subject.rootType, root).fixed);
+}

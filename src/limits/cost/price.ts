@@ -1,0 +1,88 @@
+import type { Args, Field } from '../../platform/fields.js';
+import { valueAt, type ArgumentPath } from '../argument-path.js';
+
+/** The size of a list about which nothing is known. */
+export const ASSUMED_SIZE = 5;
+
+/** How to tell the size of a list or connection before it is resolved. */
+export interface Sizing {
+  readonly assumed: number;
+  readonly slicing: readonly ArgumentPath[];
+  readonly requiresOne: boolean;
+  /** The lists of the returned object that have this size. With none, it is the field's own. */
+  readonly sizedFields: readonly string[];
+}
+
+/** The members of an input object, or a field's arguments, that have or may hold a weight. */
+export type InputWeights = Map<
+  string,
+  { readonly weight: number; readonly members: InputWeights | undefined }
+>;
+
+/** What one field costs. The estimate and the actual cost both come from this. */
+export interface Price {
+  /** `Type.field` */
+  readonly coordinate: string;
+  /** For each call. */
+  readonly call: number;
+  /** For each value that it gives, and in a list for each item. */
+  readonly each: number;
+  /** How many lists wrap its type. */
+  readonly lists: number;
+  readonly sizing: Sizing;
+  readonly inputs: InputWeights | undefined;
+}
+
+/** Of every field of an object type. */
+export type Prices = ReadonlyMap<Field, Price>;
+
+/** Thousands of aliases can carry one huge variable. It is weighed only once. */
+const weighed = new WeakMap<object, readonly [InputWeights, number]>();
+
+function weigh(weights: InputWeights, value: unknown): number {
+  if (typeof value !== 'object' || value === null) return 0;
+  const known = weighed.get(value);
+  if (known?.[0] === weights) return known[1];
+  let total = 0;
+  if (Array.isArray(value)) for (const item of value) total += weigh(weights, item);
+  else total = weighMembers(weights, value as Args);
+  weighed.set(value, [weights, total]);
+  return total;
+}
+
+function weighMembers(weights: InputWeights, values: Args): number {
+  let total = 0;
+  for (const [name, { weight, members }] of weights) {
+    const value = valueAt(values, [name]);
+    if (value !== null) total += weight + (members ? weigh(members, value) : 0);
+  }
+  return total;
+}
+
+/** An argument may make a call cheaper, but never earn anything. */
+export function callCost({ call, inputs }: Price, args: Args): number {
+  return inputs ? Math.max(0, call + weighMembers(inputs, args)) : call;
+}
+
+/** The sizes that the slicing arguments ask for. One that is null, negative or no number asks for none. */
+export function sizesIn({ slicing }: Sizing, args: Args): number[] {
+  return slicing
+    .map((path) => valueAt(args, path))
+    .filter((value) => value !== null && value !== '')
+    .map((value) => {
+      if (Array.isArray(value)) return value.length;
+      return typeof value === 'object' ? NaN : Number(value);
+    })
+    .filter((size) => size >= 0)
+    .map((size) => bounded(Math.ceil(size)));
+}
+
+/** Keeps sums and products finite, so that none becomes NaN and passes a comparison. */
+export function bounded(cost: number): number {
+  return Math.min(cost, Number.MAX_SAFE_INTEGER);
+}
+
+/** Rounds up, but not for the error that adding fractions leaves. */
+export function wholeCost(cost: number): number {
+  return Math.max(0, Math.ceil(bounded(cost) - 1e-6));
+}

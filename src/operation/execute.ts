@@ -1,0 +1,112 @@
+import {
+  defaultFieldResolver,
+  execute,
+  GraphQLError,
+  OperationTypeNode,
+  type DocumentNode,
+  type ExecutionResult,
+  type OperationDefinitionNode,
+} from 'graphql';
+import type { Cache } from '../cache/cache.js';
+import { SCOPE } from '../platform/scope.js';
+import type { CheckedSchema } from '../schema/build.js';
+import { watchContext, type ScopedContext } from './context.js';
+import type { Bounds } from './input-limits.js';
+import { narrowFieldResolver } from './narrow.js';
+import { SerializedData } from './result.js';
+import type { OperationScope } from './scope.js';
+import { tooLong } from './size/meter.js';
+import { isLongerThan } from './size/text.js';
+import { watchedFieldResolver } from './supervise.js';
+import { variablesKey, type Variables } from './variables.js';
+
+export interface ExecuteParts {
+  readonly checked: CheckedSchema;
+  readonly cache: Cache;
+  readonly inputLimits: Bounds;
+}
+
+/** A parsed and valid document, and the operation that the caller chose from it. */
+export interface OperationRequest {
+  readonly document: DocumentNode;
+  readonly documentHash: string;
+  readonly operation: OperationDefinitionNode;
+  readonly variables: Variables;
+  readonly context: ScopedContext;
+}
+
+export type Result = ExecutionResult<Record<string, unknown> | SerializedData>;
+
+/** A hit costs what its miss did. An entry that does not say is taken to have cost the estimate. */
+export async function executeThroughCache(
+  parts: ExecuteParts,
+  request: OperationRequest,
+  estimate: number,
+): Promise<Result> {
+  const scope = request.context[SCOPE];
+  const { name, variableDefinitions = [] } = request.operation;
+  const variables = variablesKey(parts.checked.schema, variableDefinitions, scope.suppliedVariables);
+  const identity = [request.documentHash, name?.value, variables];
+  let executed: Result = {};
+  // Wherever a narrow credential counts, the document decides. So a private entry is the credential's.
+  const keyed = scope.narrow ? scope.as(scope.identified) : scope;
+  const { content, freshness } = await parts.cache.serve(identity, keyed, async () => {
+    executed = await executeOperation(parts, request);
+    return executed.errors ? undefined : { text: JSON.stringify(executed.data), cost: scope.meter.cost };
+  });
+  scope.freshness = freshness;
+  if (!content) return executed;
+  scope.meter.cost = content.cost ?? estimate;
+  return { data: new SerializedData(content.text) };
+}
+
+/** Throws the reason if a query is stopped. A mutation answers with what it had done by then. */
+export async function executeOperation(
+  { checked, inputLimits }: ExecuteParts,
+  { document, operation, variables, context }: OperationRequest,
+): Promise<Result> {
+  const scope = context[SCOPE];
+  const { watch } = scope;
+  const isMutation = operation.operation === OperationTypeNode.MUTATION;
+  const fieldResolver = scope.narrow ? narrowFieldResolver : defaultFieldResolver;
+  watch.assertRunning();
+  watchContext(context);
+  const running = execute({
+    schema: checked.schema,
+    document,
+    operationName: operation.name?.value,
+    variableValues: variables,
+    contextValue: context,
+    fieldResolver: isMutation ? watchedFieldResolver(fieldResolver, scope) : fieldResolver,
+  });
+  const result = await (isMutation ? running : watch.within(running));
+  if (watch.reason && !isMutation) throw watch.reason;
+
+  // Introspection has a bound of its own, under which the standard query always fits.
+  const measured = scope.introspects ? withoutKeys(result.data, scope.introspects) : result.data;
+  if (isLongerThan(inputLimits.maxResponseBytes, measured, result.errors)) {
+    if (!isMutation) throw tooLong(inputLimits);
+    return { data: null, errors: [withCommitted(tooLong(inputLimits), scope)] };
+  }
+  return watch.reason ? stoppedMutation(result, watch.reason, scope) : result;
+}
+
+function withoutKeys(data: ExecutionResult['data'], keys: readonly string[]): unknown {
+  const omitted = new Set(keys);
+  return Object.entries(data ?? {}).filter(([key]) => !omitted.has(key));
+}
+
+/** A null can spread over the result of a field that has committed, so the error also names those. */
+function withCommitted(error: GraphQLError, { succeededRoots: committed }: OperationScope): GraphQLError {
+  const { message, nodes, path, extensions } = error;
+  return new GraphQLError(message, { nodes, path, extensions: { ...extensions, committed } });
+}
+
+function stoppedMutation(result: ExecutionResult, reason: GraphQLError, scope: OperationScope): Result {
+  const { errors: all = [], data } = result;
+  const first = all.find(({ originalError }) => originalError === reason);
+  if (!first) return result;
+  const errors = all.map((error) => (error === first ? withCommitted(error, scope) : error));
+  // With nothing done, the status can say so.
+  return scope.succeededRoots.length > 0 ? { errors, data } : { errors };
+}

@@ -1,0 +1,90 @@
+import { getArgumentValues, GraphQLError, OperationTypeNode } from 'graphql';
+import { estimateCost } from '../limits/cost/estimate.js';
+import { SCOPE } from '../platform/scope.js';
+import type { CheckedSchema } from '../schema/build.js';
+import type { Call } from './authorize.js';
+import type { OperationRequest } from './execute.js';
+import type { Bounds } from './input-limits.js';
+import type { Plan, Planner } from './plan.js';
+import { introspectionAllowance, introspectionBytes } from './size/introspection.js';
+import { overLimit, tooComplex } from './too-complex.js';
+import { coerceVariables, type Variables } from './variables.js';
+
+export interface PrepareParts {
+  readonly checked: CheckedSchema;
+  readonly planner: Planner;
+  readonly inputLimits: Bounds;
+}
+
+/** A plan, with one request's variables filled in. */
+export interface Prepared {
+  readonly plan: Plan;
+  readonly calls: Call[];
+  /** The estimated cost, less that of the root fields that will not run. */
+  readonly estimateWithout: (refused: ReadonlyMap<string | number, unknown>) => number;
+}
+
+interface Refused {
+  readonly errors: GraphQLError[];
+}
+
+function introspectionRefusal(
+  { introspection, estimates }: Plan,
+  variableValues: Variables,
+): GraphQLError | undefined {
+  if (!introspection) return undefined;
+  const { schema, fragments } = estimates.subject;
+  const most = introspectionAllowance(schema);
+  if (introspectionBytes(introspection, { schema, fragments, variableValues }, most) <= most)
+    return undefined;
+  return tooComplex(
+    'Introspection is over its limit: about twice what the standard query asks for.',
+    'introspection',
+  );
+}
+
+/** Plans an operation, and refuses one that is malformed or would cost too much. */
+export function prepare(
+  { checked: { schema }, planner, inputLimits }: PrepareParts,
+  { document, operation, variables, context }: OperationRequest,
+): Prepared | Refused {
+  const scope = context[SCOPE];
+  const refuse = (code: string, message: string): Refused => ({
+    errors: [new GraphQLError(message, { nodes: operation, extensions: { code } })],
+  });
+  const rootType = schema.getRootType(operation.operation);
+  if (!rootType) return refuse('GRAPHQL_VALIDATION_FAILED', `This API has no ${operation.operation}s.`);
+  if (operation.operation === OperationTypeNode.SUBSCRIPTION)
+    return refuse('BAD_REQUEST', 'Subscriptions are not served.');
+
+  const values = coerceVariables(schema, operation.variableDefinitions ?? [], variables);
+  if (values.errors) return values;
+  const { coerced } = values;
+  scope.operation = operation;
+  scope.suppliedVariables = values.supplied;
+  try {
+    const plan = planner.plan(document, operation, rootType, coerced);
+    const estimate = plan.estimates.for(coerced);
+    const refusal =
+      estimate > inputLimits.maxCost
+        ? overLimit(`The operation's estimated cost of ${estimate} is`, 'maxCost', inputLimits)
+        : introspectionRefusal(plan, coerced);
+    if (refusal) return { errors: [refusal] };
+    scope.reads.restrict({ maxAge: plan.maxAge, private: false });
+    scope.introspects = plan.introspection && [...plan.introspection.keys()];
+    return {
+      plan,
+      calls: plan.calls.map((call) => ({
+        ...call,
+        args: getArgumentValues(call.field, call.node, coerced),
+        context,
+      })),
+      estimateWithout: (refused) =>
+        refused.size === 0 ? estimate : estimateCost(plan.estimates.subject, coerced, refused),
+    };
+  } catch (error) {
+    // A variable that has a default may still be null where null is not allowed, and a list may lack its size.
+    if (error instanceof GraphQLError) return refuse('BAD_USER_INPUT', error.message);
+    throw error;
+  }
+}

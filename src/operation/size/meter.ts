@@ -1,0 +1,71 @@
+import {
+  isAbstractType,
+  type FieldNode,
+  type GraphQLError,
+  type GraphQLNamedType,
+  type GraphQLResolveInfo,
+  type GraphQLSchema,
+} from 'graphql';
+import type { Bounds } from '../input-limits.js';
+import { overLimit } from '../too-complex.js';
+import { bytesOfField, fieldsUnder } from './fields.js';
+import { introspectionBytes } from './introspection.js';
+
+/** So few objects fit in memory however wide they are, which spares a small response the measuring. */
+const FEW_OBJECTS = 64;
+/** An error takes far more time and memory than its text suggests. */
+const BYTES_OF_AN_ERROR = 1000;
+
+export function tooLong(bounds: Bounds): GraphQLError {
+  return overLimit("The response's bytes would be", 'maxResponseBytes', bounds);
+}
+
+/** Introspection can be asked for wherever the query type is returned. */
+export function mayBeQuery(schema: GraphQLSchema, type: GraphQLNamedType): boolean {
+  const query = schema.getQueryType();
+  return type === query || (!!query && isAbstractType(type) && schema.isSubType(type, query));
+}
+
+/** Counts what one operation has produced, as it grows. */
+export class Meter {
+  cost = 0;
+  #objects = 0;
+  #bytes = 0;
+  #widths: Map<readonly FieldNode[], number> | undefined;
+
+  constructor(private readonly bounds: Bounds) {}
+
+  /** The limit that has been passed, if any. */
+  get excess(): GraphQLError | undefined {
+    const { bounds } = this;
+    if (this.#objects > bounds.maxObjects)
+      return overLimit("The response's objects would be", 'maxObjects', bounds);
+    return this.#bytes > bounds.maxResponseBytes ? tooLong(bounds) : undefined;
+  }
+
+  /** Called before any of their fields is resolved. */
+  addObjects(count: number, info: GraphQLResolveInfo, mayIntrospect: boolean): void {
+    this.#objects += count;
+    if (count > 0 && (this.#objects > FEW_OBJECTS || mayIntrospect))
+      this.#bytes += count * this.#widthOf(info);
+  }
+
+  addScalars(count: number): void {
+    this.#bytes += 2 * count;
+  }
+
+  addError({ fieldNodes }: GraphQLResolveInfo): void {
+    this.#bytes += BYTES_OF_AN_ERROR + 24 * fieldNodes.length;
+  }
+
+  #widthOf(info: GraphQLResolveInfo): number {
+    let width = this.#widths?.get(info.fieldNodes);
+    if (width === undefined) {
+      const fields = fieldsUnder(info.fieldNodes, info.fragments);
+      width = introspectionBytes(fields, info, this.bounds.maxResponseBytes);
+      for (const [key, [node]] of fields) width += bytesOfField(key, node);
+      (this.#widths ??= new Map()).set(info.fieldNodes, width);
+    }
+    return width;
+  }
+}

@@ -1,0 +1,35 @@
+import type { GraphQLError } from 'graphql';
+
+/** A custom scalar's value may be cyclic. Serialising reports that. */
+const MAX_LEVELS = 1000;
+const BYTES_OF_AN_ERROR = 100;
+const BYTES_OF_A_LOCATION = 24;
+
+/**
+ * Whether a result would be over about this many bytes as JSON. One long text under a thousand aliases takes little
+ * memory until it is serialised, and would then exhaust the heap.
+ */
+export function isLongerThan(most: number, data: unknown, errors: readonly GraphQLError[] = []): boolean {
+  let left = most;
+
+  function spend(value: unknown, level: number): void {
+    if (typeof value === 'string') left -= value.length + 3;
+    else if (typeof value !== 'object' || value === null || level > MAX_LEVELS) left -= 2;
+    else if (Array.isArray(value))
+      for (let at = 0; at < value.length && left >= 0; at++) spend(value[at], level + 1);
+    else if (typeof (value as { toJSON?: unknown }).toJSON !== 'function') {
+      for (const key in value) {
+        left -= key.length + 3;
+        if (left < 0) return;
+        spend((value as Record<string, unknown>)[key], level + 1);
+      }
+    }
+  }
+
+  spend(data, 0);
+  for (const { message, path, nodes = [] } of errors) {
+    left -= BYTES_OF_AN_ERROR + message.length + BYTES_OF_A_LOCATION * nodes.length;
+    spend(path, 0);
+  }
+  return left < 0;
+}
