@@ -6,6 +6,7 @@ import type { Roles } from '../platform/roles.js';
 import { SCOPE } from '../platform/scope.js';
 import type { Caller } from '../platform/viewer.js';
 import { Admission, type Refusal } from './admit/admission.js';
+import { withBreaker } from './admit/breaker.js';
 import { Counts } from './admit/counts.js';
 import { Holdings, needsSettling, type Failed, type Settle } from './admit/holdings.js';
 import { Lines } from './admit/lines.js';
@@ -74,7 +75,7 @@ export function createLimiter({
   const named = byName([...limits.values(), defaults, budgets]);
   const payers = new Payers(roles, options?.keys);
   const memory = new MemoryStore(clock, log);
-  const counts = new Counts(memory, shared, new OutageLog(log));
+  const counts = new Counts(memory, shared && withBreaker(shared), new OutageLog(log));
   const lines = new Lines();
   const admission = new Admission(counts, lines, onRefusal, log);
   const holdings = new Holdings(counts, lines);

@@ -2,22 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
 import { codes, listen, start } from '../support/server.js';
 import { describeWith, startRedis } from '../support/services.js';
-
-const ann = { viewer: { id: 'ann' } };
-const bob = { viewer: { id: 'bob' } };
-const aliases = (count, field) =>
-  `{ ${Array.from({ length: count }, (_, i) => `a${i}: ${field}`).join(' ')} }`;
-
-/** Whether each call in turn was admitted. A call is a document, or a document and its options. */
-async function admitted(server, ...calls) {
-  const verdicts = [];
-  for (const call of calls) {
-    const errors = codes(await server.execute(...[call].flat()));
-    expect(errors.filter((code) => code !== 'RATE_LIMITED')).toEqual([]);
-    verdicts.push(errors.length === 0);
-  }
-  return verdicts;
-}
+import { admitted, aliases, ann, bob } from './calls.js';
 
 /** `newEnv` gives a test's environment. `pass` lets time go by on the store's clock. */
 function limitsHold(newEnv, pass) {
