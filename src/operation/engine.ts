@@ -144,7 +144,8 @@ export class Engine {
       });
     } catch (thrown) {
       const errors = [this.#mask.format(locatedError(thrown, undefined).toJSON(), thrown)];
-      reply = { status: 500, headers: new HeaderMap(), result: { errors } };
+      const headers = new HeaderMap([['content-type', 'application/json; charset=utf-8']]);
+      reply = { status: 500, headers, result: { errors } };
     }
     scope?.watch.end();
     const { status, headers, result } = reply;

@@ -38,7 +38,7 @@ function introspectionRefusal(
   if (introspectionBytes(introspection, { schema, fragments, variableValues }, most) <= most)
     return undefined;
   return tooComplex(
-    'Introspection is over its limit: about twice what the standard query asks for.',
+    'Introspection is over its limit: 1 MiB, or twice what the standard query asks for.',
     'introspection',
   );
 }

@@ -2,6 +2,7 @@ import {
   defaultFieldResolver,
   getNamedType,
   isCompositeType,
+  isNonNullType,
   OperationTypeNode,
   type GraphQLResolveInfo,
   type GraphQLSchema,
@@ -54,25 +55,25 @@ function stopIfOver({ meter, watch }: OperationScope): void {
 
 /**
  * What a field gives once its operation is cut short. A mutation goes on to answer with what it has. A query's
- * answer is not used, and a promise that never settles ends its work without making an error for each field.
+ * answer is not used: null, or a promise that never settles, ends its work without making an error for each field.
  */
-function cutShort({ operation, watch }: OperationScope): unknown {
-  const never = new Promise<never>(() => {});
-  return operation?.operation === OperationTypeNode.MUTATION ? watch.within(never) : never;
+function cutShort({ operation, watch }: OperationScope, { returnType }: GraphQLResolveInfo): unknown {
+  if (operation?.operation === OperationTypeNode.MUTATION) return watch.within(new Promise(() => {}));
+  return isNonNullType(returnType) ? new Promise(() => {}) : null;
 }
 
 function supervised(next: Resolve, site: FieldSite, price: Price, count: Count, most: number): Resolve {
   function admit(value: unknown, scope: OperationScope, info: GraphQLResolveInfo): unknown {
     if (value instanceof Error) return refuse(value, scope, info);
     if (site.root && scope.isRoot(info)) scope.succeededRoots.push(info.path.key);
-    if (scope.watch.cutBy) return cutShort(scope);
+    if (scope.watch.cutBy) return cutShort(scope, info);
     const admitted = counted(value, price.lists, (values) => count(values, scope, info), most);
     stopIfOver(scope);
-    return scope.watch.cutBy ? cutShort(scope) : admitted;
+    return scope.watch.cutBy ? cutShort(scope, info) : admitted;
   }
 
   function refuse(error: unknown, scope: OperationScope, info: GraphQLResolveInfo): unknown {
-    if (scope.watch.cutBy) return cutShort(scope);
+    if (scope.watch.cutBy) return cutShort(scope, info);
     scope.meter.addError(info);
     stopIfOver(scope);
     throw error;
@@ -81,7 +82,7 @@ function supervised(next: Resolve, site: FieldSite, price: Price, count: Count, 
   return (source, args, context, info) => {
     const scope = (context as Partial<ScopedContext> | undefined)?.[SCOPE];
     if (!scope) return next(source, args, context, info);
-    if (scope.watch.cutBy) return cutShort(scope);
+    if (scope.watch.cutBy) return cutShort(scope, info);
     let result: unknown;
     try {
       if (site.root === 'mutation') scope.watch.assertRunning();

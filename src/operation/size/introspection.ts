@@ -17,7 +17,7 @@ import { bytesOfField, fieldsUnder, type FieldsByKey } from './fields.js';
 type Asked = Pick<GraphQLResolveInfo, 'schema' | 'fragments' | 'variableValues'>;
 
 /** Leaves room for any reasonable question about a small schema. */
-const LEAST_ALLOWANCE = 2 * 1024 * 1024;
+const LEAST_ALLOWANCE = 1024 * 1024;
 
 /**
  * The size of the answer to the introspection fields among these, or some size over `most`. All schemas share
@@ -30,9 +30,9 @@ export function introspectionBytes(fields: FieldsByKey, asked: Asked, most: numb
   function walk(selected: FieldsByKey, type: GraphQLObjectType, source: unknown): void {
     for (const [key, nodes] of selected) {
       bytes += bytesOfField(key, nodes[0]);
-      const field = getFieldDef(asked.schema, type, nodes[0]);
       if (bytes > most) return;
-      if (!field || !nodes[0].selectionSet) continue;
+      const field = nodes[0].selectionSet && getFieldDef(asked.schema, type, nodes[0]);
+      if (!field) continue;
       const inner = below.get(nodes) ?? fieldsUnder(nodes, asked.fragments);
       below.set(nodes, inner);
       const args = getArgumentValues(field, nodes[0], asked.variableValues);

@@ -1,6 +1,5 @@
 import {
   isAbstractType,
-  type FieldNode,
   type GraphQLError,
   type GraphQLNamedType,
   type GraphQLResolveInfo,
@@ -14,7 +13,7 @@ import { introspectionBytes } from './introspection.js';
 /** So few objects fit in memory however wide they are, which spares a small response the measuring. */
 const FEW_OBJECTS = 64;
 /** An error takes far more time and memory than its text suggests. */
-const BYTES_OF_AN_ERROR = 1000;
+const BYTES_OF_AN_ERROR = 2000;
 
 export function tooLong(bounds: Bounds): GraphQLError {
   return overLimit("The response's bytes would be", 'maxResponseBytes', bounds);
@@ -31,7 +30,7 @@ export class Meter {
   cost = 0;
   #objects = 0;
   #bytes = 0;
-  #widths: Map<readonly FieldNode[], number> | undefined;
+  #widths: Map<object, number> | undefined;
 
   constructor(private readonly bounds: Bounds) {}
 
@@ -47,7 +46,7 @@ export class Meter {
   addObjects(count: number, info: GraphQLResolveInfo, mayIntrospect: boolean): void {
     this.#objects += count;
     if (count > 0 && (this.#objects > FEW_OBJECTS || mayIntrospect))
-      this.#bytes += count * this.#widthOf(info);
+      this.#bytes += count * this.#widthOf(info, mayIntrospect);
   }
 
   addScalars(count: number): void {
@@ -58,13 +57,16 @@ export class Meter {
     this.#bytes += BYTES_OF_AN_ERROR + 24 * fieldNodes.length;
   }
 
-  #widthOf(info: GraphQLResolveInfo): number {
-    let width = this.#widths?.get(info.fieldNodes);
-    if (width === undefined) {
-      const fields = fieldsUnder(info.fieldNodes, info.fragments);
-      width = introspectionBytes(fields, info, this.bounds.maxResponseBytes);
+  #widthOf(info: GraphQLResolveInfo, mayIntrospect: boolean): number {
+    const { fieldNodes, fragments } = info;
+    // A fragment's field comes in a new array for each place that the fragment is spread.
+    const id = (fieldNodes.length === 1 && fieldNodes[0]) || fieldNodes;
+    let width = this.#widths?.get(id);
+    if (width === undefined || mayIntrospect) {
+      const fields = fieldsUnder(fieldNodes, fragments);
+      width = mayIntrospect ? introspectionBytes(fields, info, this.bounds.maxResponseBytes) : 0;
       for (const [key, [node]] of fields) width += bytesOfField(key, node);
-      (this.#widths ??= new Map()).set(info.fieldNodes, width);
+      (this.#widths ??= new Map()).set(id, width);
     }
     return width;
   }

@@ -1,0 +1,218 @@
+// Sends oversized and costly documents to a server with the default limits and a 512 MB heap.
+// Fails unless each is refused or answered as listed, in time. Run `npm run build` first.
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { performance } from 'node:perf_hooks';
+import { fileURLToPath } from 'node:url';
+import { getIntrospectionQuery } from 'graphql';
+import { createServer } from '../dist/index.js';
+
+const RUNS = 5;
+
+const typeDefs = `
+  type Query @public {
+    hello(n: Int): String
+    echo(text: String): String
+    count(ids: [Int], rows: [Row]): Int
+    fail: Int
+    node: Node
+    nodes(first: Int): [Node!]!
+    unpaged: [Node!]!
+  }
+  type Mutation @public { count(ids: [Int]): Int }
+  type Node { id: Int, name(n: [Int]): String, fail: Int, next: Node, all: [Node!]! }
+  input Row { id: Int @cost(weight: 1), name: String }
+`;
+
+async function serve() {
+  const node = { id: 1, name: 'node' };
+  const all = Array(1000).fill(node);
+  const count = (_, { ids, rows }) => (ids ?? rows).length;
+  const fail = () => {
+    throw new Error('It failed.');
+  };
+  const resolvers = {
+    Query: {
+      hello: () => 'world',
+      echo: (_, { text }) => text,
+      count,
+      fail,
+      node: () => node,
+      nodes: (_, { first }) => Array(first).fill(node),
+      unpaged: () => all,
+    },
+    Mutation: { count },
+    Node: { fail, next: () => node, all: async () => all },
+  };
+  const config = { typeDefs, resolvers, apollo: { introspection: true } };
+  const server = await createServer(config, { env: { LOG_LEVEL: 'silent' } });
+  process.on('message', () => process.send(process.resourceUsage().maxRSS));
+  process.on('disconnect', () => process.exit());
+  process.send(await server.listen({ port: 0, host: '127.0.0.1' }));
+}
+
+const times = (count, each) => Array.from({ length: count }, (_, at) => each(at)).join(' ');
+const aliases = (count, field) => times(count, (at) => `a${at}: ${field}`);
+const nest = (count, open, inner, close) => open.repeat(count) + inner + close.repeat(count);
+const chain = (levels, type, body, last) =>
+  `${times(levels, (at) => `fragment F${at} on ${type} { ${body(`...F${at + 1}`)} }`)}
+   fragment F${levels} on ${type} { ${last} }`;
+const onNode = (levels, body) => `{ node { ...F0 } } ${chain(levels, 'Node', body, 'id')}`;
+const ids = Array(400_000).fill(1);
+
+/** Each case is a name, the outcome (a limit's name, an error code, or "data"), a document and its variables. */
+const OVER_A_LIMIT = [
+  ['a body of 2 MB', 413, `{ echo(text: "${'x'.repeat(2e6)}") }`],
+  ['21 operations in a batch', 'BAD_REQUEST', Array(21).fill({ query: '{ hello }' })],
+  ['150,000 tokens', 'maxTokens', `{ ${'hello '.repeat(150_000)} }`],
+  ['300,000 comments', 'maxTokens', `${'#\n'.repeat(300_000)}{ hello }`],
+  ['depth 26', 'maxDepth', `{ node { ${nest(24, 'next { ', 'id', ' }')} } }`],
+  ['depth 1,000 through fragments', 'maxDepth', onNode(1000, (next) => `next { ${next} }`)],
+  ['4,900 nested inline fragments', 'nesting', `{ ${nest(4900, '... { ', 'hello', ' }')} }`],
+  ['a list nested 7,000 deep', 'nesting', `{ count(ids: ${nest(7000, '[', '1', ']')}) }`],
+  ['a chain of 1,800 fragments', 'nesting', onNode(1800, (next) => next)],
+  ['a page of two billion', 'maxCost', 'query ($n: Int) { nodes(first: $n) { id } }', { n: 2e9 }],
+  [
+    'fragments that double the answer 23 times',
+    'maxCost',
+    onNode(23, (f) => `a: next { ${f} } b: next { ${f} }`),
+  ],
+  [
+    'introspection squared by aliases',
+    'introspection',
+    `{ __schema { types { ${aliases(300, 'fields { ...A }')} } } }
+     fragment A on __Field { ${aliases(300, 'type { ...B }')} }
+     fragment B on __Type { ${aliases(300, 'name')} }`,
+  ],
+];
+
+const COSTLY = [
+  ['one field 14,000 times', 'repeats', `{ ${'hello '.repeat(14_000)} }`],
+  ['one field 700 times', 'data', `{ ${'hello '.repeat(700)} }`],
+  ['one field 2,400 times, same arguments', 'repeats', `{ ${'hello(n: 1) '.repeat(2400)} }`],
+  ['one field 2,400 times, differing arguments', 'repeats', `{ ${times(2400, (n) => `hello(n: ${n})`)} }`],
+  ['one field 3,700 times, same selection', 'repeats', `{ ${'node { id } '.repeat(3700)} }`],
+  [
+    'one field 2,400 times, differing selections',
+    'repeats',
+    `{ ${times(2400, (n) => `node { a${n}: id }`)} }`,
+  ],
+  ['490 fragments that spread the next twice', 'data', onNode(490, (next) => `${next} ${next}`)],
+  ['23 fragments that repeat a field twice', 'data', onNode(23, (f) => `next { ${f} } next { ${f} }`)],
+  [
+    'fragments that double the answer 17 times',
+    'data',
+    onNode(17, (f) => `a: next { ${f} } b: next { ${f} }`),
+  ],
+  ['4,900 aliases', 'data', `{ ${aliases(4900, 'hello')} }`],
+  ['2,400 aliases with a selection', 'data', `{ ${aliases(2400, 'node { id }')} }`],
+  [
+    '4,900 failing aliases after 400,000 lines',
+    'data',
+    `${'\n'.repeat(400_000)}{ ${aliases(4900, 'fail')} }`,
+  ],
+  [
+    '4,900 unknown fields after 400,000 lines',
+    'GRAPHQL_VALIDATION_FAILED',
+    `${'\n'.repeat(400_000)}{ ${aliases(4900, 'hullo')} }`,
+  ],
+  [
+    '4,900 aliases on each of 100,000 objects',
+    'maxResponseBytes',
+    `{ nodes(first: 100000) { ${aliases(4900, 'id')} } }`,
+  ],
+  [
+    'a long literal on each of 100,000 objects',
+    'maxResponseBytes',
+    `{ nodes(first: 100000) { name(n: [${'1 '.repeat(14_000)}]) } }`,
+  ],
+  ['an error on each of 400,000 objects', 'maxResponseBytes', '{ nodes(first: 400000) { fail } }'],
+  ['a variable of 400,000 numbers', 'data', 'query ($v: [Int]) { count(ids: $v) }', { v: ids }],
+  [
+    'that variable under 1,600 aliases',
+    'data',
+    `query ($v: [Int]) { ${aliases(1600, 'count(ids: $v)')} }`,
+    { v: ids },
+  ],
+  [
+    'that variable under 1,600 mutations',
+    'data',
+    `mutation ($v: [Int]) { ${aliases(1600, 'count(ids: $v)')} }`,
+    { v: ids },
+  ],
+  [
+    '100,000 weighted inputs under 1,600 aliases',
+    'maxCost',
+    `query ($v: [Row]) { ${aliases(1600, 'count(rows: $v)')} }`,
+    { v: Array(100_000).fill({ id: 1 }) },
+  ],
+  [
+    'a variable of 200,000 wrong values',
+    'BAD_USER_INPUT',
+    'query ($v: [Int]) { count(ids: $v) }',
+    { v: Array(200_000).fill('x') },
+  ],
+  [
+    '900 kB of text echoed by 1,600 aliases',
+    'maxResponseBytes',
+    `query ($v: String) { ${aliases(1600, 'echo(text: $v)')} }`,
+    { v: 'x'.repeat(9e5) },
+  ],
+  ['a billion objects from unpaged lists', 'maxObjects', '{ unpaged { all { all { id } } } }'],
+  ['500,000 objects', 'data', '{ nodes(first: 500000) { id } }'],
+  ['the standard introspection query', 'data', getIntrospectionQuery()],
+];
+
+async function send(url, request) {
+  const body = JSON.stringify(request);
+  const start = performance.now();
+  const response = await globalThis.fetch(url, {
+    method: 'POST',
+    headers: { 'content-type': 'application/json' },
+    body,
+  });
+  const text = await response.text();
+  const ms = performance.now() - start;
+  const { data, errors: [{ extensions } = {}] = [] } = JSON.parse(text);
+  return {
+    ms,
+    outcome: response.status === 413 ? 413 : data ? 'data' : (extensions.limit ?? extensions.code),
+  };
+}
+
+async function measure(url, title, cases, allowedMs) {
+  console.log(`\n${`${title}, within ${allowedMs} ms`.padEnd(48)} median  worst  outcome`);
+  for (const [name, expected, query, variables] of cases) {
+    const runs = [];
+    // A comment makes each run's document one that the server has not seen.
+    for (let run = 0; run < RUNS; run++)
+      runs.push(await send(url, Array.isArray(query) ? query : { query: `${query} #${run}`, variables }));
+    const sorted = runs.map(({ ms }) => Math.round(ms)).sort((a, b) => a - b);
+    const [median, worst] = [sorted[RUNS >> 1], sorted[RUNS - 1]];
+    const wrong = runs.find(({ outcome }) => outcome !== expected);
+    const fault = wrong ? `  FAILED: got ${wrong.outcome}` : worst > allowedMs ? '  FAILED: too slow' : '';
+    if (fault) process.exitCode = 1;
+    console.log(
+      `${name.padEnd(48)}${String(median).padStart(7)}${String(worst).padStart(7)}  ${expected}${fault}`,
+    );
+  }
+}
+
+async function main() {
+  const server = fork(fileURLToPath(import.meta.url), ['serve'], { execArgv: ['--max-old-space-size=512'] });
+  const died = () => {
+    console.error('The server died.');
+    process.exit(1);
+  };
+  server.once('exit', died);
+  const [{ url }] = await once(server, 'message');
+  for (let run = 0; run < 50; run++) await send(url, { query: `{ hello(n: ${run}) }` });
+  await measure(url, 'Over a limit', OVER_A_LIMIT, 100);
+  await measure(url, 'Costly', COSTLY, 1000);
+  server.send('memory');
+  const [kilobytes] = await once(server, 'message');
+  console.log(`\nThe server's peak resident memory: ${Math.round(kilobytes / 1024)} MB`);
+  server.off('exit', died).disconnect();
+}
+
+await (process.argv[2] === 'serve' ? serve() : main());
