@@ -101,8 +101,13 @@ const COSTLY = [
   ['23 fragments that repeat a field twice', 'data', onNode(23, (f) => `next { ${f} } next { ${f} }`)],
   [
     'fragments that double the answer 17 times',
-    'data',
+    'repeats',
     onNode(17, (f) => `a: next { ${f} } b: next { ${f} }`),
+  ],
+  [
+    'fragments that double the answer 14 times',
+    'data',
+    onNode(14, (f) => `a: next { ${f} } b: next { ${f} }`),
   ],
   ['4,900 aliases', 'data', `{ ${aliases(4900, 'hello')} }`],
   ['2,400 aliases with a selection', 'data', `{ ${aliases(2400, 'node { id }')} }`],
@@ -199,7 +204,11 @@ async function measure(url, title, cases, allowedMs) {
 }
 
 async function main() {
-  const server = fork(fileURLToPath(import.meta.url), ['serve'], { execArgv: ['--max-old-space-size=512'] });
+  const server = fork(fileURLToPath(import.meta.url), ['serve'], {
+    execArgv: ['--max-old-space-size=512'],
+    // Without it, graphql-js makes checks for developers on every value.
+    env: { NODE_ENV: 'production' },
+  });
   const died = () => {
     console.error('The server died.');
     process.exit(1);

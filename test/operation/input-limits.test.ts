@@ -84,6 +84,7 @@ test('nesting and repeats never overflow the stack or explode', async () => {
   expect(await limitOf(`{ ${'hello '.repeat(5000)} }`)).toBe('repeats');
   expect(await limitOf(chain(400, (next) => `${next} ${next}`))).toBeUndefined();
   expect(await limitOf(chain(23, (next) => `a: next { ${next} } b: next { ${next} }`))).toBe('maxCost');
+  expect(await limitOf(chain(16, (next) => `a: next { ${next} } b: next { ${next} }`))).toBe('repeats');
   const cycle = await server.post('{ node { ...A } } fragment A on Node { next { ...A } }');
   expect(codes(cycle)).toEqual(['GRAPHQL_VALIDATION_FAILED']);
 });

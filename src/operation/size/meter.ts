@@ -6,7 +6,7 @@ import {
   type GraphQLSchema,
 } from 'graphql';
 import type { Bounds } from '../input-limits.js';
-import { overLimit } from '../too-complex.js';
+import { overLimit, tooComplex } from '../too-complex.js';
 import { bytesOfField, fieldsUnder } from './fields.js';
 import { introspectionBytes } from './introspection.js';
 
@@ -14,6 +14,8 @@ import { introspectionBytes } from './introspection.js';
 const FEW_OBJECTS = 64;
 /** An error takes far more time and memory than its text suggests. */
 const BYTES_OF_AN_ERROR = 2000;
+/** graphql-js collects a selection anew at each place that fragments put it. No document as written has this many. */
+const MAX_PLACES = 50_000;
 
 export function tooLong(bounds: Bounds): GraphQLError {
   return overLimit("The response's bytes would be", 'maxResponseBytes', bounds);
@@ -30,6 +32,7 @@ export class Meter {
   cost = 0;
   #objects = 0;
   #bytes = 0;
+  #places: Set<object> | undefined;
   #widths: Map<object, number> | undefined;
 
   constructor(private readonly bounds: Bounds) {}
@@ -39,6 +42,8 @@ export class Meter {
     const { bounds } = this;
     if (this.#objects > bounds.maxObjects)
       return overLimit("The response's objects would be", 'maxObjects', bounds);
+    if (this.#places && this.#places.size > MAX_PLACES)
+      return tooComplex(`The document's fragments expand to over ${MAX_PLACES} selections.`, 'repeats');
     return this.#bytes > bounds.maxResponseBytes ? tooLong(bounds) : undefined;
   }
 
@@ -59,6 +64,7 @@ export class Meter {
 
   #widthOf(info: GraphQLResolveInfo, mayIntrospect: boolean): number {
     const { fieldNodes, fragments } = info;
+    (this.#places ??= new Set()).add(fieldNodes);
     // A fragment's field comes in a new array for each place that the fragment is spread.
     const id = (fieldNodes.length === 1 && fieldNodes[0]) || fieldNodes;
     let width = this.#widths?.get(id);
