@@ -19,6 +19,12 @@ import { mayBeQuery } from './size/meter.js';
 type Resolve = NonNullable<Field['resolve']>;
 type Count = (values: number, scope: OperationScope, info: GraphQLResolveInfo) => void;
 
+const LONG_LIST = 1000;
+
+function isMutation({ operation }: OperationScope): boolean {
+  return operation?.operation === OperationTypeNode.MUTATION;
+}
+
 /** Counts the values in what a resolver gave. It gives that back, with arrays for what can be read only once. */
 function counted(value: unknown, lists: number, add: (values: number) => void, most: number): unknown {
   if (value === null || value === undefined || value instanceof Error) return value;
@@ -57,8 +63,8 @@ function stopIfOver({ meter, watch }: OperationScope): void {
  * What a field gives once its operation is cut short. A mutation goes on to answer with what it has. A query's
  * answer is not used: null, or a promise that never settles, ends its work without making an error for each field.
  */
-function cutShort({ operation, watch }: OperationScope, { returnType }: GraphQLResolveInfo): unknown {
-  if (operation?.operation === OperationTypeNode.MUTATION) return watch.within(new Promise(() => {}));
+function cutShort(scope: OperationScope, { returnType }: GraphQLResolveInfo): unknown {
+  if (isMutation(scope)) return scope.watch.within(new Promise(() => {}));
   return isNonNullType(returnType) ? new Promise(() => {}) : null;
 }
 
@@ -69,7 +75,9 @@ function supervised(next: Resolve, site: FieldSite, price: Price, count: Count, 
     if (scope.watch.cutBy) return cutShort(scope, info);
     const admitted = counted(value, price.lists, (values) => count(values, scope, info), most);
     stopIfOver(scope);
-    return scope.watch.cutBy ? cutShort(scope, info) : admitted;
+    if (scope.watch.cutBy) return cutShort(scope, info);
+    const isLong = Array.isArray(admitted) && admitted.length >= LONG_LIST;
+    return isLong && !isMutation(scope) ? scope.watch.untilCut(admitted) : admitted;
   }
 
   function refuse(error: unknown, scope: OperationScope, info: GraphQLResolveInfo): unknown {
@@ -99,8 +107,8 @@ function supervised(next: Resolve, site: FieldSite, price: Price, count: Count, 
 }
 
 /** A query is given up whole. In a mutation each field is, so that those before it keep their results. */
-function inMutation(work: PromiseLike<unknown>, { operation, watch }: OperationScope): unknown {
-  return operation?.operation === OperationTypeNode.MUTATION ? watch.within(work) : work;
+function inMutation(work: PromiseLike<unknown>, scope: OperationScope): unknown {
+  return isMutation(scope) ? scope.watch.within(work) : work;
 }
 
 /** For a mutation's fields with no resolver, whose value may yet be a promise. */

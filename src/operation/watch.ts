@@ -25,6 +25,7 @@ export class Watch {
   #controller: AbortController | undefined;
   readonly #sessions: Session[] = [];
   readonly #waiting = new Set<Reject>();
+  #lists: unknown[][] | undefined;
   #rolledBack: Promise<unknown> | undefined;
 
   constructor(timeoutMs: number) {
@@ -82,6 +83,13 @@ export class Watch {
     });
   }
 
+  /** A copy that is emptied when the operation is cut short, so that the executor stops going through it. */
+  untilCut(items: readonly unknown[]): unknown[] {
+    const copy = items.slice();
+    (this.#lists ??= []).push(copy);
+    return copy;
+  }
+
   /** The operation has been answered. Fields that a null has left running go no deeper, since nobody pays for them. */
   end(): void {
     clearTimeout(this.#timer);
@@ -95,6 +103,7 @@ export class Watch {
 
   #cut(reason: GraphQLError): void {
     this.cutBy = reason;
+    for (const list of this.#lists ?? []) list.length = 0;
     void this.#rolledBack?.then(() => {
       for (const reject of this.#waiting) reject(reason);
       this.#waiting.clear();

@@ -38,7 +38,8 @@ export function introspectionBytes(fields: FieldsByKey, asked: Asked, most: numb
       const args = getArgumentValues(field, nodes[0], asked.variableValues);
       const value: unknown = field.resolve?.(source, args, undefined, asked as GraphQLResolveInfo);
       const innerType = getNamedType(field.type);
-      if (value && isObjectType(innerType)) for (const item of [value].flat()) walk(inner, innerType, item);
+      if (value && isObjectType(innerType))
+        for (const item of Array.isArray(value) ? value : [value]) walk(inner, innerType, item);
     }
   }
 
