@@ -49,7 +49,11 @@ program
   .command('serve')
   .description('run in production')
   .argument(...FOLDER)
-  .action(async (dir: string) => (await import('./serve.js')).serve(dir));
+  .action(async (dir: string) => {
+    // Before graphql loads, which otherwise keeps its slow checks for development.
+    process.env.NODE_ENV ??= 'production';
+    await (await import('./serve.js')).serve(dir);
+  });
 
 program
   .command('check')

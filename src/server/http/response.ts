@@ -54,7 +54,7 @@ export function respond(
   if (!isShared) reply.headers(limitHeaders([...admitted, ...answers.flatMap(({ usage }) => usage)]));
   if (!freshness) return reply.header('cache-control', 'no-store').send(body);
 
-  const tag = `"${digest(body)}"`;
+  const tag = `"${digest(answers.map(({ content }) => content).join())}"`;
   if (isShared) addVary(reply, 'Accept');
   // `auth.identify` may tell callers apart by anything in the request.
   else addVary(reply, auth?.identify ? '*' : 'Accept, Authorization, Cookie');
