@@ -1,4 +1,5 @@
-// The slowest answer while Redis is paused, slow, killed and restarted under load. Fails if one takes over a second.
+// The slowest answer while Redis is paused, slow, killed and restarted under load. Fails if one takes over a second
+// while Redis is healthy or away, or if a Redis that is only slow is given up.
 // Needs `npm run build` and redis-server.
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
@@ -7,7 +8,6 @@ import { connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { performance } from 'node:perf_hooks';
-import { setTimeout } from 'node:timers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createTestServer } from 'gatewright/testing';
 
@@ -77,7 +77,7 @@ async function measure(title, redisUrl, phases) {
 
   await sleep(PHASE_MS);
   console.log(`\n${title.padEnd(28)}answers  refused  slowest ms`);
-  for (const [name, begin] of phases) {
+  for (const [name, begin, { isSlow } = {}] of phases) {
     row = { answers: 0, refused: 0, slowest: 0 };
     await begin();
     await sleep(PHASE_MS);
@@ -87,7 +87,7 @@ async function measure(title, redisUrl, phases) {
       `${row.slowest}`.padStart(12),
     ];
     console.log(`  ${name.padEnd(26)}${figures.join('')}`);
-    if (row.slowest > BAR_MS || row.answers === 0) process.exitCode = 1;
+    if (row.answers === 0 || (isSlow ? row.refused > 0 : row.slowest > BAR_MS)) process.exitCode = 1;
   }
   running = false;
   await Promise.race([
@@ -102,9 +102,12 @@ async function oneServer() {
   let [redis, delayMs] = [await startNode(port), 0];
   const path = createServer({ noDelay: true }, (near) => {
     const far = connect({ port, host: '127.0.0.1', noDelay: true });
-    near
-      .pipe(far)
-      .on('data', (data) => (delayMs ? setTimeout(() => near.write(data), delayMs) : near.write(data)));
+    let sent;
+    near.pipe(far).on('data', (data) => {
+      // Replies keep their order when the delay falls.
+      const due = delayMs && sleep(delayMs);
+      sent = Promise.all([sent, due]).then(() => near.write(data));
+    });
     near.on('error', () => {}).on('close', () => far.destroy());
     far.on('error', () => {}).on('close', () => near.destroy());
   });
@@ -114,10 +117,9 @@ async function oneServer() {
     ['resumed', () => redis.kill('SIGCONT')],
     ['killed', () => redis.kill('SIGKILL')],
     ['restarted', async () => (redis = await startNode(port))],
-    ...[40, 100, 400].flatMap((ms) => [
-      [`${ms} ms a reply`, () => (delayMs = ms)],
-      ['quick again', () => (delayMs = 0)],
-    ]),
+    ['healthy again', () => {}],
+    ...[40, 100, 400].map((ms) => [`${ms} ms a reply`, () => (delayMs = ms), { isSlow: true }]),
+    ['quick again', () => (delayMs = 0), { isSlow: true }],
   ]);
   path.close();
 }
@@ -141,6 +143,8 @@ async function cluster() {
 await oneServer();
 await cluster();
 console.log(
-  process.exitCode ? '\nFailed: an answer took over a second.' : '\nEvery answer came within a second.',
+  process.exitCode
+    ? '\nFailed: an answer took over a second, or a slow Redis was given up.'
+    : '\nNo outage held an answer for a second, and a slow Redis stayed in use.',
 );
 process.exit();

@@ -85,27 +85,47 @@ describeWith(['redis-server'], 'an outage', () => {
     expect(counts(/Redis is away/)).toEqual([2, 2]);
   });
 
-  test('a Redis that answers each call in time, but slowly, is away until it is quick again', async () => {
+  test('a Redis that answers steadily but slowly stays in use, and limits stay exact', async () => {
     const path = await startSlowPath(await startRedis());
     const instance = notesOn(path.url);
     const servers = [await instance(), await instance()];
-    path.delayMs = 250;
-    // A miss makes several calls in a row.
-    expect(await Promise.all(servers.map((server) => server.count()))).toEqual(['MISS 0', 'MISS 0']);
-    await sleep(3500);
+    path.delayMs = 100;
+    for (let round = 0; round < 15; round++) expect(await admitted(servers)).toBe(10);
+    await expectShared(servers);
+    expect(logged(servers[0], /Redis is/)).toEqual([]);
+  });
+
+  test('a Redis that is slower than the timeout is one outage, which ends though it is still slow', async () => {
+    const path = await startSlowPath(await startRedis());
+    const instance = notesOn(path.url);
+    const servers = [await instance(), await instance()];
+    path.delayMs = 2000;
     expect(await admitted(servers)).toBe(20);
-    expect(logged(servers[0], /Redis is/)).toMatchObject([{ reason: expect.stringContaining('`timeout`') }]);
-    path.delayMs = 0;
+    path.delayMs = 80;
     await allBack(servers);
     await expectShared(servers);
+    expect(logged(servers[0], /Redis is away/)).toHaveLength(1);
+  });
+
+  test('a Redis that is never silent, but falls ever further behind, is away', async () => {
+    const path = await startSlowPath(await startRedis());
+    const server = await start(project, { env: { REDIS_URL: path.url } });
+    await ask(server, 'DENY', 'loads the script');
+    const calls = [];
+    for (; calls.length < 80; path.delayMs += 100) {
+      calls.push(ask(server, 'DENY', `${calls.length}`));
+      await sleep(20);
+    }
+    expect((await Promise.all(calls)).at(-1)).toBe('SERVICE_UNAVAILABLE');
+    expect(logged(server, /Redis is away/)).toMatchObject([{ reason: expect.stringContaining('3000 ms') }]);
   });
 
   test('a longer timeout allows a distant Redis', async () => {
     const path = await startSlowPath(await startRedis());
-    path.delayMs = 70;
     const instance = notesOn(`${path.url}?timeout=5s`);
     const servers = [await instance(), await instance()];
-    await expectShared(servers);
+    path.delayMs = 700;
+    expect(await admitted(servers)).toBe(10);
     expect(logged(servers[0], /Redis is/)).toEqual([]);
   });
 

@@ -144,7 +144,7 @@ export async function startSlowPath(redis) {
   const sockets = new Set();
   const server = createServer((near) => {
     const far = connect(redis.port, '127.0.0.1');
-    near.pipe(far).on('data', (data) => setTimeout(() => near.write(data), path.delayMs));
+    near.pipe(far).on('data', (data) => setTimeout(() => near.write(data), path.delayMs).unref());
     for (const socket of [near, far]) {
       sockets.add(socket.setNoDelay());
       socket.on('error', () => {}).on('close', () => [near, far].forEach((each) => each.destroy()));

@@ -4,21 +4,18 @@ const BEAT_MS = 25;
 /** However long our own event loop stalls, it counts for this much, and the sockets are read before the next beat. */
 const LONGEST_BEAT_MS = 75;
 
-// In timeouts. By default a call is late after 50 ms, and late calls may take up 700 ms of any two seconds.
-const LATE = 0.1;
-const ALLOWANCE = 1.4;
-const WINDOW = 4;
+/** The longest that one call may wait in a backlog that moves, in timeouts. */
+const DEADLINE = 6;
 
 interface Call {
-  readonly began: number;
   readonly idleBefore: number;
   reject(error: Error): void;
 }
 
 /** Redis answers, but too slowly to wait for. */
 export class SlowError extends Error {
-  constructor(timeoutMs: number) {
-    super(`it takes over ${timeoutMs * LATE} ms to answer (a longer \`timeout\` in REDIS_URL allows more)`);
+  constructor(allowedMs: number) {
+    super(`it takes over ${allowedMs} ms to answer (a longer \`timeout\` in REDIS_URL allows more)`);
   }
 }
 
@@ -28,21 +25,18 @@ const idleTime = (): number => performance.nodeTiming.idleTime;
 export async function isPrompt(call: () => Promise<unknown>, timeoutMs: number): Promise<boolean> {
   const idleBefore = idleTime();
   await call();
-  return idleTime() - idleBefore < timeoutMs * LATE;
+  return idleTime() - idleBefore < timeoutMs;
 }
 
 /**
- * Watches the calls on one link, and trips when Redis is silent or slow. A deadline for each call would not do: a
- * request makes many in a row. So all late calls draw on one allowance, and no request can wait on more than that.
+ * Watches the calls on one link, and trips when Redis is silent or a call passes its deadline. Slowness short of that
+ * is waited for: tripping gives up exact limits, and load alone must not be able to cause it.
  */
 export class Breaker {
   readonly #timeoutMs: number;
   readonly #trip: (cause: Error) => void;
   /** Oldest first. */
   readonly #calls = new Set<Call>();
-  /** Stretches in which some late call was waiting, by when each ended on the real clock. */
-  #delays: { readonly at: number; readonly length: number }[] = [];
-  #chargedUntil = 0;
   /** When the oldest call became the oldest. A backlog that moves is not silence. */
   #stuckSince = 0;
   #pulse: NodeJS.Timeout | undefined;
@@ -65,8 +59,8 @@ export class Breaker {
       this.#pulse = setInterval(() => this.#beat(), BEAT_MS).unref();
     }
     return new Promise((resolve, reject) => {
-      const call = { began: this.#now(), idleBefore: idleTime(), reject };
-      if (!this.busy) this.#stuckSince = call.began;
+      const call = { idleBefore: idleTime(), reject };
+      if (!this.busy) this.#stuckSince = this.#now();
       this.#calls.add(call);
       void answer.then(resolve, reject).then(() => this.#end(call));
     });
@@ -85,7 +79,7 @@ export class Breaker {
   #end(call: Call): void {
     const [oldest] = this.#calls;
     if (call === oldest) this.#stuckSince = this.#now();
-    if (this.#calls.delete(call)) this.#chargeIfLate(call);
+    this.#calls.delete(call);
   }
 
   #beat(): void {
@@ -97,20 +91,8 @@ export class Breaker {
       this.#pulse = undefined;
     } else if (this.#elapsed - this.#stuckSince >= this.#timeoutMs) {
       this.#trip(new Error(`it did not answer within ${this.#timeoutMs} ms`));
-    } else {
-      this.#chargeIfLate(oldest);
+    } else if (idleTime() - oldest.idleBefore >= this.#timeoutMs * DEADLINE) {
+      this.#trip(new SlowError(this.#timeoutMs * DEADLINE));
     }
-  }
-
-  #chargeIfLate({ began, idleBefore }: Call): void {
-    if (idleTime() - idleBefore < this.#timeoutMs * LATE) return;
-    const [now, at] = [this.#now(), performance.now()];
-    const length = now - Math.max(began, this.#chargedUntil);
-    if (length < 1) return;
-    this.#chargedUntil = now;
-    this.#delays = this.#delays.filter((delay) => at - delay.at < this.#timeoutMs * WINDOW);
-    this.#delays.push({ at, length });
-    const total = this.#delays.reduce((sum, delay) => sum + delay.length, 0);
-    if (total >= this.#timeoutMs * ALLOWANCE) this.#trip(new SlowError(this.#timeoutMs));
   }
 }

@@ -30,7 +30,6 @@ const BEAT_MS = 50;
 const BEATS_AT_START = 20;
 
 const TIMEOUTS_TO_CONNECT = 6;
-const PROBES = 5;
 const RETRY_MS = 200;
 /** Long enough that a request which waited on a slow Redis is over before it could wait again. */
 const RETRY_SLOW_MS = 1000;
@@ -145,11 +144,9 @@ export class Connection implements Redis {
   }
 }
 
-/** No request is used to test the water: a link serves only once it has taken a write promptly. */
+/** No request is used to test the water: a link serves only once it has taken a write in time. */
 async function proven(link: Link, timeoutMs: number): Promise<Link> {
-  for (let probes = 0; probes < PROBES; probes++) {
-    if (await isPrompt(() => link.probe(), timeoutMs)) return link;
-  }
+  if (await isPrompt(() => link.probe(), timeoutMs)) return link;
   throw new SlowError(timeoutMs);
 }
 
