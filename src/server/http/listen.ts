@@ -1,4 +1,4 @@
-import type { AddressInfo } from 'node:net';
+import type { AddressInfo, Socket } from 'node:net';
 import type { FastifyInstance } from 'fastify';
 import { messageOf } from '../../platform/errors.js';
 import { StartupError } from '../../platform/problems.js';
@@ -6,8 +6,26 @@ import { GRAPHQL_PATH } from './graphql.js';
 
 const DRAIN_MS = 10_000;
 
+const socketsOf = new WeakMap<FastifyInstance, Set<Socket>>();
+
+function trackSockets(app: FastifyInstance): void {
+  if (socketsOf.has(app)) return;
+  const sockets = new Set<Socket>();
+  socketsOf.set(app, sockets);
+  app.server.on('connection', (socket: Socket) => {
+    sockets.add(socket.once('close', () => sockets.delete(socket)));
+  });
+}
+
+/** Node does not call a connection idle until it has carried a request, and browsers and proxies open spare ones. */
+function closeIdle(app: FastifyInstance): void {
+  app.server.closeIdleConnections();
+  for (const socket of socketsOf.get(app) ?? []) if (socket.bytesRead === 0) socket.destroy();
+}
+
 /** Gives the address of the API. */
 export async function listen(app: FastifyInstance, port: number, host: string): Promise<string> {
+  trackSockets(app);
   try {
     await app.listen({ port, host });
   } catch (error) {
@@ -22,7 +40,7 @@ export async function listen(app: FastifyInstance, port: number, host: string): 
 /** Lets the requests under way finish, and cuts off those that take too long. */
 export async function drain(app: FastifyInstance): Promise<void> {
   // A kept-alive connection becomes idle only once its request is answered.
-  const sweep = setInterval(() => app.server.closeIdleConnections(), 50);
+  const sweep = setInterval(() => closeIdle(app), 50);
   const cutOff = setTimeout(() => app.server.closeAllConnections(), DRAIN_MS);
   try {
     await app.close();
