@@ -2,9 +2,10 @@ import type { Args } from '../platform/fields.js';
 import { suggest } from '../platform/problems.js';
 import type { Counts } from './admit/counts.js';
 import type { Lines } from './admit/lines.js';
-import { allowanceOf, capacityOf, chargeOf, type LimitCharge } from './charges.js';
+import { allowanceOf, chargeOf, type LimitCharge } from './charges.js';
 import type { Limit, LimitScope } from './limit.js';
 import type { Payer, Payers } from './payers.js';
+import { capacityOf } from './stores/settle.js';
 
 export interface Allowance {
   /** As in the `RateLimit` header. */

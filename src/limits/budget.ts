@@ -1,7 +1,8 @@
 import { drawsOf, type Counts } from './admit/counts.js';
 import type { Draw, Portion } from './admit/draw.js';
-import { capacityOf, type LimitCharge } from './charges.js';
+import type { LimitCharge } from './charges.js';
 import type { Usage } from './limit.js';
+import { capacityOf } from './stores/settle.js';
 
 export interface Balance {
   readonly max: number;

@@ -34,11 +34,6 @@ export interface LimitCharge extends Charge {
 /** Names the allowance that a charge draws on. */
 export const allowanceOf = ({ limitId, key }: Charge): string => limitId + key;
 
-/** The most that can be left of an allowance. */
-export function capacityOf({ algorithm, max, burst }: Charge): number {
-  return max === 0 ? 0 : (burst ?? (algorithm === 'LEAKY_BUCKET' ? 1 : max));
-}
-
 export function chargeOf(
   limit: Limit,
   { name, max }: Payer,

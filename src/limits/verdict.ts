@@ -1,8 +1,9 @@
 import type { GraphQLError } from 'graphql';
 import { apiError } from '../platform/errors.js';
 import { blockerOf, type Draw } from './admit/draw.js';
-import { capacityOf, type LimitCharge } from './charges.js';
+import type { LimitCharge } from './charges.js';
 import type { Limit, Usage } from './limit.js';
+import { capacityOf } from './stores/settle.js';
 
 export interface Verdict {
   readonly error: GraphQLError;

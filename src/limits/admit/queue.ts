@@ -1,7 +1,8 @@
 import { GraphQLError } from 'graphql';
 import { apiError } from '../../platform/errors.js';
 import type { MaybePromise } from '../../platform/maybe-async.js';
-import { allowanceOf, capacityOf, type LimitCharge } from '../charges.js';
+import { allowanceOf, type LimitCharge } from '../charges.js';
+import { capacityOf } from '../stores/settle.js';
 import type { Counts } from './counts.js';
 import { blockerOf, isLease, type Draw } from './draw.js';
 import type { Lines, Place } from './lines.js';
