@@ -161,3 +161,37 @@ test('a misplaced or contradictory directive stops start-up', async () => {
     'Invalid sizedFields "item" in @listSize on Query.e. Box has no such list. Did you mean items?',
   ]);
 });
+
+test.each([
+  ['{ page(limit: 100) { items { id } } }', 101],
+  ['{ page(limit: 100) { tags { id } } }', 3],
+  ['{ result(first: 100) { ... on Connection { nodes { id } } } }', 101],
+  ['{ connection(first: 1) { nodes(first: 100) { id } } }', 101],
+  ['{ unsized { edges { id } } }', 41],
+  ['{ outer(page: {}) { items { id } } }', 71],
+  ['{ outer(page: null) { items { id } } }', 71],
+  ['{ inner(page: { size: null }) { items { id } } }', 81],
+  ['{ inner { items { id } } }', 81],
+])('the page size of %s reaches its list', async (query, estimate) => {
+  const server = await start({
+    ...project(),
+    resolvers: {},
+    typeDefs: `
+      type Query {
+        page(limit: Int): Page
+        result(first: Int): Result
+        connection(first: Int): Connection
+        unsized: Connection
+        outer(page: Outer = { size: 70 }): Page @listSize(slicingArguments: ["page.size"])
+        inner(page: Inner): Page @listSize(slicingArguments: ["page.size"])
+      }
+      input Outer { size: Int }
+      input Inner { size: Int = 80 }
+      union Result = Connection | Item
+      type Connection { nodes(first: Int): [Item], edges: [Item] @listSize(assumedSize: 40) }
+      type Page { items: [Item], tags: [Item] @listSize(assumedSize: 2) }
+      type Item { id: ID }
+    `,
+  });
+  expect((await server.execute(query)).extensions.cost.estimate).toBe(estimate);
+});

@@ -105,7 +105,8 @@ class Estimator {
       (price.each + fixed + perItem * size) * ASSUMED_SIZE ** Math.max(0, price.lists - 1),
     );
     total.fixed += callCost(price, args);
-    if (isPage) total.perItem += item;
+    // A list that is asked for a size of its own does not take its page's.
+    if (isPage && sizesIn(price.sizing, args).length === 0) total.perItem += item;
     else if (price.lists === 0) total.fixed += item;
     else total.fixed += item * (sizedFields.length > 0 ? ASSUMED_SIZE : size);
   }

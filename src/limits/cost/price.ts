@@ -65,7 +65,7 @@ export function callCost({ call, inputs }: Price, args: Args): number {
 }
 
 /** The sizes that the slicing arguments ask for. One that is null, negative or no number asks for none. */
-export function sizesIn({ slicing }: Sizing, args: Args): number[] {
+export function sizesIn({ slicing }: Pick<Sizing, 'slicing'>, args: Args): number[] {
   return slicing
     .map((path) => valueAt(args, path))
     .filter((value) => value !== null && value !== '')
