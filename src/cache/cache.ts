@@ -1,9 +1,15 @@
-import { canonical, digest } from '../platform/canonical.js';
+import { LRUCache } from 'lru-cache';
 import type { Clock } from '../platform/clock.js';
+import type { Log } from '../platform/log.js';
 import type { Redis } from '../platform/redis.js';
-import { Entries, type Content } from './entries.js';
-import type { CacheScope } from './hints.js';
+import { adapterStore } from './adapter.js';
+import { Entries, OUT_OF_REACH } from './entries.js';
+import { entryOf, type Content, type Entry } from './entry.js';
+import { Flights } from './flights.js';
+import { Keys } from './keys.js';
 import { Ledger } from './ledger.js';
+import { Lookup, type Outcome, type ServeScope } from './lookup.js';
+import { withDefaults, type CacheOptions, type CacheSettings } from './options.js';
 import { memoryStore, redisStore, type Store } from './store.js';
 import { EVERYTHING, Versions } from './versions.js';
 
@@ -20,6 +26,14 @@ export interface Served {
   readonly content: Content | undefined;
   /** Undefined when no cache may keep the response. */
   readonly freshness: Freshness | undefined;
+  /** Set when the content is not from this caller's own run. */
+  readonly entry?: Entry;
+}
+
+/** What a result is called in the log. Each `id` is explained once for each reason. */
+export interface Subject {
+  readonly id: string;
+  readonly name: string;
 }
 
 interface CacheParts {
@@ -27,69 +41,147 @@ interface CacheParts {
   readonly clock: Clock;
   /** Changes with the schema and its directives, so that a deployment never serves an earlier one's entries. */
   readonly fingerprint: string;
+  readonly options: CacheOptions | undefined;
+  readonly log: Log;
+  readonly dev: boolean;
 }
 
-const PREFIX = 'gatewright:cache:';
+interface Storage {
+  readonly versions: Versions;
+  readonly entries: Entries;
+  readonly lookup: Lookup;
+}
+
+const A_RESULT: Subject = { id: '', name: 'A result' };
 
 export class Cache {
-  readonly #versions: Versions;
-  readonly #entries: Entries;
-  readonly #clock: Clock;
+  readonly options: CacheSettings;
+  readonly flights = new Flights<Outcome>();
 
-  constructor(store: Store, { redis, clock, fingerprint }: CacheParts) {
-    this.#versions = new Versions(store, `${PREFIX}version:`);
-    this.#entries = new Entries(store, this.#versions, clock, `${PREFIX}${fingerprint}:`);
-    this.#clock = clock;
-    // Redis may be back with an older snapshot, or without some other instance's invalidations.
-    redis?.onRecovery(() => this.#versions.doubt());
+  readonly #parts: CacheParts;
+  /** Undefined when `cache.store` is false. */
+  readonly #storage: Storage | undefined;
+  readonly #explained = new LRUCache<string, true>({ max: 1000 });
+
+  constructor(store: Store | undefined, parts: CacheParts) {
+    this.#parts = parts;
+    this.options = withDefaults(parts.options);
+    if (this.options.store === false) return;
+    const prefix = `${this.options.namespace}:cache:`;
+    // The connection to Redis logs its own outages.
+    const onTrust = this.options.store && ((trusted: boolean) => logTrust(parts.log, trusted));
+    const versions = new Versions(store ?? memoryStore(), `${prefix}version:`, onTrust);
+    const { clock, fingerprint } = parts;
+    const entries = new Entries({
+      ...this.options,
+      store,
+      versions,
+      clock,
+      prefix: `${prefix}${fingerprint}:`,
+    });
+    this.#storage = { versions, entries, lookup: new Lookup(entries, this.flights) };
   }
 
   ledger(): Ledger {
-    return new Ledger(this.#versions);
+    return new Ledger(this.#storage?.versions);
   }
 
   /** Gives the stored content for `identity`, or runs `produce`, which gives none if its result must not be kept. */
   async serve(
     identity: unknown,
-    scope: CacheScope,
+    scope: ServeScope,
     produce: () => Promise<Content | undefined>,
+    subject = A_RESULT,
   ): Promise<Served> {
-    const { reads, caller } = scope;
-    const key = digest(canonical(identity));
-    const madeAt = this.#clock.now();
-    if (!this.#versions.trusted) reads.unrepeatable('ran while the cache was out of reach');
+    const { reads } = scope;
+    const storage = this.#storage;
+    const keys = this.#keysOf(identity, scope);
+    if (storage?.versions.trusted === false) reads.unrepeatable(OUT_OF_REACH);
 
-    const entry = reads.obstacle === undefined ? await this.#entries.find(key, caller.viewer) : undefined;
-    // What the checks before the cache read for this caller counts, as it would on a miss.
-    if (entry && (entry.private || !reads.private)) {
-      const age = Math.max(0, Math.floor((madeAt - entry.madeAt) / 1000));
-      return {
-        content: entry,
-        freshness: { maxAge: entry.maxAge, private: entry.private, hit: true, age },
-      };
-    }
-
-    await reads.sources([EVERYTHING]);
-    const content = await produce();
-    if (!content) return { content, freshness: undefined };
-    const reason = await this.#entries.keep(key, caller.viewer, content, madeAt, reads);
-    if (reason) scope.log.debug(`The response was not stored: it ${reason}.`);
-    const reusable = reads.maxAge > 0 && !reads.readRequest;
-    return {
-      content,
-      freshness: reusable ? { maxAge: reads.maxAge, private: reads.private, hit: false, age: 0 } : undefined,
+    let content = undefined as Content | undefined;
+    const run = async (): Promise<Outcome | undefined> => {
+      const madeAt = this.#parts.clock.now();
+      // The lookup may have found the store silent, and one wait is enough.
+      if (storage?.versions.trusted === false) reads.unrepeatable(OUT_OF_REACH);
+      await reads.sources([EVERYTHING]);
+      content = await produce();
+      const { outcome, reason } = await this.#keep(content, madeAt, keys, scope);
+      if (reason && storage) this.#explain(subject, reason, scope.log);
+      return outcome;
     };
+
+    const isUsable = storage && keys && reads.obstacle === undefined;
+    const entry = isUsable ? await storage.lookup.findOrRun(keys, scope, run) : void (await run());
+    const { maxAge, private: isPrivate } = entry ?? reads;
+    const age = entry ? Math.max(0, Math.floor((this.#parts.clock.now() - entry.madeAt) / 1000)) : 0;
+    const freshness = { maxAge, private: isPrivate || !!keys?.readCaller, hit: !!entry, age };
+    if (entry) return { content: entry, freshness, entry };
+    return { content, freshness: content && maxAge > 0 && !reads.readRequest ? freshness : undefined };
   }
 
-  invalidate(sources: readonly string[]): Promise<void> {
-    return this.#versions.retire(sources);
+  /** Retires what read these tables or tags. It never rejects. */
+  async invalidate(sources: readonly string[]): Promise<void> {
+    await this.#storage?.versions.retire(sources);
   }
 
-  close(): Promise<void> {
-    return this.#versions.close();
+  async close(): Promise<void> {
+    await this.#storage?.versions.close();
+  }
+
+  #keysOf(identity: unknown, { caller, reads, log }: ServeScope): Keys | undefined {
+    try {
+      return new Keys(identity, caller, this.options);
+    } catch (err) {
+      if (this.#isNews('cache.key'))
+        log.error({ err }, 'A cache key could not be made, so the cache is bypassed.');
+      reads.request();
+      return undefined;
+    }
+  }
+
+  /** `reason` says why the result was not stored, and completes "it ...". */
+  async #keep(
+    content: Content | undefined,
+    madeAt: number,
+    keys: Keys | undefined,
+    { reads, caller }: ServeScope,
+  ): Promise<{ outcome?: Outcome; reason?: string }> {
+    if (this.flights.wasAborted(caller.request)) return { reason: 'was aborted' };
+    if (reads.obstacle === OUT_OF_REACH) return { outcome: 'failed', reason: OUT_OF_REACH };
+    if (reads.obstacle !== undefined) return { outcome: 'unrepeatable', reason: reads.obstacle };
+    if (!content) return { outcome: 'failed', reason: 'has an error' };
+    if (reads.maxAge === 0)
+      return {
+        outcome: 'unrepeatable',
+        reason: 'has a field whose maxAge is 0, which is the default for an object',
+      };
+    const key = keys?.for(reads.private);
+    if (key === undefined) return { outcome: 'private', reason: 'is private, and the caller is anonymous' };
+    const entry = entryOf(content, madeAt, reads);
+    return { outcome: { key, entry }, reason: await this.#storage?.entries.keep(key, entry) };
+  }
+
+  #explain({ id, name }: Subject, reason: string, log: Log): void {
+    const message = `${name} was not stored: it ${reason}.`;
+    if (!this.#parts.dev) log.debug(message);
+    else if (this.#isNews(`${id} ${message}`)) log.info(message);
+  }
+
+  #isNews(what: string): boolean {
+    if (this.#explained.get(what)) return false;
+    this.#explained.set(what, true);
+    return true;
   }
 }
 
+/** The adapter's own error is left out, since it may hold the store's address and password. */
+function logTrust(log: Log, trusted: boolean): void {
+  if (trusted) log.info('cache.store is back.');
+  else log.warn('cache.store is failing. The cache is bypassed.');
+}
+
 export async function createCache(parts: CacheParts): Promise<Cache> {
-  return new Cache(parts.redis ? await redisStore(parts.redis) : memoryStore(), parts);
+  const given = parts.options?.store;
+  if (given !== undefined) return new Cache(given ? adapterStore(given) : undefined, parts);
+  return new Cache(parts.redis && (await redisStore(parts.redis)), parts);
 }

@@ -1,96 +1,102 @@
-import { canonical, digest } from '../platform/canonical.js';
+import { LRUCache } from 'lru-cache';
 import type { Clock } from '../platform/clock.js';
-import type { Viewer } from '../platform/viewer.js';
-import type { Ledger } from './ledger.js';
+import { decode, encode, type Entry } from './entry.js';
+import type { Keys } from './keys.js';
 import type { Store } from './store.js';
-import type { Versions } from './versions.js';
+import { VERSION_TTL_MS, type Versions } from './versions.js';
 
-export interface Content {
-  readonly text: string;
-  /** What working it out cost. An entry that an earlier release stored has none. */
-  readonly cost?: number;
+export type { Content, Entry } from './entry.js';
+
+export const OUT_OF_REACH = 'ran while the cache was out of reach';
+
+interface EntriesParts {
+  /** Undefined when nothing is shared with other processes. */
+  readonly store: Store | undefined;
+  readonly versions: Versions;
+  readonly clock: Clock;
+  readonly prefix: string;
+  readonly memoryBytes: number;
+  readonly maxEntryBytes: number;
 }
 
-export interface Entry extends Content {
-  /** When the work that gave it began, in milliseconds. */
-  readonly madeAt: number;
-  readonly maxAge: number;
-  readonly private: boolean;
-  readonly stamps: readonly (readonly [source: string, version: string])[];
+const ENTRY_OVERHEAD_BYTES = 400;
+const STAMP_OVERHEAD_BYTES = 150;
+
+/** At most: a character takes one byte or two. */
+function bytesOf({ text, stamps }: Entry): number {
+  const ofStamps = stamps.reduce((sum, [name]) => sum + 2 * name.length + STAMP_OVERHEAD_BYTES, 0);
+  return 2 * text.length + ofStamps + ENTRY_OVERHEAD_BYTES;
 }
 
-/** Claims that differ between two tokens of one and the same viewer. */
-const PER_TOKEN = { iat: undefined, exp: undefined, nbf: undefined, jti: undefined };
-
-function encode({ text, ...head }: Entry): string {
-  return `${JSON.stringify(head)}\n${text}`;
-}
-
-function decode(stored: string): Entry {
-  const end = stored.indexOf('\n');
-  return { ...(JSON.parse(stored.slice(0, end)) as Omit<Entry, 'text'>), text: stored.slice(end + 1) };
-}
-
-/** Finds and stores results, each under a key that everyone shares or under one viewer's own. */
+/**
+ * Entries in two tiers: this process's memory, and the shared store. The first saves fetching and parsing an entry,
+ * never the check of its versions, so it needs no word from other instances.
+ */
 export class Entries {
-  constructor(
-    private readonly store: Store,
-    private readonly versions: Versions,
-    private readonly clock: Clock,
-    private readonly prefix: string,
-  ) {}
+  readonly #parts: EntriesParts;
+  readonly #near: LRUCache<string, Entry> | undefined;
 
-  /** An entry that is fresh for this viewer. A store that fails gives none. */
-  async find(key: string, viewer: Viewer | null): Promise<Entry | undefined> {
-    const keys = viewer ? [this.#key(key, null), this.#key(key, viewer)] : [this.#key(key, null)];
+  constructor(parts: EntriesParts) {
+    this.#parts = parts;
+    if (parts.memoryBytes > 0)
+      this.#near = new LRUCache({ maxSize: parts.memoryBytes, sizeCalculation: bytesOf });
+  }
+
+  /** What this process holds for the caller. It may be served only once it `stands`. */
+  near(keys: Keys, onlyPrivate: boolean): Entry | undefined {
+    const shared = onlyPrivate ? undefined : this.#near?.get(keys.shared);
+    return shared ?? (keys.own === undefined ? undefined : this.#near?.get(keys.own));
+  }
+
+  /** An entry in the shared store that stands. A store that fails gives none. */
+  async far(keys: Keys, onlyPrivate: boolean): Promise<Entry | undefined> {
+    const { store, prefix } = this.#parts;
+    if (!store) return undefined;
+    const places = [onlyPrivate ? undefined : keys.shared, keys.own].filter((key) => key !== undefined);
     try {
-      for (const stored of await Promise.all(keys.map((each) => this.store.get(each)))) {
+      const found = await Promise.all(
+        places.map(async (key) => [key, await store.get(prefix + key)] as const),
+      );
+      for (const [key, stored] of found) {
         const entry = stored === undefined ? undefined : decode(stored);
-        if (entry && this.#lifeLeft(entry) > 0 && (await this.versions.stillStand(entry.stamps)))
-          return entry;
+        if (!entry || !(await this.stands(entry, keys))) continue;
+        this.#near?.set(key, entry);
+        return entry;
       }
     } catch {
-      // The store has logged its outage, once.
+      // An outage is logged once, elsewhere. A value that cannot be read is about to be replaced.
     }
     return undefined;
   }
 
-  /** Stores the result if its ledger allows, and otherwise gives the reason, which completes "it ...". */
-  async keep(
-    key: string,
-    viewer: Viewer | null,
-    content: Content,
-    madeAt: number,
-    ledger: Ledger,
-  ): Promise<string | undefined> {
-    if (ledger.maxAge === 0) return 'has a field whose maxAge is 0, which is the default for an object';
-    if (ledger.obstacle !== undefined) return ledger.obstacle;
-    if (ledger.private && !viewer) return 'is private, and the caller is anonymous';
-    const entry = {
-      ...content,
-      madeAt,
-      maxAge: ledger.maxAge,
-      private: ledger.private,
-      stamps: [...ledger.stamps],
-    };
-    const life = Math.ceil(this.#lifeLeft(entry));
+  /** Whether the entry is within its age, and nothing that it read has changed. One round trip. */
+  async stands(entry: Entry, keys: Keys): Promise<boolean> {
+    const { versions } = this.#parts;
+    if (this.#lifeLeft(entry) > 0 && (await versions.stillStand(entry.stamps).catch(() => false)))
+      return true;
+    const key = keys.for(entry.private);
+    if (key !== undefined && this.#near?.peek(key) === entry) this.#near.delete(key);
+    return false;
+  }
+
+  /** Stores the entry, or gives the reason why not, which completes "it ...". */
+  async keep(key: string, entry: Entry): Promise<string | undefined> {
+    const { store, prefix, maxEntryBytes } = this.#parts;
+    const life = Math.min(Math.ceil(this.#lifeLeft(entry)), VERSION_TTL_MS);
     if (life <= 0) return 'took longer than its maxAge';
+    if (Buffer.byteLength(entry.text) > maxEntryBytes)
+      return `is over ${maxEntryBytes} bytes (cache.maxEntryBytes)`;
+    this.#near?.set(key, entry);
+    if (!store) return this.#near?.has(key) ? undefined : 'does not fit in cache.memoryBytes';
     try {
-      await this.store.set(this.#key(key, entry.private ? viewer : null), encode(entry), life);
+      await store.set(prefix + key, encode(entry), life);
       return undefined;
     } catch {
-      return 'ran while the cache was out of reach';
+      return 'was not taken by the store';
     }
   }
 
   #lifeLeft({ madeAt, maxAge }: Entry): number {
-    return madeAt + maxAge * 1000 - this.clock.now();
-  }
-
-  #key(key: string, viewer: Viewer | null): string {
-    const whose = viewer
-      ? `:${digest(canonical({ ...viewer, claims: { ...viewer.claims, ...PER_TOKEN } }))}`
-      : '';
-    return this.prefix + key + whose;
+    return madeAt + maxAge * 1000 - this.#parts.clock.now();
   }
 }

@@ -2,33 +2,30 @@ import { Keyv } from 'keyv';
 import { LRUCache } from 'lru-cache';
 import type { Redis, RedisClient } from '../platform/redis.js';
 
-/** Where entries and versions live. Every call has a deadline, and rejects if it may not have taken effect. */
+/** Where entries and versions live. Every call has a deadline. */
 export interface Store {
   get(key: string): Promise<string | undefined>;
   set(key: string, value: string, ttlMs: number): Promise<void>;
-  delete(key: string): Promise<void>;
+  /** Only a store whose calls reject whenever they may not have taken effect has this. */
+  readonly delete?: (key: string) => Promise<void>;
+  /** The listener runs when the store may have missed a write, or gone back to an earlier state. */
+  onDoubt(listener: () => void): void;
 }
 
-const MEMORY_BYTES = 64 * 1024 * 1024;
-const ENTRY_OVERHEAD_BYTES = 200;
+const MEMORY_BYTES = 16 * 1024 * 1024;
+const KEY_OVERHEAD_BYTES = 200;
 
+/** Holds the versions of a process that shares nothing. Its entries are in the tier alone. */
 export function memoryStore(): Store {
   const values = new LRUCache<string, string>({
     maxSize: MEMORY_BYTES,
-    sizeCalculation: (value, key) => 2 * (value.length + key.length) + ENTRY_OVERHEAD_BYTES,
-  });
-  const keyv = new Keyv<string>({
-    store: {
-      get: (key: string) => values.get(key),
-      set: (key: string, value: string) => void values.set(key, value),
-      delete: (key: string) => values.delete(key),
-      clear: () => values.clear(),
-    },
+    sizeCalculation: (value, key) => value.length + key.length + KEY_OVERHEAD_BYTES,
   });
   return {
-    get: (key) => keyv.get(key),
-    set: async (key, value, ttlMs) => void (await keyv.set(key, value, ttlMs)),
-    delete: async (key) => void (await keyv.delete(key)),
+    get: (key) => Promise.resolve(values.get(key)),
+    set: (key, value) => Promise.resolve(void values.set(key, value)),
+    delete: (key) => Promise.resolve(void values.delete(key)),
+    onDoubt: () => undefined,
   };
 }
 
@@ -60,5 +57,7 @@ export async function redisStore(redis: Redis): Promise<Store> {
       await redis.run((client, lineage) => keyvOn(client).set(key, `${lineage} ${value}`, ttlMs));
     },
     delete: async (key) => void (await redis.run((client) => keyvOn(client).delete(key))),
+    // Redis may be back with an older snapshot, or without some other instance's invalidations.
+    onDoubt: (listener) => redis.onRecovery(listener),
   };
 }

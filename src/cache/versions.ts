@@ -1,20 +1,31 @@
 import { randomBytes } from 'node:crypto';
+import { digest } from '../platform/canonical.js';
 import type { Store } from './store.js';
 
 /** The source that every entry depends on. */
 export const EVERYTHING = 'everything';
 
-const VERSION_TTL_MS = 24 * 60 * 60 * 1000;
+/** No entry outlasts its versions. */
+export const VERSION_TTL_MS = 24 * 60 * 60 * 1000;
 const RETRY_MS = 250;
+const TRIES_TO_REPLACE = 3;
+
+/** A name that every store takes in a key. Memcached, for one, takes no space and at most 250 bytes. */
+const PLAIN_NAME = /^[\w:.-]{1,80}$/;
+
+export type Stamps = readonly (readonly [source: string, version: string])[];
+
+const newVersion = (): string => randomBytes(12).toString('base64url');
 
 /**
- * Each source (a table or a tag) has a version in the store. A reader notes it before reading, a writer deletes it
+ * Each source (a table or a tag) has a version in the store. A reader notes it before reading, a writer ends it
  * after committing, and an entry is served only while all its versions stand. A version is random and never
  * repeats, so this needs no atomic operation, and an evicted or flushed version can only cause a miss.
  */
 export class Versions {
   readonly #store: Store;
   readonly #prefix: string;
+  readonly #onTrust: ((trusted: boolean) => void) | undefined;
   readonly #creating = new Map<string, Promise<string>>();
   /** Counts the times that a write may have gone unannounced. The cache is bypassed until `#settled` catches up. */
   #doubts = 0;
@@ -22,9 +33,11 @@ export class Versions {
   #retry: NodeJS.Timeout | undefined;
   #closed = false;
 
-  constructor(store: Store, prefix: string) {
+  constructor(store: Store, prefix: string, onTrust?: (trusted: boolean) => void) {
     this.#store = store;
     this.#prefix = prefix;
+    this.#onTrust = onTrust;
+    store.onDoubt(() => this.#doubt());
   }
 
   get trusted(): boolean {
@@ -32,26 +45,30 @@ export class Versions {
   }
 
   async current(name: string): Promise<string> {
-    return (await this.#store.get(this.#prefix + name)) ?? this.#create(name);
+    return (await this.#store.get(this.#key(name))) ?? this.#create(name);
   }
 
-  async stillStand(stamps: readonly (readonly [string, string])[]): Promise<boolean> {
-    const now = await Promise.all(stamps.map(([name]) => this.#store.get(this.#prefix + name)));
+  async stillStand(stamps: Stamps): Promise<boolean> {
+    const now = await Promise.all(stamps.map(([name]) => this.#store.get(this.#key(name))));
     return this.trusted && stamps.every(([, version], index) => version === now[index]);
   }
 
   /** Never rejects: the write stands, and if the store is away every entry is retired when it is back. */
   async retire(names: readonly string[]): Promise<void> {
     try {
-      await Promise.all(names.map((name) => this.#store.delete(this.#prefix + name)));
+      await Promise.all(names.map((name) => this.#end(this.#key(name))));
     } catch {
-      this.doubt();
+      this.#doubt();
     }
   }
 
   /** Retires every entry as soon as the store answers. */
-  doubt(): void {
+  #doubt(): void {
+    const wasTrusted = this.trusted;
     this.#doubts += 1;
+    // Otherwise an attempt is due or under way already.
+    if (!wasTrusted) return;
+    this.#onTrust?.(false);
     this.#settleIn(0);
   }
 
@@ -69,8 +86,10 @@ export class Versions {
   async #settle(): Promise<void> {
     const doubts = this.#doubts;
     try {
-      await this.#store.delete(this.#prefix + EVERYTHING);
+      await this.#end(this.#key(EVERYTHING));
       this.#settled = Math.max(this.#settled, doubts);
+      if (this.trusted) this.#onTrust?.(true);
+      else this.#settleIn(0);
     } catch {
       this.#settleIn(RETRY_MS);
     }
@@ -80,13 +99,39 @@ export class Versions {
   #create(name: string): Promise<string> {
     let created = this.#creating.get(name);
     if (!created) {
-      const version = randomBytes(12).toString('base64url');
-      created = this.#store
-        .set(this.#prefix + name, version, VERSION_TTL_MS)
-        .then(() => version)
-        .finally(() => this.#creating.delete(name));
+      created = this.#begin(this.#key(name)).finally(() => this.#creating.delete(name));
       this.#creating.set(name, created);
     }
     return created;
+  }
+
+  /** A version counts only once it is known to be in the store. One that landed later could undo a writer's work. */
+  async #begin(key: string): Promise<string> {
+    const version = newVersion();
+    await this.#store.set(key, version, VERSION_TTL_MS);
+    const stored = this.#store.delete ? version : await this.#store.get(key);
+    if (stored !== undefined) return stored;
+    this.#doubt();
+    throw new Error('The store did not keep a version.');
+  }
+
+  /** A store that hides its failures gives nothing for a deleted key and a failed read alike, so it must show a change. */
+  async #end(key: string): Promise<void> {
+    const store = this.#store;
+    if (store.delete) return store.delete(key);
+    let before: string | undefined;
+    for (let tries = 0; tries < TRIES_TO_REPLACE; tries++) {
+      const version = newVersion();
+      await store.set(key, version, VERSION_TTL_MS);
+      const after = await store.get(key);
+      // Another writer's version does as well as ours, if it is seen to arrive.
+      if (after === version || (before !== undefined && after !== undefined && after !== before)) return;
+      before ??= after;
+    }
+    throw new Error('The store did not replace a version.');
+  }
+
+  #key(name: string): string {
+    return this.#prefix + (PLAIN_NAME.test(name) ? name : `#${digest(name)}`);
   }
 }

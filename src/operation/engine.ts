@@ -16,6 +16,7 @@ import { routeContexts } from './narrow.js';
 import { Planner } from './plan.js';
 import { serialize } from './result.js';
 import { OperationScope, type Exchange, type ScopeParts } from './scope.js';
+import { ShieldedExchange } from './shielded.js';
 import { superviseFields } from './supervise.js';
 import type { Variables } from './variables.js';
 
@@ -74,8 +75,8 @@ export class Engine {
   constructor(parts: EngineParts) {
     this.#parts = parts;
     this.#mask = new ErrorMask(parts.log, parts.inputLimits, parts.apollo.formatError);
-    const { checked, database, tokens, limiter, inputLimits } = parts;
-    this.#scopeParts = { database, rules: checked.rules, tokens, limiter, inputLimits };
+    const { checked, database, tokens, limiter, inputLimits, cache } = parts;
+    this.#scopeParts = { database, rules: checked.rules, tokens, limiter, inputLimits, cache };
     superviseFields(checked, Math.max(inputLimits.maxObjects, inputLimits.maxResponseBytes / 2));
     const scopes = rootScopes(checked.rules);
     if (scopes.size > 0) routeContexts(checked, Boolean(parts.apollo.plugins?.length));
@@ -133,11 +134,13 @@ export class Engine {
     ask: (context: () => Promise<ScopedContext>) => Promise<Reply>,
   ): Promise<Answer> {
     let scope = undefined as OperationScope | undefined;
+    let exchange = undefined as ShieldedExchange | undefined;
     let reply: Reply;
     try {
       reply = await new Promise((resolve, reject) => {
         ask(async () => {
-          scope = this.#open(await exchangeOf());
+          exchange = new ShieldedExchange(await exchangeOf(), this.#parts.cache);
+          scope = this.#open(exchange);
           scope.watch.onAbandon = reject;
           return this.#contextOf(scope);
         }).then(resolve, reject);
@@ -148,6 +151,7 @@ export class Engine {
       reply = { status: 500, headers, result: { errors } };
     }
     scope?.watch.end();
+    exchange?.end();
     const { status, headers, result } = reply;
     // Only the landing page comes as text.
     if (typeof result === 'string')
@@ -158,7 +162,7 @@ export class Engine {
   #open(exchange: Exchange): OperationScope {
     const { cache, checked } = this.#parts;
     const reads = cache.ledger();
-    if (checked.hints.size === 0) reads.restrict({ maxAge: 0, private: false });
+    if (!checked.hints.isUsed) reads.restrict({ maxAge: 0, private: false });
     return new OperationScope(exchange, reads, this.#scopeParts);
   }
 

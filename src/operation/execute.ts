@@ -8,6 +8,7 @@ import {
   type OperationDefinitionNode,
 } from 'graphql';
 import type { Cache } from '../cache/cache.js';
+import type { Content } from '../cache/entry.js';
 import { SCOPE } from '../platform/scope.js';
 import type { CheckedSchema } from '../schema/build.js';
 import { watchContext, type ScopedContext } from './context.js';
@@ -50,10 +51,12 @@ export async function executeThroughCache(
   let executed: Result = {};
   // Wherever a narrow credential counts, the document decides. So a private entry is the credential's.
   const keyed = scope.narrow ? scope.as(scope.identified) : scope;
-  const { content, freshness } = await parts.cache.serve(identity, keyed, async () => {
+  const produce = async (): Promise<Content | undefined> => {
     executed = await executeOperation(parts, request);
     return executed.errors ? undefined : { text: JSON.stringify(executed.data), cost: scope.meter.cost };
-  });
+  };
+  const subject = { id: request.documentHash, name: name ? `The response to ${name.value}` : 'The response' };
+  const { content, freshness } = await parts.cache.serve(identity, keyed, produce, subject);
   scope.freshness = freshness;
   if (!content) return executed;
   scope.meter.cost = content.cost ?? estimate;

@@ -1,0 +1,51 @@
+import { canonical, digest } from '../platform/canonical.js';
+import { isPromise } from '../platform/maybe-async.js';
+import type { Caller } from '../platform/viewer.js';
+import type { CacheSettings } from './options.js';
+
+/** Claims that differ between two tokens of one and the same viewer. */
+const PER_TOKEN = { iat: undefined, exp: undefined, nbf: undefined, jti: undefined };
+
+/** Where one caller's result may be: under a key that everyone shares, or under the viewer's own. */
+export class Keys {
+  readonly shared: string;
+  /** `cache.key` looked at the caller, which a cache outside the server cannot do. */
+  readCaller = false;
+
+  readonly #caller: Caller;
+  #own: string | undefined;
+
+  /** Throws if `cache.key` does. */
+  constructor(identity: unknown, caller: Caller, { vary, key }: CacheSettings) {
+    this.#caller = caller;
+    const headers = vary.map((name) => [name, caller.request.headers[name]]);
+    this.shared = digest(canonical([identity, headers, key && this.#extension(key)]));
+  }
+
+  /** An anonymous caller has none. */
+  get own(): string | undefined {
+    const { viewer } = this.#caller;
+    if (!viewer) return undefined;
+    this.#own ??= `${this.shared}:${digest(canonical({ ...viewer, claims: { ...viewer.claims, ...PER_TOKEN } }))}`;
+    return this.#own;
+  }
+
+  for(isPrivate: boolean): string | undefined {
+    return isPrivate ? this.own : this.shared;
+  }
+
+  #extension(key: NonNullable<CacheSettings['key']>): string {
+    const read = (): Caller => ((this.readCaller = true), this.#caller);
+    const value = key({
+      get viewer() {
+        return read().viewer;
+      },
+      get request() {
+        return read().request;
+      },
+    });
+    if (!isPromise(value)) return canonical(value);
+    value.then(undefined, () => undefined);
+    throw new TypeError('cache.key returned a promise. It must return its value at once.');
+  }
+}

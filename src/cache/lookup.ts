@@ -1,0 +1,110 @@
+import { LRUCache } from 'lru-cache';
+import type { MaybePromise } from '../platform/maybe-async.js';
+import type { Log } from '../platform/log.js';
+import type { Caller } from '../platform/viewer.js';
+import type { Entries } from './entries.js';
+import type { Entry } from './entry.js';
+import type { Flights } from './flights.js';
+import type { Keys } from './keys.js';
+import type { Ledger } from './ledger.js';
+
+export interface ServeScope {
+  readonly reads: Ledger;
+  readonly caller: Caller;
+  readonly log: Log;
+  /** Aborts when the caller no longer wants the result. */
+  readonly signal?: AbortSignal;
+  /** The deadline of the operation, if there is one. */
+  readonly watch?: {
+    readonly cutBy: unknown;
+    within<T>(work: PromiseLike<T>): MaybePromise<T>;
+    assertRunning(): void;
+  };
+}
+
+/** What a run leaves for those who waited: an entry for the callers who have its key, or why there is none. */
+export type Outcome =
+  { readonly key: string | undefined; readonly entry: Entry } | 'private' | 'unrepeatable' | 'failed';
+
+/** How many runs of others a caller waits for: one that is another viewer's, one that is outdated, and a good one. */
+const MOST_WAITS = 3;
+const REMEMBERED_KEYS = 10_000;
+
+/** Finds an entry for a caller: in this process, from a run under way, or in the store. */
+export class Lookup {
+  /** Results that could not be shared last time, so that callers do not queue for them in vain. */
+  readonly #unshared = new LRUCache<string, 'private' | 'unrepeatable'>({ max: REMEMBERED_KEYS });
+
+  constructor(
+    private readonly entries: Entries,
+    private readonly flights: Flights<Outcome>,
+  ) {}
+
+  /** Gives an entry that stands, or else calls `run`, whose outcome is undefined if it was cut short. */
+  async findOrRun(
+    keys: Keys,
+    scope: ServeScope,
+    run: () => Promise<Outcome | undefined>,
+  ): Promise<Entry | undefined> {
+    const { entries, flights } = this;
+    // What the checks before the cache read for this caller counts, as it would on a miss.
+    const onlyPrivate = scope.reads.private;
+    for (let waits = 0; waits < MOST_WAITS; waits++) {
+      const near = entries.near(keys, onlyPrivate);
+      if (near && (await entries.stands(near, keys))) return near;
+      const newer = near && entries.near(keys, onlyPrivate);
+      if (newer && (await entries.stands(newer, keys))) return newer;
+
+      const last = this.#unshared.get(keys.shared);
+      const key = last === 'unrepeatable' ? undefined : keys.for(onlyPrivate || last === 'private');
+      if (key === undefined) break;
+      const landing = flights.follow(key, scope);
+      if (!landing) return this.#fetchOrRun(keys, scope, run, flights.lead(key, scope.caller.request));
+
+      const outcome = await (scope.watch ? scope.watch.within(landing) : landing);
+      scope.watch?.assertRunning();
+      if (outcome === 'failed') break;
+      if (typeof outcome !== 'object') continue;
+      const isOurs = outcome.key === keys.for(onlyPrivate || outcome.entry.private);
+      // The run may have begun before a write that was acknowledged before this caller came.
+      if (isOurs && (await entries.stands(outcome.entry, keys))) return outcome.entry;
+    }
+    return this.#fetchOrRun(keys, scope, run);
+  }
+
+  async #fetchOrRun(
+    keys: Keys,
+    { reads, watch }: ServeScope,
+    run: () => Promise<Outcome | undefined>,
+    land?: (outcome?: Outcome) => void,
+  ): Promise<Entry | undefined> {
+    let outcome: Outcome | undefined;
+    try {
+      const entry = await this.entries.far(keys, reads.private);
+      if (entry) {
+        outcome = { key: keys.for(entry.private), entry };
+        return entry;
+      }
+      const running = run();
+      // `within` keeps quiet about what fails after the operation is over.
+      running.catch(() => watch?.cutBy && land?.());
+      // A resolver may never settle, but the flight ends with its leader's deadline.
+      outcome = await (watch ? watch.within(running) : running);
+      return undefined;
+    } catch (error) {
+      watch?.assertRunning();
+      outcome = 'failed';
+      throw error;
+    } finally {
+      this.#remember(keys.shared, outcome);
+      land?.(outcome);
+    }
+  }
+
+  #remember(key: string, outcome: Outcome | undefined): void {
+    if (outcome === undefined || outcome === 'failed') return;
+    if (typeof outcome === 'string') this.#unshared.set(key, outcome);
+    else if (outcome.entry.private) this.#unshared.set(key, 'private');
+    else this.#unshared.delete(key);
+  }
+}
