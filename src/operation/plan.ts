@@ -9,7 +9,7 @@ import {
 } from 'graphql';
 import { collectFields } from 'graphql/execution/collectFields.js';
 import type { FieldGuard } from '../auth/read.js';
-import { rootMaxAge } from '../cache/hints.js';
+import { mayBeStored } from '../cache/hints.js';
 import { Estimates } from '../limits/cost/remembered.js';
 import type { Field } from '../platform/fields.js';
 import type { CheckedSchema } from '../schema/build.js';
@@ -97,20 +97,16 @@ class OperationPlans {
         ? [{ key, field, node, guard: checked.rules.fields.get(field), essential: isNonNullType(field.type) }]
         : [];
     });
-    const maxAge =
-      rootType === checked.schema.getQueryType()
-        ? rootMaxAge(
-            checked.hints,
-            calls.map(({ field }) => field),
-          )
-        : 0;
+    const roots = rootType === checked.schema.getQueryType() ? calls.map(({ field }) => field) : [];
     const meta = [...collected].flatMap(([key, [node, ...rest]]) =>
       node && isIntrospection(node) ? [[key, [node, ...rest]] as const] : [],
     );
     return {
       calls,
       asksMeta: calls.length < collected.size,
-      maxAge,
+      get maxAge() {
+        return mayBeStored(checked.hints, roots) ? Infinity : 0;
+      },
       estimates: this.#estimates,
       introspection: meta.length > 0 ? new Map(meta) : undefined,
     };

@@ -70,7 +70,8 @@ export function prepare(
         ? overLimit(`The operation's estimated cost of ${estimate} is`, 'maxCost', inputLimits)
         : introspectionRefusal(plan, coerced);
     if (refusal) return { errors: [refusal] };
-    scope.reads.restrict({ maxAge: plan.maxAge, private: false });
+    if (operation.operation !== OperationTypeNode.QUERY) scope.reads.restrict({ maxAge: 0, private: false });
+    else if (plan.maxAge === 0) scope.reads.unrepeatable('has a root field with no maxAge');
     scope.introspects = plan.introspection && [...plan.introspection.keys()];
     return {
       plan,

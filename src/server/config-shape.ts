@@ -1,6 +1,7 @@
 import { Kind } from 'graphql';
 import { z } from 'zod';
 import { claimsShape, issuersShape } from '../auth/issuers/settings.js';
+import { cacheShape } from '../cache/options.js';
 import { databaseShape } from '../data/settings.js';
 import { gateFields } from '../limits/gate/options.js';
 import { limiterFields } from '../limits/options.js';
@@ -77,6 +78,7 @@ const configShape = section({
   }),
   database: databaseShape,
   limits: section({ ...limiterFields, ...gateFields, ...inputLimitFields }),
+  cache: cacheShape,
   http: section({
     cors: z.preprocess((value) => (value === false ? {} : value), cors),
     compression: z.boolean(),

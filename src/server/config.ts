@@ -2,6 +2,7 @@ import type { ClaimMap } from '../auth/claims.js';
 import type { IdentifyHook } from '../auth/identify-hook.js';
 import type { Issuer } from '../auth/issuers/settings.js';
 import type { AuthDefault } from '../auth/read.js';
+import type { CacheOptions } from '../cache/options.js';
 import type { Em, EntityDefinition } from '../data/database.js';
 import type { DatabaseSettings } from '../data/settings.js';
 import type { GateOptions } from '../limits/gate/options.js';
@@ -66,6 +67,7 @@ export interface Config<Added extends object = object> extends Module<Context & 
   readonly auth?: AuthOptions;
   readonly database?: DatabaseSettings;
   readonly limits?: LimiterOptions<Context & Added> & GateOptions & InputLimits;
+  readonly cache?: CacheOptions;
   readonly http?: HttpOptions;
   /** Adds the project's own values to the context of each operation. Its keys win. */
   readonly context?: (context: Context) => MaybePromise<Added>;

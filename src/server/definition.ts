@@ -7,6 +7,7 @@ import { buildCheckedSchema, type CheckedSchema } from '../schema/build.js';
 import type { NamedResolvers } from '../schema/resolvers.js';
 import { configProblems } from './config-shape.js';
 import type { Config, Module } from './config.js';
+import { warmProblems } from './warm.js';
 
 /** A project that has passed every check that needs no server or database. */
 export interface Api extends CheckedSchema {
@@ -82,6 +83,7 @@ export async function defineApi(
     });
     const entities = modules.flatMap(([module]) => module.entities ?? []);
     problems.push(...checkRowRules(checked.rules, entities));
+    if (faults.length === 0) problems.push(...warmProblems(checked.schema, config.cache));
     if (problems.length === 0) return { ...checked, config, entities };
   } catch (error) {
     if (!(error instanceof StartupError)) throw error;

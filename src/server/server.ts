@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { resolve } from 'node:path';
 import type { GraphQLSchema } from 'graphql';
 import { UNWATCHED } from '../auth/lookups.js';
+import { cacheApi, type CacheApi } from '../cache/api.js';
 import { createCache } from '../cache/cache.js';
 import type { Database } from '../data/database.js';
 import { createGate } from '../limits/gate/gate.js';
@@ -25,6 +26,7 @@ import { identityProblems, wireIdentity } from './identity.js';
 import { sharedLimitStore } from './limits.js';
 import { needsDatabase, ownTablesOf } from './own-tables.js';
 import { projectSecrets, secretProblems } from './secret.js';
+import { warm } from './warm.js';
 
 export interface ServerOptions {
   /** The project's folder, against which globs and the SQLite file are resolved. Default: the working directory. */
@@ -44,6 +46,8 @@ export interface Server {
   readonly listen: (options?: { port?: number; host?: string }) => Promise<{ url: string }>;
   /** Runs an operation in this process, with every directive applied. */
   readonly execute: Execute;
+  /** Retires cached results, and caches any function's. */
+  readonly cache: CacheApi;
   /** Reads and resets callers' allowances. */
   readonly limits: Allowances;
   /** For Express or `node:http`, under any path. */
@@ -97,7 +101,14 @@ async function wire(
   const redis = environment.redisUrl ? await connectRedis(environment.redisUrl, log) : undefined;
   if (redis) closers.push(() => redis.close());
 
-  const cache = await createCache({ redis, clock, fingerprint: api.fingerprint });
+  const cache = await createCache({
+    redis,
+    clock,
+    fingerprint: api.fingerprint,
+    options: config.cache,
+    log,
+    dev: mode === 'dev',
+  });
   closers.push(() => cache.close());
 
   let database: Database | undefined;
@@ -133,7 +144,7 @@ async function wire(
   closers.push(close);
 
   const inputLimits = inputLimitsOf(config.limits);
-  enforce(api, limiter, database);
+  enforce(api, limiter, database, cache);
   const engine = await blaming(['apollo'], () =>
     new Engine({
       checked: api,
@@ -162,12 +173,16 @@ async function wire(
   });
   closers.push(() => drain(app));
 
+  const execute = directTransport({ engine, gate, identify, roles, log });
+  await warm(execute, config.cache, log);
+
   return {
     schema: api.schema,
     listen: async ({ port = environment.port, host = environment.host } = {}) => ({
       url: await listen(app, port, host),
     }),
-    execute: directTransport({ engine, gate, identify, roles, log }),
+    execute,
+    cache: cacheApi(cache),
     limits: limiter.allowances(),
     handler: mountable(app),
   };

@@ -96,12 +96,16 @@ export function survey({ schema, sites, roles, rules, limits, hints, entities, c
   for (const { field, coordinate, root } of sites) {
     const guard = rules.fields.get(field);
     // A mutation inherits its type's hint, but is never cached.
-    const hint = root === 'mutation' || root === 'subscription' ? undefined : hints.get(field);
+    const hint =
+      !hints.isUsed || root === 'mutation' || root === 'subscription' ? undefined : hints.get(field);
     places.set(coordinate, {
       rules: stored(guard?.rules),
       narrowScopes: tidy(opened.get(field)),
       limits: storedLimits(limits.get(field)),
-      cache: hint && { maxAge: hint.maxAge, private: hint.private || undefined },
+      cache:
+        hint && (hint.maxAge !== undefined || hint.private)
+          ? { maxAge: hint.maxAge, private: hint.private || undefined }
+          : undefined,
     });
     for (const input of guard?.inputs ?? [])
       if (input.rules.length > 0) places.set(`${coordinate}(${input.name}:)`, { rules: stored(input.rules) });

@@ -3,6 +3,16 @@ import { Readable } from 'node:stream';
 import type { FastifyInstance } from 'fastify';
 import { GRAPHQL_PATH } from './graphql.js';
 
+/** Session middleware sets its cookie as the headers go out, after the answer has been called public. */
+function keepCookiesPrivate(response: ServerResponse): void {
+  const setHeader = response.setHeader.bind(response);
+  response.setHeader = (name, value) => {
+    const policy = name.toLowerCase() === 'set-cookie' && response.getHeader('cache-control');
+    if (policy) setHeader('cache-control', String(policy).replace('public', 'private'));
+    return setHeader(name, value);
+  };
+}
+
 /** Serves under any path of a host application: a probe by the last segment of the path, and otherwise GraphQL. */
 export function mountable(
   app: FastifyInstance,
@@ -10,6 +20,7 @@ export function mountable(
   return (request, response) => {
     const [, path = '', search = ''] = /^([^?]*)(.*)$/s.exec(request.url ?? '') ?? [];
     request.url = (/\/(healthz|readyz)$/.exec(path)?.[0] ?? GRAPHQL_PATH) + search;
+    keepCookiesPrivate(response);
     app.routing(request, response);
   };
 }

@@ -37,7 +37,7 @@ export function respond(
   answers: readonly Answer[],
   body: string,
   admitted: readonly Usage[],
-  { http: { refusalStatus = true } = {}, auth }: Config,
+  { http: { refusalStatus = true } = {}, auth, cache }: Config,
 ): FastifyReply {
   for (const { headers } of answers) for (const [name, value] of headers) reply.header(name, value);
 
@@ -55,9 +55,9 @@ export function respond(
   if (!freshness) return reply.header('cache-control', 'no-store').send(body);
 
   const tag = `"${digest(answers.map(({ content }) => content).join())}"`;
-  if (isShared) addVary(reply, 'Accept');
+  const varying = ['Accept', ...(isShared ? [] : ['Authorization', 'Cookie']), ...(cache?.vary ?? [])];
   // `auth.identify` may tell callers apart by anything in the request.
-  else addVary(reply, auth?.identify ? '*' : 'Accept, Authorization, Cookie');
+  addVary(reply, auth?.identify && !isShared ? '*' : varying.join(', '));
   reply.headers({
     'cache-control': `max-age=${freshness.maxAge}, ${isShared ? 'public' : 'private'}`,
     'x-cache': freshness.hit ? 'HIT' : 'MISS',

@@ -1,0 +1,137 @@
+import {
+  getNamedType,
+  isAbstractType,
+  isCompositeType,
+  isInterfaceType,
+  isObjectType,
+  type GraphQLNamedType,
+  type GraphQLSchema,
+} from 'graphql';
+import type { Annotated, AnnotatedSchema } from '../platform/directives.js';
+import { declarationsOf, rootKind, typesWithFields, type Field, type FieldSite } from '../platform/fields.js';
+import { problemAt, type Problem } from '../platform/problems.js';
+import type { FieldHint, Hints } from './hints.js';
+import { parseTag, tagFault, typesUnder, type Tag } from './tags.js';
+
+interface HintArgs {
+  readonly maxAge?: number;
+  readonly scope?: 'PUBLIC' | 'PRIVATE';
+  readonly inheritMaxAge?: boolean;
+  readonly tags?: readonly string[];
+}
+
+function tagProblems(source: AnnotatedSchema, place: Annotated, name: string, field?: Field): Problem[] {
+  return source.uses<HintArgs>('cacheControl', place).flatMap(({ args: { tags = [] }, node }) =>
+    tags.flatMap((tag) => {
+      const fault = tagFault(tag, field);
+      return fault
+        ? problemAt(node, `Invalid tag ${JSON.stringify(tag)} in @cacheControl on ${name}. ${fault}`)
+        : [];
+    }),
+  );
+}
+
+function hintProblems(source: AnnotatedSchema, place: Annotated, name: string): Problem[] {
+  return source.uses<HintArgs>('cacheControl', place).flatMap(({ args, node }) => {
+    if (args.maxAge === undefined) return [];
+    if (args.maxAge < 0)
+      return problemAt(node, `Negative maxAge in @cacheControl on ${name}. Give seconds, 0 or more.`);
+    return args.inheritMaxAge
+      ? problemAt(node, `@cacheControl on ${name} has both maxAge and inheritMaxAge. Keep one.`)
+      : [];
+  });
+}
+
+function placementProblems(source: AnnotatedSchema): Problem[] {
+  return typesWithFields(source.schema).flatMap((type) => {
+    const kind = rootKind(source.schema, type);
+    if (kind !== 'mutation' && kind !== 'subscription') return [];
+    return [type, ...Object.values(type.getFields())]
+      .flatMap((place) => source.uses<HintArgs>('cacheControl', place))
+      .filter(({ args }) => args.maxAge || args.tags?.length)
+      .map(({ node }) =>
+        problemAt(
+          node,
+          `@cacheControl in ${type.name} would do nothing: a ${kind} is never cached. Remove it.`,
+        ),
+      );
+  });
+}
+
+/** The type, and every type or interface that one of its objects may be. */
+function kinOf(schema: GraphQLSchema, type: GraphQLNamedType): GraphQLNamedType[] {
+  const members = isAbstractType(type) ? schema.getPossibleTypes(type) : isObjectType(type) ? [type] : [];
+  return [type, ...members.flatMap((member) => [member, ...member.getInterfaces()])];
+}
+
+function writtenOn(source: AnnotatedSchema, places: readonly Annotated[]): HintArgs[] {
+  return places.flatMap((place) => source.uses<HintArgs>('cacheControl', place)).map(({ args }) => args);
+}
+
+/**
+ * A root resolver may fetch what any field below it shows, and a tag must be noted before its data is read. So a root
+ * field has every tag that it can lead to, but for those that a nested field's own arguments fill in.
+ */
+function tagsFor(source: AnnotatedSchema, site: FieldSite): Tag[] {
+  const isQueryRoot = site.root === 'query';
+  const below = (isQueryRoot ? typesUnder(source.schema, getNamedType(site.field.type)) : []).flatMap(
+    (type) => [type, ...(isObjectType(type) || isInterfaceType(type) ? Object.values(type.getFields()) : [])],
+  );
+  const tagsOn = (places: readonly Annotated[]): string[] =>
+    writtenOn(source, places).flatMap(({ tags = [] }) => tags);
+  const fixed = tagsOn(isQueryRoot ? [site.type, ...below] : []).filter((tag) => parseTag(tag).length === 1);
+  return [...new Set([...tagsOn(declarationsOf(site)), ...fixed])].sort().map(parseTag);
+}
+
+/** Apollo Server's rules: the field's hint over its type's, and 0 for an object that has neither. */
+function hintOf(source: AnnotatedSchema, site: FieldSite, hasTags: boolean): FieldHint {
+  const on = (places: readonly Annotated[]): HintArgs[] => writtenOn(source, places);
+  const type = getNamedType(site.field.type);
+  const ofField = on(declarationsOf(site));
+  // Nothing returns the query type, so its hint is the default for its fields.
+  const [ofType, ofRoot] = [on([type]), site.root === 'query' ? on([site.type]) : []];
+  const nearest = [...ofField.slice(0, 1), ...ofType];
+  const inherits = !isCompositeType(type) || nearest.some((hint) => hint.inheritMaxAge);
+  // Further than Apollo Server looks: PRIVATE holds wherever it is written, unless the field itself names a scope.
+  const scopes = ofField.some((hint) => hint.scope)
+    ? ofField
+    : [...on(kinOf(source.schema, type)), ...ofRoot];
+  const written = [...nearest, ...ofRoot].find((hint) => hint.maxAge !== undefined)?.maxAge;
+  const isDefault = written === undefined && !inherits;
+  return {
+    maxAge: isDefault ? 0 : written,
+    private: scopes.some((hint) => hint.scope === 'PRIVATE'),
+    tags: hasTags ? tagsFor(source, site) : [],
+    isDefault,
+  };
+}
+
+export function readHints(source: AnnotatedSchema): { hints: Hints; problems: Problem[] } {
+  const places = [
+    ...Object.values(source.schema.getTypeMap()).map((type) => [type, type.name, undefined] as const),
+    ...typesWithFields(source.schema).flatMap((type) =>
+      Object.values(type.getFields()).map(
+        (field: Field) => [field, `${type.name}.${field.name}`, field] as const,
+      ),
+    ),
+  ].filter(([place]) => source.uses('cacheControl', place).length > 0);
+  const hasTags = places.some(([place]) => writtenOn(source, [place]).some(({ tags }) => tags?.length));
+
+  const byField = new Map<Field, FieldHint>();
+  for (const site of source.sites) {
+    const hint = hintOf(source, site, hasTags);
+    if (site.root || hint.maxAge !== undefined || hint.private || hint.tags.length > 0)
+      byField.set(site.field, hint);
+  }
+  const hints: Hints = {
+    get: (field) => byField.get(field),
+    ofType: (type) => writtenOn(source, [type]).map(({ maxAge, scope }) => ({ maxAge, scope }))[0] ?? {},
+    isUsed: places.length > 0,
+    raised: new Set(),
+  };
+  const problems = places.flatMap(([place, name, field]) => [
+    ...hintProblems(source, place, name),
+    ...tagProblems(source, place, name, field),
+  ]);
+  return { hints, problems: [...problems, ...placementProblems(source)] };
+}
