@@ -1,4 +1,6 @@
 import type { Cache } from './cache.js';
+import { tagSource } from './ledger.js';
+import type { ResultScope } from './results.js';
 import { EVERYTHING } from './versions.js';
 import { wrapOf, type Wrap } from './wrap.js';
 
@@ -11,16 +13,12 @@ export interface CacheApi {
   readonly wrap: Wrap;
 }
 
-type ApiScope = NonNullable<Parameters<typeof wrapOf>[1]> & {
-  readonly session: { afterCommit(task: () => unknown): Promise<void> } | undefined;
-};
-
 function sourceOf(tag: unknown): string {
-  if (typeof tag === 'string' && tag !== '') return `tag:${tag}`;
+  if (typeof tag === 'string' && tag !== '') return tagSource(tag);
   throw new TypeError('cache.invalidate takes tags as text that is not empty, such as "product:1".');
 }
 
-export function cacheApi(cache: Cache, scope?: ApiScope): CacheApi {
+export function cacheApi(cache: Cache, scope?: ResultScope): CacheApi {
   function retire(sources: readonly string[]): Promise<void> {
     scope?.reads.unrepeatable('invalidated the cache');
     // Before the commit, a reader could still store the old data under the new version.

@@ -30,12 +30,6 @@ export interface Served {
   readonly entry?: Entry;
 }
 
-/** What a result is called in the log. Each `id` is explained once for each reason. */
-export interface Subject {
-  readonly id: string;
-  readonly name: string;
-}
-
 interface CacheParts {
   readonly redis: Redis | undefined;
   readonly clock: Clock;
@@ -52,10 +46,9 @@ interface Storage {
   readonly lookup: Lookup;
 }
 
-const A_RESULT: Subject = { id: '', name: 'A result' };
-
 export class Cache {
   readonly options: CacheSettings;
+  readonly log: Log;
   readonly flights = new Flights<Outcome>();
 
   readonly #parts: CacheParts;
@@ -65,6 +58,7 @@ export class Cache {
 
   constructor(store: Store | undefined, parts: CacheParts) {
     this.#parts = parts;
+    this.log = parts.log;
     this.options = withDefaults(parts.options);
     if (this.options.store === false) return;
     const prefix = `${this.options.namespace}:cache:`;
@@ -91,7 +85,6 @@ export class Cache {
     identity: unknown,
     scope: ServeScope,
     produce: () => Promise<Content | undefined>,
-    subject = A_RESULT,
   ): Promise<Served> {
     const { reads } = scope;
     const storage = this.#storage;
@@ -106,7 +99,7 @@ export class Cache {
       await reads.sources([EVERYTHING]);
       content = await produce();
       const { outcome, reason } = await this.#keep(content, madeAt, keys, scope);
-      if (reason && storage) this.#explain(subject, reason, scope.log);
+      if (reason && storage) this.#explain(scope, reason);
       return outcome;
     };
 
@@ -128,13 +121,13 @@ export class Cache {
     await this.#storage?.versions.close();
   }
 
-  #keysOf(identity: unknown, { caller, reads, log }: ServeScope): Keys | undefined {
+  #keysOf(identity: unknown, scope: ServeScope): Keys | undefined {
     try {
-      return new Keys(identity, caller, this.options);
+      return new Keys(identity, scope.caller, this.options);
     } catch (err) {
       if (this.#isNews('cache.key'))
-        log.error({ err }, 'A cache key could not be made, so the cache is bypassed.');
-      reads.request();
+        scope.log.error({ err }, 'A cache key could not be made, so the cache is bypassed.');
+      scope.reads.request();
       return undefined;
     }
   }
@@ -149,7 +142,6 @@ export class Cache {
     if (this.flights.wasAborted(caller.request)) return { reason: 'was aborted' };
     if (reads.obstacle === OUT_OF_REACH) return { outcome: 'failed', reason: OUT_OF_REACH };
     if (reads.obstacle !== undefined) return { outcome: 'unrepeatable', reason: reads.obstacle };
-    if (!content) return { outcome: 'failed', reason: 'has an error' };
     if (reads.maxAge === 0)
       return {
         outcome: 'unrepeatable',
@@ -157,11 +149,12 @@ export class Cache {
       };
     const key = keys?.for(reads.private);
     if (key === undefined) return { outcome: 'private', reason: 'is private, and the caller is anonymous' };
+    if (!content) return { outcome: 'failed', reason: 'has an error, or a value that cannot be stored' };
     const entry = entryOf(content, madeAt, reads);
     return { outcome: { key, entry }, reason: await this.#storage?.entries.keep(key, entry) };
   }
 
-  #explain({ id, name }: Subject, reason: string, log: Log): void {
+  #explain({ id = '', name, log }: ServeScope, reason: string): void {
     const message = `${name} was not stored: it ${reason}.`;
     if (!this.#parts.dev) log.debug(message);
     else if (this.#isNews(`${id} ${message}`)) log.info(message);

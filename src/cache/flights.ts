@@ -38,12 +38,12 @@ export class Flights<Outcome> {
   }
 
   /** The outcome of the flight under this key, if there is one. `waiter.signal` says when the follower has left. */
-  follow(key: string, waiter: { readonly signal?: AbortSignal }): Promise<Outcome | undefined> | undefined {
+  follow(key: string, waiter?: { readonly signal: AbortSignal }): Promise<Outcome | undefined> | undefined {
     const flight = this.#flights.get(key);
     if (!flight || flight.leader.isAborted) return undefined;
     const { leader, landed } = flight;
     // Derived, here and below, since Node warns of a signal with over ten listeners.
-    const signal = waiter.signal && AbortSignal.any([waiter.signal]);
+    const signal = waiter && AbortSignal.any([waiter.signal]);
     if (signal?.aborted) return landed;
     let isCounted = true;
     const leave = (): void => {

@@ -8,18 +8,27 @@ import type { Flights } from './flights.js';
 import type { Keys } from './keys.js';
 import type { Ledger } from './ledger.js';
 
-export interface ServeScope {
-  readonly reads: Ledger;
-  readonly caller: Caller;
-  readonly log: Log;
+/** The operation that wants a result. An `OperationScope` is one. */
+export interface Waiter {
   /** Aborts when the caller no longer wants the result. */
-  readonly signal?: AbortSignal;
-  /** The deadline of the operation, if there is one. */
-  readonly watch?: {
+  readonly signal: AbortSignal;
+  readonly watch: {
     readonly cutBy: unknown;
     within<T>(work: PromiseLike<T>): MaybePromise<T>;
     assertRunning(): void;
   };
+}
+
+export interface ServeScope {
+  readonly reads: Ledger;
+  readonly caller: Caller;
+  readonly log: Log;
+  /** What the log calls the result. */
+  readonly name: string;
+  /** Tells apart results of one name, so that each is explained once. */
+  readonly id?: string;
+  /** Pass the operation's scope wherever there is one: without it, a run that hangs outlives its deadline. */
+  readonly waiter: Waiter | undefined;
 }
 
 /** What a run leaves for those who waited: an entry for the callers who have its key, or why there is none. */
@@ -58,11 +67,11 @@ export class Lookup {
       const last = this.#unshared.get(keys.shared);
       const key = last === 'unrepeatable' ? undefined : keys.for(onlyPrivate || last === 'private');
       if (key === undefined) break;
-      const landing = flights.follow(key, scope);
+      const landing = flights.follow(key, scope.waiter);
       if (!landing) return this.#fetchOrRun(keys, scope, run, flights.lead(key, scope.caller.request));
 
-      const outcome = await (scope.watch ? scope.watch.within(landing) : landing);
-      scope.watch?.assertRunning();
+      const outcome = await (scope.waiter?.watch.within(landing) ?? landing);
+      scope.waiter?.watch.assertRunning();
       if (outcome === 'failed') break;
       if (typeof outcome !== 'object') continue;
       const isOurs = outcome.key === keys.for(onlyPrivate || outcome.entry.private);
@@ -74,10 +83,11 @@ export class Lookup {
 
   async #fetchOrRun(
     keys: Keys,
-    { reads, watch }: ServeScope,
+    { reads, waiter }: ServeScope,
     run: () => Promise<Outcome | undefined>,
     land?: (outcome?: Outcome) => void,
   ): Promise<Entry | undefined> {
+    const watch = waiter?.watch;
     let outcome: Outcome | undefined;
     try {
       const entry = await this.entries.far(keys, reads.private);

@@ -9,6 +9,7 @@ import {
 } from 'graphql';
 import type { Cache } from '../cache/cache.js';
 import type { Content } from '../cache/entry.js';
+import type { ServeScope } from '../cache/lookup.js';
 import { SCOPE } from '../platform/scope.js';
 import type { CheckedSchema } from '../schema/build.js';
 import { watchContext, type ScopedContext } from './context.js';
@@ -50,13 +51,23 @@ export async function executeThroughCache(
   const identity = [request.documentHash, name?.value, variables];
   let executed: Result = {};
   // Wherever a narrow credential counts, the document decides. So a private entry is the credential's.
-  const keyed = scope.narrow ? scope.as(scope.identified) : scope;
+  const caller = scope.narrow ? scope.identified : scope.caller;
   const produce = async (): Promise<Content | undefined> => {
     executed = await executeOperation(parts, request);
     return executed.errors ? undefined : { text: JSON.stringify(executed.data), cost: scope.meter.cost };
   };
-  const subject = { id: request.documentHash, name: name ? `The response to ${name.value}` : 'The response' };
-  const { content, freshness } = await parts.cache.serve(identity, keyed, produce, subject);
+  const served: ServeScope = {
+    id: request.documentHash,
+    name: name ? `The response to ${name.value}` : 'The response',
+    reads: scope.reads,
+    caller,
+    // A hit logs nothing, and so need not make the request's log.
+    get log() {
+      return scope.log;
+    },
+    waiter: scope,
+  };
+  const { content, freshness } = await parts.cache.serve(identity, served, produce);
   scope.freshness = freshness;
   if (!content) return executed;
   scope.meter.cost = content.cost ?? estimate;

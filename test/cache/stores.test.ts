@@ -206,7 +206,7 @@ describe('settings', () => {
   });
 
   test('a result over maxEntryBytes is not stored, and dev says so once', async () => {
-    const server = await project(world, { maxEntryBytes: 100 }, { dev: true });
+    const server = await project(world, { maxEntryBytes: 100 });
     const query = `query Big { echo(text: "${'é'.repeat(60)}") }`;
     for (let i = 0; i < 3; i++) expect(await read(server, query)).toMatch(/^MISS/);
     expect(server.logs.filter(({ msg }) => msg?.includes('to Big'))).toMatchObject([
