@@ -7,6 +7,7 @@ import {
 } from '@mikro-orm/core';
 import { groupBy, inBatch, type BatchScope } from './batches.js';
 import { keyOf, metadataOf, type Em, type Entity } from './entities.js';
+import { counter } from './pages/counter.js';
 import { Cursors } from './pages/cursor.js';
 import { orderOf } from './pages/order.js';
 import { Reader, type Page } from './pages/read.js';
@@ -138,7 +139,7 @@ async function paginate(
       startCursor: edges[0]?.cursor ?? null,
       endCursor: edges.at(-1)?.cursor ?? null,
     },
-    totalCount,
+    totalCount: counter(totalCount),
   };
 }
 

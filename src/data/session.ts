@@ -65,6 +65,26 @@ export class Session {
     });
   }
 
+  /** Gives this session's em the filters and schema that the project gave the other's. */
+  customiseLike(other: Session): void {
+    type Settings = Record<'filters' | 'filterParams', object>;
+    const [own, theirs] = [this.em, other.em] as unknown as [Settings, Settings];
+    Object.assign(own.filters, theirs.filters);
+    Object.assign(own.filterParams, theirs.filterParams);
+    if (other.em.schema !== undefined) this.em.schema = other.em.schema;
+  }
+
+  /** True if an em may hold rows that the viewer's filter hides. */
+  get hasLifted(): boolean {
+    return this.#lazyAccess?.authorship.isActive === true;
+  }
+
+  /** From here on, `findOne` does not take the identity map's word that the viewer may see a row. */
+  expectHiddenRows(): void {
+    this.#access?.authorship.enter();
+    this.#access?.authorship.leave();
+  }
+
   get relations(): Relations {
     const { isUnguarded } = this;
     const relations = this.#relations.get(isUnguarded) ?? new Relations(this.em);

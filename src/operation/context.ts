@@ -1,5 +1,6 @@
 import { NO_DATABASE } from '../auth/lookups.js';
 import type { Tokens } from '../auth/resources/tokens.js';
+import { cacheApi, type CacheApi } from '../cache/api.js';
 import type { Em } from '../data/database.js';
 import { loadersOf, type Loaders } from '../data/loaders.js';
 import { paginateOf, type Paginate } from '../data/paginate.js';
@@ -8,13 +9,15 @@ import type { Log } from '../platform/log.js';
 import type { MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
 import type { RequestDetails, Viewer } from '../platform/viewer.js';
+import { ofScope } from './context-apart.js';
+import { requestView } from './request-view.js';
 import type { OperationScope } from './scope.js';
 
 /** The third argument of every resolver. */
 export interface Context {
   /** Null when the caller is anonymous. A result that reads it is private. */
   readonly viewer: Viewer | null;
-  /** A result that reads it is not cached. */
+  /** A result that reads it is not cached, unless it reads only headers that `cache.vary` names. */
   readonly request: RequestDetails;
   /** This query's, or this root mutation field's, own entity manager. */
   readonly em: Em;
@@ -24,6 +27,8 @@ export interface Context {
   readonly paginate: Paginate;
   /** Lifts row filters and write checks for what `work` does. The check on output remains. */
   readonly unguarded: <T>(work: () => MaybePromise<T>) => Promise<T>;
+  /** Retires entries, and caches any function. */
+  readonly cache: CacheApi;
   /** Issues and revokes resource tokens. */
   readonly tokens: Tokens;
   /** Reads and resets allowances, by default this caller's. A result that uses it is not cached. */
@@ -39,23 +44,20 @@ export interface ScopedContext extends Context {
   readonly [SCOPE]: OperationScope;
 }
 
-function noteRead(scope: OperationScope, what: 'viewer' | 'request'): void {
-  if (scope.isExecuting) scope.reads[what]();
+function noteRead(scope: OperationScope, what: 'viewer' | 'request' | 'vary'): void {
+  if (scope.isExecuting) scope.given[what]();
   else scope.readEarly[what] = true;
-}
-
-function inheritEarlyReads({ readEarly, reads }: OperationScope): void {
-  if (readEarly.viewer) reads.viewer();
-  if (readEarly.request) reads.request();
 }
 
 const VALUES: { readonly [K in keyof Context]: (scope: OperationScope) => Context[K] } = {
   viewer: (scope) => (noteRead(scope, 'viewer'), scope.caller.viewer),
-  request: (scope) => (noteRead(scope, 'request'), scope.caller.request),
+  request: (scope) =>
+    requestView(scope.caller.request, scope.cache.options.vary ?? [], (what) => noteRead(scope, what)),
   em: (scope) => scope.session?.em ?? NO_DATABASE,
   loaders: loadersOf,
   paginate: paginateOf,
   unguarded: (scope) => async (work) => (scope.session ? scope.session.unguarded(work) : work()),
+  cache: (scope) => cacheApi(scope.cache, scope),
   tokens: (scope) => scope.tokens,
   limits: (scope) => scope.allowances,
   log: (scope) => scope.log,
@@ -76,14 +78,29 @@ function accessor(key: string, get: (this: ScopedContext) => unknown): PropertyD
 const ACCESSORS = Object.fromEntries(
   Object.entries(VALUES).map(([key, valueOf]) => [
     key,
-    accessor(key, function () {
-      return valueOf(this[SCOPE]);
-    }),
+    accessor(
+      key,
+      ofScope(function (this: ScopedContext) {
+        return valueOf(this[SCOPE]);
+      }),
+    ),
   ]),
 );
 
+/** That the `context` function added no such value for this caller is something that it told the resolver, too. */
+const ABSENT = new Proxy(
+  {},
+  {
+    get(target, key, context: Partial<ScopedContext>) {
+      const isValue = typeof key === 'string' && key !== 'then' && !(key in target);
+      if (isValue && context[SCOPE]?.isExecuting) context[SCOPE].inheritEarlyReads();
+      return Reflect.get(target, key, context) as unknown;
+    },
+  },
+);
+
 // Apollo Server copies a context's own properties, so ours start on the prototype, where copying does not read them.
-const PROTOTYPE = Object.defineProperties({}, ACCESSORS);
+const PROTOTYPE = Object.create(ABSENT, ACCESSORS) as object;
 
 export function baseContext(scope: OperationScope): ScopedContext {
   return (scope.context = Object.assign(Object.create(PROTOTYPE) as Context, { [SCOPE]: scope }));
@@ -121,12 +138,12 @@ export function watchContext(context: ScopedContext): void {
   const scope = context[SCOPE];
   scope.context = context;
   scope.isExecuting = true;
-  if (scope.hasCustomisedEm) inheritEarlyReads(scope);
+  if (scope.hasCustomisedEm) scope.inheritEarlyReads();
   for (const [key, value] of Object.entries(context) as [string, unknown][]) {
     // A value that a plugin put there may have come from anything in the request.
     const inherit = Object.is(scope.added[key], value)
-      ? () => inheritEarlyReads(scope)
-      : () => scope.reads.request();
+      ? () => scope.inheritEarlyReads()
+      : () => scope.given.request();
     Object.defineProperty(
       context,
       key,

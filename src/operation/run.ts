@@ -41,6 +41,8 @@ export async function runOperation(parts: Parts, request: OperationRequest): Pro
     if (parts.limiter.hasBudget) scope.cost = { estimate, actual: 0 };
     await parts.limiter.chargeRoots(admitted, scope, estimate);
 
+    // Filters that the `context` function gave the em decide which entries are this caller's.
+    if (scope.hasCustomisedEm) scope.inheritEarlyReads();
     try {
       const cacheable = plan.maxAge > 0 && admitted.length === calls.length;
       return await (cacheable

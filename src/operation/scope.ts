@@ -1,19 +1,22 @@
-import type { GraphQLResolveInfo, OperationDefinitionNode } from 'graphql';
+import { OperationTypeNode, type GraphQLResolveInfo, type OperationDefinitionNode } from 'graphql';
 import type { AuthContext } from '../auth/evaluate.js';
 import { withoutNarrow } from '../auth/narrow.js';
 import type { Rules } from '../auth/read.js';
 import type { ResourceTokens, Tokens } from '../auth/resources/tokens.js';
 import { rowGuard } from '../auth/rows.js';
-import type { Freshness } from '../cache/cache.js';
+import type { Cache, Freshness } from '../cache/cache.js';
 import type { Ledger } from '../cache/ledger.js';
+import { isWrapping } from '../cache/wrap.js';
 import type { Database } from '../data/database.js';
 import type { Session } from '../data/session.js';
 import type { Allowances, Limiter, LimitScope } from '../limits/limiter.js';
 import type { Field } from '../platform/fields.js';
 import type { Log } from '../platform/log.js';
 import type { MaybePromise } from '../platform/maybe-async.js';
+import type { SCOPE } from '../platform/scope.js';
 import type { Caller } from '../platform/viewer.js';
 import type { FullScope } from '../schema/enforce.js';
+import { contextApart } from './context-apart.js';
 import type { Bounds } from './input-limits.js';
 import type { CostReport } from './result.js';
 import { Meter } from './size/meter.js';
@@ -36,6 +39,7 @@ export interface ContextRouter {
 
 export interface ScopeParts {
   readonly database: Database | undefined;
+  readonly cache: Cache;
   readonly rules: Rules;
   readonly tokens: ResourceTokens;
   readonly limiter: Limiter;
@@ -61,16 +65,19 @@ export class OperationScope implements FullScope {
   /** What the project's `context` function returned. */
   added: Readonly<Record<string, unknown>> = {};
   /** What that function and the plugins read before execution. It counts for a result that uses an added value. */
-  readonly readEarly = { viewer: false, request: false };
+  readonly readEarly = { viewer: false, request: false, vary: false };
   isExecuting = false;
   /** Set when the credential is narrow. */
   narrow: ContextRouter | undefined;
+  /** The part of `reads` that reached the project's code, as a rule's check does not. */
+  readonly given: Ledger;
 
   readonly #exchange: Exchange;
   readonly #parts: ScopeParts;
   #session: Session | undefined;
   #tokens: Tokens | undefined;
   #signal: AbortSignal | undefined;
+  #runningApart = 0;
 
   constructor(
     exchange: Exchange,
@@ -82,6 +89,11 @@ export class OperationScope implements FullScope {
   ) {
     this.#exchange = exchange;
     this.#parts = parts;
+    this.given = reads.part(
+      () =>
+        this.#runningApart > 0 ||
+        (isWrapping(parts.cache) && this.operation?.operation !== OperationTypeNode.MUTATION),
+    );
   }
 
   /** The caller with their credential, even if it is narrow and does not count here. */
@@ -90,9 +102,9 @@ export class OperationScope implements FullScope {
   }
 
   /** The same planned operation for another caller. It shares the charges and the ledger, but no context or rows. */
-  as(caller: Caller): OperationScope {
+  as(caller: Caller, reads = this.reads): OperationScope {
     const { usage, refusedRoots, succeededRoots, operation, suppliedVariables, narrow } = this;
-    const scope = new OperationScope(this.#exchange, this.reads, this.#parts, caller, this.watch, this.meter);
+    const scope = new OperationScope(this.#exchange, reads, this.#parts, caller, this.watch, this.meter);
     return Object.assign(scope, {
       usage,
       refusedRoots,
@@ -101,6 +113,43 @@ export class OperationScope implements FullScope {
       suppliedVariables,
       narrow,
     });
+  }
+
+  async apart<T>(
+    reads: Ledger,
+    work: (context: { readonly [SCOPE]: OperationScope }) => Promise<T>,
+  ): Promise<T> {
+    const scope = this.as(this.caller, reads);
+    scope.isExecuting = true;
+    // The values of the `context` function can hold this scope's em, loaders or viewer.
+    let borrows = this.hasCustomisedEm;
+    if (borrows) scope.#session = this.session;
+    scope.context = contextApart(this.context, scope, () => (borrows = true));
+    this.#runningApart++;
+    try {
+      return await work(scope.context as { readonly [SCOPE]: OperationScope });
+    } finally {
+      this.#runningApart--;
+      if (borrows) reads.dependOn(this.given);
+      if (scope.#session !== this.session && scope.hasCustomisedEm) {
+        // The fields below count on those filters.
+        this.data.customiseLike(scope.data);
+        reads.obstacle ??= "changed the em's filters";
+      }
+    }
+  }
+
+  givenSoFar(): Ledger {
+    if (!this.isExecuting) this.inheritEarlyReads();
+    return this.given;
+  }
+
+  inheritEarlyReads(): void {
+    for (const what of ['viewer', 'request', 'vary'] as const) if (this.readEarly[what]) this.given[what]();
+  }
+
+  get cache(): Cache {
+    return this.#parts.cache;
   }
 
   get tokens(): Tokens {
@@ -116,13 +165,13 @@ export class OperationScope implements FullScope {
   }
 
   get allowances(): Allowances {
-    return this.#parts.limiter.allowances(this);
+    return this.#parts.limiter.allowances(this.#giving);
   }
 
   get session(): Session | undefined {
     const { database, rules } = this.#parts;
     return (this.#session ??=
-      database && this.watch.guard(database.session(this.reads, rowGuard(rules, this))));
+      database && this.watch.guard(database.session(this.given, rowGuard(rules, this.#giving))));
   }
 
   get hasCustomisedEm(): boolean {
@@ -138,10 +187,17 @@ export class OperationScope implements FullScope {
     return info.path.prev === undefined && info.operation === this.operation;
   }
 
+  /** This scope, for a part whose findings reach the project's code. */
+  get #giving(): this {
+    return new Proxy(this, {
+      get: (scope, key) => Reflect.get(scope, key === 'reads' ? 'given' : key) as unknown,
+    });
+  }
+
   /** No cache may keep a response that issued or revoked a token, not even a browser's. */
   #newTokens(): Tokens {
     const tokens = this.#parts.tokens.for(this);
-    const forbidReuse = (): void => this.reads.restrict({ maxAge: 0, private: true });
+    const forbidReuse = (): void => this.given.restrict({ maxAge: 0, private: true });
     return {
       issue: (token) => (forbidReuse(), tokens.issue(token)),
       revoke: (resource) => (forbidReuse(), tokens.revoke(resource)),

@@ -2,7 +2,9 @@ import { defaultFieldResolver, defaultTypeResolver, isAbstractType, type GraphQL
 import type { AuthScope } from '../auth/evaluate.js';
 import { guardFields } from '../auth/guard-fields.js';
 import { guardOutput } from '../auth/guard-output.js';
-import { applyHints, type CacheScope } from '../cache/hints.js';
+import type { Cache } from '../cache/cache.js';
+import { applyHints } from '../cache/hints.js';
+import { cacheResults, type ResultScope } from '../cache/results.js';
 import type { Database } from '../data/database.js';
 import { pageCollections } from '../data/pages/transformer.js';
 import type { DataScope } from '../data/session.js';
@@ -12,7 +14,7 @@ import type { Limiter, LimitScope } from '../limits/limiter.js';
 import type { Field, Resolver, Transformer } from '../platform/fields.js';
 import type { CheckedSchema } from './build.js';
 
-export type FullScope = AuthScope & CacheScope & LimitScope & CostScope & DataScope;
+export type FullScope = AuthScope & ResultScope & LimitScope & CostScope & DataScope;
 
 function resolveEntityTypes(schema: GraphQLSchema, database: Database): void {
   for (const type of Object.values(schema.getTypeMap()).filter(isAbstractType)) {
@@ -22,7 +24,12 @@ function resolveEntityTypes(schema: GraphQLSchema, database: Database): void {
 }
 
 /** Wraps, in place, each resolver that a directive or the data layer concerns. The others stay as they are. */
-export function enforce(checked: CheckedSchema, limiter: Limiter, database: Database | undefined): void {
+export function enforce(
+  checked: CheckedSchema,
+  limiter: Limiter,
+  database: Database | undefined,
+  cache: Cache,
+): void {
   const { schema, sites, rules, prices, hints } = checked;
   // Outermost first. The order in which directives are written plays no part.
   const transformers = [
@@ -34,7 +41,9 @@ export function enforce(checked: CheckedSchema, limiter: Limiter, database: Data
     // A mutation commits only once its result has passed its type's rule,
     database && inTransaction(database, schema),
     guardOutput(rules, schema),
-    // and that rule sees saved rows, with their keys,
+    // Every check, charge and hint above applies to a stored result too.
+    cacheResults(cache, hints, sites),
+    // The rule sees saved rows, with their keys,
     database && flushChanges(database, schema),
     // loaded.
     database && loadRelations(database, schema),
