@@ -75,7 +75,7 @@ export class Codec {
     if (typeof value === 'symbol' || isPromise(value)) throw new Error(`holds ${describe(value)}`);
 
     for (const kind of this.#kinds) {
-      const parts = kind.split(value as object);
+      const parts = kind.split(value);
       if (!parts) continue;
       const { head, body, lateHead } = parts;
       const node: Node = [kind.name, this.#flatten(head, seen, later)];
