@@ -160,10 +160,7 @@ export class Engine {
   }
 
   #open(exchange: Exchange): OperationScope {
-    const { cache, checked } = this.#parts;
-    const reads = cache.ledger();
-    if (!checked.hints.isUsed) reads.restrict({ maxAge: 0, private: false });
-    return new OperationScope(exchange, reads, this.#scopeParts);
+    return new OperationScope(exchange, this.#parts.cache.ledger(), this.#scopeParts);
   }
 
   #contextOf(scope: OperationScope): MaybePromise<ScopedContext> {

@@ -15,6 +15,7 @@ import type { CheckedSchema } from '../schema/build.js';
 import { watchContext, type ScopedContext } from './context.js';
 import type { Bounds } from './input-limits.js';
 import { narrowFieldResolver } from './narrow.js';
+import type { Plan } from './plan.js';
 import { SerializedData } from './result.js';
 import type { OperationScope } from './scope.js';
 import { tooLong } from './size/meter.js';
@@ -39,11 +40,26 @@ export interface OperationRequest {
 
 export type Result = ExecutionResult<Record<string, unknown> | SerializedData>;
 
+/** Executes, through the cache if the response may be stored. */
+export async function executeOrReuse(
+  parts: ExecuteParts,
+  request: OperationRequest,
+  plan: Plan,
+  estimate: number,
+): Promise<Result> {
+  const isWhole = request.context[SCOPE].refusedRoots.size === 0;
+  if (isWhole && plan.isStorable) return executeThroughCache(parts, request, estimate);
+  const result = await executeOperation(parts, request);
+  // A root resolver may have just set its first hint. That is too late to store this result, but not for its headers.
+  return isWhole && plan.isStorable ? executeThroughCache(parts, request, estimate, result) : result;
+}
+
 /** A hit costs what its miss did. An entry that does not say is taken to have cost the estimate. */
-export async function executeThroughCache(
+async function executeThroughCache(
   parts: ExecuteParts,
   request: OperationRequest,
   estimate: number,
+  ready?: Result,
 ): Promise<Result> {
   const scope = request.context[SCOPE];
   const { name, variableDefinitions = [] } = request.operation;
@@ -53,7 +69,7 @@ export async function executeThroughCache(
   // Wherever a narrow credential counts, the document decides. So a private entry is the credential's.
   const caller = scope.narrow ? scope.identified : scope.caller;
   const produce = async (): Promise<Content | undefined> => {
-    executed = await executeOperation(parts, request);
+    executed = ready ?? (await executeOperation(parts, request));
     return executed.errors ? undefined : { text: JSON.stringify(executed.data), cost: scope.meter.cost };
   };
   const served: ServeScope = {
@@ -75,7 +91,7 @@ export async function executeThroughCache(
 }
 
 /** Throws the reason if a query is stopped. A mutation answers with what it had done by then. */
-export async function executeOperation(
+async function executeOperation(
   { checked, inputLimits }: ExecuteParts,
   { document, operation, variables, context }: OperationRequest,
 ): Promise<Result> {

@@ -32,8 +32,8 @@ export interface Plan {
   readonly calls: readonly RootCall[];
   /** Whether the root also asks for `__typename` or introspection, which need no rule. */
   readonly asksMeta: boolean;
-  /** The longest that the root fields allow the response to be reused. */
-  readonly maxAge: number;
+  /** Whether every root field has a `maxAge`. It turns true when their resolvers are seen to set one. */
+  readonly isStorable: boolean;
   readonly estimates: Estimates;
   /** The root's `__schema` and `__type` fields, if it has any. */
   readonly introspection: FieldsByKey | undefined;
@@ -104,8 +104,8 @@ class OperationPlans {
     return {
       calls,
       asksMeta: calls.length < collected.size,
-      get maxAge() {
-        return mayBeStored(checked.hints, roots) ? Infinity : 0;
+      get isStorable() {
+        return mayBeStored(checked.hints, roots);
       },
       estimates: this.#estimates,
       introspection: meta.length > 0 ? new Map(meta) : undefined,

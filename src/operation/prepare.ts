@@ -71,7 +71,7 @@ export function prepare(
         : introspectionRefusal(plan, coerced);
     if (refusal) return { errors: [refusal] };
     if (operation.operation !== OperationTypeNode.QUERY) scope.reads.restrict({ maxAge: 0, private: false });
-    else if (plan.maxAge === 0) scope.reads.unrepeatable('has a root field with no maxAge');
+    else if (!plan.isStorable) scope.reads.unrepeatable('has a root field with no maxAge');
     scope.introspects = plan.introspection && [...plan.introspection.keys()];
     return {
       plan,

@@ -3,13 +3,7 @@ import { wholeCost } from '../limits/cost/price.js';
 import type { Limiter } from '../limits/limiter.js';
 import { SCOPE } from '../platform/scope.js';
 import { authorize, wholeRefusal, type Call } from './authorize.js';
-import {
-  executeOperation,
-  executeThroughCache,
-  type ExecuteParts,
-  type OperationRequest,
-  type Result,
-} from './execute.js';
+import { executeOrReuse, type ExecuteParts, type OperationRequest, type Result } from './execute.js';
 import { narrowCalls, type NarrowParts } from './narrow.js';
 import { prepare, type PrepareParts } from './prepare.js';
 import type { OperationScope } from './scope.js';
@@ -44,10 +38,7 @@ export async function runOperation(parts: Parts, request: OperationRequest): Pro
     // Filters that the `context` function gave the em decide which entries are this caller's.
     if (scope.hasCustomisedEm) scope.inheritEarlyReads();
     try {
-      const cacheable = plan.maxAge > 0 && admitted.length === calls.length;
-      return await (cacheable
-        ? executeThroughCache(parts, request, estimate)
-        : executeOperation(parts, request));
+      return await executeOrReuse(parts, request, plan, estimate);
     } finally {
       await settle(parts.limiter, admitted, scope, estimate);
     }

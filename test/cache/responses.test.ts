@@ -35,8 +35,9 @@ function counting(extra = {}) {
     resolvers: {
       Query: {
         ...Object.fromEntries(
-          ['open', 'guarded', 'byPolicy', 'marked', 'limited', 'unhinted'].map((name) => [name, () => run()]),
+          ['open', 'byPolicy', 'marked', 'limited', 'unhinted'].map((name) => [name, () => run()]),
         ),
+        guarded: (_, __, { viewer }) => viewer && run(),
         greeting: (_, __, { viewer }) => run(viewer?.id),
         header: (_, __, { request }) => run(request.headers['x-team']),
         added: (_, __, { who }) => run(who),
