@@ -1,13 +1,13 @@
-import type { OperationDefinitionNode } from 'graphql';
+import { isNonNullType, type OperationDefinitionNode } from 'graphql';
 import type { Session } from '../data/session.js';
 import type { FieldSite, Resolver, Transformer } from '../platform/fields.js';
 import { SCOPE } from '../platform/scope.js';
 import type { CacheHint } from './cache-control.js';
 import type { Cache } from './cache.js';
 import { tagsOf, type CacheScope, type FieldHint, type HintedInfo, type Hints } from './hints.js';
-import type { Ledger } from './ledger.js';
+import type { Hint, Ledger } from './ledger.js';
 import type { Waiter } from './lookup.js';
-import { leastLifeBelow, selectionKey, watchInfo } from './selection.js';
+import { selectionKey, strictestBelow, watchInfo } from './selection.js';
 import { codecFor, serveValue } from './values.js';
 
 type ResultContext = Parameters<Resolver<ResultScope>>[2];
@@ -32,11 +32,11 @@ export function cacheResults(
   hints: Hints,
   sites: readonly FieldSite[],
 ): Transformer<ResultScope> {
-  // A field with no resolver shows a part of the root's result, so a hint written for it bounds that result's life.
+  // A field with no resolver shows a part of the root's result, so a hint written for it holds for that result.
   const plain = new Set(sites.filter(({ field }) => !field.resolve).map(({ field }) => field));
-  const lifeBelow = leastLifeBelow((field) => {
+  const hintBelow = strictestBelow((field) => {
     const hint = plain.has(field) ? hints.get(field) : undefined;
-    return (hint?.isDefault ? undefined : hint?.maxAge) ?? Infinity;
+    return hint?.isDefault ? { maxAge: undefined, private: hint.private } : hint;
   });
 
   return (site, next) => {
@@ -45,8 +45,10 @@ export function cacheResults(
     const cached = throughCache(cache, site, hint, next);
     return (source, args, context, info) => {
       const mayBeStored = (hint.maxAge || hints.raised.has(site.field)) && context[SCOPE].isRoot(info);
-      const life = mayBeStored ? lifeBelow(info) : 0;
-      return life > 0 ? cached(life, source, args, context, info) : next(source, args, context, info);
+      const below = mayBeStored ? hintBelow(info) : undefined;
+      return below && below.maxAge !== 0
+        ? cached(below, source, args, context, info)
+        : next(source, args, context, info);
     };
   };
 }
@@ -55,7 +57,7 @@ function throughCache(cache: Cache, { coordinate }: FieldSite, hint: FieldHint, 
   /** Set once the resolver is seen to look at its selection, which from then on is part of the key. */
   let isSelective = false;
 
-  return async (life: number, ...[source, args, context, info]: Parameters<Resolver<ResultScope>>) => {
+  return async (below: Hint, ...[source, args, context, info]: Parameters<Resolver<ResultScope>>) => {
     const scope = context[SCOPE];
     const control = (info as HintedInfo).cacheControl;
     // A custom scalar may parse to something that has no faithful text. The document and its variables always have.
@@ -64,7 +66,8 @@ function throughCache(cache: Cache, { coordinate }: FieldSite, hint: FieldHint, 
       .catch(() => undefined);
     const selection = isSelective || !argsKey ? selectionKey(info, scope.suppliedVariables) : null;
     const reads = scope.given.part();
-    reads.maxAge = life;
+    reads.maxAge = below.maxAge ?? Infinity;
+    reads.private = below.private;
     if (scope.hasCustomisedEm) reads.shareAudience(scope.given);
     let inner: ResultScope | undefined;
 
@@ -76,6 +79,8 @@ function throughCache(cache: Cache, { coordinate }: FieldSite, hint: FieldHint, 
         if (!selection) reads.obstacle ??= 'looked at its selection, which from now on is part of its key';
       });
       const value = await next(source, args, own, selection ? info : watched);
+      if ((value === null || value === undefined) && isNonNullType(info.returnType))
+        reads.obstacle ??= 'is null, which its type forbids';
       // Not passed on to the response, for which `applyHints` does so.
       reads.maxAge = Math.min(reads.maxAge, control.maxAge ?? 0);
       reads.private ||= control.scope === 'PRIVATE';
@@ -83,7 +88,7 @@ function throughCache(cache: Cache, { coordinate }: FieldSite, hint: FieldHint, 
     }
 
     const [value, left] = (await serveValue(cache, {
-      identity: ['result', coordinate, argsKey, selection, life],
+      identity: ['result', coordinate, argsKey, selection, below.maxAge, below.private],
       name: `The result of ${coordinate}`,
       reads,
       caller: scope.caller,

@@ -12,6 +12,7 @@ import {
 } from 'graphql';
 import { digest } from '../platform/canonical.js';
 import type { Field } from '../platform/fields.js';
+import type { Hint } from './ledger.js';
 
 /** The members of `info` that differ between two calls of one field with the same arguments. */
 const OF_THE_CALL = new Set<unknown>(['fieldNodes', 'fragments', 'operation', 'variableValues', 'path']);
@@ -32,47 +33,56 @@ export function selectionKey({ operation, fragments, path }: GraphQLResolveInfo,
   return [document, path.key, JSON.stringify(variables)];
 }
 
-/** Gives, for a root field's call, the least of `lifeOf` over the fields that are selected below it. */
-export function leastLifeBelow(lifeOf: (field: Field) => number): (info: GraphQLResolveInfo) => number {
-  const known = new WeakMap<SelectionSetNode, number>();
+const UNBOUND: Hint = { maxAge: undefined, private: false };
+
+function stricter(one: Hint, other: Hint): Hint {
+  const lives = [one.maxAge, other.maxAge].filter((maxAge) => maxAge !== undefined);
+  return { maxAge: lives.length > 0 ? Math.min(...lives) : undefined, private: one.private || other.private };
+}
+
+/** Gives, for a root field's call, the strictest of `hintOf` over the fields that are selected below it. */
+export function strictestBelow(
+  hintOf: (field: Field) => Hint | undefined,
+): (info: GraphQLResolveInfo) => Hint {
+  const known = new WeakMap<SelectionSetNode, Hint>();
 
   function below(
     set: SelectionSetNode | undefined,
     type: GraphQLNamedType | null | undefined,
     info: GraphQLResolveInfo,
-  ): number {
-    if (!set || !type) return Infinity;
-    let least = known.get(set);
-    if (least !== undefined) return least;
-    least = Infinity;
+  ): Hint {
+    if (!set || !type) return UNBOUND;
+    let hint = known.get(set);
+    if (hint) return hint;
+    hint = UNBOUND;
     for (const node of set.selections) {
       if (node.kind === Kind.FIELD) {
-        least = Math.min(least, ofField(node, type, info));
+        hint = stricter(hint, ofField(node, type, info));
         continue;
       }
       const fragment = node.kind === Kind.INLINE_FRAGMENT ? node : info.fragments[node.name.value];
       const on = fragment?.typeCondition ? info.schema.getType(fragment.typeCondition.name.value) : type;
-      least = Math.min(least, below(fragment?.selectionSet, on, info));
+      hint = stricter(hint, below(fragment?.selectionSet, on, info));
     }
-    known.set(set, least);
-    return least;
+    known.set(set, hint);
+    return hint;
   }
 
   function ofField(
     { name, selectionSet }: FieldNode,
     type: GraphQLNamedType,
     info: GraphQLResolveInfo,
-  ): number {
+  ): Hint {
     const declared = 'getFields' in type ? type.getFields()[name.value] : undefined;
-    if (!declared) return Infinity;
+    if (!declared) return UNBOUND;
     const owners = isAbstractType(type) ? info.schema.getPossibleTypes(type) : [type].filter(isObjectType);
-    const lives = owners.map((owner) => lifeOf(owner.getFields()[name.value] as Field));
-    return Math.min(...lives, below(selectionSet, getNamedType(declared.type), info));
+    return owners
+      .map((owner) => hintOf(owner.getFields()[name.value] as Field) ?? UNBOUND)
+      .reduce(stricter, below(selectionSet, getNamedType(declared.type), info));
   }
 
   return (info) =>
-    info.fieldNodes.reduce(
-      (least, { selectionSet }) => Math.min(least, below(selectionSet, getNamedType(info.returnType), info)),
-      Infinity,
-    );
+    info.fieldNodes
+      .map(({ selectionSet }) => below(selectionSet, getNamedType(info.returnType), info))
+      .reduce(stricter);
 }

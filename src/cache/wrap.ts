@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { OperationTypeNode } from 'graphql';
 import { z } from 'zod';
 import type { MaybePromise } from '../platform/maybe-async.js';
@@ -28,6 +29,9 @@ function check(key: unknown, options: unknown, work: unknown): void {
   if (issue) throw new TypeError(`cache.wrap: ${['options', ...issue.path].join('.')}: ${issue.message}`);
 }
 
+/** The keys of the calls that this one is inside. It would wait for ever on one of those. */
+const enclosing = new AsyncLocalStorage<readonly string[]>();
+
 const wrapping = new WeakSet<Cache>();
 
 /** True once a resolver has called `wrap`. From then on, each query notes the versions of all that it reads. */
@@ -42,6 +46,8 @@ export function wrapOf(cache: Cache, scope?: ResultScope): Wrap {
     const { maxAge, tags = [] } = options;
     // A mutation sees its own changes, which are not yet committed and have retired nothing.
     if (maxAge === 0 || scope?.operation?.operation === OperationTypeNode.MUTATION) return work();
+    const outerKeys = enclosing.getStore() ?? [];
+    if (outerKeys.includes(key)) return work();
     if (scope) wrapping.add(cache);
 
     const given = scope?.givenSoFar();
@@ -61,7 +67,7 @@ export function wrapOf(cache: Cache, scope?: ResultScope): Wrap {
       async run() {
         await reads.tag(tags);
         try {
-          return await work();
+          return await enclosing.run([...outerKeys, key], work);
         } finally {
           if (scope) reads.dependOn(scope.givenSoFar());
           reads.restrict({ maxAge, private: false });

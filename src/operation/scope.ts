@@ -78,6 +78,8 @@ export class OperationScope implements FullScope {
   #tokens: Tokens | undefined;
   #signal: AbortSignal | undefined;
   #runningApart = 0;
+  /** Set on a scope apart once it has used something of the operation's own, whose reads are reported there. */
+  #lender: OperationScope | undefined;
 
   constructor(
     exchange: Exchange,
@@ -122,15 +124,18 @@ export class OperationScope implements FullScope {
     const scope = this.as(this.caller, reads);
     scope.isExecuting = true;
     // The values of the `context` function can hold this scope's em, loaders or viewer.
-    let borrows = this.hasCustomisedEm;
-    if (borrows) scope.#session = this.session;
-    scope.context = contextApart(this.context, scope, () => (borrows = true));
+    const borrow = (): void => void (scope.#lender = this);
+    if (this.hasCustomisedEm) {
+      borrow();
+      scope.#session = this.session;
+    }
+    scope.context = contextApart(this.context, scope, borrow);
     this.#runningApart++;
     try {
       return await work(scope.context as { readonly [SCOPE]: OperationScope });
     } finally {
       this.#runningApart--;
-      if (borrows) reads.dependOn(this.given);
+      if (scope.#lender) reads.dependOn(this.given);
       if (scope.#session !== this.session && scope.hasCustomisedEm) {
         // The fields below count on those filters.
         this.data.customiseLike(scope.data);
@@ -141,6 +146,7 @@ export class OperationScope implements FullScope {
 
   givenSoFar(): Ledger {
     if (!this.isExecuting) this.inheritEarlyReads();
+    if (this.#lender) this.given.dependOn(this.#lender.given);
     return this.given;
   }
 
