@@ -3,7 +3,7 @@ import { keyOf } from '../data/entities.js';
 import type { Session } from '../data/session.js';
 import type { Args } from '../platform/fields.js';
 import { all, andThen, type MaybePromise } from '../platform/maybe-async.js';
-import { SCOPE, type Scope } from '../platform/scope.js';
+import { disclosing, SCOPE, type Scope } from '../platform/scope.js';
 import { conditionFor, type Condition } from './condition.js';
 import type { Policy, Rule } from './rule.js';
 
@@ -64,7 +64,8 @@ async function askPolicy({ name, allows }: Policy, { object, args, context }: Su
   reads.unrepeatable(`needed the policy ${name}`);
   try {
     return (
-      caller.viewer !== null && (await allows({ viewer: caller.viewer, object, args, context })) === true
+      caller.viewer !== null &&
+      (await allows(disclosing(context[SCOPE], { viewer: caller.viewer, object, args, context }))) === true
     );
   } catch (error) {
     log.error({ err: error }, `The policy ${name} threw, so it refuses.`);

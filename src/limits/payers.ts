@@ -2,6 +2,7 @@ import { addressKey } from '../platform/address.js';
 import type { Args } from '../platform/fields.js';
 import { andThen, type MaybePromise } from '../platform/maybe-async.js';
 import { holdsAny, type Roles } from '../platform/roles.js';
+import { disclosing } from '../platform/scope.js';
 import { isObject } from '../platform/shape.js';
 import type { Caller } from '../platform/viewer.js';
 import type { Limit, LimitScope } from './limit.js';
@@ -44,7 +45,9 @@ export class Payers {
     const { caller, context } = scope;
     if (limit.key === undefined || this.#isExempt(limit, caller)) return this.of(limit, caller);
     const { viewer, request } = caller;
-    const answer = this.#keys[limit.key]?.({ viewer, request, object, args, context: context as never });
+    const answer = this.#keys[limit.key]?.(
+      disclosing(scope, { viewer, request, object, args, context: context as never }),
+    );
     return andThen<unknown, Payer | undefined>(answer, (given) => {
       if (given === null) return undefined;
       const { key, max } = isObject(given) ? given : { key: given, max: undefined };

@@ -150,6 +150,12 @@ export class OperationScope implements FullScope {
     return this.given;
   }
 
+  /** It counts only for `cache.wrap`, and for a root result that uses a value of the `context` function. */
+  disclose(what: 'viewer' | 'request'): void {
+    if (what === 'viewer') this.given.private = true;
+    else this.given.readRequest = true;
+  }
+
   inheritEarlyReads(): void {
     for (const what of ['viewer', 'request', 'vary'] as const) if (this.readEarly[what]) this.given[what]();
   }

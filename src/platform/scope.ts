@@ -23,9 +23,24 @@ export interface Scope {
   readonly log: Log;
   /** Aborts when the caller leaves or the operation's deadline passes. */
   readonly signal: AbortSignal;
+  /** The project's code holds this beside the context, so what it caches or leaves there may depend on it. */
+  disclose(what: 'viewer' | 'request'): void;
   /**
    * True for a root field of this operation: those are checked and charged together before anything runs.
    * The same field reached another way, as through a payload's `query`, is checked where it resolves.
    */
   isRoot(info: GraphQLResolveInfo): boolean;
+}
+
+/** The argument of a policy or a key function. One that never takes `context` can leave nothing for the cache. */
+export function disclosing<Input extends object>(scope: Pick<Scope, 'disclose'>, input: Input): Input {
+  const taken = new Set<string | symbol>();
+  return new Proxy(input, {
+    get(target, key) {
+      taken.add(key);
+      for (const what of ['viewer', 'request'] as const)
+        if (taken.has('context') && taken.has(what)) scope.disclose(what);
+      return Reflect.get(target, key) as unknown;
+    },
+  });
 }

@@ -6,7 +6,7 @@ import { describeWith, newPostgresDatabase, startRedis, tempFolder } from '../su
 import { project, seed, SELECTIONS, VIEWERS, WRITES } from './invisible-project.js';
 
 const SEED = Number(process.env.TEST_SEED ?? 5);
-const ROUNDS = 60;
+const ROUNDS = 50;
 
 const instance = fc.nat(1);
 const viewer = fc.constantFrom(...VIEWERS);

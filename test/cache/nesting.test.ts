@@ -89,3 +89,49 @@ test('a null that the root field forbids is an error, and so is not stored', asy
   expect(codes(await server.execute('{ value }'))).toEqual(['INTERNAL_SERVER_ERROR']);
   expect(await server.execute('{ value }')).toEqual({ data: { value: 1 } });
 });
+
+describe('a function that is handed the caller beside the context', () => {
+  async function askAs(ids, directive, config, resolve = () => 'given') {
+    const server = await start({
+      typeDefs: `type Query { value: String ${directive} @cacheControl(maxAge: 60) }`,
+      resolvers: { Query: { value: resolve } },
+      ...config,
+    });
+    const answers = [];
+    for (const id of ids) {
+      const result = await server.execute('{ value }', { viewer: { id }, headers: { 'x-who': id } });
+      answers.push(codes(result)[0] ?? result.data.value);
+    }
+    return answers;
+  }
+
+  test("does not wrap one viewer's permission for another", async () => {
+    const isAnn = ({ viewer, context }) => context.cache.wrap('may', MINUTE, () => viewer.id === 'ann');
+    expect(await askAs(['ann', 'bob', 'ann'], '@auth(policy: "isAnn")', { policies: { isAnn } })).toEqual([
+      'given',
+      'FORBIDDEN',
+      'given',
+    ]);
+  });
+
+  test("does not leave one viewer's value in a shared root result", async () => {
+    const config = {
+      context: () => ({ memo: {} }),
+      policies: { member: ({ viewer, context }) => Boolean((context.memo.who = viewer.id)) },
+    };
+    const who = (_, __, { memo }) => memo.who;
+    expect(await askAs(['ann', 'bob'], '@auth(policy: "member")', config, who)).toEqual(['ann', 'bob']);
+  });
+
+  test.each([
+    ['viewer', ({ viewer, context }) => context.cache.wrap('key', MINUTE, () => viewer.id)],
+    ['request', ({ request, context }) => context.cache.wrap('key', MINUTE, () => request.headers['x-who'])],
+  ])("does not wrap one %s's limit key for another", async (_, who) => {
+    const directive = '@public @rateLimit(max: 1, key: "who")';
+    expect(await askAs(['ann', 'bob', 'ann'], directive, { limits: { keys: { who } } })).toEqual([
+      'given',
+      'given',
+      'RATE_LIMITED',
+    ]);
+  });
+});
