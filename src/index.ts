@@ -1,3 +1,4 @@
+export { Account } from './accounts/account.js';
 export type { Connection } from './data/paginate.js';
 export type { Context } from './operation/context.js';
 export type { Viewer } from './platform/viewer.js';

@@ -1,5 +1,6 @@
 import { Kind } from 'graphql';
 import { z } from 'zod';
+import { accountsShape } from '../accounts/options.js';
 import { claimsShape, issuersShape } from '../auth/issuers/settings.js';
 import { cacheShape } from '../cache/options.js';
 import { databaseShape } from '../data/settings.js';
@@ -76,6 +77,7 @@ const configShape = section({
     claims: claimsShape,
     identify: fn,
   }),
+  accounts: accountsShape,
   database: databaseShape,
   limits: section({ ...limiterFields, ...gateFields, ...inputLimitFields }),
   cache: cacheShape,

@@ -1,3 +1,4 @@
+import type { AccountOptions } from '../accounts/options.js';
 import type { ClaimMap } from '../auth/claims.js';
 import type { IdentifyHook } from '../auth/identify-hook.js';
 import type { Issuer } from '../auth/issuers/settings.js';
@@ -65,6 +66,8 @@ export interface Config<Added extends object = object> extends Module<Context & 
   /** Default: ADMIN includes MODERATOR, which includes USER. */
   readonly roles?: Readonly<Record<string, RoleDefinition>>;
   readonly auth?: AuthOptions;
+  /** Turns on the built-in accounts. Off when absent. */
+  readonly accounts?: AccountOptions;
   readonly database?: DatabaseSettings;
   readonly limits?: LimiterOptions<Context & Added> & GateOptions & InputLimits;
   readonly cache?: CacheOptions;

@@ -1,3 +1,4 @@
+import type { AccountsModule } from '../accounts/module.js';
 import { checkRowRules } from '../auth/row-checks.js';
 import type { PolicyFunction } from '../auth/rule.js';
 import type { EntityDefinition } from '../data/database.js';
@@ -13,6 +14,7 @@ import { warmProblems } from './warm.js';
 export interface Api extends CheckedSchema {
   readonly config: Config;
   readonly entities: readonly EntityDefinition[];
+  readonly accounts: AccountsModule | undefined;
 }
 
 type NamedModule = readonly [Module, PropertyKey[]];
@@ -26,6 +28,7 @@ const SCHEMA_KEYS = new Set<unknown>([
   'resolvers',
   'entities',
   'modules',
+  'accounts',
   'roles',
   'policies',
   'transforms',
@@ -58,7 +61,11 @@ export async function defineApi(
 
   const config = given as Config;
   const extra = (config.modules ?? []).map((module, index): NamedModule => [module, ['modules', index]]);
-  const modules: NamedModule[] = [[config, []], ...extra];
+  // Loaded only by projects that use it. It comes first, so that a clash is reported at the project's own line.
+  const accounts =
+    config.accounts && new (await import('../accounts/module.js')).AccountsModule(config.accounts);
+  const builtIn: NamedModule[] = accounts ? [[accounts as Module, ['accounts']]] : [];
+  const modules: NamedModule[] = [...builtIn, [config, []], ...extra];
   const named = modules.flatMap(([{ typeDefs }, at]) =>
     typeDefs === undefined ? [] : { typeDefs, configPath: [...at, 'typeDefs'] },
   );
@@ -84,7 +91,7 @@ export async function defineApi(
     const entities = modules.flatMap(([module]) => module.entities ?? []);
     problems.push(...checkRowRules(checked.rules, entities));
     if (faults.length === 0) problems.push(...warmProblems(checked.schema, config.cache));
-    if (problems.length === 0) return { ...checked, config, entities };
+    if (problems.length === 0) return { ...checked, config, entities, accounts };
   } catch (error) {
     if (!(error instanceof StartupError)) throw error;
     problems.push(...error.problems);

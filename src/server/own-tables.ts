@@ -9,7 +9,11 @@ function countsInDatabase({ config }: Api): boolean {
 
 /** Every table that Gatewright keeps for this API. The server and `migrate` must make the same ones. */
 export function ownTablesOf(api: Api): OwnTables[] {
-  return [...identityTables(api), ...(countsInDatabase(api) ? [LIMIT_TABLES] : [])];
+  return [
+    ...(api.accounts?.tables ?? []),
+    ...identityTables(api),
+    ...(countsInDatabase(api) ? [LIMIT_TABLES] : []),
+  ];
 }
 
 export function needsDatabase(api: Api): boolean {

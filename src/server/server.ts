@@ -126,7 +126,6 @@ async function wire(
       onCommit,
     });
     closers.push(() => database?.close());
-    if (mode === 'dev') await seed(database, config);
   }
 
   const shared = sharedLimitStore({ config, mode, redis, database, clock, log });
@@ -140,7 +139,32 @@ async function wire(
   });
   closers.push(() => limiter.close());
 
-  const { identify, tokens, close } = wireIdentity({ api, secrets, database, redis, clock, log });
+  const running =
+    database &&
+    (await api.accounts?.start({
+      env,
+      mode,
+      root,
+      roles,
+      secrets: secrets.keys,
+      database,
+      redis,
+      limitStore: shared,
+      clock,
+      log,
+    }));
+  if (running) closers.push(running.close);
+  if (database && mode === 'dev') await seed(database, config);
+
+  const { identify, tokens, close } = wireIdentity({
+    api,
+    secrets,
+    sources: running?.sources,
+    database,
+    redis,
+    clock,
+    log,
+  });
   closers.push(close);
 
   const inputLimits = inputLimitsOf(config.limits);
@@ -161,7 +185,10 @@ async function wire(
   );
   closers.push(() => engine.stop());
 
+  const execute = directTransport({ engine, gate, identify, roles, log });
   const app = await createApp({
+    accounts: running?.accounts,
+    execute,
     engine,
     gate,
     identify,
@@ -173,7 +200,6 @@ async function wire(
   });
   closers.push(() => drain(app));
 
-  const execute = directTransport({ engine, gate, identify, roles, log });
   await warm(execute, config.cache, log);
 
   return {

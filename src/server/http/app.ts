@@ -3,8 +3,10 @@ import type { IncomingMessage } from 'node:http';
 import compress from '@fastify/compress';
 import cors from '@fastify/cors';
 import { fastify, type FastifyError, type FastifyInstance, type FastifyReply } from 'fastify';
+import type { Accounts } from '../../accounts/parts.js';
 import type { Database } from '../../data/database.js';
 import type { HttpOptions } from '../config.js';
+import type { Execute } from '../direct.js';
 import { GRAPHQL_PATH, graphqlRoute, type GraphqlParts } from './graphql.js';
 import { explain, sendError } from './malformed.js';
 import { replayBody } from './mount.js';
@@ -45,7 +47,11 @@ async function addPlugins(
 }
 
 export async function createApp(
-  parts: GraphqlParts & { readonly database: Database | undefined },
+  parts: GraphqlParts & {
+    readonly database: Database | undefined;
+    readonly accounts: Accounts | undefined;
+    readonly execute: Execute;
+  },
 ): Promise<FastifyInstance> {
   const { maxBodyBytes } = parts.inputLimits;
   function onError(error: FastifyError, _request: unknown, reply: FastifyReply): void {

@@ -1,0 +1,3 @@
+export interface AdminOptions {}
+
+export const adminFields = {};

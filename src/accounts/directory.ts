@@ -1,0 +1,73 @@
+import { apiError } from '../platform/errors.js';
+import { Account } from './account.js';
+import type { Call } from './call.js';
+import type { Accounts } from './parts.js';
+
+const MAX_EMAIL = 254;
+const MAX_NAME = 200;
+/** One address and nothing more: none of the characters with which a mail header lists or comments on them. */
+const EMAIL = /^[^\s\p{C}@,;:<>()[\]"\\]+@[\p{L}\p{M}\p{N}-]+(\.[\p{L}\p{M}\p{N}-]+)+$/u;
+
+export interface NewAccount {
+  readonly email: string;
+  readonly name?: string | null;
+  readonly roles?: readonly string[];
+  readonly emailVerified?: boolean;
+}
+
+/** The form in which an address is stored and compared. */
+export function normalEmail(email: string): string {
+  return email.trim().toLowerCase().normalize('NFC');
+}
+
+function isEmail(normal: string): boolean {
+  return normal.length <= MAX_EMAIL && EMAIL.test(normal);
+}
+
+export function checkedEmail(email: string): string {
+  const normal = normalEmail(email);
+  if (!isEmail(normal))
+    throw apiError('BAD_USER_INPUT', 'That is not an email address.', { argument: 'email' });
+  return normal;
+}
+
+export function checkedName(name: string | null | undefined): string | null {
+  const trimmed = name?.trim() || null;
+  if (trimmed === null || (trimmed.length <= MAX_NAME && !/\p{Cc}/u.test(trimmed))) return trimmed;
+  throw apiError('BAD_USER_INPUT', `A name is one line of at most ${MAX_NAME} characters.`, {
+    argument: 'name',
+  });
+}
+
+/** As stored now, whatever rules the project has put on `Account`. Text that no account could have finds none. */
+export async function findAccount(
+  { data }: Call,
+  by: { id: string } | { email: string },
+): Promise<Account | null> {
+  const where = 'id' in by ? by : { email: normalEmail(by.email) };
+  if (!('id' in where ? /^[\w-]{1,36}$/.test(where.id) : isEmail(where.email))) return null;
+  return data.unguarded(() => data.em.findOne(Account, where, { refresh: true }));
+}
+
+/** Fails with `CONFLICT` if the address is taken. */
+export function createAccount(
+  { options, roles, clock }: Accounts,
+  { data }: Call,
+  given: NewAccount,
+): Promise<Account> {
+  const { defaultRoles = roles.names.filter((role) => role === 'USER') } = options;
+  const values = {
+    email: checkedEmail(given.email),
+    name: checkedName(given.name),
+    roles: [...new Set(given.roles ?? defaultRoles)],
+    emailVerified: given.emailVerified ?? false,
+    mfaEnabled: false,
+    disabled: false,
+    createdAt: new Date(clock.now()),
+  };
+  return data.unguarded(async () => {
+    const account = data.em.create(Account, values);
+    await data.em.flush();
+    return account;
+  });
+}

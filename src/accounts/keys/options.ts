@@ -1,0 +1,3 @@
+export interface KeyOptions {}
+
+export const keyFields = {};

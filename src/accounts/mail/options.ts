@@ -1,0 +1,3 @@
+export interface MailOptions {}
+
+export const mailFields = {};

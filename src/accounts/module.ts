@@ -1,0 +1,107 @@
+import { readFileSync } from 'node:fs';
+import { parse, Source, visit, type DocumentNode } from 'graphql';
+import type { CredentialSource } from '../auth/identify.js';
+import type { PolicyFunction } from '../auth/rule.js';
+import type { OwnTables } from '../data/own-tables.js';
+import type { ResolverMap } from '../schema/resolvers.js';
+import { Account, ACCOUNT_TABLES } from './account.js';
+import { admin } from './admin/feature.js';
+import { keys } from './keys/feature.js';
+import { mail } from './mail/feature.js';
+import { adminRoleOf, type AccountOptions } from './options.js';
+import type { Accounts, Feature, Service, Surroundings } from './parts.js';
+import { passwords } from './passwords/feature.js';
+import { sessions } from './sessions/feature.js';
+import { totp } from './totp/feature.js';
+import { web } from './web/feature.js';
+
+/** Tables are made, and credentials tried, in this order. */
+const FEATURES: readonly Feature[] = [
+  { sdl: 'account', tables: ACCOUNT_TABLES },
+  passwords,
+  keys,
+  sessions,
+  mail,
+  totp,
+  web,
+  admin,
+];
+
+const SWEEP_MS = 600_000;
+
+export interface RunningAccounts {
+  readonly accounts: Accounts;
+  readonly close: () => Promise<void>;
+}
+
+function sdlOf(name: string, options: AccountOptions): DocumentNode {
+  const path = `schema/accounts/${name}.graphql`;
+  const text = readFileSync(new URL(`../../${path}`, import.meta.url), 'utf8');
+  return visit(parse(new Source(text, `gatewright/${path}`)), {
+    EnumValue: (node) => (node.value === 'ADMIN' ? { ...node, value: adminRoleOf(options) } : undefined),
+  });
+}
+
+/** The module with no server round it, as the command uses it. */
+export function openAccounts(surroundings: Surroundings): RunningAccounts {
+  const services = new Map<Service<object>, { close?: () => unknown }>();
+  const accounts: Accounts = {
+    ...surroundings,
+    use<T extends object>(service: Service<T>): T {
+      if (!services.has(service)) services.set(service, service(accounts));
+      return services.get(service) as T;
+    },
+  };
+  async function close(): Promise<void> {
+    for (const service of [...services.values()].reverse()) await service.close?.();
+  }
+  return { accounts, close };
+}
+
+/** A module like any project's own, and the way to bring it to life once the database is open. */
+export class AccountsModule {
+  readonly typeDefs: readonly DocumentNode[];
+  readonly resolvers: readonly ResolverMap[];
+  readonly entities = [Account];
+  readonly policies: Readonly<Record<string, PolicyFunction>>;
+  readonly tables: readonly OwnTables[] = FEATURES.flatMap(({ tables }) => tables ?? []);
+  #accounts: Accounts | undefined;
+
+  constructor(readonly options: AccountOptions) {
+    const running = (): Accounts => {
+      if (!this.#accounts) throw new Error('The accounts module has not started.');
+      return this.#accounts;
+    };
+    this.typeDefs = FEATURES.flatMap(({ sdl }) => (sdl ? sdlOf(sdl, options) : []));
+    this.resolvers = FEATURES.flatMap(({ resolvers }) => resolvers?.(running) ?? []);
+    this.policies = Object.fromEntries(FEATURES.flatMap(({ policies = {} }) => Object.entries(policies)));
+  }
+
+  async start(
+    parts: Omit<Surroundings, 'options'>,
+  ): Promise<RunningAccounts & { sources: CredentialSource[] }> {
+    const { accounts, close } = openAccounts({ ...parts, options: this.options });
+    this.#accounts = accounts;
+    try {
+      for (const feature of FEATURES) await feature.start?.(accounts);
+    } catch (error) {
+      await close();
+      throw error;
+    }
+
+    async function sweepAll(): Promise<void> {
+      for (const { sweep } of FEATURES)
+        await sweep?.(accounts).catch((err: unknown) =>
+          parts.log.warn({ err }, 'Expired rows were not deleted.'),
+        );
+    }
+    let sweeping = sweepAll();
+    await sweeping;
+    const timer = setInterval(() => void (sweeping = sweeping.then(sweepAll)), SWEEP_MS).unref();
+    return {
+      accounts,
+      sources: FEATURES.flatMap(({ sources }) => sources?.(accounts) ?? []),
+      close: () => (clearInterval(timer), sweeping.then(close)),
+    };
+  }
+}

@@ -1,0 +1,3 @@
+export interface PasswordOptions {}
+
+export const passwordFields = {};

@@ -1,0 +1,3 @@
+export interface SessionOptions {}
+
+export const sessionFields = {};

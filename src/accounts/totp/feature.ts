@@ -1,0 +1,3 @@
+import type { Feature } from '../parts.js';
+
+export const totp: Feature = {};

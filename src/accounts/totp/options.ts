@@ -1,0 +1,3 @@
+export interface TotpOptions {}
+
+export const totpFields = {};

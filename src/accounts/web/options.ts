@@ -1,0 +1,3 @@
+export interface WebOptions {}
+
+export const webFields = {};
