@@ -1,3 +1,4 @@
 import type { Feature } from '../parts.js';
+import { signingOf } from './signing.js';
 
-export const web: Feature = {};
+export const web: Feature = { start: (accounts) => accounts.use(signingOf) };

@@ -1,0 +1,84 @@
+import type { IncomingMessage } from 'node:http';
+import { parse, serialize, type SerializeOptions } from 'cookie';
+import type { RequestDetails } from '../../platform/viewer.js';
+import type { Call } from '../call.js';
+import type { Accounts } from '../parts.js';
+
+type Kind = 'access' | 'refresh';
+type SetCookie = (header: string) => void;
+
+interface Tokens {
+  readonly accessToken: string;
+  readonly refreshToken: string;
+  /** In seconds. */
+  readonly expiresIn: number;
+  /** In seconds. */
+  readonly refreshExpiresIn: number;
+}
+
+/** The requests that a transport has vouched for. On any other, no cookie is read, set or cleared. */
+function vouched(): WeakMap<IncomingMessage, SetCookie> {
+  return new WeakMap();
+}
+
+/** A transport calls this once it knows that a request does not come from a foreign page. */
+export function allowCookies(accounts: Accounts, request: IncomingMessage, setCookie: SetCookie): void {
+  accounts.use(vouched).set(request, setCookie);
+}
+
+function setterFor(accounts: Accounts, request: RequestDetails | undefined): SetCookie | undefined {
+  return request?.raw && accounts.use(vouched).get(request.raw);
+}
+
+function attributesOf({ options: { cookies }, mode }: Accounts): SerializeOptions {
+  const { sameSite = 'lax' } = typeof cookies === 'object' ? cookies : {};
+  // Browsers drop a SameSite=None cookie that is not Secure.
+  return { httpOnly: true, path: '/', sameSite, secure: mode !== 'dev' || sameSite === 'none' };
+}
+
+/** With the prefix, a sibling subdomain cannot plant a cookie of this name. */
+function nameOf(accounts: Accounts, kind: Kind): string {
+  return `${attributesOf(accounts).secure ? '__Host-' : ''}gatewright-${kind}`;
+}
+
+function read(accounts: Accounts, request: RequestDetails | undefined, kind: Kind): string | undefined {
+  if (!setterFor(accounts, request)) return undefined;
+  return parse(String(request?.headers.cookie ?? ''))[nameOf(accounts, kind)] || undefined;
+}
+
+/** False if this call can have no cookies. */
+function write(accounts: Accounts, call: Call, values: Record<Kind, string>, maxAge: number): boolean {
+  const setCookie = setterFor(accounts, call.request);
+  if (!setCookie) return false;
+  const headers = (['access', 'refresh'] as const).map((kind) =>
+    serialize(nameOf(accounts, kind), values[kind], { ...attributesOf(accounts), maxAge }),
+  );
+  void call.data.afterCommit(() => headers.forEach((header) => setCookie(header)));
+  return true;
+}
+
+export function accessCookie(accounts: Accounts, request: RequestDetails | undefined): string | undefined {
+  return read(accounts, request, 'access');
+}
+
+export function refreshCookie(accounts: Accounts, request: RequestDetails | undefined): string | undefined {
+  return read(accounts, request, 'refresh');
+}
+
+/**
+ * Sets the cookies after the commit, and gives what the body may show. The access cookie outlives its token, so
+ * that a page is told that its sign-in has expired and can be refreshed.
+ */
+export function deliver(
+  accounts: Accounts,
+  call: Call,
+  { accessToken, refreshToken, refreshExpiresIn }: Tokens,
+): { accessToken: string; refreshToken: string | null } {
+  const values = { access: accessToken, refresh: refreshToken };
+  const isInCookies = write(accounts, call, values, Math.ceil(refreshExpiresIn));
+  return { accessToken, refreshToken: isInCookies ? null : refreshToken };
+}
+
+export function clearCookies(accounts: Accounts, call: Call): void {
+  write(accounts, call, { access: '', refresh: '' }, 0);
+}

@@ -1,0 +1,79 @@
+import { createHash, createPrivateKey, createPublicKey, type KeyObject } from 'node:crypto';
+import { isSafeAddress } from '../../auth/issuers/fetch-keys.js';
+import { keyFromPem } from '../../auth/issuers/keys.js';
+import { StartupError, type Problem } from '../../platform/problems.js';
+import type { Surroundings } from '../parts.js';
+
+const REMEDY = 'Make one with: openssl genpkey -algorithm EC -pkeyopt ec_paramgen_curve:P-256';
+const KINDS = 'in PEM form with no passphrase: RSA of 2048 bits or more, or P-256';
+
+export interface PublishedKey {
+  readonly id: string;
+  readonly algorithm: 'RS256' | 'ES256';
+  readonly publicKey: KeyObject;
+}
+
+/** How this deployment names itself to other services, and the keys by which they know it. */
+export interface Signing {
+  readonly issuer: string | undefined;
+  readonly audience: string | undefined;
+  readonly current: (PublishedKey & { readonly privateKey: KeyObject }) | undefined;
+  readonly published: readonly PublishedKey[];
+}
+
+function privateKeyIn(pem: string): KeyObject | undefined {
+  try {
+    // Without a passphrase of its own, OpenSSL may ask the terminal for one.
+    return createPrivateKey({ key: pem.replaceAll('\\n', '\n'), passphrase: '' });
+  } catch {
+    return undefined;
+  }
+}
+
+/** The public half of a PEM of either half. Its id is its RFC 7638 thumbprint, so every instance gives the same. */
+function publishedKeyIn(pem: string): PublishedKey | undefined {
+  const privateKey = privateKeyIn(pem);
+  const publicKey = keyFromPem(
+    privateKey ? String(createPublicKey(privateKey).export({ type: 'spki', format: 'pem' })) : pem,
+  );
+  if (!publicKey || publicKey.asymmetricKeyType === 'rsa-pss') return undefined;
+  const { crv, e, kty, n, x, y } = publicKey.export({ format: 'jwk' });
+  const id = createHash('sha256').update(JSON.stringify({ crv, e, kty, n, x, y })).digest('base64url');
+  return { id, algorithm: kty === 'RSA' ? 'RS256' : 'ES256', publicKey };
+}
+
+/** Throws a StartupError that lists every fault, and repeats no value. */
+export function signingOf({ env }: Pick<Surroundings, 'env'>): Signing {
+  const [pem, previousPem, issuer, audience] = [
+    env.JWT_PRIVATE_KEY,
+    env.JWT_PRIVATE_KEY_PREVIOUS,
+    env.JWT_ISSUER,
+    env.JWT_AUDIENCE,
+  ].map((value) => value?.trim() || undefined);
+  const privateKey = pem ? privateKeyIn(pem) : undefined;
+  const [key, previous] = [pem, previousPem].map((text) => (text ? publishedKeyIn(text) : undefined));
+  const current = key && privateKey && { ...key, privateKey };
+
+  const problems: Problem[] = [];
+  function report(name: string, fault: string): void {
+    problems.push({ message: `${name} ${fault}`, configPath: ['env', name] });
+  }
+  if (pem && !current) report('JWT_PRIVATE_KEY', `must be a private key ${KINDS}. ${REMEDY}`);
+  if (previousPem && !previous) report('JWT_PRIVATE_KEY_PREVIOUS', `must be a key ${KINDS}.`);
+  if (previousPem && !pem)
+    report('JWT_PRIVATE_KEY_PREVIOUS', 'is set, and JWT_PRIVATE_KEY is not. Set that to the new key.');
+  if (pem && !issuer)
+    report(
+      'JWT_ISSUER',
+      "is needed with JWT_PRIVATE_KEY. Set it to this server's public address, such as https://api.example.com.",
+    );
+  if (issuer && (/[?#]/.test(issuer) || !isSafeAddress(issuer)))
+    report(
+      'JWT_ISSUER',
+      'must be an https:// address with no password, query or fragment, or http:// on loopback or a private name.',
+    );
+  if (problems.length > 0) throw new StartupError(problems);
+
+  const published = [key ?? [], previous && previous.id !== key?.id ? previous : []].flat();
+  return { issuer, audience: audience ?? issuer, current, published };
+}
