@@ -1,7 +1,7 @@
 # Types for the examples' resolvers. Run `npm run codegen` after changing a schema.
 generates:
   examples/shop/resolvers.generated.ts:
-    schema: examples/shop/schema/*.graphql
+    schema: [examples/shop/schema/*.graphql, schema/accounts/account.graphql]
     plugins: [typescript, typescript-resolvers]
     config:
       # The server declares the directives and checks their use. They do not change a resolver's type.
@@ -11,6 +11,7 @@ generates:
       contextType: gatewright#Context
       mapperTypeSuffix: Entity
       mappers:
+        Account: gatewright#Account
         Author: ./entities.js#Author
         Book: ./entities.js#Book
         Order: ./entities.js#Order

@@ -1,6 +1,6 @@
 import type { GraphQLResolveInfo } from 'graphql';
+import type { Account as AccountEntity, Context } from 'gatewright';
 import type { Author as AuthorEntity, Book as BookEntity, Order as OrderEntity, Review as ReviewEntity } from './entities.js';
-import type { Context } from 'gatewright';
 export type Maybe<T> = T | null;
 export type InputMaybe<T> = Maybe<T>;
 export type Exact<T extends { [key: string]: unknown }> = { [K in keyof T]: T[K] };
@@ -16,6 +16,28 @@ export type Scalars = {
   Boolean: { input: boolean; output: boolean; }
   Int: { input: number; output: number; }
   Float: { input: number; output: number; }
+};
+
+/** Someone who can sign in. Whoever reaches one may see its `id` and `name`. */
+export type Account = {
+  __typename?: 'Account';
+  disabled?: Maybe<Scalars['Boolean']['output']>;
+  email?: Maybe<Scalars['String']['output']>;
+  emailVerified?: Maybe<Scalars['Boolean']['output']>;
+  id: Scalars['ID']['output'];
+  /** Whether signing in needs a second factor. */
+  mfaEnabled?: Maybe<Scalars['Boolean']['output']>;
+  name?: Maybe<Scalars['String']['output']>;
+  /** This customer's orders, for them and for admins. */
+  orders: Array<Order>;
+  roles?: Maybe<Array<Scalars['String']['output']>>;
+};
+
+
+/** Someone who can sign in. Whoever reaches one may see its `id` and `name`. */
+export type AccountOrdersArgs = {
+  after?: InputMaybe<Scalars['ID']['input']>;
+  first?: Scalars['Int']['input'];
 };
 
 export type Author = {
@@ -107,7 +129,9 @@ export type MutationSetPriceArgs = {
 export type Order = {
   __typename?: 'Order';
   book: Book;
-  /** The subject of the buyer's token. */
+  /** Null if the buyer's token was not an account's, or the account is gone. */
+  buyer?: Maybe<Account>;
+  /** The buyer's id. */
   customer: Scalars['ID']['output'];
   id: Scalars['ID']['output'];
   quantity: Scalars['Int']['output'];
@@ -254,6 +278,7 @@ export type DirectiveResolverFn<TResult = Record<PropertyKey, never>, TParent = 
 
 /** Mapping between all available schema types and the resolvers types */
 export type ResolversTypes = {
+  Account: ResolverTypeWrapper<AccountEntity>;
   Author: ResolverTypeWrapper<AuthorEntity>;
   Book: ResolverTypeWrapper<BookEntity>;
   BookInput: BookInput;
@@ -270,6 +295,7 @@ export type ResolversTypes = {
 
 /** Mapping between all available schema types and the resolvers parents */
 export type ResolversParentTypes = {
+  Account: AccountEntity;
   Author: AuthorEntity;
   Book: BookEntity;
   BookInput: BookInput;
@@ -281,6 +307,17 @@ export type ResolversParentTypes = {
   Query: Record<PropertyKey, never>;
   Review: ReviewEntity;
   String: Scalars['String']['output'];
+};
+
+export type AccountResolvers<ContextType = Context, ParentType extends ResolversParentTypes['Account'] = ResolversParentTypes['Account']> = {
+  disabled?: Resolver<Maybe<ResolversTypes['Boolean']>, ParentType, ContextType>;
+  email?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  emailVerified?: Resolver<Maybe<ResolversTypes['Boolean']>, ParentType, ContextType>;
+  id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  mfaEnabled?: Resolver<Maybe<ResolversTypes['Boolean']>, ParentType, ContextType>;
+  name?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  orders?: Resolver<Array<ResolversTypes['Order']>, ParentType, ContextType, RequireFields<AccountOrdersArgs, 'first'>>;
+  roles?: Resolver<Maybe<Array<ResolversTypes['String']>>, ParentType, ContextType>;
 };
 
 export type AuthorResolvers<ContextType = Context, ParentType extends ResolversParentTypes['Author'] = ResolversParentTypes['Author']> = {
@@ -311,6 +348,7 @@ export type MutationResolvers<ContextType = Context, ParentType extends Resolver
 
 export type OrderResolvers<ContextType = Context, ParentType extends ResolversParentTypes['Order'] = ResolversParentTypes['Order']> = {
   book?: Resolver<ResolversTypes['Book'], ParentType, ContextType>;
+  buyer?: Resolver<Maybe<ResolversTypes['Account']>, ParentType, ContextType>;
   customer?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
   id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
   quantity?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
@@ -337,6 +375,7 @@ export type ReviewResolvers<ContextType = Context, ParentType extends ResolversP
 };
 
 export type Resolvers<ContextType = Context> = {
+  Account?: AccountResolvers<ContextType>;
   Author?: AuthorResolvers<ContextType>;
   Book?: BookResolvers<ContextType>;
   Mutation?: MutationResolvers<ContextType>;

@@ -3,6 +3,8 @@ import { parse, Source, visit, type DocumentNode } from 'graphql';
 import type { CredentialSource } from '../auth/identify.js';
 import type { PolicyFunction } from '../auth/rule.js';
 import type { OwnTables } from '../data/own-tables.js';
+import { suggest, type Problem } from '../platform/problems.js';
+import type { Roles } from '../platform/roles.js';
 import type { ResolverMap } from '../schema/resolvers.js';
 import { Account, ACCOUNT_TABLES } from './account.js';
 import { admin } from './admin/feature.js';
@@ -34,10 +36,11 @@ export interface RunningAccounts {
   readonly close: () => Promise<void>;
 }
 
+const SDL_SOURCE = 'gatewright/schema/accounts/';
+
 function sdlOf(name: string, options: AccountOptions): DocumentNode {
-  const path = `schema/accounts/${name}.graphql`;
-  const text = readFileSync(new URL(`../../${path}`, import.meta.url), 'utf8');
-  return visit(parse(new Source(text, `gatewright/${path}`)), {
+  const text = readFileSync(new URL(`../../schema/accounts/${name}.graphql`, import.meta.url), 'utf8');
+  return visit(parse(new Source(text, `${SDL_SOURCE}${name}.graphql`)), {
     EnumValue: (node) => (node.value === 'ADMIN' ? { ...node, value: adminRoleOf(options) } : undefined),
   });
 }
@@ -73,8 +76,26 @@ export class AccountsModule {
       return this.#accounts;
     };
     this.typeDefs = FEATURES.flatMap(({ sdl }) => (sdl ? sdlOf(sdl, options) : []));
-    this.resolvers = FEATURES.flatMap(({ resolvers }) => resolvers?.(running) ?? []);
+    this.resolvers = FEATURES.map(({ resolvers }) => resolvers?.(running) ?? {});
     this.policies = Object.fromEntries(FEATURES.flatMap(({ policies = {} }) => Object.entries(policies)));
+  }
+
+  /** A missing admin role shows up all over the module's SDL, but is mended in the configuration. */
+  explain(problem: Problem): Problem {
+    if (!problem.file?.startsWith(SDL_SOURCE) || !problem.message.startsWith('Unknown role')) return problem;
+    const role = adminRoleOf(this.options);
+    const message = `Accounts are managed by the role ${role}, which the project lacks. Add it, or set accounts.adminRole.`;
+    return { message, configPath: ['accounts', 'adminRole'] };
+  }
+
+  /** What is wrong with the options, given the project's roles. */
+  problems({ names }: Roles): Problem[] {
+    return (this.options.defaultRoles ?? [])
+      .filter((role) => !names.includes(role))
+      .map((role) => ({
+        message: `accounts.defaultRoles: Unknown role ${role}.${suggest(role, names) || ' Add it to `roles`.'}`,
+        configPath: ['accounts', 'defaultRoles'],
+      }));
   }
 
   async start(

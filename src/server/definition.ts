@@ -90,11 +90,12 @@ export async function defineApi(
     });
     const entities = modules.flatMap(([module]) => module.entities ?? []);
     problems.push(...checkRowRules(checked.rules, entities));
+    problems.push(...(accounts?.problems(checked.roles) ?? []));
     if (faults.length === 0) problems.push(...warmProblems(checked.schema, config.cache));
     if (problems.length === 0) return { ...checked, config, entities, accounts };
   } catch (error) {
     if (!(error instanceof StartupError)) throw error;
-    problems.push(...error.problems);
+    problems.push(...error.problems.map((problem) => accounts?.explain(problem) ?? problem));
   }
   throw new StartupError(problems);
 }

@@ -29,9 +29,13 @@ interface IdentityParts {
 }
 
 /** What is wrong with this deployment's sources of identity, taken together. */
-export function identityProblems({ config: { auth = {} }, rules }: Api, secrets: ProjectSecrets): Problem[] {
+export function identityProblems(
+  { config: { auth = {}, accounts }, rules }: Api,
+  secrets: ProjectSecrets,
+): Problem[] {
   const { issuers = [], identify } = auth;
   if (secrets.keys.length > 0) return secrets.isStandIn ? [] : unprefixedProblems(issuers);
+  if (accounts) return [missingSecretProblem('accounts')];
   if ([...rules.origins.keys()].flatMap(branchesOf).some(({ resource }) => resource))
     return [missingSecretProblem('a resource token')];
   const hasRules = rules.fields.size + rules.types.size + rules.rows.size > 0;

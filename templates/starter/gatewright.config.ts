@@ -7,6 +7,9 @@ export default defineConfig({
   resolvers,
   entities: [Note],
 
+  // Adds signUp, signIn and the rest to the schema. `npx gatewright account --help` makes the first admin.
+  accounts: {},
+
   // `gatewright dev` runs this when the database is empty.
   async seed({ em }) {
     em.create(Note, { text: 'Edit schema/notes.graphql, and the server reloads.', author: 'ann' });

@@ -1,4 +1,4 @@
-import type { Context } from 'gatewright';
+import type { Account, Context } from 'gatewright';
 import { Note } from './entities.js';
 
 // The schema's directives decide who gets here, and how often. Each mutation is one transaction.
@@ -6,6 +6,10 @@ export const resolvers = {
   Query: {
     notes: (_: unknown, _args: unknown, { em }: Context) =>
       em.findAll(Note, { orderBy: { id: 'desc' }, limit: 50 }),
+  },
+  Account: {
+    notes: ({ id }: Account, _args: unknown, { em }: Context) =>
+      em.findAll(Note, { where: { author: id }, orderBy: { id: 'desc' }, limit: 50 }),
   },
   Mutation: {
     async addNote(_: unknown, { text }: { text: string }, { em, viewer }: Context) {

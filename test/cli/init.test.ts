@@ -41,7 +41,14 @@ describeOnDatabases('a new project under serve', (newDatabase) => {
     const folder = project();
     await run(['init'], { cwd: folder });
     const server = await serve(folder, { DATABASE_URL: await newDatabase() });
-    await server.post('mutation { addNote(text: "Hi") { id } }', { as: { sub: 'ann' } });
+    const { body } = await server.post(
+      'mutation { signUp(email: "ann@example.com", password: "a long walk by the sea") { accessToken } }',
+    );
+    const token = body.data.signUp.accessToken;
+    await server.post('mutation { addNote(text: "Hi") { id } }', { token });
+    expect((await server.post('{ me { email notes { text } } }', { token })).body).toEqual({
+      data: { me: { email: 'ann@example.com', notes: [{ text: 'Hi' }] } },
+    });
     expect((await server.post('{ notes { text } }')).body).toEqual({ data: { notes: [{ text: 'Hi' }] } });
   });
 });

@@ -46,6 +46,21 @@ describeOnDatabases('the shop', (newDatabase) => {
     expect(await stock()).toBe(5);
   });
 
+  test('a customer signs up, orders, and finds the order under their account', async () => {
+    const { data } = await openShop();
+    const { signUp } = await data(
+      'mutation { signUp(email: "cy@example.com", password: "a long walk by the sea", name: "Cy") { accessToken } }',
+    );
+    const cy = { token: signUp.accessToken };
+    await data('mutation { placeOrder(bookId: 1) { id } }', cy);
+    expect(await data('{ me { orders { book { title } } } }', cy)).toEqual({
+      me: { orders: [{ book: { title: 'Emma' } }] },
+    });
+    expect(await data('{ allOrders { buyer { name email } } }', admin)).toEqual({
+      allOrders: [{ buyer: { name: 'Cy', email: 'cy@example.com' } }],
+    });
+  });
+
   test('the catalog is cached until an admin or a reviewer changes it', async () => {
     const { post, data, refusal } = await openShop();
     const query = '{ books(first: 1) { title priceCents author { name } reviews { rating } } }';
