@@ -30,6 +30,7 @@ export function makeViewer(input: ViewerInput, roles: Roles): Viewer {
     claims: Object.freeze({ ...input.claims }),
     mfa: input.mfa === true,
     ...(isNarrow && { narrow: true as const }),
+    ...(isNarrow && input.limitRoles && { limitRoles: Object.freeze(stringsIn(input.limitRoles)) }),
     ...(resource && { resource: Object.freeze({ type: resource.type, id: String(resource.id) }) }),
   });
 }

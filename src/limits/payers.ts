@@ -4,7 +4,7 @@ import { andThen, type MaybePromise } from '../platform/maybe-async.js';
 import { holdsAny, type Roles } from '../platform/roles.js';
 import { disclosing } from '../platform/scope.js';
 import { isObject } from '../platform/shape.js';
-import type { Caller } from '../platform/viewer.js';
+import type { Caller, Viewer } from '../platform/viewer.js';
 import type { Limit, LimitScope } from './limit.js';
 import type { LimiterOptions } from './options.js';
 
@@ -16,7 +16,7 @@ export interface Payer {
 
 /** As much of a caller as limits look at. */
 export interface Party {
-  readonly viewer: { readonly id: string; readonly roles?: readonly string[] } | null;
+  readonly viewer: (Pick<Viewer, 'id'> & Partial<Pick<Viewer, 'roles' | 'limitRoles'>>) | null;
   readonly request: Pick<Caller['request'], 'ip'>;
 }
 
@@ -68,7 +68,7 @@ export class Payers {
 
   #holds({ viewer }: Party, role: string): boolean {
     const holders = this.#holders.get(role);
-    return holders !== undefined && holdsAny(viewer?.roles ?? [], holders);
+    return holders !== undefined && holdsAny(viewer?.limitRoles ?? viewer?.roles ?? [], holders);
   }
 
   #nameOf({ by }: Limit, { viewer, request }: Party): string {

@@ -14,6 +14,8 @@ export interface Viewer {
   readonly mfa: boolean;
   /** The credential has no roles, and counts only under a root field whose rule names one of its scopes. */
   readonly narrow?: true;
+  /** The roles of a narrow API key's account. They choose a limit's tier or exemption, and satisfy no rule. */
+  readonly limitRoles?: readonly string[];
   /** What a resource token was issued for. */
   readonly resource?: { readonly type: string; readonly id: string };
 }

@@ -1,3 +1,4 @@
 import type { Feature } from '../parts.js';
+import { TOTP_TABLES } from './tables.js';
 
-export const totp: Feature = {};
+export const totp: Feature = { tables: TOTP_TABLES };

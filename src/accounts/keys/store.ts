@@ -1,0 +1,75 @@
+import type { OwnTables } from '../../data/own-tables.js';
+import { sql, type Call } from '../call.js';
+
+/** `scopes` is a JSON list, or null for a key that acts as its account. */
+const FIRST = `
+  create table gatewright_api_keys (
+    id varchar(36) not null primary key,
+    account_id varchar(36) not null references gatewright_accounts (id) on delete cascade,
+    hash varchar(64) not null,
+    name text not null,
+    prefix varchar(16) not null,
+    scopes text,
+    created_at bigint not null,
+    expires_at bigint,
+    last_used_at bigint
+  );
+  create index gatewright_api_keys_account on gatewright_api_keys (account_id)`;
+
+export const KEY_TABLES: OwnTables = {
+  part: 'accounts-keys',
+  migrations: [{ sqlite: FIRST, postgresql: FIRST }],
+};
+
+export interface StoredKey {
+  readonly id: string;
+  readonly accountId: string;
+  readonly hash: string;
+  readonly name: string;
+  readonly prefix: string;
+  readonly scopes: string[] | null;
+  readonly createdAt: number;
+  readonly expiresAt: number | null;
+  readonly lastUsedAt: number | null;
+}
+
+type Row = Record<'id' | 'hash' | 'name' | 'prefix', string> &
+  Record<'created_at' | 'expires_at' | 'last_used_at', string | number | null> & { scopes: string | null };
+
+function timeOf(value: string | number | null): number | null {
+  return value === null ? null : Number(value);
+}
+
+/** Newest first, the expired among them. */
+export async function keysOf(call: Call, accountId: string): Promise<StoredKey[]> {
+  const rows = await sql<Row>(
+    call,
+    'select * from gatewright_api_keys where account_id = ? order by created_at desc, id',
+    [accountId],
+  );
+  return rows.map((row) => ({
+    id: row.id,
+    accountId,
+    hash: row.hash,
+    name: row.name,
+    prefix: row.prefix,
+    scopes: row.scopes === null ? null : (JSON.parse(row.scopes) as string[]),
+    createdAt: Number(row.created_at),
+    expiresAt: timeOf(row.expires_at),
+    lastUsedAt: timeOf(row.last_used_at),
+  }));
+}
+
+export async function insertKey(call: Call, key: StoredKey): Promise<void> {
+  const { id, accountId, hash, name, prefix, scopes, createdAt, expiresAt } = key;
+  await sql(
+    call,
+    `insert into gatewright_api_keys (id, account_id, hash, name, prefix, scopes, created_at, expires_at)
+     values (?, ?, ?, ?, ?, ?, ?, ?)`,
+    [id, accountId, hash, name, prefix, scopes && JSON.stringify(scopes), createdAt, expiresAt],
+  );
+}
+
+export function hasExpired({ expiresAt }: StoredKey, now: number): boolean {
+  return expiresAt !== null && expiresAt <= now;
+}
