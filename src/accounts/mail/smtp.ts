@@ -1,0 +1,61 @@
+import { StartupError } from '../../platform/problems.js';
+import { appNameOf, type AccountOptions } from '../options.js';
+import type { AccountMail } from './options.js';
+
+const DEADLINES = {
+  dnsTimeout: 10_000,
+  connectionTimeout: 10_000,
+  greetingTimeout: 10_000,
+  socketTimeout: 20_000,
+};
+const LOOPBACK = /^(localhost|127(\.\d+){3}|::1)$/;
+
+/** The URL is read here because nodemailer takes any option from its query, even one that logs each message. */
+function connectionOf(text: string) {
+  try {
+    const { protocol, hostname, port, username, password, search } = new URL(text);
+    if (
+      !/^smtps?:$/.test(protocol) ||
+      !hostname ||
+      !['', '?requireTLS=true', '?requireTLS=false'].includes(search)
+    )
+      return undefined;
+    const host = hostname.replace(/^\[|\]$/g, '');
+    const secure = protocol === 'smtps:';
+    const auth = username
+      ? { user: decodeURIComponent(username), pass: decodeURIComponent(password) }
+      : undefined;
+    const requireTLS = search ? search.endsWith('true') : !LOOPBACK.test(host);
+    // A relay on this machine seldom has a certificate that would verify.
+    return {
+      host,
+      port: Number(port) || (secure ? 465 : 587),
+      secure,
+      auth,
+      requireTLS,
+      ignoreTLS: !requireTLS,
+    };
+  } catch {
+    return undefined;
+  }
+}
+
+export function smtpSender(url: string, options: AccountOptions): (mail: AccountMail) => Promise<void> {
+  const connection = connectionOf(url);
+  if (!connection) {
+    const message =
+      'SMTP_URL must look like smtp://user:password@host:587 or smtps://user:password@host:465, with the user and password percent-encoded. Its one parameter is requireTLS.';
+    throw new StartupError([{ message }]);
+  }
+  return async ({ to, subject, text, url: link }) => {
+    const { createTransport } = await import('nodemailer');
+    const domain = (link && new URL(link).hostname) || connection.host;
+    await createTransport({ ...connection, ...DEADLINES }).sendMail({
+      from: options.mail?.from ?? { name: appNameOf(options), address: `no-reply@${domain}` },
+      to: { name: '', address: to },
+      subject,
+      text,
+      headers: { 'Auto-Submitted': 'auto-generated' },
+    });
+  };
+}

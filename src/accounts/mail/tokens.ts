@@ -1,0 +1,84 @@
+import type { OwnTables } from '../../data/own-tables.js';
+import { apiError } from '../../platform/errors.js';
+import type { Account } from '../account.js';
+import { sql, type Call } from '../call.js';
+import type { Accounts } from '../parts.js';
+import { hashToken, newToken } from '../secrets.js';
+import type { AccountMail } from './options.js';
+
+type Kind = AccountMail['kind'];
+
+const CREATE = `create table gatewright_mail_tokens (
+  hash varchar(64) not null primary key,
+  kind varchar(32) not null,
+  account_id varchar(36) not null references gatewright_accounts (id) on delete cascade,
+  email varchar(254) not null,
+  expires_at bigint not null
+);
+create index gatewright_mail_tokens_account on gatewright_mail_tokens (account_id)`;
+
+/** `email` is where the token went: it proves nothing about an address that the account has later. */
+export const MAIL_TABLES: OwnTables = {
+  part: 'accounts-mail',
+  migrations: [{ sqlite: CREATE, postgresql: CREATE }],
+};
+
+export const LIFE_IN_HOURS: Readonly<Record<Kind, number>> = { verification: 24, reset: 1 };
+const PREFIXES: Readonly<Record<Kind, string>> = { verification: 'gwv', reset: 'gwp' };
+
+export function invalidToken(): Error {
+  return apiError('BAD_USER_INPUT', 'This token is wrong, has expired or has been used. Ask for a new one.', {
+    argument: 'token',
+    reason: 'INVALID_TOKEN',
+  });
+}
+
+/** Earlier tokens stay good, or a stranger could cancel the one that the owner is about to use. */
+export async function issueToken(
+  { clock }: Accounts,
+  call: Call,
+  kind: Kind,
+  account: Account,
+): Promise<string> {
+  const token = newToken(PREFIXES[kind]);
+  await sql(
+    call,
+    'insert into gatewright_mail_tokens (hash, kind, account_id, email, expires_at) values (?, ?, ?, ?, ?)',
+    [hashToken(token), kind, account.id, account.email, clock.now() + LIFE_IN_HOURS[kind] * 3_600_000],
+  );
+  return token;
+}
+
+/** Whose token this is. It throws unless the token is in force, and does not spend it. */
+export async function holderOf(
+  { clock }: Accounts,
+  call: Call,
+  kind: Kind,
+  token: string,
+): Promise<Pick<Account, 'id' | 'email'>> {
+  const [holder] = await sql<Pick<Account, 'id' | 'email'>>(
+    call,
+    `select a.id, a.email from gatewright_mail_tokens t
+     join gatewright_accounts a on a.id = t.account_id and a.email = t.email
+     where t.hash = ? and t.kind = ? and t.expires_at > ? and not a.disabled`,
+    [hashToken(token), kind, clock.now()],
+  );
+  if (!holder) throw invalidToken();
+  return holder;
+}
+
+/** Of calls at once, one succeeds. */
+export async function spendToken(call: Call, token: string): Promise<void> {
+  const spent = await sql(call, 'delete from gatewright_mail_tokens where hash = ? returning hash', [
+    hashToken(token),
+  ]);
+  if (spent.length === 0) throw invalidToken();
+}
+
+export async function dropTokens(call: Call, accountId: string, kind: Kind): Promise<void> {
+  await sql(call, 'delete from gatewright_mail_tokens where account_id = ? and kind = ?', [accountId, kind]);
+}
+
+export async function dropExpiredTokens({ clock }: Accounts, call: Call): Promise<void> {
+  await sql(call, 'delete from gatewright_mail_tokens where expires_at <= ?', [clock.now()]);
+}

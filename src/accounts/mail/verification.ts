@@ -1,0 +1,58 @@
+import { apiError } from '../../platform/errors.js';
+import type { Account } from '../account.js';
+import { record } from '../admin/audit.js';
+import type { Call } from '../call.js';
+import { findAccount } from '../directory.js';
+import type { Accounts } from '../parts.js';
+import { lockAccount } from '../passwords/store.js';
+import { announceChange } from '../sessions/standing.js';
+import { chargeMail } from './limits.js';
+import { compose } from './messages.js';
+import { outbox } from './outbox.js';
+import { dropTokens, holderOf, invalidToken, issueToken, spendToken } from './tokens.js';
+
+/** The mail goes out after the commit. Where no mail is set up, this does nothing. */
+export async function sendVerification(accounts: Accounts, call: Call, account: Account): Promise<void> {
+  if (!accounts.use(outbox).canSend) return;
+  const token = await issueToken(accounts, call, 'verification', account);
+  const mail = compose(accounts.options, 'verification', account.email, token);
+  await accounts.use(outbox).post(call, () => mail);
+}
+
+/** False if the viewer's address is verified already. */
+export async function resendVerification(accounts: Accounts, call: Call): Promise<boolean> {
+  const account = await findAccount(call, { id: call.viewer?.id ?? '' });
+  if (!account) throw apiError('NOT_FOUND', 'This account no longer exists.');
+  if (account.emailVerified) return false;
+  accounts.use(outbox).assertCanSend();
+  await chargeMail(accounts, call, 'verification', account.email);
+  await sendVerification(accounts, call, account);
+  return true;
+}
+
+/** Spends a token of either kind, since both prove the address. True if the address was not verified before. */
+export async function proveAddress(
+  accounts: Accounts,
+  call: Call,
+  id: string,
+  token: string,
+): Promise<boolean> {
+  const account = (await lockAccount(call, id)) ? await findAccount(call, { id }) : null;
+  if (!account) throw invalidToken();
+  await spendToken(call, token);
+  await dropTokens(call, id, 'verification');
+  if (account.emailVerified) return false;
+  await call.data.unguarded(() => {
+    account.emailVerified = true;
+    return call.data.em.flush();
+  });
+  await announceChange(accounts, call, id);
+  await record(accounts, call, 'EMAIL_VERIFIED', id);
+  return true;
+}
+
+export async function verifyEmail(accounts: Accounts, call: Call, token: string): Promise<true> {
+  const { id } = await holderOf(accounts, call, 'verification', token);
+  await proveAddress(accounts, call, id, token);
+  return true;
+}

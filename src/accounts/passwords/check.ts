@@ -1,0 +1,68 @@
+import { apiError } from '../../platform/errors.js';
+import type { Account } from '../account.js';
+import { record } from '../admin/audit.js';
+import { aside, type Call } from '../call.js';
+import { findAccount, normalEmail } from '../directory.js';
+import type { Accounts } from '../parts.js';
+import { guess } from './guesses.js';
+import { hashPassword, isOutdated, verifyPassword } from './hash.js';
+import { findPassword, lockAccount, replaceHash } from './store.js';
+
+/** The revision of the password that each account was given out for. */
+const proved = new WeakMap<Account, number>();
+
+function wrongPassword(message = 'The email address or the password is wrong.'): Error {
+  return apiError('UNAUTHENTICATED', message, { reason: 'INVALID_CREDENTIALS' });
+}
+
+/** By address, so that the limits treat one with no account like any other. */
+export function passwordSubject(email: string): string {
+  return `password:${normalEmail(email)}`;
+}
+
+/** Gives the account whose password this is. It writes nothing in the call's transaction. */
+export async function checkPassword(
+  accounts: Accounts,
+  call: Call,
+  who: { email: string } | { id: string },
+  password: string,
+): Promise<Account> {
+  const isSignIn = 'email' in who;
+  const found = await findAccount(call, who);
+  const recordFailure = (reason: string) =>
+    aside(accounts.database, call, (own) =>
+      record(accounts, own, isSignIn ? 'SIGN_IN_FAILED' : 'PASSWORD_CHECK_FAILED', found?.id ?? null, {
+        reason,
+      }),
+    );
+
+  const subject = passwordSubject(isSignIn ? who.email : (found?.email ?? who.id));
+  const { account, stored } = await guess(accounts, call, subject, async () => {
+    // An unknown address takes every step that a wrong password does.
+    const stored = await findPassword(call, found?.id ?? '');
+    if ((await verifyPassword(accounts, password, stored?.hash)) && found && stored)
+      return { account: found, stored };
+    // A log that cannot be written must not turn a wrong guess into a free one.
+    await recordFailure('INVALID_CREDENTIALS').catch((err: unknown) =>
+      accounts.log.error({ err }, 'A wrong password was not recorded in the audit log.'),
+    );
+    throw wrongPassword(isSignIn ? undefined : 'The password is wrong.');
+  });
+
+  if (account.disabled) {
+    await recordFailure('ACCOUNT_DISABLED');
+    throw apiError('UNAUTHENTICATED', 'This account is disabled.', { reason: 'ACCOUNT_DISABLED' });
+  }
+  if (isOutdated(stored.hash)) {
+    const hash = await hashPassword(accounts, password);
+    await aside(accounts.database, call, (own) => replaceHash(own, account.id, stored.hash, hash));
+  }
+  proved.set(account, stored.revision);
+  return account;
+}
+
+/** The first write after `checkPassword`. It locks the account, and fails if what was checked no longer holds. */
+export async function assertPasswordUnchanged(call: Call, account: Account): Promise<void> {
+  const stored = (await lockAccount(call, account.id)) ? await findPassword(call, account.id) : undefined;
+  if (!stored || stored.revision !== proved.get(account)) throw wrongPassword();
+}

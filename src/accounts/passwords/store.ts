@@ -1,0 +1,53 @@
+import type { OwnTables } from '../../data/own-tables.js';
+import { sql, type Call } from '../call.js';
+import { dropTokens } from '../mail/tokens.js';
+
+const CREATE = `create table gatewright_passwords (
+  account_id varchar(36) not null primary key references gatewright_accounts (id) on delete cascade,
+  hash text not null,
+  revision integer not null
+)`;
+
+export const PASSWORD_TABLES: OwnTables = {
+  part: 'accounts-passwords',
+  migrations: [{ sqlite: CREATE, postgresql: CREATE }],
+};
+
+export interface StoredPassword {
+  readonly hash: string;
+  /** Grows when the password changes, and not when the same one is hashed anew. */
+  readonly revision: number;
+}
+
+export async function findPassword(call: Call, accountId: string): Promise<StoredPassword | undefined> {
+  const text = 'select hash, revision from gatewright_passwords where account_id = ?';
+  return (await sql<StoredPassword>(call, text, [accountId]))[0];
+}
+
+/** Holds the account's row until the transaction ends. False if the account is gone or disabled. */
+export async function lockAccount(call: Call, accountId: string): Promise<boolean> {
+  const text = 'update gatewright_accounts set disabled = disabled where id = ? returning disabled';
+  const [row] = await sql<{ disabled: boolean | number }>(call, text, [accountId]);
+  return row !== undefined && !row.disabled;
+}
+
+/** Also ends the account's reset tokens. The lock orders it with any sign-in that used the old password. */
+export async function storePassword(call: Call, accountId: string, hash: string): Promise<void> {
+  await lockAccount(call, accountId);
+  await sql(
+    call,
+    `insert into gatewright_passwords (account_id, hash, revision) values (?, ?, 1)
+     on conflict (account_id) do update set hash = excluded.hash, revision = gatewright_passwords.revision + 1`,
+    [accountId, hash],
+  );
+  await dropTokens(call, accountId, 'reset');
+}
+
+/** Does nothing if the password has changed since `old` was read. */
+export async function replaceHash(call: Call, accountId: string, old: string, hash: string): Promise<void> {
+  await sql(call, 'update gatewright_passwords set hash = ? where account_id = ? and hash = ?', [
+    hash,
+    accountId,
+    old,
+  ]);
+}

@@ -1,0 +1,106 @@
+import { MemoryStore } from '../../limits/stores/memory.js';
+import type { Charge, LimitStore, Outcome, Taken, Terms } from '../../limits/stores/store.js';
+import { apiError } from '../../platform/errors.js';
+import type { MaybePromise } from '../../platform/maybe-async.js';
+import type { Accounts } from '../parts.js';
+import { hashToken } from '../secrets.js';
+
+export const MINUTE = 60_000;
+
+/** Gives the charge of one unit on the allowance that its arguments name. No store sees them in the clear. */
+export function allowance(name: string, terms: Pick<Terms, 'max' | 'windowMs'> & Partial<Terms>) {
+  return (...key: string[]): Charge => ({
+    algorithm: 'SLIDING_WINDOW',
+    burst: undefined,
+    ...terms,
+    limitId: `accounts.${name}`,
+    key: hashToken(JSON.stringify(key)).slice(0, 32),
+    units: 1,
+    countsRefusals: false,
+  });
+}
+
+export function rateLimited(what: string, waitMs: number): Error {
+  const retryAfter = Math.max(1, Math.ceil(waitMs / 1000));
+  return apiError('RATE_LIMITED', `${what}. Try again in ${retryAfter}s.`, { retryAfter });
+}
+
+export interface Draw {
+  /** Above 0 if the charges were refused, and so nothing was taken. */
+  readonly waitMs: number;
+  readonly refund: () => Promise<void>;
+}
+
+/**
+ * Counts both in this process and in the shared store, and needs room in each. So when the shared store is down or
+ * has been flushed, all that this process has seen still counts.
+ */
+export class Tally {
+  readonly #local: MemoryStore;
+  readonly #stores: readonly LimitStore[];
+  #warnedAt = -Infinity;
+
+  constructor(private readonly accounts: Accounts) {
+    this.#local = new MemoryStore(accounts.clock, accounts.log);
+    this.#stores = accounts.limitStore ? [this.#local, accounts.limitStore] : [this.#local];
+  }
+
+  async take(charges: readonly Charge[]): Promise<Draw> {
+    const held: [LimitStore, Taken[]][] = [];
+    const refund = async (): Promise<void> => {
+      for (const [store, taken] of held.splice(0)) await this.#ask(store, () => store.refund(taken));
+    };
+    for (const store of this.#stores) {
+      const [outcomes] = (await this.#ask(store, () => store.take([charges]))) ?? [];
+      if (!outcomes) continue;
+      if (outcomes.some(isRefusal)) {
+        await refund();
+        return { waitMs: Math.max(1, ...outcomes.map(({ waitMs }) => waitMs)), refund };
+      }
+      held.push([
+        store,
+        charges.map((charge, i) => ({ charge, units: 1, receipt: outcomes[i]?.receipt ?? 0 })),
+      ]);
+    }
+    return { waitMs: 0, refund };
+  }
+
+  /** True if some store has counted anything against the allowance. */
+  async isTouched(charge: Charge): Promise<boolean> {
+    for (const store of this.#stores) {
+      const [outcome] = (await this.#ask(store, () => store.read([charge]))) ?? [];
+      if (outcome && outcome.remaining < charge.max) return true;
+    }
+    return false;
+  }
+
+  /** Counts in each store that has room, whatever the other says. */
+  async touch(charge: Charge): Promise<void> {
+    for (const store of this.#stores) await this.#ask(store, () => store.take([[charge]]));
+  }
+
+  async reset(charge: Charge): Promise<void> {
+    for (const store of this.#stores) await this.#ask(store, () => store.reset([charge]));
+  }
+
+  close(): void {
+    this.#local.close();
+  }
+
+  async #ask<T>(store: LimitStore, question: () => MaybePromise<T>): Promise<T | undefined> {
+    try {
+      return await question();
+    } catch (err) {
+      if (store === this.#local) throw err;
+      const { clock, log } = this.accounts;
+      if (clock.now() - this.#warnedAt < MINUTE) return undefined;
+      this.#warnedAt = clock.now();
+      log.warn({ err }, 'The limit store did not answer, so this instance counts sign-in attempts alone.');
+      return undefined;
+    }
+  }
+}
+
+const isRefusal = ({ fits }: Outcome): boolean => !fits;
+
+export const tally = (accounts: Accounts): Tally => new Tally(accounts);
