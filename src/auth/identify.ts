@@ -21,7 +21,12 @@ export interface Credential {
 export type Identity = ViewerInput | Rejection | null;
 
 /** One kind of credential. It gives undefined for any other kind, and the next source is asked. */
-export type CredentialSource = (credential: Credential) => MaybePromise<Identity | undefined>;
+export interface CredentialSource {
+  /** `askOthers` gives what the sources after this one make of the credential. */
+  (credential: Credential, askOthers: () => MaybePromise<Identity>): MaybePromise<Identity | undefined>;
+  /** Tells a source that issues credentials how their holders will be identified. */
+  connect?: (identify: Identify) => void;
+}
 
 /** Has the last word on an identity. */
 export type Revise = (identity: Identity, request: RequestDetails) => MaybePromise<Identity>;
@@ -33,7 +38,7 @@ interface IdentifyParts {
   readonly log: Log;
 }
 
-function credentialIn(request: RequestDetails): Credential {
+export function credentialIn(request: RequestDetails): Credential {
   const bearer = /^bearer +(\S+) *$/i.exec(String(request.headers.authorization ?? ''))?.[1];
   return { request, bearer, jwt: bearer === undefined ? undefined : decodeToken(bearer) };
 }
@@ -46,7 +51,8 @@ export function createIdentify({ sources, revise, roles, log }: IdentifyParts): 
   function ask(credential: Credential, index: number): MaybePromise<Identity> {
     const source = sources[index];
     if (!source) return credential.request.headers.authorization ? 'invalid' : null;
-    return andThen(source(credential), (found) => (found === undefined ? ask(credential, index + 1) : found));
+    const askOthers = (): MaybePromise<Identity> => ask(credential, index + 1);
+    return andThen(source(credential, askOthers), (found) => (found === undefined ? askOthers() : found));
   }
 
   function callerOf(request: RequestDetails): MaybePromise<Caller> {
@@ -64,7 +70,7 @@ export function createIdentify({ sources, revise, roles, log }: IdentifyParts): 
     return { viewer: null, rejected: 'unavailable', request };
   }
 
-  return (request) => {
+  const identify: Identify = (request) => {
     try {
       const caller = callerOf(request);
       return isPromise(caller) ? caller.then(undefined, (error) => failClosed(error, request)) : caller;
@@ -72,4 +78,6 @@ export function createIdentify({ sources, revise, roles, log }: IdentifyParts): 
       return failClosed(error, request);
     }
   };
+  for (const { connect } of sources) connect?.(identify);
+  return identify;
 }

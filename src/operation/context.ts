@@ -133,6 +133,12 @@ export async function extendedContext(
   return Object.assign(baseContext(scope), scope.added);
 }
 
+/** Ask before `watchContext`, after which reading them tells the cache. */
+export function pluginValuesOf(context: ScopedContext): Record<string, unknown> {
+  const { added } = context[SCOPE];
+  return Object.fromEntries(Object.entries(context).filter(([key, value]) => !Object.is(added[key], value)));
+}
+
 /** From here on, each use of the context tells the cache what the result depends on. */
 export function watchContext(context: ScopedContext): void {
   const scope = context[SCOPE];

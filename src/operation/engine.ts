@@ -12,16 +12,17 @@ import { createApollo, type ApolloOptions } from './apollo.js';
 import { baseContext, extendedContext, type ContextFunction, type ScopedContext } from './context.js';
 import { ErrorMask } from './errors.js';
 import type { Bounds } from './input-limits.js';
-import { routeContexts } from './narrow.js';
 import { Planner } from './plan.js';
 import { serialize } from './result.js';
+import { routeContexts } from './route.js';
 import { OperationScope, type Exchange, type ScopeParts } from './scope.js';
 import { ShieldedExchange } from './shielded.js';
 import { superviseFields } from './supervise.js';
 import type { Variables } from './variables.js';
 
 export interface EngineParts {
-  readonly checked: CheckedSchema;
+  /** With accounts, a mutation may give an object that is read as the new viewer. */
+  readonly checked: CheckedSchema & { readonly accounts?: object };
   readonly limiter: Limiter;
   readonly inputLimits: Bounds;
   readonly cache: Cache;
@@ -79,13 +80,15 @@ export class Engine {
     this.#scopeParts = { database, rules: checked.rules, tokens, limiter, inputLimits, cache };
     superviseFields(checked, Math.max(inputLimits.maxObjects, inputLimits.maxResponseBytes / 2));
     const scopes = rootScopes(checked.rules);
-    if (scopes.size > 0) routeContexts(checked, Boolean(parts.apollo.plugins?.length));
+    const contextOf = (scope: OperationScope): MaybePromise<ScopedContext> => this.#contextOf(scope);
+    if (scopes.size > 0 || checked.accounts)
+      routeContexts(checked, contextOf, Boolean(parts.apollo.plugins?.length));
     this.#apollo = createApollo(
       {
         ...parts,
         planner: new Planner(checked),
         rootScopes: scopes,
-        contextOf: (scope) => this.#contextOf(scope),
+        contextOf,
       },
       parts.apollo,
       parts.dev,

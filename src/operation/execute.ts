@@ -14,9 +14,9 @@ import { SCOPE } from '../platform/scope.js';
 import type { CheckedSchema } from '../schema/build.js';
 import { watchContext, type ScopedContext } from './context.js';
 import type { Bounds } from './input-limits.js';
-import { narrowFieldResolver } from './narrow.js';
 import type { Plan } from './plan.js';
 import { SerializedData } from './result.js';
+import { routedFieldResolver } from './route.js';
 import type { OperationScope } from './scope.js';
 import { tooLong } from './size/meter.js';
 import { isLongerThan } from './size/text.js';
@@ -98,7 +98,7 @@ async function executeOperation(
   const scope = context[SCOPE];
   const { watch } = scope;
   const isMutation = operation.operation === OperationTypeNode.MUTATION;
-  const fieldResolver = scope.narrow ? narrowFieldResolver : defaultFieldResolver;
+  const fieldResolver = scope.narrow || isMutation ? routedFieldResolver : defaultFieldResolver;
   watch.assertRunning();
   watchContext(context);
   const running = execute({

@@ -1,8 +1,9 @@
-import { GraphQLError } from 'graphql';
+import { GraphQLError, OperationTypeNode } from 'graphql';
 import { wholeCost } from '../limits/cost/price.js';
 import type { Limiter } from '../limits/limiter.js';
 import { SCOPE } from '../platform/scope.js';
 import { authorize, wholeRefusal, type Call } from './authorize.js';
+import { pluginValuesOf } from './context.js';
 import { executeOrReuse, type ExecuteParts, type OperationRequest, type Result } from './execute.js';
 import { narrowCalls, type NarrowParts } from './narrow.js';
 import { prepare, type PrepareParts } from './prepare.js';
@@ -20,7 +21,10 @@ export async function runOperation(parts: Parts, request: OperationRequest): Pro
     const planned = prepare(parts, request);
     if ('errors' in planned) return planned;
     const { plan } = planned;
-    const calls = scope.identified.viewer?.narrow
+    const isNarrow = scope.identified.viewer?.narrow;
+    if (isNarrow || request.operation.operation === OperationTypeNode.MUTATION)
+      scope.fromPlugins = pluginValuesOf(context);
+    const calls = isNarrow
       ? await scope.watch.within(narrowCalls(parts, planned.calls, context))
       : planned.calls;
 

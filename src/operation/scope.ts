@@ -69,6 +69,10 @@ export class OperationScope implements FullScope {
   isExecuting = false;
   /** Set when the credential is narrow. */
   narrow: ContextRouter | undefined;
+  /** Set once a part of the result is read as another caller. */
+  handOvers: { at(path: GraphQLResolveInfo['path']): AuthContext | undefined } | undefined;
+  /** What plugins put on the context, for a second context to have too. */
+  fromPlugins: Readonly<Record<string, unknown>> | undefined;
   /** The part of `reads` that reached the project's code, as a rule's check does not. */
   readonly given: Ledger;
 
