@@ -6,6 +6,7 @@ import { aside, sql, type Call } from '../call.js';
 import { findAccount } from '../directory.js';
 import type { Accounts } from '../parts.js';
 import { guess } from '../passwords/guesses.js';
+import { lockAccount } from '../passwords/store.js';
 import { isTotpCode, normalCode, stepOf } from './codes.js';
 import { spendRecoveryCode } from './recovery.js';
 import { unseal } from './vault.js';
@@ -79,13 +80,8 @@ export async function markMfaEnabled(call: Call, accountId: string, isEnabled: b
   });
 }
 
-/** Every change to an account's factor takes this lock first, so that two of them never interleave. */
-export async function lockFactor(call: Call, accountId: string): Promise<void> {
-  await sql(call, 'update gatewright_accounts set mfa_enabled = mfa_enabled where id = ?', [accountId]);
-}
-
 export async function removeSecondFactor(_accounts: Accounts, call: Call, accountId: string): Promise<void> {
-  await lockFactor(call, accountId);
+  await lockAccount(call, accountId);
   for (const table of ['gatewright_totp_factors', 'gatewright_totp_enrolments', 'gatewright_recovery_codes'])
     await sql(call, `delete from ${table} where account_id = ?`, [accountId]);
   await markMfaEnabled(call, accountId, false);

@@ -1,6 +1,6 @@
 import { aside, sql } from '../call.js';
 import type { Accounts } from '../parts.js';
-import { REMEDY, vault } from './vault.js';
+import { vault } from './vault.js';
 
 const BATCH = 200;
 
@@ -39,9 +39,8 @@ async function resealTable(accounts: Accounts, table: string): Promise<number> {
   return unopened;
 }
 
-/** Moves every secret to the present `JWT_SECRET`, so that its forerunner can be dropped. */
-export async function reseal(accounts: Accounts): Promise<void> {
+/** Moves secrets to the present `JWT_SECRET`, so that its forerunner can be dropped. Counts the factors left behind. */
+export async function reseal(accounts: Accounts): Promise<number> {
   await resealTable(accounts, 'gatewright_totp_enrolments');
-  const count = await resealTable(accounts, 'gatewright_totp_factors');
-  if (count > 0) accounts.log.error({ count }, `Some TOTP secrets cannot be decrypted. ${REMEDY}`);
+  return resealTable(accounts, 'gatewright_totp_factors');
 }
