@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import type { DocumentNode, FormattedExecutionResult } from 'graphql';
 import type { Identify } from '../auth/identify.js';
 import { makeViewer, type ViewerInput } from '../auth/viewers.js';
@@ -9,6 +8,7 @@ import type { MaybePromise } from '../platform/maybe-async.js';
 import type { Roles } from '../platform/roles.js';
 import type { Caller } from '../platform/viewer.js';
 import { LazyExchange } from './exchange.js';
+import { requestIdOf } from './request-id.js';
 
 export interface ExecuteOptions {
   readonly variables?: Readonly<Record<string, unknown>>;
@@ -42,7 +42,8 @@ export function directTransport({ engine, gate, identify, roles, log }: DirectPa
     if (stray) throw new TypeError(`execute has no option "${stray}". Variables go in { variables }.`);
 
     const lowerCased = Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value] as const);
-    const request = { id: randomUUID(), headers: Object.fromEntries(lowerCased), ip };
+    const given = { headers: Object.fromEntries(lowerCased), ip };
+    const request = { id: requestIdOf(given), ...given };
     const named = viewer && makeViewer(viewer, roles);
     let identified: MaybePromise<Caller> | undefined =
       named === undefined ? undefined : { viewer: named, request };

@@ -1,5 +1,3 @@
-import { randomUUID } from 'node:crypto';
-import type { IncomingMessage } from 'node:http';
 import compress from '@fastify/compress';
 import cors from '@fastify/cors';
 import { fastify, type FastifyError, type FastifyInstance, type FastifyReply } from 'fastify';
@@ -7,9 +5,12 @@ import type { Accounts } from '../../accounts/parts.js';
 import type { Database } from '../../data/database.js';
 import type { HttpOptions } from '../config.js';
 import type { Execute } from '../direct.js';
+import { requestIdOf } from '../request-id.js';
+import { addCookies } from './cookies.js';
 import { GRAPHQL_PATH, graphqlRoute, type GraphqlParts } from './graphql.js';
 import { explain, sendError } from './malformed.js';
 import { replayBody } from './mount.js';
+import { addOAuth } from './oauth.js';
 import { addProbes } from './probes.js';
 
 const EXPOSED_HEADERS = [
@@ -21,12 +22,6 @@ const EXPOSED_HEADERS = [
   'x-cache',
   'x-request-id',
 ];
-
-/** A proxy's id is kept, so that its logs and ours can be joined, if it is safe in a header and a log. */
-function requestIdOf({ headers }: IncomingMessage): string {
-  const given = headers['x-request-id'];
-  return typeof given === 'string' && /^[\w.:-]{1,128}$/.test(given) ? given : randomUUID();
-}
 
 async function addPlugins(
   app: FastifyInstance,
@@ -53,6 +48,8 @@ export async function createApp(
     readonly execute: Execute;
   },
 ): Promise<FastifyInstance> {
+  const { accounts } = parts;
+  const { http = {} } = parts.config;
   const { maxBodyBytes } = parts.inputLimits;
   function onError(error: FastifyError, _request: unknown, reply: FastifyReply): void {
     const status = error.statusCode ?? 500;
@@ -78,7 +75,9 @@ export async function createApp(
   app.addHook('preParsing', (request, _reply, payload, done) =>
     done(null, replayBody(request.raw) ?? payload),
   );
-  await addPlugins(app, parts.config.http ?? {});
+  await addPlugins(app, http);
+  if (accounts?.options.cookies) addCookies(app, accounts, http);
+  if (accounts) await addOAuth(app, { ...parts, accounts });
   addProbes(app, parts.database);
   app.all(GRAPHQL_PATH, graphqlRoute(parts));
   await app.ready();

@@ -1,7 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { stringify, type ParsedUrlQueryInput } from 'node:querystring';
 import { Readable } from 'node:stream';
 import type { FastifyInstance } from 'fastify';
+import { OAUTH_PATHS } from '../../accounts/web/oauth/discovery.js';
 import { GRAPHQL_PATH } from './graphql.js';
+
+const OTHER_PATHS = ['/healthz', '/readyz', ...Object.values(OAUTH_PATHS)];
 
 /** Session middleware sets its cookie as the headers go out, after the answer has been called public. */
 function keepCookiesPrivate(response: ServerResponse): void {
@@ -13,25 +17,29 @@ function keepCookiesPrivate(response: ServerResponse): void {
   };
 }
 
-/** Serves under any path of a host application: a probe by the last segment of the path, and otherwise GraphQL. */
+/** Serves under any path of a host application: a probe or an OAuth route by how the path ends, and otherwise GraphQL. */
 export function mountable(
   app: FastifyInstance,
 ): (request: IncomingMessage, response: ServerResponse) => void {
   return (request, response) => {
     const [, path = '', search = ''] = /^([^?]*)(.*)$/s.exec(request.url ?? '') ?? [];
-    request.url = (/\/(healthz|readyz)$/.exec(path)?.[0] ?? GRAPHQL_PATH) + search;
+    request.url = (OTHER_PATHS.find((other) => path.endsWith(other)) ?? GRAPHQL_PATH) + search;
     keepCookiesPrivate(response);
     app.routing(request, response);
   };
+}
+
+function encode(body: unknown, type = ''): string {
+  if (typeof body === 'string') return body;
+  const isForm = /^application\/x-www-form-urlencoded/i.test(type);
+  return isForm ? stringify(body as ParsedUrlQueryInput) : JSON.stringify(body);
 }
 
 /** The body again, if the host's middleware, such as `express.json()`, has read it. Waiting for it would never end. */
 export function replayBody(request: IncomingMessage & { body?: unknown }): Readable | undefined {
   if (!request.readableEnded) return undefined;
   const { body = '' } = request;
-  const bytes = Buffer.isBuffer(body)
-    ? body
-    : Buffer.from(typeof body === 'string' ? body : JSON.stringify(body));
+  const bytes = Buffer.isBuffer(body) ? body : Buffer.from(encode(body, request.headers['content-type']));
   request.headers['content-length'] = String(bytes.length);
   return Readable.from([bytes], { objectMode: false });
 }

@@ -37,7 +37,7 @@ export function respond(
   answers: readonly Answer[],
   body: string,
   admitted: readonly Usage[],
-  { http: { refusalStatus = true } = {}, auth, cache }: Config,
+  { http: { refusalStatus = true } = {}, auth, accounts, cache }: Config,
 ): FastifyReply {
   for (const { headers } of answers) for (const [name, value] of headers) reply.header(name, value);
 
@@ -55,7 +55,9 @@ export function respond(
   if (!freshness) return reply.header('cache-control', 'no-store').send(body);
 
   const tag = `"${digest(answers.map(({ content }) => content).join())}"`;
-  const varying = ['Accept', ...(isShared ? [] : ['Authorization', 'Cookie']), ...(cache?.vary ?? [])];
+  // Whether a cookie counts depends on the page that sends it.
+  const credentials = ['Authorization', 'Cookie', 'X-API-Key', ...(accounts?.cookies ? ['Origin'] : [])];
+  const varying = ['Accept', ...(isShared ? [] : credentials), ...(cache?.vary ?? [])];
   // `auth.identify` may tell callers apart by anything in the request.
   addVary(reply, auth?.identify && !isShared ? '*' : varying.join(', '));
   reply.headers({
