@@ -1,0 +1,93 @@
+import { text } from 'node:stream/consumers';
+import { expect, test } from '@jest/globals';
+import { SMTPServer } from 'smtp-server';
+import { afterTest, eventually } from '../support/services.js';
+import { ANN, NEXT, outcome, PASSWORD, startSite } from './passwords-support.js';
+
+async function startSmtp() {
+  const received = [];
+  const smtp = new SMTPServer({
+    allowInsecureAuth: true,
+    disabledCommands: ['STARTTLS'],
+    onAuth: ({ username, password }, _, done) =>
+      password === 'p@ss/word' ? done(null, { user: username }) : done(new Error('No.')),
+    async onData(stream, { envelope }, done) {
+      const body = (await text(stream)).replaceAll('=\r\n', '');
+      received.push({ to: envelope.rcptTo.map(({ address }) => address), body });
+      done();
+    },
+  });
+  await new Promise((resolve) => smtp.listen(0, '127.0.0.1', resolve));
+  afterTest(() => new Promise((resolve) => smtp.close(resolve)));
+  return { received, url: `smtp://shop:p%40ss%2Fword@127.0.0.1:${smtp.server.address().port}` };
+}
+
+const failure = (site) => eventually(() => site.logs.find(({ msg }) => msg === 'A mail was not sent.'));
+
+test('an SMTP server receives the reset mail, whose link works', async () => {
+  const { received, url } = await startSmtp();
+  const mail = { from: 'Shop <hello@shop.example>', resetUrl: 'https://shop.example/reset#{token}' };
+  const site = await startSite({ mode: 'serve', env: { SMTP_URL: url }, name: 'Shop', mail });
+  await site.signUp(PASSWORD, ANN, { name: '<a href="x">Click</a>' });
+  await site.requestReset();
+  await eventually(() => received.length === 2);
+  const { to, body } = received.find((each) => each.body.includes('Subject: Reset your password for Shop'));
+  expect(to).toEqual([ANN]);
+  expect(body).toContain('From: Shop <hello@shop.example>');
+  expect(body).toContain('Content-Type: text/plain');
+  expect(JSON.stringify(received)).not.toContain('Click');
+  const [, token] = /https:\/\/shop\.example\/reset#(\S+)/.exec(body);
+  expect([await site.reset(token), await site.signIn(NEXT)].map(outcome)).toEqual(['ok', 'ok']);
+  expect(JSON.stringify(site.logs)).not.toMatch(/gw[pv]_|p@ss|p%40ss|kettle|plum/);
+});
+
+test('where TLS is required, nothing goes to a server without it', async () => {
+  const { received, url } = await startSmtp();
+  const site = await startSite({ env: { SMTP_URL: `${url}?requireTLS=true` }, mail: {} });
+  await site.signUp();
+  expect((await failure(site)).cause).toContain('STARTTLS');
+  expect(received).toEqual([]);
+});
+
+test('the answer does not wait for the sender, whose failure is logged without the token', async () => {
+  let release;
+  const held = new Promise((resolve) => (release = resolve));
+  const send = ({ token }) => held.then(() => Promise.reject(new Error(`Refused ${token}`)));
+  const site = await startSite({ mode: 'serve', mail: { send } });
+  expect([await site.signUp(), await site.requestReset()].map(outcome)).toEqual(['ok', 'ok']);
+  release();
+  expect((await failure(site)).cause).toBe('Refused [token]');
+});
+
+test('with no way to send, dev logs the mail and serve says so', async () => {
+  const dev = await startSite({ mail: {} });
+  await dev.signUp();
+  const [token] = await eventually(() => /gwv_[\w-]+/.exec(JSON.stringify(dev.logs)));
+  expect(outcome(await dev.verify(token))).toBe('ok');
+
+  const serve = await startSite({ mode: 'serve', mail: {} });
+  const session = await serve.signUp();
+  for (const result of [await serve.requestReset(), await serve.resend(session)])
+    expect(outcome(result)).toBe('SERVICE_UNAVAILABLE MAIL_NOT_CONFIGURED');
+  expect(JSON.stringify(serve.logs)).toContain('Set SMTP_URL or accounts.mail.send.');
+  expect(JSON.stringify(serve.logs)).not.toContain('gwv_');
+});
+
+test('a bad SMTP_URL or link stops the start, and the URL is not repeated', async () => {
+  for (const SMTP_URL of ['http://u:hunter2@127.0.0.1', 'hunter2', 'smtp://u:hunter2@127.0.0.1?debug=true']) {
+    const { message } = await startSite({ env: { SMTP_URL }, mail: {} }).catch((error) => error);
+    expect(message).toMatch(/^SMTP_URL must look like/);
+    expect(message).not.toContain('hunter2');
+  }
+  await expect(startSite({ mail: { resetUrl: 'https://shop.example/' } })).rejects.toThrow(
+    'with {token} in it',
+  );
+});
+
+test('one caller cannot ask for mail to many addresses', async () => {
+  const site = await startSite();
+  const results = await Promise.all(
+    Array.from({ length: 22 }, (_, i) => site.requestReset(`u${i}@example.com`)),
+  );
+  expect(results.map(outcome).filter((each) => each === 'RATE_LIMITED')).toHaveLength(2);
+});
