@@ -13,11 +13,11 @@ export function outcome({ errors }) {
 }
 
 /** A server with accounts, whose mail collects in `inbox` unless `mail` is given. */
-export async function startSite({ env = {}, mode = 'dev', mail, ...accounts }: any = {}) {
+export async function startSite({ env = {}, mode = 'dev', mail, ...accounts } = {}) {
   const inbox = [];
   const config = { accounts: { ...accounts, mail: mail ?? { send: (each) => inbox.push(each) } } };
   const server = await start({ ...config, typeDefs: 'type Query { open: Int @public }' }, { env, mode });
-  const run = (document, { session, ...options }: any = {}) =>
+  const run = (document, { session, ...options } = {}) =>
     server.execute(document, {
       ...options,
       headers: session && { authorization: `Bearer ${session.accessToken}` },
