@@ -1,3 +1,4 @@
-export interface TotpOptions {}
+/** TOTP has no settings of its own. */
+export type TotpOptions = object;
 
 export const totpFields = {};
