@@ -1,3 +1,8 @@
-export interface AdminOptions {}
+import { duration } from '../../platform/shape.js';
 
-export const adminFields = {};
+export interface AdminOptions {
+  /** How long the audit log keeps an event. Default `'90d'`. */
+  readonly auditRetention?: string;
+}
+
+export const adminFields = { auditRetention: duration };

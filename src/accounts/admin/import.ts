@@ -1,0 +1,119 @@
+import { randomUUID } from 'node:crypto';
+import { GraphQLError } from 'graphql';
+import { z } from 'zod';
+import { apiError } from '../../platform/errors.js';
+import { section } from '../../platform/shape.js';
+import { Account } from '../account.js';
+import { sql, type Call } from '../call.js';
+import { checkedEmail, checkedName } from '../directory.js';
+import type { Accounts } from '../parts.js';
+import { isImportableHash } from '../passwords/hash.js';
+import { storePassword } from '../passwords/store.js';
+import { ACCOUNT_ID } from '../sessions/standing.js';
+import { record } from './audit.js';
+import { checkedRoles } from './roles.js';
+
+const BATCH = 500;
+const UNIQUE = ['id', 'email'] as const;
+const ID_FORM = 'Expected a UUID in lower case. Leave the id out, and one is made.';
+
+const FIELDS = {
+  email: z.string(),
+  passwordHash: z.string().refine(isImportableHash, 'Expected a bcrypt, PBKDF2 or Argon2 hash.').nullish(),
+  id: z.string(ID_FORM).regex(ACCOUNT_ID, ID_FORM).nullish(),
+  name: z.string().nullish(),
+  roles: z.array(z.string()).nullish(),
+  emailVerified: z.boolean().nullish(),
+  disabled: z.boolean().nullish(),
+  createdAt: z.iso.datetime({ offset: true }).nullish(),
+};
+const LINE = section(FIELDS, ['email']);
+
+type Line = z.infer<z.ZodObject<typeof FIELDS>>;
+
+export interface Arrival {
+  readonly line: number;
+  readonly account: Account;
+  readonly passwordHash: string | null | undefined;
+}
+
+const fault = (line: number, message: string) => apiError('BAD_USER_INPUT', `Line ${line}: ${message}`);
+
+function parse(text: string, line: number): Line {
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch {
+    // The parser's message would quote the line, and so the hash.
+    throw fault(line, 'This is not JSON. Write one object a line.');
+  }
+  const [issue] = LINE.safeParse(value).error?.issues ?? [];
+  if (issue) throw fault(line, [issue.path.join('.'), issue.message].filter(Boolean).join(': '));
+  return value as Line;
+}
+
+function arrivalOf(accounts: Accounts, given: Line, line: number): Arrival {
+  const { defaultRoles = accounts.roles.names.filter((role) => role === 'USER') } = accounts.options;
+  try {
+    const account = {
+      id: given.id ?? randomUUID(),
+      email: checkedEmail(given.email),
+      name: checkedName(given.name),
+      roles: checkedRoles(accounts, given.roles ?? defaultRoles),
+      emailVerified: given.emailVerified ?? false,
+      mfaEnabled: false,
+      disabled: given.disabled ?? false,
+      createdAt: new Date(given.createdAt ?? accounts.clock.now()),
+    };
+    return { line, account, passwordHash: given.passwordHash };
+  } catch (error) {
+    throw error instanceof GraphQLError ? fault(line, error.message) : error;
+  }
+}
+
+/** Checks JSON lines, as far as it can with no database. */
+export function readArrivals(accounts: Accounts, text: string): Arrival[] {
+  const seen = new Map<string, number>();
+  return text.split('\n').flatMap((json, index) => {
+    if (json.trim() === '') return [];
+    const line = index + 1;
+    const arrival = arrivalOf(accounts, parse(json, line), line);
+    for (const key of UNIQUE) {
+      const value = `${key} ${arrival.account[key]}`;
+      if (seen.has(value)) throw fault(line, `The ${value} is also on line ${seen.get(value)}.`);
+      seen.set(value, line);
+    }
+    return arrival;
+  });
+}
+
+async function refuseTaken(call: Call, batch: readonly Arrival[]): Promise<void> {
+  const taken = await sql<Pick<Account, 'id' | 'email'>>(
+    call,
+    'select id, email from gatewright_accounts where id in (?) or email in (?)',
+    UNIQUE.map((key) => batch.map(({ account }) => account[key])),
+  );
+  for (const { line, account } of batch) {
+    const key = UNIQUE.find((each) => taken.some((row) => row[each] === account[each]));
+    if (key) throw fault(line, `An account already has the ${key} ${account[key]}.`);
+  }
+}
+
+/** All or none, since it runs in the call's transaction. */
+export async function importAccounts(
+  accounts: Accounts,
+  call: Call,
+  arrivals: readonly Arrival[],
+): Promise<void> {
+  for (let start = 0; start < arrivals.length; start += BATCH) {
+    const batch = arrivals.slice(start, start + BATCH);
+    await refuseTaken(call, batch);
+    await call.data.em.insertMany(
+      Account,
+      batch.map(({ account }) => account),
+    );
+    for (const { account, passwordHash } of batch)
+      if (passwordHash) await storePassword(call, account.id, passwordHash);
+  }
+  await record(accounts, call, 'ACCOUNTS_IMPORTED', null, { count: arrivals.length });
+}

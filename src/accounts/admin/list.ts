@@ -1,0 +1,28 @@
+import { raw } from '@mikro-orm/core';
+import { Account } from '../account.js';
+import type { Call } from '../call.js';
+import { normalEmail } from '../directory.js';
+import { pageOf, type Page, type PageRequest } from './page.js';
+
+export interface AccountSearch extends PageRequest {
+  readonly search?: string | null;
+}
+
+export function listAccounts(call: Call, request: AccountSearch): Promise<Page<Account>> {
+  const part = normalEmail(request.search ?? '');
+  return pageOf(call, request, {
+    name: 'accounts',
+    keyForm: /@/,
+    keyOf: ({ email }) => email,
+    read: (after, limit) =>
+      call.data.em.find(
+        Account,
+        {
+          ...(after !== undefined && { email: { $gt: after } }),
+          // Unlike `like`, this gives no character a meaning.
+          ...(part !== '' && { [raw("replace(email, ?, '') <> email", [part])]: [] }),
+        },
+        { orderBy: { email: 'asc' }, limit },
+      ),
+  });
+}
