@@ -6,7 +6,8 @@ export const RECENT_MS = 120_000;
 
 /** The database's own time, which every process agrees on. */
 function nowIn({ data }: Call): string {
-  return data.em.getKnex().client.dialect === 'postgresql'
+  const { dialect } = data.em.getKnex().client as { dialect: string };
+  return dialect === 'postgresql'
     ? 'cast(extract(epoch from statement_timestamp()) * 1000 as bigint)'
     : '(unixepoch() * 1000)';
 }
