@@ -1,4 +1,5 @@
 export { Account } from './accounts/account.js';
+export type { AccountMail } from './accounts/mail/options.js';
 export type { Connection } from './data/paginate.js';
 export type { Context } from './operation/context.js';
 export type { Viewer } from './platform/viewer.js';

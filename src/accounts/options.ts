@@ -5,12 +5,11 @@ import { keyFields, type KeyOptions } from './keys/options.js';
 import { mailFields, type MailOptions } from './mail/options.js';
 import { passwordFields, type PasswordOptions } from './passwords/options.js';
 import { sessionFields, type SessionOptions } from './sessions/options.js';
-import { totpFields, type TotpOptions } from './totp/options.js';
 import { webFields, type WebOptions } from './web/options.js';
 
 /** The configuration's `accounts` key. */
 export interface AccountOptions
-  extends SessionOptions, PasswordOptions, MailOptions, TotpOptions, KeyOptions, WebOptions, AdminOptions {
+  extends SessionOptions, PasswordOptions, MailOptions, KeyOptions, WebOptions, AdminOptions {
   /** The application's name, in mail and in authenticator apps. Default `'Gatewright'`. */
   readonly name?: string;
   /** The role that manages accounts. Default `'ADMIN'`. */
@@ -26,7 +25,6 @@ export const accountsShape = section({
   ...sessionFields,
   ...passwordFields,
   ...mailFields,
-  ...totpFields,
   ...keyFields,
   ...webFields,
   ...adminFields,

@@ -25,7 +25,7 @@ function replace(given: ViewerInput, viewer: Viewer, replacement: ViewerInput): 
   const scopes = replacement.scopes === viewer.scopes ? given.scopes : replacement.scopes;
   if (!viewer.narrow) return { ...replacement, scopes };
   const kept = stringsIn(scopes ?? viewer.scopes).filter((scope) => viewer.scopes.includes(scope));
-  return { ...replacement, scopes: kept, narrow: true };
+  return { limitRoles: viewer.limitRoles, ...replacement, scopes: kept, narrow: true };
 }
 
 /** Runs `auth.identify`. It runs for every request and the cache is keyed by its result, so its reads go unrecorded. */

@@ -9,6 +9,7 @@ import {
 } from 'graphql';
 import type { Bounds } from '../input-limits.js';
 import { overLimit, tooComplex } from '../too-complex.js';
+import { withoutLiteral } from './literals.js';
 import { detachLocations, locationsOf } from './locations.js';
 import { MAX_NESTING, measureSelections, measureText } from './shape.js';
 
@@ -82,9 +83,11 @@ export function aboutDocument(
     code === ApolloServerErrorCode.GRAPHQL_PARSE_FAILED ||
     code === ApolloServerErrorCode.GRAPHQL_VALIDATION_FAILED;
   if (!isInvalid || !(error instanceof GraphQLError)) return located;
-  const { message } = error;
+  const message = withoutLiteral(error);
   return (
-    limitBehind(error, bounds)?.toJSON() ??
-    (message.length > MAX_MESSAGE ? { ...located, message: `${message.slice(0, MAX_MESSAGE)}...` } : located)
+    limitBehind(error, bounds)?.toJSON() ?? {
+      ...located,
+      message: message.length > MAX_MESSAGE ? `${message.slice(0, MAX_MESSAGE)}...` : message,
+    }
   );
 }

@@ -1,4 +1,0 @@
-/** TOTP has no settings of its own. */
-export type TotpOptions = object;
-
-export const totpFields = {};
