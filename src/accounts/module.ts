@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { parse, Source, visit, type DocumentNode } from 'graphql';
 import type { CredentialSource } from '../auth/identify.js';
+import type { Issuer } from '../auth/issuers/settings.js';
 import type { PolicyFunction } from '../auth/rule.js';
 import type { OwnTables } from '../data/own-tables.js';
 import { suggest, type Problem } from '../platform/problems.js';
@@ -14,6 +15,7 @@ import { adminRoleOf, type AccountOptions } from './options.js';
 import type { Accounts, Feature, Service, Surroundings } from './parts.js';
 import { passwords } from './passwords/feature.js';
 import { sessions } from './sessions/feature.js';
+import { sharedIdProblems } from './sessions/issuers.js';
 import { totp } from './totp/feature.js';
 import { web } from './web/feature.js';
 
@@ -88,14 +90,15 @@ export class AccountsModule {
     return { message, configPath: ['accounts', 'adminRole'] };
   }
 
-  /** What is wrong with the options, given the project's roles. */
-  problems({ names }: Roles): Problem[] {
-    return (this.options.defaultRoles ?? [])
+  /** What is wrong with the options, given the project's roles and issuers. */
+  problems({ names }: Roles, issuers: readonly Issuer[]): Problem[] {
+    const unknownRoles = (this.options.defaultRoles ?? [])
       .filter((role) => !names.includes(role))
       .map((role) => ({
         message: `accounts.defaultRoles: Unknown role ${role}.${suggest(role, names) || ' Add it to `roles`.'}`,
         configPath: ['accounts', 'defaultRoles'],
       }));
+    return [...unknownRoles, ...sharedIdProblems(issuers)];
   }
 
   async start(

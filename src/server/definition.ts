@@ -90,8 +90,10 @@ export async function defineApi(
     });
     const entities = modules.flatMap(([module]) => module.entities ?? []);
     problems.push(...checkRowRules(checked.rules, entities));
-    problems.push(...(accounts?.problems(checked.roles) ?? []));
-    if (faults.length === 0) problems.push(...warmProblems(checked.schema, config.cache));
+    if (faults.length === 0) {
+      problems.push(...(accounts?.problems(checked.roles, config.auth?.issuers ?? []) ?? []));
+      problems.push(...warmProblems(checked.schema, config.cache));
+    }
     if (problems.length === 0) return { ...checked, config, entities, accounts };
   } catch (error) {
     if (!(error instanceof StartupError)) throw error;
