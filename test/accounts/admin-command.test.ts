@@ -143,6 +143,20 @@ test.each([
   expect(await account(accountsProject(), args, { input })).toEqual(refusal(message));
 });
 
+test("the project's own tables are left alone", async () => {
+  const env = { DATABASE_URL: `sqlite:${tempFolder()}/test.db` };
+  await query(env.DATABASE_URL, 'create table mine (untyped)');
+  const folder = accountsProject({
+    'gatewright.config.js': `import { defineEntity, p } from '@mikro-orm/core';
+      const Note = defineEntity({ name: 'Note', properties: { id: p.integer().primary() } });
+      export default { typeDefs: '${SCHEMA}', entities: [Note], accounts: {} };`,
+  });
+  expect(await account(folder, ['list'], { env })).toMatchObject({ code: 0, stdout: '' });
+  const others =
+    "select name from sqlite_master where tbl_name not glob 'gatewright_*' and name not glob 'sqlite_*'";
+  expect(await query(env.DATABASE_URL, others)).toEqual([{ name: 'mine' }]);
+});
+
 describeWith(['redis-server'], 'gatewright account with Redis', () => {
   test('a change reaches the next request, and retires cached results', async () => {
     const env = { DATABASE_URL: `sqlite:${tempFolder()}/test.db`, REDIS_URL: (await startRedis()).url };

@@ -4,7 +4,7 @@ import { openAccounts } from '../../accounts/module.js';
 import type { Accounts } from '../../accounts/parts.js';
 import { createCache } from '../../cache/cache.js';
 import { dataError } from '../../data/errors.js';
-import { openDatabase } from '../../data/open.js';
+import { openOwnTables } from '../../data/open-own.js';
 import { dialectFor } from '../../data/url.js';
 import { systemClock as clock } from '../../platform/clock.js';
 import { createLog } from '../../platform/log.js';
@@ -34,11 +34,9 @@ async function open({ config, root, env }: Project, closers: (() => unknown)[]):
 
   // `DATABASE_URL` may come from a `.env` that the user has forgotten.
   warn((await dialectFor(url, root)).label);
-  const database = await openDatabase({
+  const database = await openOwnTables({
     url,
     root,
-    // In this mode, and with none of the project's entities, only Gatewright's own tables are made or changed.
-    mode: 'dev',
     entities: [Account],
     ownTables: ownTablesOf(api),
     // An import is one transaction, however long its file.
