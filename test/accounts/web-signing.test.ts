@@ -36,6 +36,36 @@ test.each([
   expect(codes(await third.post('{ who }', bearer(accessToken)))).toEqual(['UNAUTHENTICATED']);
 });
 
+test.each([
+  ['has scopes', '(name: "k", scopes: ["reports:read"])', {}, undefined],
+  ['is asked for less', '(name: "k")', { scope: 'reports:read' }, undefined],
+  [
+    'auth.identify narrows',
+    '(name: "k")',
+    {},
+    ({ viewer }) => (viewer?.claims.key ? { ...viewer, scopes: ['reports:read'], narrow: true } : viewer),
+  ],
+])('the token of a key that %s is narrow on a second server', async (_, args, asked, identify) => {
+  const issuer = await host((request, response) => first.handler(request, response));
+  const env = { JWT_PRIVATE_KEY: newPem(), JWT_ISSUER: issuer };
+  const first = await site({ auth: { identify } }, { env });
+  const second = await listen({
+    typeDefs: 'type Query { own: String @auth, report: String @auth(scopes: ["reports:read"]) }',
+    resolvers: { Query: { own: () => 'diary', report: () => 'figures' } },
+    auth: { issuers: [{ issuer, audience: issuer, subjectPrefix: 'first:' }] },
+  });
+  const session = bearer(first.ann.accessToken);
+  const made = await first.post(`mutation { createApiKey${args} { secret apiKey { id } } }`, session);
+  const { secret, apiKey } = made.body.data.createApiKey;
+  const form = { grant_type: 'client_credentials', client_id: apiKey.id, client_secret: secret, ...asked };
+  const token = bearer((await first.askToken(form)).body.access_token);
+
+  expect(codes(await second.post('{ own }', token))).toEqual(['FORBIDDEN']);
+  expect((await second.post('{ report }', token)).body.data).toEqual({ report: 'figures' });
+  expect(jwt.decode(first.ann.accessToken)).not.toHaveProperty('scope');
+  expect((await second.post('{ own }', session)).body.data).toEqual({ own: 'diary' });
+});
+
 test("a server that shares JWT_SECRET does not take an account's token at its word", async () => {
   const { ann } = await site();
   const other = await listen(WHO);

@@ -47,6 +47,11 @@ function byRemote(remote: RemoteKeys): Verify {
   };
 }
 
+/** Another Gatewright server's token for a scoped API key. Its `sub` is the account's, but it is not the account. */
+function isScopedKeyToken({ header, claims }: Jwt): boolean {
+  return header.gatewright === 'account' && typeof claims.scope === 'string';
+}
+
 /** Tokens of one outside issuer. */
 export function issuerSource(
   settings: Issuer,
@@ -66,7 +71,9 @@ export function issuerSource(
     const viewer = readClaims(jwt.claims, map);
     const id = viewer && subjectPrefix + viewer.id;
     if (id === undefined || id.startsWith(RESOURCE_PREFIX)) return 'invalid';
-    return lapseOf(jwt.claims, clock.now()) ?? { ...viewer, id };
+    return (
+      lapseOf(jwt.claims, clock.now()) ?? { ...viewer, id, ...(isScopedKeyToken(jwt) && { narrow: true }) }
+    );
   }
 
   return {

@@ -44,7 +44,8 @@ export const clientGrant: Grant = async (asked) => {
   if (!scopes.every((scope) => viewer.scopes.includes(scope)))
     throw new OAuthError('invalid_scope', 'The API key does not hold every scope that was asked for.');
 
-  const isNarrow = scopes.length > 0 || key.scopes !== null;
+  // `auth.identify` may have narrowed the key, and other services do not run it.
+  const isNarrow = scopes.length > 0 || key.scopes !== null || viewer.narrow;
   const scope = isNarrow ? (scopes.length > 0 ? scopes : viewer.scopes).join(' ') : undefined;
   const claims = { sub: key.accountId, key: key.id, client_id: key.id, scope };
   const seconds = Math.floor(Math.min(TOKEN_MS, (key.expiresAt ?? Infinity) - accounts.clock.now()) / 1000);
