@@ -1,8 +1,8 @@
-import { apiError } from '../../platform/errors.js';
 import type { Account } from '../account.js';
 import { record } from '../admin/audit.js';
 import type { Call } from '../call.js';
 import { findAccount } from '../directory.js';
+import { lockSession, ownAccount } from '../own-account.js';
 import type { Accounts } from '../parts.js';
 import { lockAccount } from '../passwords/store.js';
 import { announceChange } from '../sessions/standing.js';
@@ -21,11 +21,11 @@ export async function sendVerification(accounts: Accounts, call: Call, account: 
 
 /** False if the viewer's address is verified already. */
 export async function resendVerification(accounts: Accounts, call: Call): Promise<boolean> {
-  const account = await findAccount(call, { id: call.viewer?.id ?? '' });
-  if (!account) throw apiError('NOT_FOUND', 'This account no longer exists.');
+  const account = await ownAccount(call);
   if (account.emailVerified) return false;
   accounts.use(outbox).assertCanSend();
   await chargeMail(accounts, call, 'verification', account.email);
+  await lockSession(call, account.id);
   await sendVerification(accounts, call, account);
   return true;
 }

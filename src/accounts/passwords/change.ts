@@ -1,5 +1,6 @@
 import { record } from '../admin/audit.js';
-import type { Call } from '../call.js';
+import { sql, type Call } from '../call.js';
+import { lockSession } from '../own-account.js';
 import type { Accounts } from '../parts.js';
 import { endSessions, openSession } from '../sessions/sessions.js';
 import { assertPasswordUnchanged, checkPassword } from './check.js';
@@ -20,8 +21,11 @@ export async function changePassword(
   const account = await checkPassword(accounts, call, { id: call.viewer?.id ?? '' }, currentPassword);
   const hash = await hashNewPassword(accounts, newPassword, account.email);
   await assertPasswordUnchanged(call, account);
+  const id = await lockSession(call, account.id);
+  // Not `viewer.mfa`, which `auth.identify` may have raised for this request alone.
+  const [old] = await sql<{ mfa: number }>(call, 'select mfa from gatewright_sessions where id = ?', [id]);
   await storePassword(call, account.id, hash);
   await endSessions(accounts, call, account.id, {});
   await record(accounts, call, 'PASSWORD_CHANGED', account.id);
-  return openSession(accounts, call, account, { mfa: call.viewer?.mfa === true });
+  return openSession(accounts, call, account, { mfa: old?.mfa === 1 });
 }

@@ -74,8 +74,9 @@ export class Tally {
     return false;
   }
 
-  /** Counts in each store that has room, whatever the other says. */
+  /** Counts one from now in each store, in place of what it had. */
   async touch(charge: Charge): Promise<void> {
+    await this.reset(charge);
     for (const store of this.#stores) await this.#ask(store, () => store.take([[charge]]));
   }
 

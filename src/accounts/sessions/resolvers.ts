@@ -6,6 +6,7 @@ import type { Account } from '../account.js';
 import { record } from '../admin/audit.js';
 import { callOf, sql, type Call } from '../call.js';
 import { checkedName, findAccount } from '../directory.js';
+import { lockSession, ownAccount } from '../own-account.js';
 import type { Accounts } from '../parts.js';
 import { clearCookies, refreshCookie } from '../web/cookies.js';
 import { rotateSession } from './refresh.js';
@@ -13,6 +14,8 @@ import { endSession, resultOf, sessionIdOf, type SessionResult } from './session
 import { signIn, signUp, type SignIn, type SignUp } from './sign-in.js';
 import { signOut } from './sign-out.js';
 import type { SessionRow, Time } from './tables.js';
+
+const SESSION_ID = /^[\da-f-]{36}$/;
 
 const iso = (time: Time): string => new Date(Number(time)).toISOString();
 
@@ -53,16 +56,17 @@ async function refreshSession(
 }
 
 async function revokeSession(accounts: Accounts, call: Call, { id }: { id: string }): Promise<boolean> {
-  const { viewer } = call;
-  if (!viewer || !(await endSession(accounts, call, viewer.id, id))) return false;
-  await record(accounts, call, 'SESSION_REVOKED', viewer.id, { session: id });
-  if (id === sessionIdOf(viewer)) clearCookies(accounts, call);
+  const accountId = call.viewer?.id ?? '';
+  const current = await lockSession(call, accountId);
+  if (!SESSION_ID.test(id) || !(await endSession(accounts, call, accountId, id))) return false;
+  await record(accounts, call, 'SESSION_REVOKED', accountId, { session: id });
+  if (id === current) clearCookies(accounts, call);
   return true;
 }
 
 async function updateAccount(_: Accounts, call: Call, { name }: { name?: string | null }): Promise<Account> {
-  const account = call.viewer && (await findAccount(call, { id: call.viewer.id }));
-  if (!account) throw apiError('NOT_FOUND', 'Your account no longer exists.');
+  const account = await ownAccount(call);
+  await lockSession(call, account.id);
   if (name !== undefined)
     await call.data.unguarded(() => {
       account.name = checkedName(name);

@@ -48,6 +48,8 @@ export async function signIn(accounts: Accounts, call: Call, given: SignIn): Pro
   const account = await checkPassword(accounts, call, { email: given.email }, given.password);
   const mfa = await checkSecondFactor(accounts, call, account, given.code);
   await assertPasswordUnchanged(call, account);
+  // A factor confirmed before the lock was taken has ended every other session, and must stop this one too.
+  if (!mfa) await checkSecondFactor(accounts, call, account, null);
   await record(accounts, call, 'SIGNED_IN', account.id, { mfa });
   return startSession(accounts, call, account, { mfa });
 }

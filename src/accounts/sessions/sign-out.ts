@@ -2,6 +2,7 @@ import { credentialIn } from '../../auth/identify.js';
 import { record } from '../admin/audit.js';
 import type { Call } from '../call.js';
 import type { Accounts } from '../parts.js';
+import { lockAccount } from '../passwords/store.js';
 import { readAccess } from '../web/access-tokens.js';
 import { clearCookies, refreshCookie } from '../web/cookies.js';
 import { findByRefreshToken } from './refresh.js';
@@ -24,6 +25,8 @@ async function sessionsShown(accounts: Accounts, call: Call): Promise<SessionNam
 export async function signOut(accounts: Accounts, call: Call, everywhere: boolean): Promise<boolean> {
   let hasEnded = false;
   for (const { id, accountId } of await sessionsShown(accounts, call)) {
+    // The account comes first, or two calls could each hold one session's row and wait for the other's.
+    await lockAccount(call, accountId);
     // A token of a session that has ended must not be able to end the others.
     if (!(await endSession(accounts, call, accountId, id))) continue;
     if (everywhere) await endSessions(accounts, call, accountId);
