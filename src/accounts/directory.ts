@@ -33,7 +33,7 @@ export function checkedEmail(email: string): string {
 
 export function checkedName(name: string | null | undefined): string | null {
   const trimmed = name?.trim() || null;
-  if (trimmed === null || (trimmed.length <= MAX_NAME && !/\p{Cc}/u.test(trimmed))) return trimmed;
+  if (trimmed === null || (trimmed.length <= MAX_NAME && !/[\p{Cc}\p{Cs}]/u.test(trimmed))) return trimmed;
   throw apiError('BAD_USER_INPUT', `A name is one line of at most ${MAX_NAME} characters.`, {
     argument: 'name',
   });

@@ -65,16 +65,13 @@ describeOnDatabases('mailed tokens', (newDatabase) => {
     expect(outcome(await site.signIn(NEXT))).toBe('UNAUTHENTICATED MFA_REQUIRED');
   });
 
-  test('a reset revokes only keys made before the address was proved', async () => {
+  test('a reset revokes API keys, whether or not the address was proved before', async () => {
     const site = await open();
-    for (const [password, afterwards] of [
-      [PASSWORD, /^UNAUTHENTICATED/],
-      [NEXT, /^ok$/],
-    ]) {
+    for (const password of [PASSWORD, NEXT]) {
       const session = await site.signIn(password);
       const { data } = await site.run('mutation { createApiKey(name: "ci") { secret } }', { session });
       await site.reset(await site.resetToken());
-      expect(outcome(await site.me({ accessToken: data.createApiKey.secret }))).toMatch(afterwards);
+      expect(outcome(await site.me({ accessToken: data.createApiKey.secret }))).toMatch(/^UNAUTHENTICATED/);
     }
   });
 

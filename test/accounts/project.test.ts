@@ -1,6 +1,7 @@
 import { expect, test } from '@jest/globals';
+import { Account } from 'gatewright';
 import { project, run, serve } from '../support/command.js';
-import { codes, problems } from '../support/server.js';
+import { codes, problems, start } from '../support/server.js';
 import { describeOnDatabases } from '../support/services.js';
 
 const typeDefs = 'type Query { a: Int @public }';
@@ -14,6 +15,22 @@ test.each([
   [{ accounts: true }, 'accounts: Expected object, received boolean.'],
 ])('%j stops start-up', async (config, message) => {
   expect(await problems({ typeDefs, ...config })).toEqual([message]);
+});
+
+test("a project's resolver cannot change an account for anyone but an admin", async () => {
+  const promote = async (_, __, { em, viewer }) =>
+    (await em.nativeUpdate(Account, viewer.id, { roles: ['ADMIN'] })) > 0;
+  const server = await start({
+    typeDefs: 'type Mutation { promote: Boolean @auth }',
+    resolvers: { Mutation: { promote } },
+    accounts: {},
+  });
+  const { data } = await server.execute(
+    'mutation { signUp(email: "ann@example.com", password: "a long walk by the sea") { accessToken } }',
+  );
+  const headers = { authorization: `bearer ${data.signUp.accessToken}` };
+  expect(codes(await server.execute('mutation { promote }', { headers }))).toEqual(['FORBIDDEN']);
+  expect((await server.execute('{ me { roles } }', { headers })).data).toEqual({ me: { roles: ['USER'] } });
 });
 
 test('serve needs a secret for accounts, whatever else identifies callers', async () => {

@@ -44,11 +44,11 @@ export async function resetPassword(
 ): Promise<true> {
   const { id, email } = await holderOf(accounts, call, 'reset', token);
   const hash = await hashNewPassword(accounts, newPassword, email);
-  const isFirstProof = await proveAddress(accounts, call, id, token);
+  await proveAddress(accounts, call, id, token);
   await storePassword(call, id, hash);
   await endSessions(accounts, call, id, {});
-  // Someone else may have signed up with this address, and left a key behind.
-  if (isFirstProof) await revokeKeys(accounts, call, id);
+  // Whoever had the account before may have left a key behind.
+  await revokeKeys(accounts, call, id);
   await record(accounts, call, 'PASSWORD_RESET', id);
   await call.data.afterCommit(() => forgive(accounts, call, passwordSubject(email)));
   return true;

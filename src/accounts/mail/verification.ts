@@ -22,7 +22,7 @@ export async function sendVerification(accounts: Accounts, call: Call, account: 
 /** False if the viewer's address is verified already. */
 export async function resendVerification(accounts: Accounts, call: Call): Promise<boolean> {
   const account = await ownAccount(call);
-  if (account.emailVerified) return false;
+  if (account.emailVerified) return;
   accounts.use(outbox).assertCanSend();
   await chargeMail(accounts, call, 'verification', account.email);
   await lockSession(call, account.id);
@@ -30,25 +30,19 @@ export async function resendVerification(accounts: Accounts, call: Call): Promis
   return true;
 }
 
-/** Spends a token of either kind, since both prove the address. True if the address was not verified before. */
-export async function proveAddress(
-  accounts: Accounts,
-  call: Call,
-  id: string,
-  token: string,
-): Promise<boolean> {
+/** Spends a token of either kind, since both prove the address. */
+export async function proveAddress(accounts: Accounts, call: Call, id: string, token: string): Promise<void> {
   const account = (await lockAccount(call, id)) ? await findAccount(call, { id }) : null;
   if (!account) throw invalidToken();
   await spendToken(call, token);
   await dropTokens(call, id, 'verification');
-  if (account.emailVerified) return false;
+  if (account.emailVerified) return;
   await call.data.unguarded(() => {
     account.emailVerified = true;
     return call.data.em.flush();
   });
   await announceChange(accounts, call, id);
   await record(accounts, call, 'EMAIL_VERIFIED', id);
-  return true;
 }
 
 export async function verifyEmail(accounts: Accounts, call: Call, token: string): Promise<true> {
