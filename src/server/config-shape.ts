@@ -4,12 +4,14 @@ import { accountsShape } from '../accounts/options.js';
 import { claimsShape, issuersShape } from '../auth/issuers/settings.js';
 import { cacheShape } from '../cache/options.js';
 import { databaseShape } from '../data/settings.js';
+import { jobsShape } from '../jobs/options.js';
 import { gateFields } from '../limits/gate/options.js';
 import { limiterFields } from '../limits/options.js';
 import { APOLLO_OPTIONS } from '../operation/apollo.js';
 import { inputLimitFields } from '../operation/input-limits.js';
 import type { Problem } from '../platform/problems.js';
 import { fn, isObject, section } from '../platform/shape.js';
+import { subscriptionsShape } from './live/options.js';
 
 function isTypeDefs(value: unknown): boolean {
   if (Array.isArray(value)) return value.every(isTypeDefs);
@@ -36,6 +38,11 @@ const modulePieces = {
   ),
   entities: z.array(z.custom((value) => Object(value) === value, 'Expected an entity class or schema.')),
   policies: z.record(z.string(), fn),
+  jobs: jobsShape,
+  routes: z.custom(
+    (value) => typeof value === 'function' || (Array.isArray(value) && value.every(isObject)),
+    'Expected a Fastify plugin, or a list of route options.',
+  ),
 };
 
 const cors = section({
@@ -86,6 +93,7 @@ const configShape = section({
     compression: z.boolean(),
     refusalStatus: z.boolean(),
   }),
+  subscriptions: subscriptionsShape,
   context: fn,
   transforms: z.array(fn),
   seed: fn,

@@ -6,6 +6,7 @@ import type { AuthDefault } from '../auth/read.js';
 import type { CacheOptions } from '../cache/options.js';
 import type { Em, EntityDefinition } from '../data/database.js';
 import type { DatabaseSettings } from '../data/settings.js';
+import type { JobDefinition } from '../jobs/options.js';
 import type { GateOptions } from '../limits/gate/options.js';
 import type { LimiterOptions } from '../limits/options.js';
 import type { ApolloOptions } from '../operation/apollo.js';
@@ -17,6 +18,8 @@ import type { Viewer } from '../platform/viewer.js';
 import type { SchemaTransform } from '../schema/build.js';
 import type { ResolverMap } from '../schema/resolvers.js';
 import type { TypeDefs } from '../schema/sources.js';
+import type { SubscriptionOptions } from './live/options.js';
+import type { Routes } from './routes/routes.js';
 
 /** Only `true` allows. A policy that throws refuses, and is logged. */
 export type Policy<C = Context> = {
@@ -39,6 +42,10 @@ export interface Module<C = Context> {
   readonly entities?: readonly EntityDefinition[];
   /** Functions that `@auth(policy:)` names. */
   readonly policies?: Readonly<Record<string, Policy<C>>>;
+  /** Background work, by name. */
+  readonly jobs?: Readonly<Record<string, JobDefinition>>;
+  /** Fastify routes. They reach data by `request.execute`, so the directives apply. */
+  readonly routes?: Routes;
 }
 
 export interface AuthOptions {
@@ -72,6 +79,7 @@ export interface Config<Added extends object = object> extends Module<Context & 
   readonly limits?: LimiterOptions<Context & Added> & GateOptions & InputLimits;
   readonly cache?: CacheOptions;
   readonly http?: HttpOptions;
+  readonly subscriptions?: SubscriptionOptions;
   /** Adds the project's own values to the context of each operation. Its keys win. */
   readonly context?: (context: Context) => MaybePromise<Added>;
   /** Transformers for the project's own directives. Gatewright's wrap outside them. */

@@ -2,18 +2,22 @@ import type { AccountsModule } from '../accounts/module.js';
 import { checkRowRules } from '../auth/row-checks.js';
 import type { PolicyFunction } from '../auth/rule.js';
 import type { EntityDefinition } from '../data/database.js';
+import type { JobDefinition } from '../jobs/options.js';
 import { inputLimitsOf } from '../operation/input-limits.js';
 import { StartupError, type Problem } from '../platform/problems.js';
 import { buildCheckedSchema, type CheckedSchema } from '../schema/build.js';
 import type { NamedResolvers } from '../schema/resolvers.js';
 import { configProblems } from './config-shape.js';
 import type { Config, Module } from './config.js';
+import type { NamedRoutes } from './routes/routes.js';
 import { warmProblems } from './warm.js';
 
 /** A project that has passed every check that needs no server or database. */
 export interface Api extends CheckedSchema {
   readonly config: Config;
   readonly entities: readonly EntityDefinition[];
+  readonly jobs: ReadonlyMap<string, JobDefinition>;
+  readonly routes: readonly NamedRoutes[];
   readonly accounts: AccountsModule | undefined;
 }
 
@@ -34,19 +38,23 @@ const SCHEMA_KEYS = new Set<unknown>([
   'transforms',
 ]);
 
-function mergePolicies(modules: readonly NamedModule[], problems: Problem[]): Map<string, PolicyFunction> {
-  const policies = new Map<string, PolicyFunction>();
+function mergeByName<T>(
+  modules: readonly NamedModule[],
+  key: 'policies' | 'jobs',
+  problems: Problem[],
+): Map<string, T> {
+  const merged = new Map<string, T>();
   for (const [module, at] of modules) {
-    for (const [name, policy] of Object.entries(module.policies ?? {})) {
-      if (policies.has(name))
+    for (const [name, value] of Object.entries(module[key] ?? {})) {
+      if (merged.has(name))
         problems.push({
-          message: `Two policies are named ${name}. Rename one.`,
-          configPath: [...at, 'policies', name],
+          message: `Two ${key} are named ${name}. Rename one.`,
+          configPath: [...at, key, name],
         });
-      policies.set(name, policy as PolicyFunction);
+      merged.set(name, value as T);
     }
   }
-  return policies;
+  return merged;
 }
 
 /** Checks a configuration and its schema. Throws a StartupError with their problems, and those given. */
@@ -86,7 +94,10 @@ export async function defineApi(
       limits: faults.some(({ configPath }) => configPath?.[0] === 'limits') ? undefined : config.limits,
       timeoutMs: inputLimitsOf(config.limits).timeoutMs,
       transforms: config.transforms ?? [],
-      auth: { policies: mergePolicies(modules, problems), default: config.auth?.default ?? 'explicit' },
+      auth: {
+        policies: mergeByName<PolicyFunction>(modules, 'policies', problems),
+        default: config.auth?.default ?? 'explicit',
+      },
     });
     const entities = modules.flatMap(([module]) => module.entities ?? []);
     problems.push(...checkRowRules(checked.rules, entities));
@@ -94,7 +105,11 @@ export async function defineApi(
       problems.push(...(accounts?.problems(checked.roles, config.auth?.issuers ?? []) ?? []));
       problems.push(...warmProblems(checked.schema, config.cache));
     }
-    if (problems.length === 0) return { ...checked, config, entities, accounts };
+    const jobs = mergeByName<JobDefinition>(modules, 'jobs', problems);
+    const routes = modules.flatMap(([module, at]): NamedRoutes[] =>
+      module.routes ? [[module.routes, [...at, 'routes']]] : [],
+    );
+    if (problems.length === 0) return { ...checked, config, entities, jobs, routes, accounts };
   } catch (error) {
     if (!(error instanceof StartupError)) throw error;
     problems.push(...error.problems.map((problem) => accounts?.explain(problem) ?? problem));

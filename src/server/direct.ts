@@ -1,8 +1,10 @@
+import { Readable } from 'node:stream';
 import type { DocumentNode, FormattedExecutionResult } from 'graphql';
 import type { Identify } from '../auth/identify.js';
 import { makeViewer, type ViewerInput } from '../auth/viewers.js';
 import type { Gate } from '../limits/gate/gate.js';
 import type { Engine } from '../operation/engine.js';
+import type { Variables } from '../operation/variables.js';
 import type { Log } from '../platform/log.js';
 import type { MaybePromise } from '../platform/maybe-async.js';
 import type { Roles } from '../platform/roles.js';
@@ -26,6 +28,11 @@ export type Execute = <Data = Record<string, unknown>>(
   options?: ExecuteOptions,
 ) => Promise<FormattedExecutionResult<Data>>;
 
+export type Subscribe = <Data = Record<string, unknown>>(
+  document: string | DocumentNode,
+  options?: ExecuteOptions,
+) => Promise<AsyncIterableIterator<FormattedExecutionResult<Data>>>;
+
 interface DirectParts {
   readonly engine: Engine;
   readonly gate: Gate;
@@ -34,9 +41,43 @@ interface DirectParts {
   readonly log: Log;
 }
 
-/** The in-process transport. Its result is what an HTTP caller would get, parsed. */
-export function directTransport({ engine, gate, identify, roles, log }: DirectParts): Execute {
-  return async <Data>(query: string | DocumentNode, options: ExecuteOptions = {}) => {
+/** As they would arrive over HTTP, where a Date is text and an undefined value is absent. */
+export function asSent(variables: Variables | undefined): Variables | undefined {
+  return variables && (JSON.parse(JSON.stringify(variables)) as Variables);
+}
+
+/** Not a generator, whose `return` would wait for the next event. If `map` throws, the events end. */
+export function mapEvents<T>(
+  events: AsyncIterableIterator<string>,
+  map: (text: string) => T,
+): AsyncIterableIterator<T> {
+  const end = async (): Promise<IteratorResult<T>> => (
+    await events.return?.(),
+    { done: true, value: undefined }
+  );
+  return {
+    [Symbol.asyncIterator]() {
+      return this;
+    },
+    async next() {
+      const event = await events.next();
+      try {
+        return event.done ? event : { done: false, value: map(event.value) };
+      } catch (error) {
+        await end();
+        throw error;
+      }
+    },
+    return: end,
+  };
+}
+
+/** The in-process transport. Its results are what an HTTP caller would get, parsed. */
+export function directTransport({ engine, gate, identify, roles, log }: DirectParts): {
+  execute: Execute;
+  subscribe: Subscribe;
+} {
+  function callOf(query: string | DocumentNode, options: ExecuteOptions) {
     const { variables, operationName, viewer, headers = {}, ip, signal, ...unknown } = options;
     const [stray] = Object.keys(unknown);
     if (stray) throw new TypeError(`execute has no option "${stray}". Variables go in { variables }.`);
@@ -45,16 +86,47 @@ export function directTransport({ engine, gate, identify, roles, log }: DirectPa
     const given = { headers: Object.fromEntries(lowerCased), ip };
     const request = { id: requestIdOf(given), ...given };
     const named = viewer && makeViewer(viewer, roles);
-    let identified: MaybePromise<Caller> | undefined =
-      named === undefined ? undefined : { viewer: named, request };
-    const caller = (): MaybePromise<Caller> => (identified ??= identify(request));
-    const exchangeOf = async (): Promise<LazyExchange> => {
-      if (gate.isActive) await gate.admit(1, { request, caller, usage: [] });
-      return new LazyExchange(await caller(), log, () => signal ?? new AbortController().signal);
+    const ask = (): MaybePromise<Caller> =>
+      named === undefined ? identify(request) : { viewer: named, request };
+    let isAdmitted = !gate.isActive;
+
+    /** The first call passes the gate. A subscription calls again for each event. */
+    async function caller(): Promise<Caller> {
+      if (isAdmitted) return ask();
+      let identified: MaybePromise<Caller> | undefined;
+      const once = (): MaybePromise<Caller> => (identified ??= ask());
+      await gate.admit(1, { request, caller: once, usage: [] });
+      isAdmitted = true;
+      return once();
+    }
+    const leaving = (): AbortSignal => signal ?? new AbortController().signal;
+    return {
+      operation: { query, variables: asSent(variables), operationName },
+      id: request.id,
+      caller,
+      leaving,
     };
-    // As they would arrive over HTTP, where a Date is text and an undefined value is absent.
-    const sent = variables && (JSON.parse(JSON.stringify(variables)) as Record<string, unknown>);
-    const { body } = await engine.direct({ query, variables: sent, operationName }, request.id, exchangeOf);
-    return JSON.parse(body) as FormattedExecutionResult<Data>;
+  }
+
+  return {
+    async execute<Data>(query: string | DocumentNode, options: ExecuteOptions = {}) {
+      const { operation, id, caller, leaving } = callOf(query, options);
+      const { body } = await engine.direct(
+        operation,
+        id,
+        async () => new LazyExchange(await caller(), log, leaving),
+      );
+      return JSON.parse(body) as FormattedExecutionResult<Data>;
+    },
+    async subscribe<Data>(query: string | DocumentNode, options: ExecuteOptions = {}) {
+      const { operation, id, caller, leaving } = callOf(query, options);
+      const opened = await engine.open(operation, id, { identify: caller, signal: leaving(), log });
+      const events =
+        'events' in opened ? opened.events : Readable.from([opened.body])[Symbol.asyncIterator]();
+      return mapEvents(
+        events as AsyncIterableIterator<string>,
+        (text) => JSON.parse(text) as FormattedExecutionResult<Data>,
+      );
+    },
   };
 }

@@ -2,6 +2,7 @@ import type { OwnTables } from '../data/own-tables.js';
 import { LIMIT_TABLES } from '../limits/stores/database.js';
 import type { Api } from './definition.js';
 import { identityTables } from './identity.js';
+import { jobTables } from './jobs.js';
 
 function countsInDatabase({ config }: Api): boolean {
   return config.limits?.store === 'database';
@@ -12,10 +13,11 @@ export function ownTablesOf(api: Api): OwnTables[] {
   return [
     ...(api.accounts?.tables ?? []),
     ...identityTables(api),
+    ...jobTables(api),
     ...(countsInDatabase(api) ? [LIMIT_TABLES] : []),
   ];
 }
 
 export function needsDatabase(api: Api): boolean {
-  return api.entities.length > 0 || countsInDatabase(api);
+  return api.entities.length + api.jobs.size > 0 || countsInDatabase(api);
 }

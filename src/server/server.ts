@@ -1,31 +1,33 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { resolve } from 'node:path';
+import type { Duplex } from 'node:stream';
 import type { GraphQLSchema } from 'graphql';
 import { UNWATCHED } from '../auth/lookups.js';
 import { cacheApi, type CacheApi } from '../cache/api.js';
-import { createCache } from '../cache/cache.js';
 import type { Database } from '../data/database.js';
+import { pubsubOf, type PubSub } from '../data/pubsub.js';
+import type { JobsApi } from '../jobs/api.js';
 import { createGate } from '../limits/gate/gate.js';
 import type { Allowances } from '../limits/limiter.js';
 import { Engine } from '../operation/engine.js';
 import { inputLimitsOf } from '../operation/input-limits.js';
 import { systemClock, type Clock } from '../platform/clock.js';
-import { messageOf } from '../platform/errors.js';
 import { createLog, type LogStream } from '../platform/log.js';
 import { StartupError } from '../platform/problems.js';
-import { connectRedis } from '../platform/redis.js';
 import { enforce } from '../schema/enforce.js';
 import type { Config } from './config.js';
 import { defineApi } from './definition.js';
-import { directTransport, type Execute } from './direct.js';
+import { directTransport, type Execute, type Subscribe } from './direct.js';
 import { readEnvironment, type Env, type Mode } from './environment.js';
 import { createApp } from './http/app.js';
 import { drain, listen } from './http/listen.js';
 import { mountable } from './http/mount.js';
 import { identityProblems, wireIdentity } from './identity.js';
+import { startJobs } from './jobs.js';
+import { blaming, opening, type Closer } from './lifecycle.js';
 import { sharedLimitStore } from './limits.js';
-import { needsDatabase, ownTablesOf } from './own-tables.js';
 import { projectSecrets, secretProblems } from './secret.js';
+import { openStores } from './stores.js';
 import { warm } from './warm.js';
 
 export interface ServerOptions {
@@ -46,12 +48,19 @@ export interface Server {
   readonly listen: (options?: { port?: number; host?: string }) => Promise<{ url: string }>;
   /** Runs an operation in this process, with every directive applied. */
   readonly execute: Execute;
+  /** The same for a subscription. A refusal is its only result. */
+  readonly subscribe: Subscribe;
+  readonly pubsub: PubSub;
+  /** Enqueues jobs, and reads the status of any. */
+  readonly jobs: JobsApi;
   /** Retires cached results, and caches any function's. */
   readonly cache: CacheApi;
   /** Reads and resets callers' allowances. */
   readonly limits: Allowances;
   /** For Express or `node:http`, under any path. */
   readonly handler: (request: IncomingMessage, response: ServerResponse) => void;
+  /** For the `upgrade` event of a host's own HTTP server. */
+  readonly upgrade: (request: IncomingMessage, socket: Duplex, head: Buffer) => void;
   /** Finishes the requests under way, then closes every connection. */
   readonly close: () => Promise<void>;
 }
@@ -61,17 +70,6 @@ interface Surroundings {
   readonly clock: Clock;
   /** Stands in for a `JWT_SECRET` that is not set. */
   readonly testSecret?: string;
-}
-
-type Closer = () => unknown;
-
-/** A fault in one of the project's own start-up hooks is reported as any other start-up problem. */
-async function blaming<T>(configPath: string[], work: () => Promise<T>): Promise<T> {
-  try {
-    return await work();
-  } catch (error) {
-    throw new StartupError([{ message: `${configPath.join('.')} failed: ${messageOf(error)}`, configPath }]);
-  }
 }
 
 async function seed(database: Database, { seed: fill }: Config): Promise<void> {
@@ -91,42 +89,15 @@ async function wire(
   const root = resolve(options.root ?? '.');
   const { environment, problems } = readEnvironment(env, mode);
   const api = await defineApi(given, root, [...problems, ...secretProblems(env, mode)]);
-  const { config, roles, entities } = api;
+  const { config, roles } = api;
 
   const secrets = projectSecrets({ root, env, mode }, testSecret);
   const faults = identityProblems(api, secrets);
   if (faults.length > 0) throw new StartupError(faults);
   const log = createLog(environment.logLevel, options.logStream);
 
-  const redis = environment.redisUrl ? await connectRedis(environment.redisUrl, log) : undefined;
-  if (redis) closers.push(() => redis.close());
-
-  const cache = await createCache({
-    redis,
-    clock,
-    fingerprint: api.fingerprint,
-    options: config.cache,
-    log,
-    dev: mode === 'dev',
-  });
-  closers.push(() => cache.close());
-
-  let database: Database | undefined;
-  if (needsDatabase(api)) {
-    const { openDatabase } = await import('../data/open.js');
-    const onCommit = (tables: readonly string[]): Promise<void> => cache.invalidate(tables);
-    database = await openDatabase({
-      url: environment.databaseUrl,
-      root,
-      entities,
-      ownTables: ownTablesOf(api),
-      settings: config.database,
-      mode,
-      log,
-      onCommit,
-    });
-    closers.push(() => database?.close());
-  }
+  const stores = await openStores({ api, root, mode, environment, clock, log }, closers);
+  const { redis, cache, database, hub } = stores;
 
   const shared = sharedLimitStore({ config, mode, redis, database, clock, log });
   const { gate, limiter } = createGate({
@@ -167,6 +138,9 @@ async function wire(
   });
   closers.push(close);
 
+  const jobs = await startJobs({ ...stores, api, clock, log, env, isWorker: false });
+  closers.push(jobs.close);
+
   const inputLimits = inputLimitsOf(config.limits);
   enforce(api, limiter, database, cache);
   const engine = await blaming(['apollo'], () =>
@@ -175,6 +149,8 @@ async function wire(
       limiter,
       cache,
       database,
+      hub,
+      jobs: jobs.service,
       tokens,
       inputLimits,
       context: config.context,
@@ -185,8 +161,9 @@ async function wire(
   );
   closers.push(() => engine.stop());
 
-  const execute = directTransport({ engine, gate, identify, roles, log });
-  const app = await createApp({
+  const { execute, subscribe } = directTransport({ engine, gate, identify, roles, log });
+  const { app, live } = await createApp({
+    routes: api.routes,
     accounts: running?.accounts,
     execute,
     engine,
@@ -198,7 +175,8 @@ async function wire(
     database,
     log,
   });
-  closers.push(() => drain(app));
+  // Streams first, since they would never end by themselves.
+  closers.push(() => Promise.all([live.close(), drain(app)]));
 
   await warm(execute, config.cache, log);
 
@@ -208,37 +186,39 @@ async function wire(
       url: await listen(app, port, host),
     }),
     execute,
+    subscribe,
     cache: cacheApi(cache),
+    pubsub: pubsubOf(hub),
+    jobs: jobs.service.for(),
     limits: limiter.allowances(),
     handler: mountable(app),
+    upgrade: (request, socket, head) => live.upgrade(request, socket, head),
   };
 }
 
-/** Last opened, first closed. One that fails does not keep the rest open. */
-async function closeAll(closers: Closer[]): Promise<void> {
-  const last = closers.pop();
-  if (!last) return;
-  try {
-    await last();
-  } finally {
-    await closeAll(closers);
-  }
-}
-
-export async function startServer(
+export function startServer(
   config: unknown,
   options: ServerOptions,
   surroundings: Surroundings,
 ): Promise<Server> {
-  const closers: Closer[] = [];
-  try {
-    const server = await wire(config, options, surroundings, closers);
-    let closing: Promise<void> | undefined;
-    return { ...server, close: () => (closing ??= closeAll(closers)) };
-  } catch (error) {
-    await closeAll(closers);
-    throw error;
-  }
+  return opening((closers) => wire(config, options, surroundings, closers));
+}
+
+/** Runs the project's jobs, and serves nothing. */
+export function startWorker(
+  config: unknown,
+  options: ServerOptions,
+): Promise<{ close: () => Promise<void> }> {
+  return opening(async (closers) => {
+    const { env = process.env, mode = 'serve' } = options;
+    const root = resolve(options.root ?? '.');
+    const { environment, problems } = readEnvironment(env, mode);
+    const api = await defineApi(config, root, problems);
+    const project = { api, clock: systemClock, log: createLog(environment.logLevel, options.logStream) };
+    const stores = await openStores({ ...project, root, mode, environment }, closers);
+    closers.push((await startJobs({ ...stores, ...project, env, isWorker: true })).close);
+    return {};
+  });
 }
 
 /** Checks the project and opens its connections. Rejects with a StartupError that lists every problem. */

@@ -5,7 +5,9 @@ import type { Accounts } from '../../accounts/parts.js';
 import type { Database } from '../../data/database.js';
 import type { HttpOptions } from '../config.js';
 import type { Execute } from '../direct.js';
+import { addLive } from '../live/live.js';
 import { requestIdOf } from '../request-id.js';
+import { addRoutes, type NamedRoutes } from '../routes/routes.js';
 import { addCookies } from './cookies.js';
 import { GRAPHQL_PATH, graphqlRoute, type GraphqlParts } from './graphql.js';
 import { explain, sendError } from './malformed.js';
@@ -46,8 +48,9 @@ export async function createApp(
     readonly database: Database | undefined;
     readonly accounts: Accounts | undefined;
     readonly execute: Execute;
+    readonly routes: readonly NamedRoutes[];
   },
-): Promise<FastifyInstance> {
+): Promise<{ app: FastifyInstance; live: ReturnType<typeof addLive> }> {
   const { accounts } = parts;
   const { http = {} } = parts.config;
   const { maxBodyBytes } = parts.inputLimits;
@@ -79,7 +82,9 @@ export async function createApp(
   if (accounts?.options.cookies) addCookies(app, accounts, http);
   if (accounts) await addOAuth(app, { ...parts, accounts });
   addProbes(app, parts.database);
+  const live = addLive(app, parts);
   app.all(GRAPHQL_PATH, graphqlRoute(parts));
+  await addRoutes(app, parts, parts.routes);
   await app.ready();
-  return app;
+  return { app, live };
 }

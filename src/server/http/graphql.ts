@@ -1,4 +1,3 @@
-import type { ServerResponse } from 'node:http';
 import { HeaderMap } from '@apollo/server';
 import type { FastifyReply, FastifyRequest, RouteShorthandOptionsWithHandler } from 'fastify';
 import type { Engine } from '../../operation/engine.js';
@@ -6,7 +5,7 @@ import type { Bounds } from '../../operation/input-limits.js';
 import type { Exchange } from '../../operation/scope.js';
 import type { Log } from '../../platform/log.js';
 import { andThen, type MaybePromise } from '../../platform/maybe-async.js';
-import { LazyExchange } from '../exchange.js';
+import { LazyExchange, signalOf } from '../exchange.js';
 import { Admission, type AdmissionParts } from './admission.js';
 import { batchFault, persistedQueryFault, sendError } from './malformed.js';
 import { respond } from './response.js';
@@ -17,14 +16,6 @@ export interface GraphqlParts extends AdmissionParts {
   readonly engine: Engine;
   readonly inputLimits: Bounds;
   readonly log: Log;
-}
-
-function signalOf(response: ServerResponse): AbortSignal {
-  const controller = new AbortController();
-  const onClose = (): void => void (response.writableEnded || controller.abort());
-  if (response.destroyed) onClose();
-  else response.once('close', onClose);
-  return controller.signal;
 }
 
 function headersOf({ headers }: FastifyRequest): HeaderMap {

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { stringify, type ParsedUrlQueryInput } from 'node:querystring';
 import { Readable } from 'node:stream';
-import type { FastifyInstance } from 'fastify';
+import type { FastifyInstance, HTTPMethods } from 'fastify';
 import { OAUTH_PATHS } from '../../accounts/web/oauth/discovery.js';
 import { GRAPHQL_PATH } from './graphql.js';
 
@@ -17,13 +17,14 @@ function keepCookiesPrivate(response: ServerResponse): void {
   };
 }
 
-/** Serves under any path of a host application: a probe or an OAuth route by how the path ends, and otherwise GraphQL. */
+/** Serves under any path of a host application: a route by its path, a probe or OAuth by how that ends, else GraphQL. */
 export function mountable(
   app: FastifyInstance,
 ): (request: IncomingMessage, response: ServerResponse) => void {
   return (request, response) => {
     const [, path = '', search = ''] = /^([^?]*)(.*)$/s.exec(request.url ?? '') ?? [];
-    request.url = (OTHER_PATHS.find((other) => path.endsWith(other)) ?? GRAPHQL_PATH) + search;
+    const isRoute = app.findRoute({ method: request.method as HTTPMethods, url: path }) !== null;
+    if (!isRoute) request.url = (OTHER_PATHS.find((other) => path.endsWith(other)) ?? GRAPHQL_PATH) + search;
     keepCookiesPrivate(response);
     app.routing(request, response);
   };

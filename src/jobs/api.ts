@@ -1,0 +1,4 @@
+export type JobsApi = object;
+export interface JobService {
+  for(scope?: object): JobsApi;
+}

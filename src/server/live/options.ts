@@ -1,0 +1,4 @@
+import { section } from '../../platform/shape.js';
+
+export type SubscriptionOptions = object;
+export const subscriptionsShape = section({});

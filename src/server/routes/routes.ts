@@ -1,0 +1,77 @@
+import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify';
+import type { DocumentNode } from 'graphql';
+import { serialize } from '../../operation/result.js';
+import { messageOf } from '../../platform/errors.js';
+import { StartupError } from '../../platform/problems.js';
+import type { GraphqlParts } from '../http/graphql.js';
+import { OperationError } from './refusal.js';
+import { Visit, type RouteResult } from './visit.js';
+
+type Variables = Readonly<Record<string, unknown>>;
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    /** Runs an operation as this request's caller. On any error it rejects, with the status that fits. */
+    execute<Data = Record<string, unknown>>(
+      document: string | DocumentNode,
+      variables?: Variables,
+    ): Promise<RouteResult<Data>>;
+    /** The same for a subscription. Its events end when the caller leaves. */
+    subscribe<Data = Record<string, unknown>>(
+      document: string | DocumentNode,
+      variables?: Variables,
+    ): Promise<AsyncIterableIterator<RouteResult<Data>>>;
+  }
+}
+
+/** A Fastify plugin, or a list of Fastify's route options. */
+export type Routes = ((app: FastifyInstance) => unknown) | readonly RouteOptions[];
+
+export type NamedRoutes = readonly [Routes, PropertyKey[]];
+
+function prepare(app: FastifyInstance, parts: GraphqlParts): void {
+  app.decorateRequest('execute', null as never).decorateRequest('subscribe', null as never);
+  app.addHook('onRequest', async (request: FastifyRequest, reply) => {
+    const visit = new Visit(parts, reply);
+    request.execute = (document, variables) => visit.execute(document, variables);
+    request.subscribe = (document, variables) => visit.subscribe(document, variables);
+    reply.header('cache-control', 'no-store');
+    if (parts.gate.isActive) await visit.admit();
+  });
+  app.addHook('onSend', (_request, reply, payload, done) => {
+    // A shared cache would show one caller's figures to the next.
+    if (!/no-store|private/i.test(String(reply.getHeader('cache-control'))))
+      reply.removeHeader('ratelimit').removeHeader('ratelimit-policy');
+    done(null, payload);
+  });
+  app.setErrorHandler((error, request, reply) => {
+    if (!(error instanceof OperationError)) throw error;
+    return reply
+      .status(error.statusCode)
+      .headers({ 'content-type': 'application/json; charset=utf-8', 'cache-control': 'no-store' })
+      .send(serialize({ errors: error.errors }, request.id));
+  });
+}
+
+/** Each module's routes have a Fastify context of their own, so that its hooks and parsers reach no other's. */
+export async function addRoutes(
+  app: FastifyInstance,
+  parts: GraphqlParts,
+  named: readonly NamedRoutes[],
+): Promise<void> {
+  for (const [routes, configPath] of named) {
+    try {
+      await app.register(async (outer) => {
+        prepare(outer, parts);
+        await outer.register(async (own) => {
+          if (typeof routes === 'function') await routes(own);
+          else for (const route of routes) own.route(route);
+        });
+      });
+    } catch (error) {
+      throw new StartupError([
+        { message: `${configPath.join('.')} failed: ${messageOf(error)}`, configPath },
+      ]);
+    }
+  }
+}

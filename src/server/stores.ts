@@ -1,0 +1,67 @@
+import { createCache, type Cache } from '../cache/cache.js';
+import type { Database } from '../data/database.js';
+import { createHub, type Hub } from '../data/pubsub.js';
+import type { Clock } from '../platform/clock.js';
+import type { Log } from '../platform/log.js';
+import { connectRedis, type Redis } from '../platform/redis.js';
+import type { Api } from './definition.js';
+import type { Environment, Mode } from './environment.js';
+import type { Closer } from './lifecycle.js';
+import { needsDatabase, ownTablesOf } from './own-tables.js';
+
+interface Project {
+  readonly api: Api;
+  readonly root: string;
+  readonly mode: Mode;
+  readonly environment: Environment;
+  readonly clock: Clock;
+  readonly log: Log;
+}
+
+/** Where a project's data is, for a server and a worker alike. */
+export interface Stores {
+  readonly redis: Redis | undefined;
+  readonly redisUrl: string | undefined;
+  readonly cache: Cache;
+  readonly database: Database | undefined;
+  readonly hub: Hub;
+}
+
+export async function openStores(project: Project, closers: Closer[]): Promise<Stores> {
+  const { api, root, mode, environment, clock, log } = project;
+  const { config, entities, fingerprint } = api;
+  const { redisUrl, databaseUrl: url } = environment;
+
+  const redis = redisUrl ? await connectRedis(redisUrl, log) : undefined;
+  if (redis) closers.push(() => redis.close());
+
+  const cache = await createCache({
+    redis,
+    clock,
+    fingerprint,
+    options: config.cache,
+    log,
+    dev: mode === 'dev',
+  });
+  closers.push(() => cache.close());
+
+  const hub = await createHub({ redis, redisUrl, namespace: cache.options.namespace, log });
+  closers.push(() => hub.close());
+
+  if (!needsDatabase(api)) return { redis, redisUrl, cache, hub, database: undefined };
+  const { openDatabase } = await import('../data/open.js');
+  const onCommit = (tables: readonly string[]): Promise<void> => cache.invalidate(tables);
+  const ownTables = ownTablesOf(api);
+  const database = await openDatabase({
+    url,
+    root,
+    entities,
+    ownTables,
+    settings: config.database,
+    mode,
+    log,
+    onCommit,
+  });
+  closers.push(() => database.close());
+  return { redis, redisUrl, cache, hub, database };
+}
