@@ -22,7 +22,7 @@ export async function sendVerification(accounts: Accounts, call: Call, account: 
 /** False if the viewer's address is verified already. */
 export async function resendVerification(accounts: Accounts, call: Call): Promise<boolean> {
   const account = await ownAccount(call);
-  if (account.emailVerified) return;
+  if (account.emailVerified) return false;
   accounts.use(outbox).assertCanSend();
   await chargeMail(accounts, call, 'verification', account.email);
   await lockSession(call, account.id);
