@@ -17,7 +17,7 @@ export interface AdmissionParts {
   readonly config: Config;
 }
 
-const STATUS: Readonly<Record<string, number>> = {
+export const GATE_STATUS: Readonly<Record<string, number>> = {
   FORBIDDEN: 403,
   RATE_LIMITED: 429,
   SERVICE_UNAVAILABLE: 503,
@@ -41,6 +41,11 @@ export class Admission {
     return (this.#caller ??= this.parts.identify(this.#details));
   }
 
+  /** Asks afresh, since a credential may lapse while a stream is open. */
+  callerNow(): MaybePromise<Caller> {
+    return this.parts.identify(this.#details);
+  }
+
   /** Charges that many operations. If they are refused, it sends the answer and gives false. */
   async admit(operations: number): Promise<boolean> {
     const { gate, config } = this.parts;
@@ -54,11 +59,20 @@ export class Admission {
     } catch (error) {
       if (!(error instanceof GraphQLError)) throw error;
       const { code, ...extensions } = error.extensions;
-      const status = config.http?.refusalStatus === false ? 200 : (STATUS[String(code)] ?? 500);
+      const status = config.http?.refusalStatus === false ? 200 : (GATE_STATUS[String(code)] ?? 500);
       this.reply.headers(limitHeaders(this.usage));
       if (typeof extensions.retryAfter === 'number') this.reply.header('retry-after', extensions.retryAfter);
       void sendError(this.reply, status, String(code), error.message, extensions);
       return false;
     }
   }
+}
+
+const admissions = new WeakMap<FastifyRequest, Admission>();
+
+/** Every hook and handler of one request shares its admission. */
+export function admissionOf(parts: AdmissionParts, request: FastifyRequest, reply: FastifyReply): Admission {
+  const admission = admissions.get(request) ?? new Admission(parts, request, reply);
+  admissions.set(request, admission);
+  return admission;
 }

@@ -8,11 +8,11 @@ import type { HttpOptions } from '../config.js';
  * SameSite is not enough: another port or subdomain is the same site. A page can forge neither of these headers,
  * and a browser sends at least one of them with any request that could change something or be read.
  */
-function isFromOwnPage(headers: IncomingHttpHeaders, listed: readonly string[]): boolean {
+export function isFromOwnPage(headers: IncomingHttpHeaders, { cors }: HttpOptions): boolean {
   const { origin, host, 'sec-fetch-site': site } = headers;
   if (site === 'same-origin') return true;
   if (origin === undefined) return site === undefined || site === 'none';
-  if (listed.includes(origin)) return true;
+  if (cors && cors.credentials && cors.origins !== '*' && cors.origins?.includes(origin)) return true;
   return site === undefined && URL.canParse(origin) && new URL(origin).host === host;
 }
 
@@ -24,10 +24,9 @@ function addCookie(reply: FastifyReply, header: string): void {
 }
 
 /** Lets the accounts module use cookies with the API's own pages, and those that CORS trusts with credentials. */
-export function addCookies(app: FastifyInstance, accounts: Accounts, { cors }: HttpOptions): void {
-  const listed = cors && cors.credentials && cors.origins !== '*' ? cors.origins : [];
+export function addCookies(app: FastifyInstance, accounts: Accounts, http: HttpOptions): void {
   app.addHook('onRequest', ({ headers, raw }, reply, done) => {
-    if (isFromOwnPage(headers, listed)) allowCookies(accounts, raw, (header) => addCookie(reply, header));
+    if (isFromOwnPage(headers, http)) allowCookies(accounts, raw, (header) => addCookie(reply, header));
     done();
   });
 }

@@ -6,7 +6,7 @@ import type { Exchange } from '../../operation/scope.js';
 import type { Log } from '../../platform/log.js';
 import { andThen, type MaybePromise } from '../../platform/maybe-async.js';
 import { LazyExchange, signalOf } from '../exchange.js';
-import { Admission, type AdmissionParts } from './admission.js';
+import { admissionOf, type AdmissionParts } from './admission.js';
 import { batchFault, persistedQueryFault, sendError } from './malformed.js';
 import { respond } from './response.js';
 
@@ -38,17 +38,14 @@ function extensionsIn(search: string): unknown {
 /** The HTTP transport. Each entry of a batch is an operation of its own, with its own context. */
 export function graphqlRoute(parts: GraphqlParts): RouteShorthandOptionsWithHandler {
   const { engine, gate, config, inputLimits, log } = parts;
-  const admissions = new WeakMap<FastifyRequest, Admission>();
 
   /** Before the body is read, so that a request that cannot be parsed counts too. */
   async function onRequest(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply | undefined> {
-    const admission = new Admission(parts, request, reply);
-    admissions.set(request, admission);
-    return (await admission.admit(1)) ? undefined : reply;
+    return (await admissionOf(parts, request, reply).admit(1)) ? undefined : reply;
   }
 
   async function handler(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
-    const admission = admissions.get(request) ?? new Admission(parts, request, reply);
+    const admission = admissionOf(parts, request, reply);
     const { id, method, url } = request;
     const search = url.includes('?') ? url.slice(url.indexOf('?')) : '';
     const batch = method === 'POST' && Array.isArray(request.body) ? (request.body as unknown[]) : undefined;

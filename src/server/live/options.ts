@@ -1,4 +1,46 @@
-import { section } from '../../platform/shape.js';
+import { z } from 'zod';
+import { parseDuration } from '../../platform/duration.js';
+import { duration, section } from '../../platform/shape.js';
 
-export type SubscriptionOptions = object;
-export const subscriptionsShape = section({});
+export interface SubscriptionOptions {
+  /** How often a client is pinged. One that has not answered by the next ping is dropped. Default `"15s"`. */
+  readonly heartbeat?: string;
+  /** How long a socket may take to send `connection_init`, before it is closed with 4408. Default `"10s"`. */
+  readonly initTimeout?: string;
+  /** A client with more than this still unsent is dropped, instead of being sent more. Default 4 MiB. */
+  readonly maxBufferedBytes?: number;
+  /** A longer message from a client closes its socket with 1009. Default: `limits.maxBodyBytes`. */
+  readonly maxMessageBytes?: number;
+  /** The operations that one socket may have open. A further one is refused. Default 100. */
+  readonly maxPerConnection?: number;
+}
+
+/** The same, with every default filled in. */
+export interface LiveSettings extends Required<Omit<SubscriptionOptions, 'heartbeat' | 'initTimeout'>> {
+  readonly heartbeatMs: number;
+  readonly initTimeoutMs: number;
+}
+
+/** Node fires a longer timer at once, and `ws` takes a longer limit for none. */
+const INT32_MAX = 2 ** 31 - 1;
+
+const WHOLE = 'Expected a whole number, 1 or more.';
+const count = z.int(WHOLE).min(1, WHOLE);
+
+export const subscriptionsShape = section({
+  heartbeat: duration,
+  initTimeout: duration,
+  maxBufferedBytes: count,
+  maxMessageBytes: count,
+  maxPerConnection: count,
+});
+
+export function liveSettings(options: SubscriptionOptions = {}, maxBodyBytes: number): LiveSettings {
+  return {
+    heartbeatMs: Math.min(parseDuration(options.heartbeat ?? '') ?? 15_000, INT32_MAX),
+    initTimeoutMs: Math.min(parseDuration(options.initTimeout ?? '') ?? 10_000, INT32_MAX),
+    maxBufferedBytes: options.maxBufferedBytes ?? 4 * 1024 * 1024,
+    maxMessageBytes: Math.min(options.maxMessageBytes ?? maxBodyBytes, INT32_MAX),
+    maxPerConnection: options.maxPerConnection ?? 100,
+  };
+}

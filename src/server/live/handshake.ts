@@ -1,0 +1,58 @@
+import { STATUS_CODES, type IncomingMessage } from 'node:http';
+import type { Duplex } from 'node:stream';
+import { GraphQLError } from 'graphql';
+import { handleProtocols } from 'graphql-ws';
+import { WebSocketServer } from 'ws';
+import { limitHeaders } from '../../limits/headers.js';
+import type { Usage } from '../../limits/limiter.js';
+import { serialize } from '../../operation/result.js';
+import { apiError } from '../../platform/errors.js';
+import { GATE_STATUS } from '../http/admission.js';
+import type { LiveParts } from './parts.js';
+import { Peer } from './peer.js';
+import { SocketSession } from './socket.js';
+
+export type Handshake = (request: IncomingMessage, socket: Duplex, head: Buffer) => Promise<void>;
+
+function refuse(socket: Duplex, error: GraphQLError, id: string, usage: readonly Usage[]): void {
+  const { code, retryAfter } = error.extensions;
+  const status = GATE_STATUS[String(code)] ?? 500;
+  const body = serialize({ errors: [error.toJSON()] }, id);
+  const headers = Object.entries({
+    ...limitHeaders(usage),
+    ...(typeof retryAfter === 'number' && { 'retry-after': retryAfter }),
+    'x-request-id': id,
+    'content-type': 'application/json; charset=utf-8',
+    'content-length': Buffer.byteLength(body),
+    connection: 'close',
+  }).map(([name, value]) => `${name}: ${value}\r\n`);
+  socket.end(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${headers.join('')}\r\n${body}`, () =>
+    socket.destroy(),
+  );
+}
+
+/** A handshake passes the gate as any HTTP request does, before it costs a socket. */
+export function createHandshake(parts: LiveParts): Handshake {
+  const sockets = new WebSocketServer({
+    noServer: true,
+    clientTracking: false,
+    maxPayload: parts.settings.maxMessageBytes,
+    handleProtocols,
+  });
+  const ids = new WeakMap<IncomingMessage, string>();
+  sockets.on('headers', (headers, request) => headers.push(`x-request-id: ${ids.get(request)}`));
+
+  return async (request, socket, head) => {
+    const peer = new Peer(parts, request);
+    const usage: Usage[] = [];
+    try {
+      if (parts.connections.isClosing) throw apiError('SERVICE_UNAVAILABLE', 'The server is closing.');
+      await peer.admit(peer.id, usage);
+    } catch (error) {
+      if (error instanceof GraphQLError) return refuse(socket, error, peer.id, usage);
+      throw error;
+    }
+    ids.set(request, peer.id);
+    sockets.handleUpgrade(request, socket, head, (opened) => new SocketSession(parts, opened, peer));
+  };
+}

@@ -1,0 +1,162 @@
+import { GraphQLError } from 'graphql';
+import {
+  CloseCode,
+  GRAPHQL_TRANSPORT_WS_PROTOCOL,
+  MessageType,
+  parseMessage,
+  type Message,
+  type SubscribeMessage,
+} from 'graphql-ws';
+import type { WebSocket } from 'ws';
+import { atMost, FAREWELL_MS } from './connections.js';
+import { Outlet } from './outlet.js';
+import type { LiveParts } from './parts.js';
+import type { Peer } from './peer.js';
+import { SocketOperation } from './socket-operation.js';
+
+const GOING_AWAY = 1001;
+const TRY_AGAIN_LATER = 1013;
+/** How long a closing server waits for a socket's queries and mutations, which its client would send again. */
+const FINISH_MS = 5000;
+/** So many messages that run nothing, between two heartbeats, count as one operation. */
+const CHATTER_A_CHARGE = 20;
+
+/**
+ * One graphql-ws connection. The library reads its messages, but its server is not used: that parses and runs
+ * documents itself, where ours must take the engine's path.
+ */
+export class SocketSession {
+  readonly #outlet: Outlet;
+  /** By the client's id. */
+  readonly #operations = new Map<string, SocketOperation>();
+  readonly #initDeadline: NodeJS.Timeout;
+  /** Includes queries that the client has given up, and that are still running. */
+  readonly #running = new Set<SocketOperation>();
+  #isAcknowledged = false;
+  #started = 0;
+  #chatter = 0;
+
+  constructor(
+    private readonly parts: LiveParts,
+    private readonly socket: WebSocket,
+    private readonly peer: Peer,
+  ) {
+    const { settings, connections, log } = parts;
+    this.#outlet = new Outlet(
+      {
+        unsent: () => socket.bufferedAmount,
+        write: (text, sent) => socket.send(text, sent),
+        destroy: () => socket.terminate(),
+      },
+      settings,
+      log,
+      peer.id,
+    );
+    this.#outlet.startHeartbeat(() => ((this.#chatter = 0), socket.ping()));
+    this.#initDeadline = setTimeout(
+      () => this.#close(CloseCode.ConnectionInitialisationTimeout, 'Connection initialisation timeout'),
+      settings.initTimeoutMs,
+    );
+    const forget = connections.add(() => this.#goAway());
+    socket
+      .on('message', (data: Buffer) => this.#read(data))
+      .on('ping', () => this.#outlet.hasRoom() && this.#countChatter())
+      .on('pong', () => (this.#outlet.answered(), this.#countChatter()))
+      // A broken or overlong frame. `ws` closes the socket, with the code that says which.
+      .on('error', () => this.#stop())
+      .on('close', () => (this.#stop(), forget()));
+    if (socket.protocol !== GRAPHQL_TRANSPORT_WS_PROTOCOL)
+      this.#close(CloseCode.SubprotocolNotAcceptable, `Use the subprotocol ${GRAPHQL_TRANSPORT_WS_PROTOCOL}`);
+  }
+
+  #read(data: Buffer): void {
+    if (this.socket.readyState !== this.socket.OPEN) return;
+    try {
+      this.#handle(parseMessage(data.toString()));
+    } catch {
+      // The error would quote the message, which may hold a credential.
+      this.#close(CloseCode.BadRequest, 'Invalid message received');
+    }
+  }
+
+  #handle(message: Message): void {
+    switch (message.type) {
+      case MessageType.ConnectionInit:
+        return this.#acknowledge(message.payload ?? {});
+      case MessageType.Subscribe:
+        return this.#subscribe(message);
+      case MessageType.Complete: {
+        const operation = this.#operations.get(message.id);
+        this.#operations.delete(message.id);
+        return operation ? operation.abort() : this.#countChatter();
+      }
+      case MessageType.Ping:
+        this.#outlet.send(JSON.stringify({ type: MessageType.Pong, payload: message.payload ?? undefined }));
+        return this.#countChatter();
+      case MessageType.Pong:
+        return this.#countChatter();
+      default:
+        return this.#close(CloseCode.BadRequest, 'Only a server sends that type of message');
+    }
+  }
+
+  #acknowledge(params: Readonly<Record<string, unknown>>): void {
+    if (this.#isAcknowledged)
+      return this.#close(CloseCode.TooManyInitialisationRequests, 'Too many initialisation requests');
+    if (!this.peer.introduce(params))
+      return this.#close(CloseCode.BadRequest, 'connectionParams.authorization must be a string');
+    clearTimeout(this.#initDeadline);
+    this.#isAcknowledged = true;
+    this.#outlet.send(JSON.stringify({ type: MessageType.ConnectionAck }));
+  }
+
+  #subscribe({ id, payload }: SubscribeMessage): void {
+    const { settings, connections } = this.parts;
+    if (!this.#isAcknowledged) return this.#close(CloseCode.Unauthorized, 'Send connection_init first');
+    if (this.#operations.has(id))
+      return this.#close(CloseCode.SubscriberAlreadyExists, 'An operation with that id is open already');
+    // The client sends it again once it has reconnected.
+    if (connections.isClosing) return;
+
+    const operation = new SocketOperation(this.#outlet, id, `${this.peer.id}.${++this.#started}`, () => {
+      if (this.#operations.get(id) === operation) this.#operations.delete(id);
+    });
+    // The slack lets a client replace every operation at once, but not pile up work by giving each one up.
+    const most = settings.maxPerConnection;
+    if (this.#operations.size >= most || this.#running.size >= 2 * most) {
+      const message = `This socket is at its limit of ${most} open operations (subscriptions.maxPerConnection).`;
+      operation.refuse(new GraphQLError(message, { extensions: { code: 'RATE_LIMITED' } }));
+      return this.#countChatter();
+    }
+    this.#operations.set(id, operation);
+    this.#running.add(operation);
+    operation.start(this.parts, this.peer, payload);
+    void operation.ended.then(() => this.#running.delete(operation));
+  }
+
+  #countChatter(): void {
+    if (++this.#chatter % CHATTER_A_CHARGE === 0)
+      this.peer.admit(this.peer.id).catch(() => this.#close(TRY_AGAIN_LATER, 'Too many messages'));
+  }
+
+  async #goAway(): Promise<void> {
+    const running = [...this.#running];
+    const closed = new Promise((resolve) => this.socket.once('close', resolve));
+    await atMost(FINISH_MS, Promise.allSettled(running.map(({ opened }) => opened)));
+    this.#close(GOING_AWAY, 'The server is closing');
+    await atMost(FAREWELL_MS, Promise.all([closed, ...running.map(({ ended }) => ended)]));
+    this.socket.terminate();
+  }
+
+  #close(code: number, reason: string): void {
+    this.#stop();
+    this.socket.close(code, reason);
+  }
+
+  #stop(): void {
+    clearTimeout(this.#initDeadline);
+    this.#outlet.stop();
+    for (const operation of this.#operations.values()) operation.abort();
+    this.#operations.clear();
+  }
+}
