@@ -68,6 +68,15 @@ program
   });
 
 program
+  .command('worker')
+  .description("run the project's jobs, and serve nothing")
+  .argument(...FOLDER)
+  .action(async (dir: string) => {
+    process.env.NODE_ENV ??= 'production';
+    await (await import('./worker.js')).worker(dir);
+  });
+
+program
   .command('check')
   .description("run the start-up checks, and list every field's rule, limits and cache policy")
   .argument(...FOLDER)

@@ -1,6 +1,95 @@
+import { cacheApi } from '../cache/api.js';
 import type { OwnTables } from '../data/own-tables.js';
-import type { JobService } from '../jobs/api.js';
+import { pubsubOf } from '../data/pubsub.js';
+import type { Session } from '../data/session.js';
+import { jobService, type JobService } from '../jobs/api.js';
+import type { Loop } from '../jobs/loop.js';
+import { jobOf } from '../jobs/options.js';
+import { JobRows, type Due } from '../jobs/rows.js';
+import { JOB_TABLES } from '../jobs/tables.js';
+import { startWorking } from '../jobs/worker.js';
+import type { Clock } from '../platform/clock.js';
+import { parseDuration } from '../platform/duration.js';
+import type { Log } from '../platform/log.js';
+import { StartupError, type Problem } from '../platform/problems.js';
+import type { Api } from './definition.js';
+import { envProblem, type Env } from './environment.js';
+import { opening } from './lifecycle.js';
+import type { Stores } from './stores.js';
 
-export const jobTables = (_api: object): OwnTables[] => [];
-export const startJobs = (_parts: object): Promise<{ service: JobService; close: () => void }> =>
-  Promise.resolve({ service: { for: () => ({}) }, close: () => undefined });
+interface JobParts extends Stores {
+  readonly api: Api;
+  readonly clock: Clock;
+  readonly log: Log;
+  readonly env: Env;
+  readonly isWorker: boolean;
+}
+
+export function jobTables(api: Api): OwnTables[] {
+  return api.jobs.size > 0 ? [JOB_TABLES] : [];
+}
+
+function readSettings(env: Env) {
+  const problems: Problem[] = [];
+  function duration(name: string, usual: string, longest: string): number {
+    const milliseconds = parseDuration(env[name]?.trim() || usual) ?? 0;
+    if (milliseconds < 1000 || milliseconds > parseDuration(longest)!)
+      problems.push(envProblem(name, `must be a duration from 1s to ${longest}, such as ${usual}.`));
+    return milliseconds;
+  }
+  const inServer = env.JOBS_IN_SERVER?.trim().toLowerCase() || 'true';
+  if (inServer !== 'true' && inServer !== 'false')
+    problems.push(envProblem('JOBS_IN_SERVER', 'must be true or false.'));
+  const leaseMs = duration('JOBS_LEASE', '30s', '1h');
+  const retentionMs = duration('JOBS_RETENTION', '7d', '100y');
+  if (problems.length > 0) throw new StartupError(problems);
+  return { inServer: inServer === 'true', leaseMs, retentionMs };
+}
+
+export function startJobs(parts: JobParts): Promise<{ service: JobService; close: () => Promise<void> }> {
+  const { api, database, redis, redisUrl, hub, cache, clock, log, isWorker } = parts;
+  const jobs = new Map([...api.jobs].map(([name, definition]) => [name, jobOf(name, definition)]));
+  const names = new Set(jobs.keys());
+
+  return opening(async (closers) => {
+    if (!database || jobs.size === 0) {
+      if (isWorker)
+        throw new StartupError([
+          { message: 'A worker has nothing to run: the configuration has no `jobs`.' },
+        ]);
+      return { service: jobService({ names, clock }) };
+    }
+    const { inServer, leaseMs, retentionMs } = readSettings(parts.env);
+    const rows = new JobRows(database, leaseMs);
+    const { namespace } = cache.options;
+    const queues =
+      redis && redisUrl
+        ? await (
+            await import('../jobs/bullmq.js')
+          ).openQueues({ jobs, redis, redisUrl, namespace, leaseMs, log })
+        : undefined;
+    if (queues) closers.push(() => queues.close());
+
+    let working: Loop | undefined;
+    async function announce(job: Due): Promise<void> {
+      if (!(await queues?.offer([job]))) working?.wake();
+    }
+    const backEnd = { session: () => rows.session(), announce: (job: Due) => void announce(job) };
+    const service = jobService({ names, clock, backEnd });
+
+    const { invalidate, clear } = cacheApi(cache);
+    const servicesOf = (session: Session) => ({
+      pubsub: pubsubOf(hub, { session }),
+      jobs: service.for({ session }),
+      cache: {
+        invalidate: (...tags: string[]) => session.afterCommit(() => invalidate(...tags)),
+        clear: () => session.afterCommit(clear),
+      },
+    });
+    if (isWorker || inServer) {
+      working = await startWorking({ jobs, queues, rows, retentionMs, servicesOf, clock, log });
+      closers.push(() => working?.stop());
+    }
+    return { service };
+  });
+}

@@ -1,0 +1,58 @@
+import type { AttemptParts } from './attempt.js';
+import type { Queues } from './bullmq.js';
+import { loop, type Loop } from './loop.js';
+import type { Job } from './options.js';
+import { Runner } from './runner.js';
+import { Schedules } from './schedules.js';
+
+const POLL_MS = 500;
+const PURGE_EVERY_MS = 60_000;
+/** How many of each name one turn looks at, at least. */
+const BATCH = 100;
+
+interface WorkerParts extends AttemptParts {
+  readonly jobs: ReadonlyMap<string, Job>;
+  readonly queues: Queues | undefined;
+  readonly retentionMs: number;
+}
+
+/**
+ * Runs jobs in this process. Each turn hands the due rows to BullMQ, which so gets whatever Redis lost or never had.
+ * With no Redis, or while it is away, they are run straight from the table.
+ */
+export async function startWorking(parts: WorkerParts): Promise<Loop> {
+  const { jobs, queues, rows, clock, log } = parts;
+  const all = [...jobs.values()];
+  const batch = Math.max(BATCH, ...all.map(({ concurrency }) => concurrency));
+  const runner = new Runner(jobs, parts);
+  const schedules = new Schedules(all, rows.own);
+  let purgeAt = 0;
+  let isFailing = false;
+
+  async function turn(now: number): Promise<void> {
+    await schedules.fire(now);
+    const due = await rows.due([...jobs.keys()], now, batch);
+    if (!(await queues?.offer(due))) for (const job of due) void runner.start(job)?.then(() => turns.wake());
+    if (now >= purgeAt && !(await rows.purge(now - parts.retentionMs))) purgeAt = now + PURGE_EVERY_MS;
+  }
+
+  await schedules.fire(clock.now());
+  const turns = loop(POLL_MS, async () => {
+    try {
+      await turn(clock.now());
+      isFailing = false;
+    } catch (err) {
+      if (!isFailing) log.warn({ err }, 'Jobs are waiting until the database answers.');
+      isFailing = true;
+    }
+  });
+  queues?.consume((job) => runner.start(job));
+  turns.wake();
+  return {
+    wake: () => turns.wake(),
+    async stop() {
+      queues?.pause();
+      await Promise.all([turns.stop(), runner.close()]);
+    },
+  };
+}
