@@ -1,0 +1,53 @@
+import { randomBytes, randomUUID } from 'node:crypto';
+import { raw } from '@mikro-orm/core';
+import type { Context } from 'gatewright';
+import { Link } from '../entities.js';
+import { hashPassword } from '../passwords.js';
+import { missing, validCode, validPassword, validUrl, webAddress } from './input.js';
+import { locked } from './locked.js';
+import { openSession } from './sessions.js';
+
+type Id = { id: string };
+type NewLink = { url: string; password: string; code?: string | null };
+
+async function change({ em }: Context, id: string, changes: Partial<Link>): Promise<Link> {
+  return Object.assign(await locked(em, id), changes);
+}
+
+export const links = {
+  Query: {
+    link: async (_: unknown, { id }: Id, { em }: Context) => (await em.findOne(Link, id)) ?? missing(),
+  },
+  Mutation: {
+    async createLink(_: unknown, args: NewLink, { em, tokens }: Context) {
+      const url = validUrl(args.url);
+      const code = validCode(args.code ?? randomBytes(6).toString('base64url'));
+      const passwordHash = await hashPassword(validPassword(args.password));
+      const link = em.create(Link, { id: randomUUID(), code, url, passwordHash, paused: false, hits: 0 });
+      return openSession(tokens, link);
+    },
+
+    // A visitor has no token, and learns only the address.
+    follow: (_: unknown, { code }: { code: string }, { em, unguarded }: Context) =>
+      unguarded(async () => {
+        // The database adds, so hits that come together are all counted.
+        const counted = await em.nativeUpdate(Link, { code, paused: false }, { hits: raw('hits + 1') });
+        if (counted === 0) missing();
+        const { url } = await em.findOneOrFail(Link, { code });
+        // Checked again, since another program may have written the row.
+        return webAddress(url) ?? missing();
+      }),
+
+    changeUrl: (_: unknown, { id, url }: Id & { url: string }, context: Context) =>
+      change(context, id, { url: validUrl(url) }),
+    pauseLink: (_: unknown, { id }: Id, context: Context) => change(context, id, { paused: true }),
+    resumeLink: (_: unknown, { id }: Id, context: Context) => change(context, id, { paused: false }),
+    resetHits: (_: unknown, { id }: Id, context: Context) => change(context, id, { hits: 0 }),
+
+    async deleteLink(_: unknown, { id }: Id, { em, tokens }: Context) {
+      em.remove(await locked(em, id));
+      await tokens.revoke({ type: 'Link', id });
+      return true;
+    },
+  },
+};
