@@ -1,6 +1,6 @@
 import { Migration } from '@mikro-orm/migrations';
 
-export class Migration20261225050913_initial extends Migration {
+export class Migration20261225051220_initial extends Migration {
   override up(): void {
     this.addSql(
       'create table "link" ("id" uuid not null, "code" text not null, "url" text not null, "password_hash" text not null, "paused" boolean not null, "hits" int not null, constraint "link_pkey" primary key ("id"));',
