@@ -4,6 +4,8 @@ import { cacheApi, type CacheApi } from '../cache/api.js';
 import type { Em } from '../data/database.js';
 import { loadersOf, type Loaders } from '../data/loaders.js';
 import { paginateOf, type Paginate } from '../data/paginate.js';
+import type { PubSub } from '../data/pubsub.js';
+import type { JobsApi } from '../jobs/api.js';
 import type { Allowances } from '../limits/limiter.js';
 import type { Log } from '../platform/log.js';
 import type { MaybePromise } from '../platform/maybe-async.js';
@@ -29,6 +31,10 @@ export interface Context {
   readonly unguarded: <T>(work: () => MaybePromise<T>) => Promise<T>;
   /** Retires entries, and caches any function. */
   readonly cache: CacheApi;
+  /** Publishes events, after the commit in a mutation, and gives them to subscriptions. */
+  readonly pubsub: PubSub;
+  /** Enqueues jobs, and reads the status of those that the viewer started. */
+  readonly jobs: JobsApi;
   /** Issues and revokes resource tokens. */
   readonly tokens: Tokens;
   /** Reads and resets allowances, by default this caller's. A result that uses it is not cached. */
@@ -58,6 +64,8 @@ const VALUES: { readonly [K in keyof Context]: (scope: OperationScope) => Contex
   paginate: paginateOf,
   unguarded: (scope) => async (work) => (scope.session ? scope.session.unguarded(work) : work()),
   cache: (scope) => cacheApi(scope.cache, scope),
+  pubsub: (scope) => scope.pubsub,
+  jobs: (scope) => scope.jobs,
   tokens: (scope) => scope.tokens,
   limits: (scope) => scope.allowances,
   log: (scope) => scope.log,

@@ -4,9 +4,13 @@ import { rootScopes } from '../auth/narrow.js';
 import type { ResourceTokens } from '../auth/resources/tokens.js';
 import type { Cache, Freshness } from '../cache/cache.js';
 import type { Database } from '../data/database.js';
+import type { Hub } from '../data/pubsub.js';
+import type { JobService } from '../jobs/api.js';
 import type { Limiter } from '../limits/limiter.js';
+import { systemClock, type Clock } from '../platform/clock.js';
 import type { Log } from '../platform/log.js';
 import type { MaybePromise } from '../platform/maybe-async.js';
+import { SCOPE } from '../platform/scope.js';
 import type { CheckedSchema } from '../schema/build.js';
 import { createApollo, type ApolloOptions } from './apollo.js';
 import { baseContext, extendedContext, type ContextFunction, type ScopedContext } from './context.js';
@@ -17,8 +21,13 @@ import { serialize } from './result.js';
 import { routeContexts } from './route.js';
 import { OperationScope, type Exchange, type ScopeParts } from './scope.js';
 import { ShieldedExchange } from './shielded.js';
+import { Events, type EventParts, type Link } from './stream/events.js';
+import type { Source } from './stream/source.js';
+import { Streams } from './stream/streams.js';
 import { superviseFields } from './supervise.js';
 import type { Variables } from './variables.js';
+
+export type { Link };
 
 export interface EngineParts {
   /** With accounts, a mutation may give an object that is read as the new viewer. */
@@ -27,6 +36,9 @@ export interface EngineParts {
   readonly inputLimits: Bounds;
   readonly cache: Cache;
   readonly database: Database | undefined;
+  readonly hub: Hub;
+  readonly jobs: JobService;
+  readonly clock?: Clock;
   readonly tokens: ResourceTokens;
   readonly context: ContextFunction | undefined;
   readonly apollo: ApolloOptions;
@@ -44,6 +56,13 @@ export interface Answer {
   readonly content: string;
   readonly usage: OperationScope['usage'];
   readonly freshness: Freshness | undefined;
+}
+
+/** A subscription that was admitted. */
+export interface Stream {
+  readonly usage: OperationScope['usage'];
+  /** Each is a result as JSON. One with no `data` is the last, and says why the stream ended. */
+  readonly events: AsyncIterableIterator<string>;
 }
 
 export interface DirectRequest {
@@ -70,40 +89,41 @@ const REFUSAL_STATUS = new Map<unknown, number>([
 export class Engine {
   readonly #parts: EngineParts;
   readonly #scopeParts: ScopeParts;
+  readonly #eventParts: EventParts;
   readonly #mask: ErrorMask;
   readonly #apollo: ApolloServer<ScopedContext>;
 
   constructor(parts: EngineParts) {
     this.#parts = parts;
     this.#mask = new ErrorMask(parts.log, parts.inputLimits, parts.apollo.formatError);
-    const { checked, database, tokens, limiter, inputLimits, cache } = parts;
-    this.#scopeParts = { database, rules: checked.rules, tokens, limiter, inputLimits, cache };
+    const { checked, database, tokens, limiter, inputLimits, cache, hub, jobs } = parts;
+    this.#scopeParts = { database, rules: checked.rules, tokens, limiter, inputLimits, cache, hub, jobs };
     superviseFields(checked, Math.max(inputLimits.maxObjects, inputLimits.maxResponseBytes / 2));
     const scopes = rootScopes(checked.rules);
     const contextOf = (scope: OperationScope): MaybePromise<ScopedContext> => this.#contextOf(scope);
     if (scopes.size > 0 || checked.accounts)
       routeContexts(checked, contextOf, Boolean(parts.apollo.plugins?.length));
-    this.#apollo = createApollo(
-      {
-        ...parts,
-        planner: new Planner(checked),
-        rootScopes: scopes,
-        contextOf,
-      },
-      parts.apollo,
-      parts.dev,
-      this.#mask,
-      parts.log,
-    );
+    this.#eventParts = {
+      ...parts,
+      planner: new Planner(checked),
+      rootScopes: scopes,
+      contextOf,
+      scopeOf: (exchange) => this.#open(exchange),
+      mask: this.#mask,
+      streams: new Streams(parts.clock ?? systemClock),
+    };
+    this.#apollo = createApollo(this.#eventParts, parts.apollo, parts.dev, this.#mask, parts.log);
   }
 
   async start(): Promise<this> {
     await this.#apollo.start();
+    if (this.#parts.checked.schema.getSubscriptionType()) await this.#parts.hub.listen();
     return this;
   }
 
-  stop(): Promise<void> {
-    return this.#apollo.stop();
+  async stop(): Promise<void> {
+    await this.#eventParts.streams.close();
+    await this.#apollo.stop();
   }
 
   /** `exchangeOf` is called only once the request has passed the CSRF check. */
@@ -123,11 +143,44 @@ export class Engine {
   }
 
   direct(request: DirectRequest, id: string, exchangeOf: () => MaybePromise<Exchange>): Promise<Answer> {
-    return this.#answer(id, exchangeOf, async (context) => {
-      const { http, body } = await this.#apollo.executeOperation(request, { contextValue: await context() });
-      if (body.kind !== 'single') throw new Error('Incremental delivery is not supported.');
-      return { ...http, result: body.singleResult };
+    return this.#answer(id, exchangeOf, async (context) => this.#ask(request, await context()));
+  }
+
+  /** Runs any operation for a transport that can stream. A query, a mutation or a refusal gives an `Answer`. */
+  async open(request: DirectRequest, id: string, link: Link): Promise<Answer | Stream> {
+    let source = undefined as Source | undefined;
+    let isAdmitted = false as boolean;
+    const exchangeOf = async (): Promise<Exchange> => {
+      let log: Log | undefined;
+      return {
+        caller: await link.identify(),
+        signal: link.signal,
+        get log() {
+          return (log ??= link.log.child({ requestId: id }));
+        },
+      };
+    };
+    const answer = await this.#answer(id, exchangeOf, async (contextOf) => {
+      const context = await contextOf();
+      context[SCOPE].onSource = (opened) => void (source = opened as Source);
+      const reply = await this.#ask(request, context);
+      isAdmitted = !reply.result.errors;
+      return reply;
     });
+    if (source && isAdmitted)
+      return { usage: answer.usage, events: new Events(this.#eventParts, source, link, id) };
+    // A plugin may fail the operation after its source has opened.
+    await source?.close();
+    return answer;
+  }
+
+  async #ask(
+    request: DirectRequest,
+    contextValue: ScopedContext,
+  ): Promise<Reply & { result: FormattedExecutionResult }> {
+    const { http, body } = await this.#apollo.executeOperation(request, { contextValue });
+    if (body.kind !== 'single') throw new Error('Incremental delivery is not supported.');
+    return { ...http, result: body.singleResult };
   }
 
   /** The deadline runs from the moment at which `ask` wants a context, until there is an answer. */

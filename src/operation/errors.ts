@@ -53,6 +53,20 @@ export class ErrorMask {
     return this.finish(this.#mask(aboutDocument(formatted, error, this.bounds), error), error);
   }
 
+  /** Logs and formats an error that does not pass through Apollo Server, as that would. It never throws. */
+  report(error: GraphQLError, log: Log): GraphQLFormattedError {
+    const code = ApolloServerErrorCode.INTERNAL_SERVER_ERROR;
+    this.log(error, log);
+    try {
+      const extensions: Record<string, unknown> = { code, ...error.extensions };
+      delete extensions.http;
+      return this.format({ ...error.toJSON(), extensions }, error);
+    } catch (thrown) {
+      log.error({ err: thrown }, 'formatError failed.');
+      return { message: 'Internal server error.', extensions: { code } };
+    }
+  }
+
   #mask(formatted: GraphQLFormattedError, error: unknown): GraphQLFormattedError {
     const cause = hiddenCause(error);
     if (cause === undefined) return formatted;

@@ -91,9 +91,10 @@ async function executeThroughCache(
 }
 
 /** Throws the reason if a query is stopped. A mutation answers with what it had done by then. */
-async function executeOperation(
+export async function executeOperation(
   { checked, inputLimits }: ExecuteParts,
   { document, operation, variables, context }: OperationRequest,
+  rootValue?: unknown,
 ): Promise<Result> {
   const scope = context[SCOPE];
   const { watch } = scope;
@@ -107,6 +108,7 @@ async function executeOperation(
     operationName: operation.name?.value,
     variableValues: variables,
     contextValue: context,
+    rootValue,
     fieldResolver: isMutation ? watchedFieldResolver(fieldResolver, scope) : fieldResolver,
   });
   const result = await (isMutation ? running : watch.within(running));

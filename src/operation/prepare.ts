@@ -28,6 +28,10 @@ interface Refused {
   readonly errors: GraphQLError[];
 }
 
+const HOW_TO_SUBSCRIBE =
+  'A subscription needs a stream. Use a WebSocket (graphql-ws), send "Accept: text/event-stream" (graphql-sse), ' +
+  'or call `subscribe` in place of `execute`.';
+
 function introspectionRefusal(
   { introspection, estimates }: Plan,
   variableValues: Variables,
@@ -54,8 +58,8 @@ export function prepare(
   });
   const rootType = schema.getRootType(operation.operation);
   if (!rootType) return refuse('GRAPHQL_VALIDATION_FAILED', `This API has no ${operation.operation}s.`);
-  if (operation.operation === OperationTypeNode.SUBSCRIPTION)
-    return refuse('BAD_REQUEST', 'Subscriptions are not served.');
+  const isSubscription = operation.operation === OperationTypeNode.SUBSCRIPTION;
+  if (isSubscription && !scope.onSource) return refuse('BAD_REQUEST', HOW_TO_SUBSCRIBE);
 
   const values = coerceVariables(schema, operation.variableDefinitions ?? [], variables);
   if (values.errors) return values;
@@ -64,6 +68,9 @@ export function prepare(
   scope.suppliedVariables = values.supplied;
   try {
     const plan = planner.plan(document, operation, rootType, coerced);
+    // Validation cannot tell what variables will skip.
+    if (isSubscription && (plan.calls.length !== 1 || plan.asksMeta))
+      return refuse('BAD_REQUEST', 'A subscription must select exactly one field.');
     const estimate = plan.estimates.for(coerced);
     const refusal =
       estimate > inputLimits.maxCost

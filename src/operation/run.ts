@@ -8,6 +8,7 @@ import { executeOrReuse, type ExecuteParts, type OperationRequest, type Result }
 import { narrowCalls, type NarrowParts } from './narrow.js';
 import { prepare, type PrepareParts } from './prepare.js';
 import type { OperationScope } from './scope.js';
+import { openSource } from './stream/source.js';
 
 export interface Parts extends PrepareParts, NarrowParts, ExecuteParts {
   readonly limiter: Limiter;
@@ -22,7 +23,7 @@ export async function runOperation(parts: Parts, request: OperationRequest): Pro
     if ('errors' in planned) return planned;
     const { plan } = planned;
     const isNarrow = scope.identified.viewer?.narrow;
-    if (isNarrow || request.operation.operation === OperationTypeNode.MUTATION)
+    if (isNarrow || request.operation.operation !== OperationTypeNode.QUERY)
       scope.fromPlugins = pluginValuesOf(context);
     const calls = isNarrow
       ? await scope.watch.within(narrowCalls(parts, planned.calls, context))
@@ -38,6 +39,16 @@ export async function runOperation(parts: Parts, request: OperationRequest): Pro
     const estimate = planned.estimateWithout(scope.refusedRoots);
     if (parts.limiter.hasBudget) scope.cost = { estimate, actual: 0 };
     await parts.limiter.chargeRoots(admitted, scope, estimate);
+
+    const [call] = admitted;
+    if (call && request.operation.operation === OperationTypeNode.SUBSCRIPTION) {
+      // It pays its estimate, and holds its leases until the stream ends.
+      scope.meter.cost = estimate;
+      const release = (): Promise<void> => settle(parts.limiter, admitted, scope, estimate);
+      const source = await openSource(parts.checked.schema, request, call, release);
+      scope.onSource?.(source);
+      return { data: {} };
+    }
 
     // Filters that the `context` function gave the em decide which entries are this caller's.
     if (scope.hasCustomisedEm) scope.inheritEarlyReads();

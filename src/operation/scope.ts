@@ -8,7 +8,9 @@ import type { Cache, Freshness } from '../cache/cache.js';
 import type { Ledger } from '../cache/ledger.js';
 import { isWrapping } from '../cache/wrap.js';
 import type { Database } from '../data/database.js';
+import { pubsubOf, type Hub, type PubSub } from '../data/pubsub.js';
 import type { Session } from '../data/session.js';
+import type { JobsApi, JobService } from '../jobs/api.js';
 import type { Allowances, Limiter, LimitScope } from '../limits/limiter.js';
 import type { Field } from '../platform/fields.js';
 import type { Log } from '../platform/log.js';
@@ -44,6 +46,8 @@ export interface ScopeParts {
   readonly tokens: ResourceTokens;
   readonly limiter: Limiter;
   readonly inputLimits: Bounds;
+  readonly hub: Hub;
+  readonly jobs: JobService;
 }
 
 /** The state of one operation. What a request does not use is never made. */
@@ -73,6 +77,8 @@ export class OperationScope implements FullScope {
   handOvers: { at(path: GraphQLResolveInfo['path']): AuthContext | undefined } | undefined;
   /** What plugins put on the context, for a second context to have too. */
   fromPlugins: Readonly<Record<string, unknown>> | undefined;
+  /** Set where the transport can stream. It takes over an admitted subscription's `Source`. */
+  onSource: ((source: object) => void) | undefined;
   /** The part of `reads` that reached the project's code, as a rule's check does not. */
   readonly given: Ledger;
 
@@ -170,6 +176,21 @@ export class OperationScope implements FullScope {
 
   get tokens(): Tokens {
     return (this.#tokens ??= this.#newTokens());
+  }
+
+  get pubsub(): PubSub {
+    const pubsub = pubsubOf(this.#parts.hub, this);
+    return {
+      ...pubsub,
+      publish: (topic, payload) => (
+        this.given.unrepeatable('published an event'),
+        pubsub.publish(topic, payload)
+      ),
+    };
+  }
+
+  get jobs(): JobsApi {
+    return this.#parts.jobs.for(this.#giving);
   }
 
   get log(): Log {

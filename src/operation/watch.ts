@@ -96,6 +96,11 @@ export class Watch {
     this.cutBy ??= ANSWERED;
   }
 
+  /** Aborts the signal alone, so that a subscription's source may still use the database as it closes. */
+  dismiss(): void {
+    (this.#controller ??= new AbortController()).abort();
+  }
+
   #expire(): void {
     const message = `The operation's time is over the limit of ${this.#timeoutMs} ms (limits.timeout).`;
     this.stop(apiError('SERVICE_UNAVAILABLE', message, { limit: 'timeout', max: this.#timeoutMs }));

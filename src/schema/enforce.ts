@@ -1,5 +1,6 @@
 import { defaultFieldResolver, defaultTypeResolver, isAbstractType, type GraphQLSchema } from 'graphql';
 import type { AuthScope } from '../auth/evaluate.js';
+import { guardEvents } from '../auth/guard-events.js';
 import { guardFields } from '../auth/guard-fields.js';
 import { guardOutput } from '../auth/guard-output.js';
 import type { Cache } from '../cache/cache.js';
@@ -38,6 +39,7 @@ export function enforce(
     limiter.transformer,
     priceCalls(prices),
     applyHints(hints),
+    guardEvents(rules, schema),
     // A mutation commits only once its result has passed its type's rule,
     database && inTransaction(database, schema),
     guardOutput(rules, schema),

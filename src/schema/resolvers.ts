@@ -1,7 +1,15 @@
 import { addResolversToSchema } from '@graphql-tools/schema';
 import type { IResolvers } from '@graphql-tools/utils';
-import { isEnumType, isInterfaceType, isObjectType, isScalarType, type GraphQLSchema } from 'graphql';
+import {
+  GraphQLError,
+  isEnumType,
+  isInterfaceType,
+  isObjectType,
+  isScalarType,
+  type GraphQLSchema,
+} from 'graphql';
 import { suggest, type Problem } from '../platform/problems.js';
+import { problemOf } from './sources.js';
 
 export type ResolverMap = Readonly<Record<string, object | undefined>>;
 
@@ -15,6 +23,25 @@ function isResolver(value: unknown): boolean {
   return (
     typeof value === 'function' || (given.length > 0 && given.every((member) => typeof member === 'function'))
   );
+}
+
+function subscribeProblems(schema: GraphQLSchema, maps: readonly NamedResolvers[]): Problem[] {
+  const type = schema.getSubscriptionType();
+  if (!isObjectType(type)) return [];
+  const members = Object.assign({}, ...maps.map(([map]) => map[type.name])) as Record<
+    string,
+    { subscribe?: unknown } | undefined
+  >;
+  return Object.values(type.getFields())
+    .filter(({ name }) => members[name]?.subscribe === undefined)
+    .map(({ name, astNode }) =>
+      problemOf(
+        new GraphQLError(
+          `${type.name}.${name} has no source of events. Give it a resolver of the form { subscribe, resolve }.`,
+          { nodes: astNode?.name },
+        ),
+      ),
+    );
 }
 
 export function resolverProblems(schema: GraphQLSchema, maps: readonly NamedResolvers[]): Problem[] {
@@ -50,7 +77,7 @@ export function resolverProblems(schema: GraphQLSchema, maps: readonly NamedReso
       }
     }
   }
-  return problems;
+  return [...problems, ...subscribeProblems(schema, maps)];
 }
 
 export function addResolvers(schema: GraphQLSchema, maps: readonly NamedResolvers[]): GraphQLSchema {

@@ -36,6 +36,12 @@ const RETRY_SLOW_MS = 1000;
 /** A cluster turns away a command whose keys are on both sides of a slot's move. */
 const TRY_AGAIN_MS = [5, 10, 20];
 
+/** What the log says when an outage begins and ends. */
+const NOTICES = {
+  away: 'Redis is away. Limits follow their onOutage, and the cache is bypassed.',
+  back: 'Redis is back.',
+};
+
 interface Attempt {
   readonly ending: AbortController;
   readonly breaker: Breaker;
@@ -47,13 +53,15 @@ export class Connection implements Redis {
   readonly #address: RedisAddress;
   readonly #open: OpenLink;
   readonly #log: Log;
+  readonly #notices: typeof NOTICES;
   readonly #listeners: (() => void)[] = [];
   #state: 'starting' | 'up' | 'away' | 'closed' = 'starting';
   #attempt: Attempt | undefined;
   #retry: NodeJS.Timeout | undefined;
   #toldOfSetup = false;
 
-  constructor(address: RedisAddress, open: OpenLink, log: Log) {
+  constructor(address: RedisAddress, open: OpenLink, log: Log, notices = NOTICES) {
+    this.#notices = notices;
     this.#address = address;
     this.#open = open;
     this.#log = log;
@@ -104,7 +112,7 @@ export class Connection implements Redis {
       if (this.#attempt !== attempt || this.#state === 'closed') return;
       if (this.#state === 'away') {
         for (const listener of this.#listeners) listener();
-        this.#log.info('Redis is back.');
+        this.#log.info(this.#notices.back);
       }
       this.#state = 'up';
       this.#toldOfSetup = false;
@@ -127,8 +135,7 @@ export class Connection implements Redis {
   #goAway(cause: unknown): void {
     const { reason, inSetup } = faultOf(cause, this.#address);
     if (this.#state !== 'away') {
-      const message = 'Redis is away. Limits follow their onOutage, and the cache is bypassed.';
-      this.#log[inSetup ? 'error' : 'warn']({ reason }, message);
+      this.#log[inSetup ? 'error' : 'warn']({ reason }, this.#notices.away);
     } else if (inSetup && !this.#toldOfSetup) {
       this.#log.error({ reason }, 'Redis answers, but cannot be used.');
     }

@@ -1,0 +1,84 @@
+import { randomUUID } from 'node:crypto';
+import { setMaxListeners } from 'node:events';
+import type { Log } from '../../platform/log.js';
+import { RedisAwayError, type Redis } from '../../platform/redis.js';
+import { Channel } from '../../platform/redis/channel.js';
+import { Inbox } from './inbox.js';
+
+export interface HubParts {
+  readonly redis: Redis | undefined;
+  readonly redisUrl: string | undefined;
+  readonly namespace: string;
+  readonly log: Log;
+}
+
+/**
+ * This process's subscribers, by topic. All topics share one Redis channel, so that subscribing needs no round trip
+ * in which an event could be missed. A message is three lines: its sender, the topic as JSON, and the payload.
+ */
+export class Hub {
+  readonly #id = randomUUID();
+  readonly #inboxes = new Map<string, Set<Inbox>>();
+  readonly #channel: Channel | undefined;
+  readonly #log: Log;
+  #isClosed = false;
+
+  constructor({ redis, redisUrl, namespace, log }: HubParts) {
+    this.#log = log;
+    if (redis && redisUrl) this.#channel = new Channel(`${namespace}:events`, redis, redisUrl, log);
+  }
+
+  /** Starts to hear other instances. Only a process with subscribers needs that second connection. */
+  async listen(): Promise<void> {
+    if (!this.#isClosed) await this.#channel?.listen((message) => this.#receive(message));
+  }
+
+  /** It never rejects. This instance's own subscribers do not depend on Redis. */
+  async publish(topic: string, text: string): Promise<void> {
+    const key = JSON.stringify(topic);
+    this.#deliver(key, text);
+    await this.#channel?.send(`${this.#id}\n${key}\n${text}`).catch((error: unknown) => {
+      if (!(error instanceof RedisAwayError))
+        this.#log.error({ err: error }, 'An event did not reach the other instances.');
+    });
+  }
+
+  subscribe(topics: readonly string[], signal?: AbortSignal): Inbox {
+    const keys = topics.map((topic) => JSON.stringify(topic));
+    const end = (): void => inbox.end();
+    const inbox: Inbox = new Inbox(() => {
+      signal?.removeEventListener('abort', end);
+      for (const key of keys) {
+        const inboxes = this.#inboxes.get(key);
+        if (inboxes?.delete(inbox) && inboxes.size === 0) this.#inboxes.delete(key);
+      }
+    });
+    for (const key of keys) this.#inboxes.set(key, (this.#inboxes.get(key) ?? new Set<Inbox>()).add(inbox));
+    if (signal) setMaxListeners(0, signal);
+    signal?.addEventListener('abort', end);
+    if (this.#isClosed || signal?.aborted) end();
+    void this.listen();
+    return inbox;
+  }
+
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    for (const inboxes of this.#inboxes.values()) for (const inbox of inboxes) inbox.end();
+    await this.#channel?.close();
+  }
+
+  #receive(message: string): void {
+    const [sender, key = '', text = ''] = message.split('\n', 3);
+    if (sender === this.#id || !this.#inboxes.has(key)) return;
+    try {
+      JSON.parse(text);
+    } catch {
+      return this.#log.warn('A message on the events channel of Redis is not an event, and was ignored.');
+    }
+    this.#deliver(key, text);
+  }
+
+  #deliver(key: string, text: string): void {
+    for (const inbox of this.#inboxes.get(key) ?? []) inbox.put(text);
+  }
+}

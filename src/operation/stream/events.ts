@@ -1,0 +1,188 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { locatedError } from 'graphql';
+import { onAbort } from '../../limits/admit/on-abort.js';
+import { apiError } from '../../platform/errors.js';
+import type { Log } from '../../platform/log.js';
+import { isPromise, withDeadline, type MaybePromise } from '../../platform/maybe-async.js';
+import { SCOPE } from '../../platform/scope.js';
+import type { Caller } from '../../platform/viewer.js';
+import type { ErrorMask } from '../errors.js';
+import type { Result } from '../execute.js';
+import { serialize } from '../result.js';
+import type { Parts } from '../run.js';
+import type { Exchange, OperationScope } from '../scope.js';
+import { expiryOf, lapseSince } from './credential.js';
+import { runEvent } from './event.js';
+import type { Source } from './source.js';
+import type { Streams } from './streams.js';
+
+/** One subscriber as their transport sees them. */
+export interface Link {
+  /** Asked on subscribing, again for each event, and now and then in between. */
+  identify(): MaybePromise<Caller>;
+  /** Aborts when the caller leaves. */
+  readonly signal: AbortSignal;
+  readonly log: Log;
+}
+
+export interface EventParts extends Parts {
+  readonly streams: Streams;
+  readonly mask: ErrorMask;
+  readonly scopeOf: (exchange: Exchange) => OperationScope;
+}
+
+/** An idle stream's credential is checked after one to two of these, so that the checks spread out. */
+const RECHECK_MS = 15_000;
+/** A source that never waits must not keep the process from its other work. */
+const EVENTS_IN_A_TURN = 64;
+
+const DONE = { done: true, value: undefined } as const;
+const LEFT = apiError('SERVICE_UNAVAILABLE', 'The subscription is over.');
+
+/** A subscription's results as JSON. Each is made when it is asked for, so none waits with an outdated check. */
+export class Events implements AsyncIterableIterator<string> {
+  readonly #unwatch: () => void;
+  #first: Promise<IteratorResult<unknown>> | undefined;
+  #previous: Promise<IteratorResult<string>> | undefined;
+  /** Ends the wait for a payload or for its result. */
+  #wake: ((nothing: undefined) => void) | undefined;
+  #running: OperationScope | undefined;
+  #ended: Promise<void> | undefined;
+  #lastWord: string | undefined;
+  #checkAt = Infinity;
+  #count = 0;
+
+  constructor(
+    private readonly parts: EventParts,
+    private readonly source: Source,
+    private readonly link: Link,
+    private readonly id: string,
+  ) {
+    parts.streams.add(this);
+    this.#scheduleCheck(this.#opener.identified);
+    this.#unwatch = onAbort(link.signal, () => void this.end());
+    if (link.signal.aborted) void this.end();
+    // A generator starts only now, and must be listening by the time that the subscription is acknowledged.
+    else (this.#first = this.#pull()).catch(() => {});
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  next(): Promise<IteratorResult<string>> {
+    return (this.#previous = this.#previous?.then(() => this.#next()) ?? this.#next());
+  }
+
+  async return(): Promise<IteratorResult<string>> {
+    this.#lastWord = undefined;
+    await this.end();
+    return DONE;
+  }
+
+  sweep(now: number): void {
+    if (now < this.#checkAt) return;
+    this.#checkAt = Infinity;
+    this.#identify().catch((error: unknown) => this.#fail(error));
+  }
+
+  /** With an error, that is the last result. */
+  end(error?: Error): Promise<void> {
+    if (this.#ended) return this.#ended;
+    if (error) this.#lastWord = this.#serialize({ errors: [locatedError(error, undefined)] });
+    this.parts.streams.delete(this);
+    this.#unwatch();
+    this.#running?.watch.stop(LEFT);
+    this.#wake?.(undefined);
+    return (this.#ended = this.source.close());
+  }
+
+  get #opener(): OperationScope {
+    return this.source.request.context[SCOPE];
+  }
+
+  async #next(): Promise<IteratorResult<string>> {
+    while (!this.#ended) {
+      try {
+        const step = await this.#untilEnd(this.#first ?? this.#pull());
+        this.#first = undefined;
+        if (!step || step.done || this.#ended) break;
+        const text = await this.#untilEnd(this.#render(step.value));
+        if (text !== undefined && !this.#ended) return { done: false, value: text };
+      } catch (error) {
+        this.#fail(error);
+      }
+    }
+    await this.end();
+    const value = this.#lastWord;
+    this.#lastWord = undefined;
+    return value === undefined ? DONE : { done: false, value };
+  }
+
+  async #pull(): Promise<IteratorResult<unknown>> {
+    if (++this.#count % EVENTS_IN_A_TURN === 0) await nextTurn();
+    return this.#ended ? DONE : this.source.payloads.next();
+  }
+
+  /** Not `Promise.race`, which would keep every event for as long as the stream lasts. */
+  #untilEnd<T>(work: Promise<T>): Promise<T | undefined> {
+    return new Promise((resolve, reject) => {
+      this.#wake = resolve;
+      work.then(resolve, reject);
+    });
+  }
+
+  async #render(payload: unknown): Promise<string | undefined> {
+    const { viewer, request } = await this.#identify();
+    if (this.#ended) return undefined;
+    const opener = this.#opener;
+    const scope = (this.#running = this.parts.scopeOf({
+      caller: { viewer, request },
+      get log() {
+        return opener.log;
+      },
+      // The event's own watch is stopped when the subscriber leaves.
+      get signal() {
+        return new AbortController().signal;
+      },
+    }));
+    try {
+      const result = await runEvent(this.parts, this.source, scope, payload);
+      return result && this.#serialize(result);
+    } finally {
+      scope.watch.end();
+      this.#running = undefined;
+    }
+  }
+
+  /** The caller as they are now. It throws unless they are still the one who subscribed. */
+  async #identify(): Promise<Caller> {
+    const first = this.#opener.identified;
+    const asked = this.link.identify();
+    const caller = isPromise(asked)
+      ? await withDeadline(asked, this.parts.inputLimits.timeoutMs, () =>
+          apiError('SERVICE_UNAVAILABLE', 'Your credential was not checked in time. Subscribe again.'),
+        )
+      : asked;
+    const lapse = lapseSince(first, caller);
+    if (lapse) throw lapse;
+    this.#scheduleCheck(caller);
+    return caller;
+  }
+
+  #scheduleCheck(caller: Caller): void {
+    if (!caller.viewer) return;
+    const [now, expiry] = [this.parts.streams.clock.now(), expiryOf(caller)];
+    this.#checkAt = Math.min(now + RECHECK_MS * (1 + Math.random()), expiry > now ? expiry : Infinity);
+  }
+
+  #fail(thrown: unknown): void {
+    const { node, key } = this.source.call;
+    void this.end(locatedError(thrown, node, [key]));
+  }
+
+  #serialize({ errors, data }: Result): string {
+    const formatted = errors?.map((error) => this.parts.mask.report(error, this.#opener.log));
+    return serialize({ errors: formatted, data: data as Record<string, unknown> | undefined }, this.id);
+  }
+}

@@ -1,0 +1,79 @@
+import type { Log } from '../log.js';
+import { parseRedisAddress, type RedisAddress } from './address.js';
+import { Connection, type Redis } from './connection.js';
+import type { NodeClient, OpenLink, RedisClient } from './link.js';
+
+/** A socket that only listens would never notice that the other end has gone silent. */
+const PING_MS = 2000;
+
+const NOTICES = {
+  away: 'Redis is away. Subscriptions get no events from other instances.',
+  back: 'Subscriptions get events from other instances again.',
+};
+
+function isCluster(client: RedisClient): client is Exclude<RedisClient, NodeClient> {
+  return 'masters' in client;
+}
+
+/** One channel of Redis's pub/sub. It sends on the shared connection, and listens on one of its own. */
+export class Channel {
+  readonly #name: string;
+  readonly #address: RedisAddress;
+  #listener: Connection | undefined;
+  #listening: Promise<void> | undefined;
+  #pings: NodeJS.Timeout | undefined;
+
+  constructor(
+    name: string,
+    private readonly redis: Redis,
+    url: string,
+    private readonly log: Log,
+  ) {
+    this.#address = parseRedisAddress(url);
+    // Unlike keys, channels are shared by all of a server's databases.
+    this.#name = `${name}:${this.#address.database}`;
+  }
+
+  /** In a cluster it always goes through the same master, which keeps the messages in order. */
+  async send(message: string): Promise<void> {
+    const command = ['PUBLISH', this.#name, message];
+    await this.redis.run((client) =>
+      isCluster(client) ? client.sendCommand(this.#name, false, command) : client.sendCommand(command),
+    );
+  }
+
+  /** Resolves once it listens, or within about a second if Redis is away. Only the first call counts. */
+  listen(onMessage: (message: string) => void): Promise<void> {
+    return (this.#listening ??= this.#start(onMessage));
+  }
+
+  async close(): Promise<void> {
+    await this.#listening;
+    clearInterval(this.#pings);
+    await this.#listener?.close();
+  }
+
+  async #start(onMessage: (message: string) => void): Promise<void> {
+    const address = this.#address;
+    const [{ linksTo }, { clientOptions, openNode }] = await Promise.all([
+      import('./topologies.js'),
+      import('./node.js'),
+    ]);
+    const openLink = linksTo(address);
+    const open: OpenLink = async (lifetime) => {
+      const { client: linked, lineage } = await openLink(lifetime);
+      // Every node of a cluster hears every message.
+      const [master] = isCluster(linked) ? linked.masters : [];
+      const host = master && { host: master.host, port: master.port };
+      const client = host
+        ? await openNode(clientOptions(address, address.login, lifetime.signal, host), lifetime.lose)
+        : (linked as NodeClient);
+      await client.subscribe(this.#name, onMessage);
+      return { client, lineage, probe: () => client.ping() };
+    };
+    const listener = (this.#listener = new Connection(address, open, this.log, NOTICES));
+    const ping = (): void => void listener.run((client) => (client as NodeClient).ping()).catch(() => {});
+    this.#pings = setInterval(ping, PING_MS).unref();
+    await listener.start();
+  }
+}
