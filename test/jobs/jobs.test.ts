@@ -1,0 +1,145 @@
+import { once } from 'node:events';
+import { expect, test } from '@jest/globals';
+import { problems, start } from '../support/server.js';
+import { eventually } from '../support/services.js';
+import { describeOnBackEnds, notes, reaches, withJobs, write } from './project.js';
+
+describeOnBackEnds('jobs', (newEnv) => {
+  test("a committed job runs and retires a cached read, and a rolled-back mutation's never runs", async () => {
+    const server = await start(withJobs({ write: { run: write, concurrency: 1 } }), { env: await newEnv() });
+    expect(await notes(server)).toEqual([]);
+    const undone = await server.execute('mutation { start(name: "write", data: "undone", fail: true) }');
+    expect(undone.errors).toHaveLength(1);
+    server.clock.advance(1);
+    const { data } = await server.execute('mutation { start(name: "write", data: "kept?") }');
+    await reaches(server, data.start, 'SUCCEEDED');
+    await eventually(async () => (await notes(server)).length > 0);
+    expect(await notes(server)).toEqual(['kept?']);
+  });
+
+  test('a schedule fires once on two instances, and once for all that it missed', async () => {
+    const env = await newEnv();
+    const runs = [];
+    const config = () =>
+      withJobs({ yearly: { cron: '0 0 1 1 *', run: (_, { id }) => void runs.push(id) }, mark() {} });
+    const servers = [await start(config(), { env }), await start(config(), { env })];
+    for (const server of servers) server.clock.advance('3y');
+    // A delayed job is found only by a turn, which looks at the schedules first.
+    for (const server of servers) {
+      const { id } = await server.jobs.enqueue('mark', null, { delay: '1h' });
+      server.clock.advance('1h');
+      await reaches(server, id, 'SUCCEEDED');
+    }
+    await reaches(servers[0], await eventually(() => runs[0]), 'SUCCEEDED');
+    expect(runs).toHaveLength(1);
+  });
+
+  test('a failed attempt leaves no write, event or job, and is retried after its back-off', async () => {
+    async function run(_, context) {
+      const { attempt, em, jobs, pubsub, progress } = context;
+      write(`attempt ${attempt}`, context);
+      await em.flush();
+      await progress({ attempt });
+      await pubsub.publish('done', attempt);
+      const { id } = await jobs.enqueue('write', `after ${attempt}`);
+      if (attempt === 1) throw new Error('Not yet.');
+      return id;
+    }
+    const server = await start(withJobs({ flaky: { run, backoff: '1m' }, write }), { env: await newEnv() });
+    const event = server.pubsub.subscribe('done').next();
+    const { id } = await server.jobs.enqueue('flaky');
+    await eventually(async () => (await reaches(server, id, 'WAITING')).attempts === 1);
+    server.clock.advance('1m');
+    const status = await reaches(server, id, 'SUCCEEDED');
+    expect(status).toMatchObject({ name: 'flaky', attempts: 2, progress: { attempt: 2 } });
+    expect((await event).value).toBe(2);
+    await reaches(server, status.result, 'SUCCEEDED');
+    expect(await notes(server)).toEqual(['attempt 2', 'after 2']);
+  });
+});
+
+test('only its starter reads a status, which is never cached, and is gone after the retention', async () => {
+  const gate = new EventTarget();
+  const server = await start(withJobs({ slow: (_, { progress }) => (progress(40), once(gate, 'open')) }));
+  const begin = async (viewer) =>
+    (await server.execute('mutation { start(name: "slow") }', { viewer })).data.start;
+  const state = async (id, viewer) => (await server.execute(`{ state(id: "${id}") }`, { viewer })).data.state;
+  const [id, nobodys] = [await begin({ id: 'ann' }), await begin(undefined)];
+  await eventually(async () => (await server.jobs.status(id)).progress === 40);
+  expect(await state(id, { id: 'ann' })).toBe('RUNNING');
+  expect([
+    await state(id, { id: 'bob' }),
+    await state(id, undefined),
+    await state(nobodys, undefined),
+  ]).toEqual([null, null, null]);
+  expect(await state('\\u0000', { id: 'ann' })).toBeNull();
+  await reaches(server, nobodys, 'RUNNING');
+  gate.dispatchEvent(new Event('open'));
+  await reaches(server, id, 'SUCCEEDED');
+  expect(await state(id, { id: 'ann' })).toBe('SUCCEEDED');
+  server.clock.advance('8d');
+  await eventually(async () => (await server.jobs.status(id)) === null);
+});
+
+test('a time-out aborts the signal and undoes the writes, and only the log has the error', async () => {
+  let signal;
+  async function run(_, context) {
+    ({ signal } = context);
+    write('late', context);
+    await context.em.flush();
+    await new Promise(() => {});
+  }
+  const server = await start(withJobs({ stuck: { run, timeout: '100ms', retries: 0 } }));
+  const { id } = await server.jobs.enqueue('stuck');
+  expect(await reaches(server, id, 'FAILED')).toEqual({
+    id,
+    name: 'stuck',
+    state: 'FAILED',
+    progress: null,
+    result: null,
+    attempts: 1,
+  });
+  expect(signal.aborted).toBe(true);
+  expect(await notes(server)).toEqual([]);
+  expect(server.logs.find(({ msg }) => msg === 'A job failed for good.').err.message).toBe(
+    'The job timed out after 100 ms.',
+  );
+});
+
+test('a backlog runs in full, within its concurrency', async () => {
+  let [running, most, done] = [0, 0, 0];
+  async function run() {
+    most = Math.max(most, ++running);
+    await new Promise((resolve) => setTimeout(resolve, 30));
+    running--;
+    done++;
+  }
+  const server = await start(withJobs({ busy: { run, concurrency: 3 } }));
+  for (let count = 0; count < 12; count++) await server.jobs.enqueue('busy', null, { delay: '1s' });
+  server.clock.advance('1s');
+  await eventually(() => done === 12);
+  expect(most).toBe(3);
+});
+
+test('enqueue names what is wrong', async () => {
+  const { jobs } = await start(withJobs({ write }));
+  await expect(jobs.enqueue('wrote')).rejects.toThrow('There is no job named "wrote". Did you mean write?');
+  await expect(jobs.enqueue('write', 1n)).rejects.toThrow(
+    'The data of the job write cannot be written as JSON.',
+  );
+  await expect(jobs.enqueue('write', 'x'.repeat(300_000))).rejects.toThrow('is over 256 KiB');
+  await expect(jobs.enqueue('write', 'x', { delay: 5 })).rejects.toThrow('delay: Write a positive number');
+  await expect(jobs.enqueue('write', 'x', { dealy: '5s' })).rejects.toThrow('takes one option');
+});
+
+test.each([
+  [{ cron: '5' }, 'Expected a cron expression'],
+  [{ cron: '0 0 31 2 *' }, 'Expected a cron expression'],
+  [{ cron: '@daily', timezone: 'Mars/Olympus' }, 'Expected a time zone'],
+  [{ timeout: '30d' }, 'At most "24d".'],
+  [{ retrys: 1 }, 'Did you mean retries?'],
+])('%j stops start-up', async (options, message) => {
+  expect(await problems(withJobs({ bad: { run: write, ...options } }))).toEqual([
+    expect.stringContaining(message),
+  ]);
+});
