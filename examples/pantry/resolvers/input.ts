@@ -1,0 +1,39 @@
+import { GraphQLError, GraphQLScalarType } from 'graphql';
+
+export interface PageArgs {
+  first?: number | null;
+  after?: string | null;
+  last?: number | null;
+  before?: string | null;
+}
+
+function refuse(code: 'BAD_USER_INPUT' | 'NOT_FOUND', message: string): never {
+  throw new GraphQLError(message, { extensions: { code } });
+}
+
+/** Another account's row is missing too: the rules keep it out of every read. */
+export function missing(what: string): never {
+  refuse('NOT_FOUND', `There is no such ${what}.`);
+}
+
+export function validName(name: string): string {
+  if (name.trim() === '' || name.length > 200) {
+    refuse('BAD_USER_INPUT', 'name must be text of 1 to 200 characters.');
+  }
+  return name;
+}
+
+export function validQuantity(quantity: number): number {
+  if (quantity < 1) refuse('BAD_USER_INPUT', 'quantity must be 1 or more.');
+  return quantity;
+}
+
+export const DateScalar = new GraphQLScalarType({
+  name: 'Date',
+  parseValue(value) {
+    const isWellFormed = typeof value === 'string' && /^[1-9]\d{3}-\d\d-\d\d$/.test(value);
+    // JavaScript reads 30 February as a day in March, so the text has to survive the round trip.
+    if (isWellFormed && new Date(value).toJSON()?.startsWith(value)) return value;
+    refuse('BAD_USER_INPUT', 'A Date is a day of the calendar, as YYYY-MM-DD.');
+  },
+});
