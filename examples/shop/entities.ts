@@ -42,7 +42,7 @@ export const Order = defineEntity({
     book: () => p.manyToOne(Book),
     quantity: p.integer(),
     totalCents: p.integer(),
-    status: p.enum(['PLACED', 'CANCELLED'] as const),
+    status: p.enum(['PLACED', 'SHIPPED', 'CANCELLED'] as const),
   },
 });
 

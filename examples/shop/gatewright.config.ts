@@ -13,6 +13,14 @@ export default defineConfig({
     ...customers,
     Query: { ...catalog.Query, ...orders.Query },
     Mutation: { ...catalog.Mutation, ...reviews.Mutation, ...orders.Mutation },
+    Subscription: orders.Subscription,
+  },
+  jobs: {
+    // The condition makes it safe to run twice, and leaves a cancelled order alone.
+    async shipOrder({ id }: { id: number }, { em, pubsub }) {
+      const shipped = await em.nativeUpdate(Order, { id, status: 'PLACED' }, { status: 'SHIPPED' });
+      if (shipped) await pubsub.publish(`order:${id}`, id);
+    },
   },
   roles: {
     ADMIN: { includes: ['MODERATOR'], scopes: ['books:write'] },

@@ -71,9 +71,9 @@ export type Mutation = {
   addBook: Book;
   /** A customer reviews a book once. `rating` is 1 to 5. */
   addReview: Review;
-  /** Puts the copies back. Cancelling twice changes nothing. */
+  /** Puts the copies back. An order that is cancelled or shipped already stays as it is. */
   cancelOrder: Order;
-  /** Reserves the copies, or fails with CONFLICT if there are too few. */
+  /** Reserves the copies, or fails with CONFLICT if there are too few. The order ships ten minutes later. */
   placeOrder: Order;
   /** False if there was no such review. */
   removeReview: Scalars['Boolean']['output'];
@@ -142,7 +142,8 @@ export type Order = {
 
 export type OrderStatus =
   | 'CANCELLED'
-  | 'PLACED';
+  | 'PLACED'
+  | 'SHIPPED';
 
 export type Query = {
   __typename?: 'Query';
@@ -203,6 +204,17 @@ export type Review = {
   id: Scalars['ID']['output'];
   rating: Scalars['Int']['output'];
   text: Scalars['String']['output'];
+};
+
+export type Subscription = {
+  __typename?: 'Subscription';
+  /** The order, each time its status changes. The rule on Order keeps it from anyone else. */
+  orderStatus: Order;
+};
+
+
+export type SubscriptionOrderStatusArgs = {
+  id: Scalars['ID']['input'];
 };
 
 
@@ -291,6 +303,7 @@ export type ResolversTypes = {
   Query: ResolverTypeWrapper<Record<PropertyKey, never>>;
   Review: ResolverTypeWrapper<ReviewEntity>;
   String: ResolverTypeWrapper<Scalars['String']['output']>;
+  Subscription: ResolverTypeWrapper<Record<PropertyKey, never>>;
 };
 
 /** Mapping between all available schema types and the resolvers parents */
@@ -307,6 +320,7 @@ export type ResolversParentTypes = {
   Query: Record<PropertyKey, never>;
   Review: ReviewEntity;
   String: Scalars['String']['output'];
+  Subscription: Record<PropertyKey, never>;
 };
 
 export type AccountResolvers<ContextType = Context, ParentType extends ResolversParentTypes['Account'] = ResolversParentTypes['Account']> = {
@@ -374,6 +388,10 @@ export type ReviewResolvers<ContextType = Context, ParentType extends ResolversP
   text?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
 };
 
+export type SubscriptionResolvers<ContextType = Context, ParentType extends ResolversParentTypes['Subscription'] = ResolversParentTypes['Subscription']> = {
+  orderStatus?: SubscriptionResolver<ResolversTypes['Order'], "orderStatus", ParentType, ContextType, RequireFields<SubscriptionOrderStatusArgs, 'id'>>;
+};
+
 export type Resolvers<ContextType = Context> = {
   Account?: AccountResolvers<ContextType>;
   Author?: AuthorResolvers<ContextType>;
@@ -382,5 +400,6 @@ export type Resolvers<ContextType = Context> = {
   Order?: OrderResolvers<ContextType>;
   Query?: QueryResolvers<ContextType>;
   Review?: ReviewResolvers<ContextType>;
+  Subscription?: SubscriptionResolvers<ContextType>;
 };
 
