@@ -1,6 +1,8 @@
 import { cacheApi } from '../cache/api.js';
+import type { Cache } from '../cache/cache.js';
+import type { Database } from '../data/database.js';
 import type { OwnTables } from '../data/own-tables.js';
-import { pubsubOf } from '../data/pubsub.js';
+import { pubsubOf, type Hub } from '../data/pubsub.js';
 import type { Session } from '../data/session.js';
 import { jobService, type JobService } from '../jobs/api.js';
 import type { Loop } from '../jobs/loop.js';
@@ -12,12 +14,17 @@ import type { Clock } from '../platform/clock.js';
 import { parseDuration } from '../platform/duration.js';
 import type { Log } from '../platform/log.js';
 import { StartupError, type Problem } from '../platform/problems.js';
+import type { Redis } from '../platform/redis.js';
 import type { Api } from './definition.js';
 import { envProblem, type Env } from './environment.js';
 import { opening } from './lifecycle.js';
-import type { Stores } from './stores.js';
 
-interface JobParts extends Stores {
+interface JobParts {
+  readonly database: Database | undefined;
+  readonly redis: Redis | undefined;
+  readonly redisUrl: string | undefined;
+  readonly hub: Hub;
+  readonly cache: Cache;
   readonly api: Api;
   readonly clock: Clock;
   readonly log: Log;

@@ -121,6 +121,26 @@ test('a backlog runs in full, within its concurrency', async () => {
   expect(most).toBe(3);
 });
 
+test("row rules neither hinder enqueue nor apply to a job's em", async () => {
+  const config = withJobs({ write });
+  const guarded =
+    'type Note @auth(owner: "text") { text: String } extend type Query { mine: [Note!]! @auth }';
+  const server = await start({
+    ...config,
+    typeDefs: `${config.typeDefs} ${guarded}`,
+    resolvers: {
+      ...config.resolvers,
+      Query: { ...config.resolvers.Query, mine: (_, __, { em }) => em.find('Note', {}) },
+    },
+  });
+  const { data } = await server.execute('mutation { start(name: "write", data: "bob") }', {
+    viewer: { id: 'ann' },
+  });
+  await reaches(server, data.start, 'SUCCEEDED');
+  const mine = async (id) => (await server.execute('{ mine { text } }', { viewer: { id } })).data.mine;
+  expect([await mine('ann'), await mine('bob')]).toEqual([[], [{ text: 'bob' }]]);
+});
+
 test('enqueue names what is wrong', async () => {
   const { jobs } = await start(withJobs({ write }));
   await expect(jobs.enqueue('wrote')).rejects.toThrow('There is no job named "wrote". Did you mean write?');
