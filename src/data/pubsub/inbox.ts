@@ -23,7 +23,7 @@ export class Inbox implements AsyncIterableIterator<unknown> {
 
   put(text: string): void {
     const reader = this.#readers.shift();
-    if (reader) return reader({ done: false, value: JSON.parse(text) });
+    if (reader) return reader({ done: false, value: JSON.parse(text) as unknown });
     if (this.#texts.length < MAX_EVENTS && this.#characters < MAX_CHARACTERS) {
       this.#texts.push(text);
       this.#characters += text.length;
@@ -46,7 +46,7 @@ export class Inbox implements AsyncIterableIterator<unknown> {
     if (text === undefined)
       return this.#onEnd ? new Promise((resolve) => this.#readers.push(resolve)) : Promise.resolve(DONE);
     this.#characters -= text.length;
-    return Promise.resolve({ done: false, value: JSON.parse(text) });
+    return Promise.resolve({ done: false, value: JSON.parse(text) as unknown });
   }
 
   return(): Promise<IteratorResult<unknown>> {

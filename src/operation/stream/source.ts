@@ -48,13 +48,15 @@ export async function openSource(
   const scope = request.context[SCOPE];
   let opening: ReturnType<typeof callSubscribe> | undefined;
   async function close(): Promise<void> {
+    // Before the signal, which would end the leases with nobody waiting for that.
+    const settled = settle();
     scope.watch.dismiss();
     // Even one that comes after the deadline.
     opening?.then(
       (given) => (given instanceof Error ? undefined : dismiss(given, scope)),
       () => {},
     );
-    await settle();
+    await settled;
   }
   try {
     scope.watch.assertRunning();
