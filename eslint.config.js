@@ -13,7 +13,8 @@ const LAYERS = [
   ['operation'],
   ['schema'],
   ['auth', 'limits', 'cache'],
-  ['data', 'jobs'],
+  ['jobs'],
+  ['data'],
   ['platform'],
 ];
 

@@ -44,9 +44,14 @@ function api(extra = {}) {
       app.get('/shared', async (request, reply) =>
         reply.header('cache-control', 'max-age=5').send(await request.execute('{ me }')),
       );
-      app.get('/broken', () => Promise.reject(new Error('A secret.')));
-      app.get('/ticks', async (request) => {
+      app.get('/broken', (_, reply) => {
+        reply.header('content-disposition', 'attachment');
+        throw Object.assign(new Error('A secret.'), { statusCode: 401 });
+      });
+      app.get('/first', async (request) => (await (await request.subscribe(request.query.q)).next()).value);
+      app.get('/ticks', async (request, reply) => {
         const events = await request.subscribe('subscription { ticks }');
+        reply.type('text/event-stream');
         return Readable.from(events).map(({ data }) => `${data.ticks}\n`);
       });
     },
@@ -89,6 +94,7 @@ test.each([
   ['{ fail(code: "OUR_OWN") }', undefined, 400],
   ['{ fail }', undefined, 500],
   ['{ misspelt }', undefined, 500],
+  ['subscription { ticks }', 'ann', 500],
 ])('%s as %s gives the status %i', async (query, id, status) => {
   const response = await (await serve({ http: { refusalStatus: false } })).ask(query, id);
   expect([response.status, response.headers['www-authenticate']]).toEqual([
@@ -100,9 +106,10 @@ test.each([
 
 test("a route's own error is logged and masked", async () => {
   const { get, server } = await serve();
-  const { status, body } = await get('/broken');
+  const { status, body, headers } = await get('/broken');
   expect([status, body.errors[0].message]).toEqual([500, 'Internal server error.']);
-  expect(server.logs.map(({ err }) => err?.message)).toContain('A secret.');
+  expect(headers).not.toHaveProperty('content-disposition');
+  expect(server.logs.map(({ err }) => err?.cause?.message)).toContain('A secret.');
 });
 
 test('limits.default counts a request once, however often it executes', async () => {
@@ -125,6 +132,14 @@ test('a subscription is refused with a status, and ends when its caller leaves',
   expect(state.listening).toBe(1);
   await reader.cancel();
   await eventually(() => state.listening === 0);
+});
+
+test('a subscription ends with its response, and nothing else runs in its place', async () => {
+  const { get, ask, state } = await serve();
+  expect((await get('/first?q=subscription{ticks}', 'ann')).body).toEqual({ data: { ticks: 1 } });
+  await eventually(() => state.listening === 0);
+  expect((await get('/first?q={me}', 'ann')).status).toBe(500);
+  expect((await ask('{ me }', 'ann')).headers.ratelimit).toBe('"Query.me";r=1;t=60');
 });
 
 test("a module's routes may be a list, and are served in a host application", async () => {

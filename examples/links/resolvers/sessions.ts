@@ -46,8 +46,6 @@ export const sessions = {
     ) {
       const passwordHash = await hashPassword(validPassword(password));
       const link = await locked(em, id);
-      // Of two changes at once, the first revokes the second's token, which must not then take the link back.
-      await openSession(tokens, link);
       link.passwordHash = passwordHash;
       await tokens.revoke({ type: 'Link', id });
       return openSession(tokens, link);

@@ -75,21 +75,33 @@ export class ResourceTokens {
   for(scope: AuthScope): Tokens {
     const { grants, clock } = this.parts;
     const revoked = new Set<string>();
+    const { resource: own, claims } = scope.caller.viewer ?? {};
+    const holds = (key: string): boolean =>
+      Boolean(own && claims?.grant && keyOf(own) === key && !revoked.has(key));
+
+    /** A token that was revoked while its request ran must not live on in a successor, nor revoke the rightful one. */
+    async function grantOf(key: string, ttl: number): Promise<string> {
+      const fresh = randomBytes(16).toString('base64url');
+      const grant = await grants
+        .open(key, fresh, clock.now() + ttl + 1000, scope.session)
+        .catch(explainOutage);
+      if (holds(key) && claims?.grant !== grant)
+        throw apiError('UNAUTHENTICATED', 'Your credential is not valid.', { reason: 'INVALID' });
+      return grant;
+    }
+
     return {
       issue: async (token) => {
         const resource = resourceIn(token);
         const { secret, ttl } = this.#vet(resource, token.scopes, token.ttl);
-        const [key, now, fresh] = [keyOf(resource), clock.now(), randomBytes(16).toString('base64url')];
-        const grant = await grants.open(key, fresh, now + ttl + 1000, scope.session).catch(explainOutage);
-        // A token that was revoked while it was being refreshed must not live on in its successor.
-        const { resource: own, claims } = scope.caller.viewer ?? {};
-        if (own && claims?.grant && keyOf(own) === key && claims.grant !== grant && !revoked.has(key))
-          throw apiError('UNAUTHENTICATED', 'Your credential is not valid.', { reason: 'INVALID' });
+        const now = clock.now();
+        const grant = await grantOf(keyOf(resource), ttl);
         const payload: ResourceClaims = { resource, scope: token.scopes.join(' '), grant };
         return signToken(secret, payload, now, ttl, { typ: TYP });
       },
       async revoke(resource) {
         const key = keyOf(resourceIn(resource));
+        if (holds(key)) await grantOf(key, 0);
         revoked.add(key);
         await grants.end(key, scope.session).catch(explainOutage);
       },

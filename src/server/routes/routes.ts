@@ -29,6 +29,12 @@ export type Routes = ((app: FastifyInstance) => unknown) | readonly RouteOptions
 
 export type NamedRoutes = readonly [Routes, PropertyKey[]];
 
+/** Fastify's own errors are about the request, and `expose` is how http-errors marks one as public. */
+function isForCaller(error: unknown): boolean {
+  const { code, expose } = Object(error) as { code?: unknown; expose?: unknown };
+  return expose === true || (typeof code === 'string' && code.startsWith('FST_'));
+}
+
 function prepare(app: FastifyInstance, parts: GraphqlParts): void {
   app.decorateRequest('execute', null as never).decorateRequest('subscribe', null as never);
   app.addHook('onRequest', async (request: FastifyRequest, reply) => {
@@ -45,7 +51,11 @@ function prepare(app: FastifyInstance, parts: GraphqlParts): void {
     done(null, payload);
   });
   app.setErrorHandler((error, request, reply) => {
-    if (!(error instanceof OperationError)) throw error;
+    for (const name of ['content-disposition', 'content-encoding', 'etag', 'last-modified'])
+      reply.removeHeader(name);
+    // An HTTP client's error has a status too, but its message was not written for our caller.
+    if (!(error instanceof OperationError))
+      throw isForCaller(error) ? error : new Error('A route failed.', { cause: error });
     return reply
       .status(error.statusCode)
       .headers({ 'content-type': 'application/json; charset=utf-8', 'cache-control': 'no-store' })

@@ -1,10 +1,14 @@
 import type { FastifyReply } from 'fastify';
 import {
+  getOperationAST,
   GraphQLError,
+  OperationTypeNode,
+  parse,
   type DocumentNode,
   type FormattedExecutionResult,
   type GraphQLFormattedError,
 } from 'graphql';
+import { LRUCache } from 'lru-cache';
 import { limitHeaders } from '../../limits/headers.js';
 import type { Usage } from '../../limits/limiter.js';
 import type { Answer } from '../../operation/engine.js';
@@ -19,6 +23,25 @@ import { OperationError } from './refusal.js';
 
 export interface RouteResult<Data> {
   readonly data: Data;
+}
+
+const KINDS = new LRUCache<string, boolean>({
+  maxSize: 1024 * 1024,
+  sizeCalculation: (_, text) => text.length + 1,
+});
+
+/** Undefined for a document that does not parse or has no single operation, which the engine then explains. */
+function isSubscription(query: string | DocumentNode): boolean | undefined {
+  if (typeof query !== 'string') {
+    const kind = getOperationAST(query)?.operation;
+    return kind && kind === OperationTypeNode.SUBSCRIPTION;
+  }
+  try {
+    if (!KINDS.has(query)) KINDS.set(query, isSubscription(parse(query)));
+    return KINDS.get(query);
+  } catch {
+    return undefined;
+  }
 }
 
 /** One request to a project's route, and the operations that it runs as its caller. */
@@ -50,6 +73,8 @@ export class Visit {
 
   async execute<Data>(query: string | DocumentNode, variables?: Variables): Promise<RouteResult<Data>> {
     const { engine, log } = this.parts;
+    if (isSubscription(query))
+      throw new TypeError('request.execute cannot run a subscription. Use request.subscribe.');
     const exchangeOf = async () => new LazyExchange(await this.#identified(), log, () => this.#leaving());
     return this.#answered(
       await engine.direct({ query, variables: asSent(variables) }, this.#request.id, exchangeOf),
@@ -61,11 +86,13 @@ export class Visit {
     variables?: Variables,
   ): Promise<AsyncIterableIterator<RouteResult<Data>>> {
     const { engine, identify, log } = this.parts;
-    const link = { identify: () => identify(this.#request), signal: this.#leaving(), log };
+    if (isSubscription(query) === false)
+      throw new TypeError('request.subscribe takes a subscription. Use request.execute.');
+    const link = { identify: () => identify(this.#request), signal: this.#ending(), log };
     const opened = await engine.open({ query, variables: asSent(variables) }, this.#request.id, link);
     if (!('events' in opened)) {
-      this.#answered(opened);
-      throw new TypeError('request.subscribe takes a subscription. Use request.execute for this document.');
+      this.#show(opened.usage);
+      this.#fail((JSON.parse(opened.body) as FormattedExecutionResult).errors ?? []);
     }
     this.#show(opened.usage);
     return mapEvents(opened.events, (text) => this.#resultOf<Data>(text));
@@ -77,6 +104,15 @@ export class Visit {
 
   #leaving(): AbortSignal {
     return (this.#signal ??= signalOf(this.reply.raw));
+  }
+
+  /** Unlike the caller's leaving, this includes a response that the route has ended. */
+  #ending(): AbortSignal {
+    const { raw } = this.reply;
+    if (raw.destroyed || raw.writableEnded) return AbortSignal.abort();
+    const controller = new AbortController();
+    raw.once('close', () => controller.abort());
+    return controller.signal;
   }
 
   #answered<Data>({ usage, body }: Answer): RouteResult<Data> {
