@@ -11,6 +11,7 @@ import type { Bounds } from '../input-limits.js';
 import { overLimit, tooComplex } from '../too-complex.js';
 import { withoutLiteral } from './literals.js';
 import { detachLocations, locationsOf } from './locations.js';
+import { rootSwitchRefusal } from './root-switches.js';
 import { MAX_NESTING, measureSelections, measureText } from './shape.js';
 
 /** The standard introspection query has under half as many, with every option. */
@@ -50,7 +51,7 @@ export function parseLimits({ maxTokens }: Bounds): ParseOptions {
 export function gateRule(bounds: Bounds): ValidationRule {
   return (context) => ({
     Document(document) {
-      const refusal = refusalOf(document, bounds);
+      const refusal = refusalOf(document, bounds) ?? rootSwitchRefusal(document, context.getSchema());
       if (!refusal) return detachLocations(document);
       context.reportError(refusal);
       // All rules share one visit, which goes on in what is returned here.
