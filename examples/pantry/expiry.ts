@@ -1,12 +1,10 @@
 import { LockMode } from '@mikro-orm/core';
-import type { Context } from 'gatewright';
+import type { JobContext } from 'gatewright';
 import { Notification, Product } from './entities.js';
 
 const DAY = 86_400_000;
 const WARNING_DAYS = 3;
 const BATCH = 100;
-
-type Job = Pick<Context, 'em' | 'pubsub' | 'jobs'> & { now: Date };
 
 export const topicOf = (accountId: string) => `notifications:${accountId}`;
 
@@ -16,7 +14,7 @@ const dayOf = (time: number) => new Date(time).toISOString().slice(0, 10);
  * A job is one transaction, and its events go out when it commits. `toldAs` moves on in it, under the product's lock,
  * so a run that is repeated, overlaps another or follows a crash raises nothing twice, and misses nothing.
  */
-export async function raiseNotifications(_data: unknown, { em, pubsub, jobs, now }: Job) {
+export async function raiseNotifications(_data: unknown, { em, pubsub, jobs, now }: JobContext) {
   const today = dayOf(now.getTime());
   const soon = dayOf(now.getTime() + WARNING_DAYS * DAY);
   const due = await em.find(
