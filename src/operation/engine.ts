@@ -7,7 +7,7 @@ import type { Database } from '../data/database.js';
 import type { Hub } from '../data/pubsub.js';
 import type { JobService } from '../jobs/api.js';
 import type { Limiter } from '../limits/limiter.js';
-import { systemClock, type Clock } from '../platform/clock.js';
+import type { Clock } from '../platform/clock.js';
 import type { Log } from '../platform/log.js';
 import type { MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
@@ -38,7 +38,7 @@ export interface EngineParts {
   readonly database: Database | undefined;
   readonly hub: Hub;
   readonly jobs: JobService;
-  readonly clock?: Clock;
+  readonly clock: Clock;
   readonly tokens: ResourceTokens;
   readonly context: ContextFunction | undefined;
   readonly apollo: ApolloOptions;
@@ -110,7 +110,7 @@ export class Engine {
       contextOf,
       scopeOf: (exchange) => this.#open(exchange),
       mask: this.#mask,
-      streams: new Streams(parts.clock ?? systemClock),
+      streams: new Streams(parts.clock),
     };
     this.#apollo = createApollo(this.#eventParts, parts.apollo, parts.dev, this.#mask, parts.log);
   }

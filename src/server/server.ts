@@ -150,6 +150,7 @@ async function wire(
       cache,
       database,
       hub,
+      clock,
       jobs: jobs.service,
       tokens,
       inputLimits,

@@ -132,8 +132,7 @@ describe('the credential', () => {
     expiring.clock.advance('2h');
     viewer = null;
     revoking.clock.advance('30s');
-    const later = jest.spyOn(Date, 'now').mockReturnValue(expiring.clock.now());
-    const ends = await Promise.all(streams.map(rest)).finally(() => later.mockRestore());
+    const ends = await Promise.all(streams.map(rest));
     expect(ends.map((results) => results.map(codes))).toEqual([[['UNAUTHENTICATED']], [['UNAUTHENTICATED']]]);
   });
 
