@@ -9,7 +9,7 @@ import { refusal } from './refusal.js';
 
 /** Why the viewer may not call this field with these arguments, or undefined if they may. */
 export function refusalOf(
-  { inputTypes }: Rules,
+  { inputTypes, origins }: Rules,
   guard: FieldGuard,
   node: FieldNode | undefined,
   variables: Readonly<Record<string, unknown>>,
@@ -18,12 +18,23 @@ export function refusalOf(
   const scope = subject.context[SCOPE];
   const supplied =
     node && guard.inputs.length > 0 ? suppliedRules(guard.inputs, inputTypes, node, variables) : [];
-  const allowed =
-    bind(guard.declared, scope) !== false && holds(bind([...guard.rules, ...supplied], scope), subject);
+  const allowed = bind(guard.declared, scope) !== false && holds(bind(guard.rules, scope), subject);
+
+  /** It names the input, since the call may be allowed without it. */
+  function amongSupplied(index: number): MaybePromise<Error | undefined> {
+    const rule = supplied[index];
+    if (!rule) return undefined;
+    return andThen(holds(bind([rule], scope), subject), (held) =>
+      held
+        ? amongSupplied(index + 1)
+        : refusal(scope.caller, origins.get(rule)?.coordinate ?? guard.site.coordinate, [rule]),
+    );
+  }
+
   return andThen(allowed, (held) =>
     held
-      ? undefined
-      : refusal(scope.caller, guard.site.coordinate, [...guard.declared, ...guard.rules, ...supplied]),
+      ? amongSupplied(0)
+      : refusal(scope.caller, guard.site.coordinate, [...guard.declared, ...guard.rules]),
   );
 }
 

@@ -281,6 +281,14 @@ describe('a rule on an input', () => {
     );
     expect(codes(await server.execute(query, { variables, viewer: admin }))).toEqual([]);
   });
+
+  test.each([
+    ['{ save(force: true) }', 'Query.save(force:)'],
+    ['{ save(items: { price: 1 }) }', 'Item.price'],
+  ])('the refusal of %s names %s', async (query, input) => {
+    const { errors } = await (await start(config)).execute(query, { viewer: ann });
+    expect(errors[0].message).toBe(`You are not allowed to access ${input}.`);
+  });
 });
 
 describe('a policy', () => {

@@ -45,7 +45,8 @@ export function example(name) {
 /** Starts the built command. It is killed when the current test ends. */
 export function launch(args, { env, cwd = tempFolder() } = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !SETTINGS.includes(name));
-  const child = spawn(process.execPath, [COMMAND, ...args], {
+  // The optimising compiler takes a fifth of the CPU of so short a run.
+  const child = spawn(process.execPath, ['--no-opt', COMMAND, ...args], {
     cwd,
     env: { ...Object.fromEntries(inherited), ...env },
     stdio: ['ignore', 'pipe', 'pipe'],
