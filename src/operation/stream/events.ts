@@ -89,7 +89,7 @@ export class Events implements AsyncIterableIterator<string> {
   /** With an error, that is the last result. */
   end(error?: Error): Promise<void> {
     if (this.#ended) return this.#ended;
-    if (error) this.#lastWord = this.#serialize({ errors: [locatedError(error, undefined)] });
+    if (error) this.#lastWord = this.#lastWordOf(error);
     this.parts.streams.delete(this);
     this.#unwatch();
     this.#running?.watch.stop(LEFT);
@@ -179,6 +179,17 @@ export class Events implements AsyncIterableIterator<string> {
   #fail(thrown: unknown): void {
     const { node, key } = this.source.call;
     void this.end(locatedError(thrown, node, [key]));
+  }
+
+  /** It never throws, or an error that JSON cannot hold would keep the source and its leases for ever. */
+  #lastWordOf(error: Error): string {
+    try {
+      return this.#serialize({ errors: [locatedError(error, undefined)] });
+    } catch (err) {
+      this.#opener.log.error({ err }, "A subscription's error cannot be sent as JSON.");
+      const extensions = { code: 'INTERNAL_SERVER_ERROR' };
+      return serialize({ errors: [{ message: 'Internal server error.', extensions }] }, this.id);
+    }
   }
 
   #serialize({ errors, data }: Result): string {
