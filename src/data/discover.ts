@@ -27,7 +27,11 @@ export async function discover(pool: Pool, { entities, root, log }: Discovery): 
     ...pool.ormOptions,
     entities: [...new Set(entities)],
     baseDir: root,
-    discovery: { warnWhenNoEntities: false },
+    discovery: {
+      warnWhenNoEntities: false,
+      // A SQLite column may have no type, as in a full-text index, and MikroORM could not read such a table.
+      getMappedType: (type, platform) => (type === '' ? platform.getDefaultMappedType('blob') : undefined),
+    },
     metadataCache: { enabled: false },
     // A result from MikroORM's cache would hide its tables from ours, and outlive a write.
     resultCache: { adapter: NoResultCache },

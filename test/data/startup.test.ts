@@ -39,6 +39,14 @@ async function run(server, text) {
 
 const Line = { note: { kind: 'm:1', entity: 'Note', deleteRule: 'cascade' } };
 
+test('SQLite columns with no type, as a full-text index has, do not stop start-up', async () => {
+  const options = { env: { DATABASE_URL: `sqlite:${join(tempFolder(), 'test.db')}` } };
+  const first = await start(project({ Note: {} }), options);
+  await run(first, 'create virtual table search using fts5(text)');
+  await first.close();
+  expect(await run(await start(project({ Note: {} }), options), 'select * from search')).toEqual([]);
+});
+
 describeOnDatabases('dev', (newDatabase) => {
   async function withOneNote() {
     const options = { env: { DATABASE_URL: await newDatabase() } };
