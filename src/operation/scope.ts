@@ -11,6 +11,7 @@ import type { Database } from '../data/database.js';
 import { pubsubOf, type Hub, type PubSub } from '../data/pubsub.js';
 import type { Session } from '../data/session.js';
 import type { JobsApi, JobService } from '../jobs/api.js';
+import { onAbort } from '../limits/admit/on-abort.js';
 import type { Allowances, Limiter, LimitScope } from '../limits/limiter.js';
 import type { Field } from '../platform/fields.js';
 import type { Log } from '../platform/log.js';
@@ -198,7 +199,14 @@ export class OperationScope implements FullScope {
   }
 
   get signal(): AbortSignal {
-    return (this.#signal ??= AbortSignal.any([this.#exchange.signal, this.watch.signal]));
+    if (this.#signal) return this.#signal;
+    // Not `AbortSignal.any`: Node keeps such a signal for as long as it has a listener, and this operation with it.
+    const controller = new AbortController();
+    for (const source of [this.#exchange.signal, this.watch.signal]) {
+      if (source.aborted) controller.abort(source.reason);
+      else onAbort(source, () => controller.abort(source.reason));
+    }
+    return (this.#signal = controller.signal);
   }
 
   get allowances(): Allowances {

@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { locatedError } from 'graphql';
 import { onAbort } from '../../limits/admit/on-abort.js';
 import { apiError } from '../../platform/errors.js';
@@ -33,8 +32,6 @@ export interface EventParts extends Parts {
 
 /** An idle stream's credential is checked after one to two of these, so that the checks spread out. */
 const RECHECK_MS = 15_000;
-/** A source that never waits must not keep the process from its other work. */
-const EVENTS_IN_A_TURN = 64;
 
 const DONE = { done: true, value: undefined } as const;
 const LEFT = apiError('SERVICE_UNAVAILABLE', 'The subscription is over.');
@@ -50,7 +47,6 @@ export class Events implements AsyncIterableIterator<string> {
   #ended: Promise<void> | undefined;
   #lastWord: string | undefined;
   #checkAt = Infinity;
-  #count = 0;
 
   constructor(
     private readonly parts: EventParts,
@@ -106,7 +102,9 @@ export class Events implements AsyncIterableIterator<string> {
       try {
         const step = await this.#untilEnd(this.#first ?? this.#pull());
         this.#first = undefined;
-        if (!step || step.done || this.#ended) break;
+        if (!step || step.done) break;
+        await this.parts.streams.turns.take();
+        if (this.#ended) break;
         const text = await this.#untilEnd(this.#render(step.value));
         if (text !== undefined && !this.#ended) return { done: false, value: text };
       } catch (error) {
@@ -120,7 +118,6 @@ export class Events implements AsyncIterableIterator<string> {
   }
 
   async #pull(): Promise<IteratorResult<unknown>> {
-    if (++this.#count % EVENTS_IN_A_TURN === 0) await nextTurn();
     return this.#ended ? DONE : this.source.payloads.next();
   }
 

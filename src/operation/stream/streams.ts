@@ -1,5 +1,6 @@
 import type { Clock } from '../../platform/clock.js';
 import { apiError } from '../../platform/errors.js';
+import { Turns } from './turns.js';
 
 const SWEEP_MS = 1000;
 
@@ -11,6 +12,7 @@ interface Member {
 
 /** The open subscriptions. One timer watches the credentials of all. */
 export class Streams {
+  readonly turns = new Turns();
   readonly #open = new Set<Member>();
   #timer: NodeJS.Timeout | undefined;
 
