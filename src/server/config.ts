@@ -19,7 +19,7 @@ import type { SchemaTransform } from '../schema/build.js';
 import type { ResolverMap } from '../schema/resolvers.js';
 import type { TypeDefs } from '../schema/sources.js';
 import type { SubscriptionOptions } from './live/options.js';
-import type { Routes } from './routes/routes.js';
+import type { Routes } from './routes/options.js';
 
 /** Only `true` allows. A policy that throws refuses, and is logged. */
 export type Policy<C = Context> = {

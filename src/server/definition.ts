@@ -9,7 +9,7 @@ import { buildCheckedSchema, type CheckedSchema } from '../schema/build.js';
 import type { NamedResolvers } from '../schema/resolvers.js';
 import { configProblems } from './config-shape.js';
 import type { Config, Module } from './config.js';
-import type { NamedRoutes } from './routes/routes.js';
+import type { NamedRoutes } from './routes/options.js';
 import { warmProblems } from './warm.js';
 
 /** A project that has passed every check that needs no server or database. */

@@ -1,33 +1,11 @@
-import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify';
-import type { DocumentNode } from 'graphql';
+import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { serialize } from '../../operation/result.js';
 import { messageOf } from '../../platform/errors.js';
 import { StartupError } from '../../platform/problems.js';
 import type { GraphqlParts } from '../http/graphql.js';
+import type { NamedRoutes } from './options.js';
 import { OperationError } from './refusal.js';
-import { Visit, type RouteResult } from './visit.js';
-
-type Variables = Readonly<Record<string, unknown>>;
-
-declare module 'fastify' {
-  interface FastifyRequest {
-    /** Runs an operation as this request's caller. On any error it rejects, with the status that fits. */
-    execute<Data = Record<string, unknown>>(
-      document: string | DocumentNode,
-      variables?: Variables,
-    ): Promise<RouteResult<Data>>;
-    /** The same for a subscription. Its events end when the caller leaves. */
-    subscribe<Data = Record<string, unknown>>(
-      document: string | DocumentNode,
-      variables?: Variables,
-    ): Promise<AsyncIterableIterator<RouteResult<Data>>>;
-  }
-}
-
-/** A Fastify plugin, or a list of Fastify's route options. */
-export type Routes = ((app: FastifyInstance) => unknown) | readonly RouteOptions[];
-
-export type NamedRoutes = readonly [Routes, PropertyKey[]];
+import { Visit } from './visit.js';
 
 /** Fastify's own errors are about the request, and `expose` is how http-errors marks one as public. */
 function isForCaller(error: unknown): boolean {

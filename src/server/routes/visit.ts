@@ -19,11 +19,8 @@ import { asSent, mapEvents } from '../direct.js';
 import { LazyExchange, signalOf } from '../exchange.js';
 import type { GraphqlParts } from '../http/graphql.js';
 import { callerAddress } from '../proxies.js';
+import type { RouteResult } from './options.js';
 import { OperationError } from './refusal.js';
-
-export interface RouteResult<Data> {
-  readonly data: Data;
-}
 
 const KINDS = new LRUCache<string, boolean>({
   maxSize: 1024 * 1024,
