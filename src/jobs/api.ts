@@ -52,11 +52,20 @@ type StatusRow = JobStatus & Record<'progress' | 'result' | 'starter', string | 
 
 const ID = /^[\da-f-]{36}$/;
 
-/** A token for one resource is not the account that may share its id. */
+/** A token for one resource is not the account that may share its id. A narrow credential is its key or client. */
 function starterOf(viewer: Viewer | null | undefined): string | null {
   if (!viewer) return null;
-  const { id, resource } = viewer;
-  return JSON.stringify(resource ? [id, resource.type, resource.id] : [id]);
+  const { id, resource, narrow, claims } = viewer;
+  if (resource) return JSON.stringify([id, resource.type, resource.id]);
+  return JSON.stringify(narrow ? [id, claims.key ?? claims.client_id ?? null] : [id]);
+}
+
+/** An account reads what its narrow credentials started, but they do not read its jobs or each other's. */
+function mayRead(viewer: Viewer | null, starter: string | null): boolean {
+  if (!viewer || !starter?.startsWith('[')) return false;
+  if (viewer.narrow) return starter === starterOf(viewer);
+  const parts = JSON.parse(starter) as unknown[];
+  return parts[0] === viewer.id && parts.length <= 2;
 }
 
 function delayOf(options: { readonly delay?: unknown }): number {
@@ -100,7 +109,7 @@ export function jobService({ names, clock, backEnd }: Parts): JobService {
         );
         if (!row) return null;
         const { name, state, progress, result, attempts, starter } = row;
-        if (scope?.caller && (starter === null || starter !== starterOf(scope.caller.viewer))) return null;
+        if (scope?.caller && !mayRead(scope.caller.viewer, starter)) return null;
         return {
           id,
           name,

@@ -63,11 +63,21 @@ export interface Job {
 /** Node's timers cannot wait for 25 days. */
 const LONGEST_TIMEOUT = 24 * 86_400_000;
 
+/** True the second time that the zone's clocks show this time, after they have gone back. */
+function isRepeated(time: number, timeZone: string): boolean {
+  const clock = new Intl.DateTimeFormat('en', { timeZone, timeStyle: 'medium' });
+  return [30, 60, 120].some((minutes) => clock.format(time - minutes * 60_000) === clock.format(time));
+}
+
 function firingAfter(time: number, cron: string, tz = 'UTC'): number {
   // The seed makes every instance read `H` alike.
-  return CronExpressionParser.parse(cron, { currentDate: new Date(time), tz, hashSeed: cron })
-    .next()
-    .getTime();
+  const firings = CronExpressionParser.parse(cron, { currentDate: new Date(time), tz, hashSeed: cron });
+  const namesHours = firings.fields.hour.values.length < 24;
+  for (;;) {
+    const firing = firings.next().getTime();
+    // The parser skips a repeated hour only if it starts before that hour.
+    if (!namesHours || !isRepeated(firing, tz)) return firing;
+  }
 }
 
 function succeeds(attempt: () => unknown): boolean {

@@ -1,6 +1,7 @@
 import type { OwnTables } from '../data/own-tables.js';
 
 // Times are milliseconds since the epoch. `data`, `progress` and `result` are JSON, or null for none.
+// `starter` is 'schedule', or JSON: [viewer], [viewer, narrow credential] or [viewer, resource type, resource id].
 // `claim` names the attempt that holds a running job, until `leased_until` by the database's clock.
 const FIRST = `
   create table gatewright_jobs (

@@ -2,10 +2,13 @@ import type { AttemptParts } from './attempt.js';
 import type { Queues } from './bullmq.js';
 import { loop, type Loop } from './loop.js';
 import type { Job } from './options.js';
+import type { Due } from './rows.js';
 import { Runner } from './runner.js';
 import { Schedules } from './schedules.js';
 
 const POLL_MS = 500;
+/** How long BullMQ has to deliver a job. It ignores the offer of an id that it has half lost, as to eviction. */
+const PATIENCE_MS = 2000;
 const PURGE_EVERY_MS = 60_000;
 /** How many of each name one turn looks at, at least. */
 const BATCH = 100;
@@ -18,7 +21,7 @@ interface WorkerParts extends AttemptParts {
 
 /**
  * Runs jobs in this process. Each turn hands the due rows to BullMQ, which so gets whatever Redis lost or never had.
- * With no Redis, or while it is away, they are run straight from the table.
+ * With no Redis, while it is away, or if it does not deliver, they are run straight from the table.
  */
 export async function startWorking(parts: WorkerParts): Promise<Loop> {
   const { jobs, queues, rows, clock, log } = parts;
@@ -28,11 +31,19 @@ export async function startWorking(parts: WorkerParts): Promise<Loop> {
   const schedules = new Schedules(all, rows.own);
   let purgeAt = 0;
   let isFailing = false;
+  let offeredAt = new Map<string, number>();
+
+  function undelivered(offered: readonly Due[]): Due[] {
+    const now = performance.now();
+    offeredAt = new Map(offered.map(({ id }) => [id, offeredAt.get(id) ?? now]));
+    return offered.filter(({ id }) => now - offeredAt.get(id)! > PATIENCE_MS);
+  }
 
   async function turn(now: number): Promise<void> {
     await schedules.fire(now);
     const due = await rows.due([...jobs.keys()], now, batch);
-    if (!(await queues?.offer(due))) for (const job of due) void runner.start(job)?.then(() => turns.wake());
+    const left = (await queues?.offer(due)) ? undelivered(due) : due;
+    for (const job of left) void runner.start(job)?.then(() => turns.wake());
     if (now >= purgeAt && !(await rows.purge(now - parts.retentionMs))) purgeAt = now + PURGE_EVERY_MS;
   }
 

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { expect, test } from '@jest/globals';
+import { jobOf } from '../../src/jobs/options.js';
 import { problems, start } from '../support/server.js';
 import { eventually } from '../support/services.js';
 import { describeOnBackEnds, notes, reaches, withJobs, write } from './project.js';
@@ -162,4 +163,51 @@ test.each([
   expect(await problems(withJobs({ bad: { run: write, ...options } }))).toEqual([
     expect.stringContaining(message),
   ]);
+});
+
+test('a narrow credential reads only the jobs that it started', async () => {
+  const config = withJobs({ idle() {} });
+  const rule = '@auth(scopes: ["jobs"])';
+  const server = await start({
+    ...config,
+    typeDefs: `type Query { notes: [String!]! @public, state(id: ID!): String ${rule} }
+      type Mutation { start(name: String!): ID ${rule} }`,
+  });
+  const ann = { id: 'ann', scopes: ['jobs'] };
+  const viewers = [
+    ann,
+    { ...ann, narrow: true, claims: { key: 'one' } },
+    { ...ann, narrow: true, claims: { client_id: 'two' } },
+    { ...ann, resource: { type: 'Note', id: '1' } },
+  ];
+  const readers = [];
+  for (const starter of viewers) {
+    const { data } = await server.execute('mutation { start(name: "idle") }', { viewer: starter });
+    const read = (viewer) => server.execute(`{ state(id: "${data.start}") }`, { viewer });
+    const results = await Promise.all(viewers.map(read));
+    readers.push(results.flatMap((result, at) => (result.data.state ? [at] : [])));
+  }
+  expect(readers).toEqual([[0], [0, 1], [0, 2], [3]]);
+});
+
+test.each([
+  ['throws null', () => Promise.reject(null)],
+  ['throws a symbol', () => Promise.reject(Symbol('odd'))],
+  ['throws a bare object', () => Promise.reject(Object.create(null))],
+  ['returns a BigInt', () => 1n],
+  ['returns a function', () => () => {}],
+])('a handler that %s fails, and its writes are undone', async (_, end) => {
+  const run = (_, context) => (write('undone', context), end());
+  const server = await start(withJobs({ odd: { run, retries: 0 } }));
+  await reaches(server, (await server.jobs.enqueue('odd')).id, 'FAILED');
+  expect(await notes(server)).toEqual([]);
+});
+
+test.each([
+  ['30 2 * * *', '2026-10-24T12:00Z', '2026-10-25T00:30Z'],
+  ['30 2 * * *', '2026-10-25T01:10Z', '2026-10-26T01:30Z'],
+  ['30 * * * *', '2026-10-25T01:10Z', '2026-10-25T01:30Z'],
+])('as the clocks of Paris go back, "%s" after %s fires at %s', (cron, after, firing) => {
+  const { firingAfter } = jobOf('nightly', { run() {}, cron, timezone: 'Europe/Paris' });
+  expect(new Date(firingAfter(Date.parse(after)))).toEqual(new Date(firing));
 });

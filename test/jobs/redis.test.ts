@@ -38,6 +38,17 @@ describeWith(['redis-server'], 'jobs on Redis', () => {
     await eventually(() => hasDelivered(redis));
   });
 
+  test('one whose entry outlives its evicted queue still runs', async () => {
+    const redis = await startNode();
+    const env = { REDIS_URL: redis.url, DATABASE_URL: `sqlite:${tempFolder()}/test.db` };
+    const server = await start(withJobs({ write }), { env: { ...env, JOBS_IN_SERVER: 'false' } });
+    const { id } = await server.jobs.enqueue('write', 'evicted');
+    const queue = await eventually(async () => (await redis.send('KEYS', '*:write:wait'))[0]);
+    await redis.send('DEL', queue);
+    await start(withJobs({ write }), { env });
+    await reaches(server, id, 'SUCCEEDED');
+  });
+
   test.each([
     ['Sentinel', startRedisSentinel],
     ['Cluster', startRedisCluster],
