@@ -15,10 +15,10 @@ function hides(error: unknown): boolean {
   return HIDING_CODES.has((error instanceof GraphQLError ? error : dataError(error))?.extensions.code);
 }
 
-/** A row that the filter hides looks like one that is not there: null, an empty list, or "not found". */
+/** A row that the filter hides looks like one that is not there: null, a list with no object, or "not found". */
 function isHidden(value: unknown): boolean {
   if (value instanceof Error) return hides(value);
-  return value === null || value === undefined || (Array.isArray(value) && value.length === 0);
+  return value === null || value === undefined || (Array.isArray(value) && value.every(isHidden));
 }
 
 /** Withholds an event whose type has a rule, unless it gives an object that passed. */

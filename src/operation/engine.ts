@@ -166,6 +166,9 @@ export class Engine {
       const reply = await this.#ask(request, context);
       isAdmitted = !reply.result.errors;
       return reply;
+    }).catch(async (error: unknown) => {
+      await source?.close();
+      throw error;
     });
     if (source && isAdmitted)
       return { usage: answer.usage, events: new Events(this.#eventParts, source, link, id) };

@@ -17,7 +17,7 @@ const config = {
     type Note @auth(owner: "author") { id: ID! author: ID! text: String! }
     type Query { ok: Boolean @public }
     type Mutation { write(id: Int!, text: String!, fail: Boolean): Boolean @auth }
-    type Subscription { loaded: Note! @auth, found: Note @auth, lifted: Note! @auth, plain: Note! @auth, listed: [Note!]! @auth }`,
+    type Subscription { loaded: Note! @auth, found: Note @auth, lifted: Note! @auth, plain: Note! @auth, listed: [Note!]! @auth, listedOrNull: [Note]! @auth }`,
   resolvers: {
     Mutation: {
       async write(_, { id, text, fail }, { em, viewer, pubsub }) {
@@ -35,12 +35,13 @@ const config = {
       found: { subscribe, resolve: ({ id }, _, { em }) => em.findOneOrFail(Note, id) },
       lifted: { subscribe, resolve: ({ id }, _, { em, unguarded }) => unguarded(() => em.findOne(Note, id)) },
       plain: { subscribe, resolve: (note) => note },
+      listedOrNull: { subscribe, resolve: async ({ id }, _, { loaders }) => [await loaders.byKey(Note, id)] },
       listed: { subscribe, resolve: ({ id }, _, { em }) => em.find(Note, { id }) },
     },
   },
 };
 
-test.each(['loaded', 'found', 'lifted', 'plain', 'listed'])(
+test.each(['loaded', 'found', 'lifted', 'plain', 'listed', 'listedOrNull'])(
   "%s: each committed event loads fresh rows, and another's is dropped in silence",
   async (field) => {
     const server = await start(config);
@@ -55,7 +56,9 @@ test.each(['loaded', 'found', 'lifted', 'plain', 'listed'])(
         'INTERNAL_SERVER_ERROR',
       ]);
       await write('ann', `id: 1, text: "${text}"`);
-      expect((await event).value).toEqual({ data: { note: field === 'listed' ? [{ text }] : { text } } });
+      expect((await event).value).toEqual({
+        data: { note: field.startsWith('listed') ? [{ text }] : { text } },
+      });
     }
   },
 );
