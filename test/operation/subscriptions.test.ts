@@ -1,4 +1,3 @@
-import { jest } from '@jest/globals';
 import { GraphQLError } from 'graphql';
 import { codes, listen, problems, start } from '../support/server.js';
 import { eventually } from '../support/services.js';
