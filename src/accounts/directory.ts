@@ -49,21 +49,20 @@ export async function findAccount(
   return data.unguarded(() => data.em.findOne(Account, where, { refresh: true }));
 }
 
+export function defaultRolesOf({ options, roles }: Accounts): readonly string[] {
+  return options.defaultRoles ?? roles.names.filter((role) => role === 'USER');
+}
+
 /** Fails with `CONFLICT` if the address is taken. */
-export function createAccount(
-  { options, roles, clock }: Accounts,
-  { data }: Call,
-  given: NewAccount,
-): Promise<Account> {
-  const { defaultRoles = roles.names.filter((role) => role === 'USER') } = options;
+export function createAccount(accounts: Accounts, { data }: Call, given: NewAccount): Promise<Account> {
   const values = {
     email: checkedEmail(given.email),
     name: checkedName(given.name),
-    roles: [...new Set(given.roles ?? defaultRoles)],
+    roles: [...new Set(given.roles ?? defaultRolesOf(accounts))],
     emailVerified: given.emailVerified ?? false,
     mfaEnabled: false,
     disabled: false,
-    createdAt: new Date(clock.now()),
+    createdAt: new Date(accounts.clock.now()),
   };
   return data.unguarded(async () => {
     const account = data.em.create(Account, values);

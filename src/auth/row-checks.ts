@@ -40,12 +40,18 @@ export function checkRowRules({ rows, origins }: Rules, definitions: readonly En
         `${writes.join(', ')} in @auth on ${coordinate} would do nothing: no entity is named ${coordinate}.${remedy}`,
       );
     }
-    return pathsOf(rule).flatMap(({ steps }) =>
-      guarded
-        .flatMap((name) => pathFault(entities, name, steps) ?? [])
-        .map((fault) =>
-          problemAt(node, `The path "${steps.join('.')}" in @auth on ${coordinate} leads nowhere: ${fault}`),
-        ),
-    );
+    // A path into arguments has no place on a type, which another check says.
+    return pathsOf(rule)
+      .filter(({ from }) => from === 'object')
+      .flatMap(({ steps }) =>
+        guarded
+          .flatMap((name) => pathFault(entities, name, steps) ?? [])
+          .map((fault) =>
+            problemAt(
+              node,
+              `The path "${steps.join('.')}" in @auth on ${coordinate} leads nowhere: ${fault}`,
+            ),
+          ),
+      );
   });
 }

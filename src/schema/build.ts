@@ -2,8 +2,10 @@ import { mapSchema } from '@graphql-tools/utils';
 import { isSchema, Kind, print, validateSchema, type GraphQLSchema } from 'graphql';
 import { checkRules } from '../auth/checks.js';
 import { readRules, type RuleOptions, type Rules } from '../auth/read.js';
+import { checkRowRules } from '../auth/row-checks.js';
 import type { Hints } from '../cache/hints.js';
 import { readHints } from '../cache/read.js';
+import type { EntityDefinition } from '../data/entities.js';
 import type { Prices } from '../limits/cost/price.js';
 import { readPrices } from '../limits/cost/read.js';
 import type { FieldLimits } from '../limits/limit.js';
@@ -27,6 +29,7 @@ export interface SchemaParts {
   readonly root: string;
   readonly typeDefs: readonly NamedTypeDefs[];
   readonly resolvers: readonly NamedResolvers[];
+  readonly entities: readonly EntityDefinition[];
   readonly roles: Readonly<Record<string, RoleDefinition>> | undefined;
   readonly transforms: readonly SchemaTransform[];
   readonly auth: RuleOptions;
@@ -97,6 +100,7 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   const { prices } = noting(readPrices(source));
   const { hints } = noting(readHints(source));
   problems.push(...checkRules({ source, rules, default: parts.auth.default }));
+  problems.push(...checkRowRules(rules, parts.entities));
   if (problems.length > 0) throw new StartupError(problems);
 
   const texts = new Set(

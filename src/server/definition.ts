@@ -1,5 +1,4 @@
 import type { AccountsModule } from '../accounts/module.js';
-import { checkRowRules } from '../auth/row-checks.js';
 import type { PolicyFunction } from '../auth/rule.js';
 import type { EntityDefinition } from '../data/database.js';
 import type { JobDefinition } from '../jobs/options.js';
@@ -77,6 +76,7 @@ export async function defineApi(
   const named = modules.flatMap(([{ typeDefs }, at]) =>
     typeDefs === undefined ? [] : { typeDefs, configPath: [...at, 'typeDefs'] },
   );
+  const entities = modules.flatMap(([module]) => module.entities ?? []);
   try {
     const checked = await buildCheckedSchema({
       root,
@@ -89,6 +89,7 @@ export async function defineApi(
       resolvers: modules.flatMap(([{ resolvers = [] }, at]) =>
         [resolvers].flat().map((map): NamedResolvers => [map, [...at, 'resolvers']]),
       ),
+      entities,
       roles: config.roles,
       // With a fault in them, the schema is checked as if there were none.
       limits: faults.some(({ configPath }) => configPath?.[0] === 'limits') ? undefined : config.limits,
@@ -99,8 +100,6 @@ export async function defineApi(
         default: config.auth?.default ?? 'explicit',
       },
     });
-    const entities = modules.flatMap(([module]) => module.entities ?? []);
-    problems.push(...checkRowRules(checked.rules, entities));
     if (faults.length === 0) {
       problems.push(...(accounts?.problems(checked.roles, config.auth?.issuers ?? []) ?? []));
       problems.push(...warmProblems(checked.schema, config.cache));

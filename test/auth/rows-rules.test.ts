@@ -26,6 +26,13 @@ describe('row rules at start-up', () => {
     ]);
   });
 
+  test("they are listed with the schema's other problems", async () => {
+    expect(await check('type Task @auth(owner: "boss") @auth(requires: ADMN) { id: ID }')).toEqual([
+      expect.stringContaining('the entity Task has no boss'),
+      expect.stringContaining('Unknown role ADMN'),
+    ]);
+  });
+
   test('a rule for writes needs an entity', async () => {
     expect(
       await check('type Tasks @auth(on: [UPDATE]) { id: ID } type Page @auth(on: [READ]) { id: ID }'),

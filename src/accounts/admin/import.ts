@@ -5,7 +5,7 @@ import { apiError } from '../../platform/errors.js';
 import { section } from '../../platform/shape.js';
 import { Account } from '../account.js';
 import { sql, type Call } from '../call.js';
-import { checkedEmail, checkedName } from '../directory.js';
+import { checkedEmail, checkedName, defaultRolesOf } from '../directory.js';
 import type { Accounts } from '../parts.js';
 import { isImportableHash } from '../passwords/hash.js';
 import { storePassword } from '../passwords/store.js';
@@ -53,13 +53,12 @@ function parse(text: string, line: number): Line {
 }
 
 function arrivalOf(accounts: Accounts, given: Line, line: number): Arrival {
-  const { defaultRoles = accounts.roles.names.filter((role) => role === 'USER') } = accounts.options;
   try {
     const account = {
       id: given.id ?? randomUUID(),
       email: checkedEmail(given.email),
       name: checkedName(given.name),
-      roles: checkedRoles(accounts, given.roles ?? defaultRoles),
+      roles: checkedRoles(accounts, given.roles ?? defaultRolesOf(accounts)),
       emailVerified: given.emailVerified ?? false,
       mfaEnabled: false,
       disabled: given.disabled ?? false,
