@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
 import { dev, project, run, serve } from '../support/command.js';
 import { codes } from '../support/server.js';
-import { describeOnDatabases, eventually } from '../support/services.js';
+import { describeOnDatabases, eventually, findProgram } from '../support/services.js';
 
 const read = (folder, name) => readFileSync(join(folder, name), 'utf8');
 
@@ -18,8 +18,11 @@ test('a new project answers the query that dev suggests, and the token that toke
   expect(read(folder, '.gitignore')).toContain('.gatewright/');
 
   const server = await dev(folder);
-  const [curl] = await eventually(() => /curl .*/.exec(server.output.stdout));
-  expect(JSON.parse(execSync(curl, { encoding: 'utf8', stdio: 'pipe' }))).toEqual({
+  const [curl, body] = await eventually(() => /curl .* -d '(.*)'/.exec(server.output.stdout));
+  const answer = findProgram('curl')
+    ? JSON.parse(execSync(curl, { encoding: 'utf8', stdio: 'pipe' }))
+    : (await server.post(JSON.parse(body))).body;
+  expect(answer).toEqual({
     data: { notes: [{ id: 1, text: 'Edit schema/notes.graphql, and the server reloads.' }] },
   });
 
