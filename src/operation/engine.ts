@@ -8,6 +8,7 @@ import type { Hub } from '../data/pubsub.js';
 import type { JobService } from '../jobs/api.js';
 import type { Limiter } from '../limits/limiter.js';
 import type { Clock } from '../platform/clock.js';
+import { REFUSAL_STATUS } from '../platform/errors.js';
 import type { Log } from '../platform/log.js';
 import type { MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
@@ -77,13 +78,6 @@ interface Reply {
   readonly headers: HeaderMap;
   readonly result: FormattedExecutionResult | string;
 }
-
-const REFUSAL_STATUS = new Map<unknown, number>([
-  ['UNAUTHENTICATED', 401],
-  ['FORBIDDEN', 403],
-  ['RATE_LIMITED', 429],
-  ['SERVICE_UNAVAILABLE', 503],
-]);
 
 /** Runs operations for every transport, through Apollo Server. */
 export class Engine {

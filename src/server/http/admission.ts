@@ -4,6 +4,7 @@ import type { Identify } from '../../auth/identify.js';
 import type { Gate } from '../../limits/gate/gate.js';
 import { limitHeaders } from '../../limits/headers.js';
 import type { Usage } from '../../limits/limiter.js';
+import { REFUSAL_STATUS } from '../../platform/errors.js';
 import type { MaybePromise } from '../../platform/maybe-async.js';
 import type { Caller, RequestDetails } from '../../platform/viewer.js';
 import type { Config } from '../config.js';
@@ -16,12 +17,6 @@ export interface AdmissionParts {
   readonly trustProxy: TrustProxy | undefined;
   readonly config: Config;
 }
-
-export const GATE_STATUS: Readonly<Record<string, number>> = {
-  FORBIDDEN: 403,
-  RATE_LIMITED: 429,
-  SERVICE_UNAVAILABLE: 503,
-};
 
 /** One HTTP request's way through the gate, which begins before its body is read. */
 export class Admission {
@@ -59,7 +54,7 @@ export class Admission {
     } catch (error) {
       if (!(error instanceof GraphQLError)) throw error;
       const { code, ...extensions } = error.extensions;
-      const status = config.http?.refusalStatus === false ? 200 : (GATE_STATUS[String(code)] ?? 500);
+      const status = config.http?.refusalStatus === false ? 200 : (REFUSAL_STATUS.get(code) ?? 500);
       this.reply.headers(limitHeaders(this.usage));
       if (typeof extensions.retryAfter === 'number') this.reply.header('retry-after', extensions.retryAfter);
       void sendError(this.reply, status, String(code), error.message, extensions);

@@ -4,9 +4,10 @@ import { limitHeaders } from '../../limits/headers.js';
 import type { Usage } from '../../limits/limiter.js';
 import type { Answer } from '../../operation/engine.js';
 import { digest } from '../../platform/canonical.js';
+import { REFUSAL_STATUS } from '../../platform/errors.js';
 import type { Config } from '../config.js';
 
-const REFUSALS = new Set([401, 403, 429, 503]);
+const REFUSALS = new Set(REFUSAL_STATUS.values());
 
 /** A batch may be reused only as its strictest entry may. */
 function strictest(answers: readonly Answer[]): Freshness | undefined {

@@ -6,8 +6,7 @@ import { WebSocketServer } from 'ws';
 import { limitHeaders } from '../../limits/headers.js';
 import type { Usage } from '../../limits/limiter.js';
 import { serialize } from '../../operation/result.js';
-import { apiError } from '../../platform/errors.js';
-import { GATE_STATUS } from '../http/admission.js';
+import { apiError, REFUSAL_STATUS } from '../../platform/errors.js';
 import type { LiveParts } from './parts.js';
 import { Peer } from './peer.js';
 import { SocketSession } from './socket.js';
@@ -16,7 +15,7 @@ export type Handshake = (request: IncomingMessage, socket: Duplex, head: Buffer)
 
 function refuse(socket: Duplex, error: GraphQLError, id: string, usage: readonly Usage[]): void {
   const { code, retryAfter } = error.extensions;
-  const status = GATE_STATUS[String(code)] ?? 500;
+  const status = REFUSAL_STATUS.get(code) ?? 500;
   const body = serialize({ errors: [error.toJSON()] }, id);
   const headers = Object.entries({
     ...limitHeaders(usage),

@@ -2,6 +2,7 @@ import type { ServerResponse } from 'node:http';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { limitHeaders } from '../../limits/headers.js';
 import type { Usage } from '../../limits/limiter.js';
+import { REFUSAL_STATUS } from '../../platform/errors.js';
 import { signalOf } from '../exchange.js';
 import { admissionOf } from '../http/admission.js';
 import { sendError } from '../http/malformed.js';
@@ -11,7 +12,7 @@ import { Outlet } from './outlet.js';
 import type { LiveParts } from './parts.js';
 import { readOperation } from './sse-request.js';
 
-const REFUSALS = new Set([401, 403, 429, 503]);
+const REFUSALS = new Set(REFUSAL_STATUS.values());
 const COMMENT = ':\n\n';
 const COMPLETE = 'event: complete\ndata:\n\n';
 

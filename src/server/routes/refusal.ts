@@ -1,12 +1,10 @@
 import type { GraphQLFormattedError } from 'graphql';
+import { REFUSAL_STATUS } from '../../platform/errors.js';
 
 const STATUS = new Map<unknown, number>([
-  ['UNAUTHENTICATED', 401],
-  ['FORBIDDEN', 403],
+  ...REFUSAL_STATUS,
   ['NOT_FOUND', 404],
   ['CONFLICT', 409],
-  ['RATE_LIMITED', 429],
-  ['SERVICE_UNAVAILABLE', 503],
   ['INTERNAL_SERVER_ERROR', 500],
   // The route wrote the document, so its caller is not to blame.
   ['GRAPHQL_PARSE_FAILED', 500],
