@@ -1,5 +1,7 @@
 import { createLog } from '../platform/log.js';
+import { reportWarnings } from '../platform/warnings.js';
 import { defineApi } from '../server/definition.js';
+import { entityWarnings } from '../server/entity-warnings.js';
 import { compare } from './check/compare.js';
 import { fails } from './check/finding.js';
 import { asMarkdown, asText } from './check/layout.js';
@@ -19,12 +21,16 @@ export async function check(dir: string, { format, against }: CheckOptions): Pro
 
   divertConsole();
 
-  const report = await withProject(dir, async ({ config, root }) => {
+  const report = await withProject(dir, async ({ config, root, printWarnings }) => {
     const api = await defineApi(config, root);
+    const warnings = [...api.warnings];
     if (api.entities.length > 0) {
       const { offline } = await import('../data/migrate/create.js');
-      await offline('sqlite', { root, entities: api.entities, log: createLog('silent') }, () => {});
+      await offline('sqlite', { root, entities: api.entities, log: createLog('silent') }, ({ orm }) => {
+        warnings.push(...entityWarnings(api, orm.getMetadata()));
+      });
     }
+    await reportWarnings(warnings, config.strict, printWarnings);
     return survey(api);
   });
 

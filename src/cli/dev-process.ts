@@ -1,9 +1,10 @@
 // The process that `dev` supervises. Its arguments are the project's folder, and `first` or `again`.
 import { PinoPretty } from 'pino-pretty';
+import { systemClock } from '../platform/clock.js';
 import { GRAPHIQL_KEY } from '../server/explorer/explorer.js';
 import { sampleQuery } from '../server/explorer/sample-query.js';
 import { withReadableOperations } from '../server/monitor/lines.js';
-import { createServer } from '../server/server.js';
+import { startServer } from '../server/server.js';
 import { exit, exitWith, say, shellWord } from './output.js';
 import { withProject, type Project } from './project/load.js';
 import { stopRequested } from './signals.js';
@@ -16,11 +17,15 @@ function tell(message: DevMessage): void {
   if (process.connected) process.send?.(message);
 }
 
-async function run({ config, root, env }: Project): Promise<void> {
+async function run({ config, root, env, printWarnings }: Project): Promise<void> {
   const logStream = withReadableOperations(
     PinoPretty({ sync: true, ignore: 'pid,hostname', translateTime: 'SYS:HH:MM:ss' }),
   );
-  const server = await createServer(config, { root, env, mode: 'dev', logStream });
+  const server = await startServer(
+    config,
+    { root, env, mode: 'dev', logStream },
+    { clock: systemClock, printWarnings },
+  );
   try {
     const stopped = stopRequested();
     const { url } = await server.listen();

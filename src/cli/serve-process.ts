@@ -12,6 +12,8 @@ import { exitByDeadline } from './watchdog.js';
 interface AsWorker {
   readonly check: (project: Project) => Promise<void>;
   readonly siblings: Siblings;
+  /** Only the first prints the project's warnings. */
+  readonly isFirst: boolean;
   readonly onReady: (url: string) => void;
 }
 
@@ -26,7 +28,8 @@ export async function serveUntil(stop: AbortSignal, dir: string, worker?: AsWork
   await withProject(dir, async (project) => {
     const { config, root, env } = project;
     await worker?.check(project);
-    const surroundings = { clock: systemClock, ...(worker && { siblings: worker.siblings }) };
+    const printWarnings = worker?.isFirst === false ? () => {} : project.printWarnings;
+    const surroundings = { clock: systemClock, siblings: worker?.siblings, printWarnings };
     const server = await startServer(config, { root, env, mode: 'serve' }, surroundings);
     isStarting = false;
     const { environment } = readEnvironment(env, 'serve');

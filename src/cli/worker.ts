@@ -7,8 +7,8 @@ import { stopRequested } from './signals.js';
 import { exitByDeadline } from './watchdog.js';
 
 export async function worker(dir: string): Promise<void> {
-  await withProject(dir, async ({ config, root, env }) => {
-    const running = await startWorker(config, { root, env, mode: 'serve' });
+  await withProject(dir, async ({ config, root, env, printWarnings }) => {
+    const running = await startWorker(config, { root, env, mode: 'serve' }, printWarnings);
     const stopped = stopRequested();
     const { environment } = readEnvironment(env, 'serve');
     const log = createLog(environment.logLevel);

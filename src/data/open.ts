@@ -1,3 +1,4 @@
+import type { MetadataStorage } from '@mikro-orm/core';
 import { Catalog, type CatalogRow } from './catalog.js';
 import { connect, underSchemaLock, type Connection, type DataModel } from './connect.js';
 import { Database } from './database.js';
@@ -15,6 +16,8 @@ export interface DatabaseOptions extends DataModel {
   readonly mode: 'dev' | 'serve' | 'own-tables';
   /** Told what a commit may have changed. The writer waits for it. */
   readonly onCommit: (tables: readonly string[]) => Promise<void>;
+  /** Sees the mapped entities before any table is changed, and may stop start-up. */
+  readonly onMapped?: (metadata: MetadataStorage) => Promise<void>;
 }
 
 export async function openDatabase(options: DatabaseOptions): Promise<Database> {
@@ -22,6 +25,7 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
   const connection = await connect(await dialectFor(options.url, options.root, options.settings), options);
   const { orm, pool } = connection;
   try {
+    await options.onMapped?.(orm.getMetadata());
     const catalog = await underSchemaLock(connection, () => prepare(connection, options));
     pool.phase = 'serving';
     return new Database(orm, { pool, catalog, log, onCommit });

@@ -12,6 +12,7 @@ import type { Log } from '../platform/log.js';
 import { andThen, type MaybePromise } from '../platform/maybe-async.js';
 import type { Monitor } from '../platform/monitor.js';
 import { SCOPE } from '../platform/scope.js';
+import type { RuntimeWarnings } from '../platform/warnings.js';
 import type { CheckedSchema } from '../schema/build.js';
 import { statusOf, textsOf, type Answer, type Texts } from './answer.js';
 import { Apollo, type ApolloOptions, type DirectRequest, type HttpRequest, type Reply } from './apollo.js';
@@ -46,6 +47,7 @@ export interface EngineParts {
   readonly dev: boolean;
   readonly log: Log;
   readonly monitor: Monitor;
+  readonly warnings: RuntimeWarnings;
 }
 
 /** A subscription that was admitted. */
@@ -71,7 +73,7 @@ export class Engine {
   constructor(parts: EngineParts) {
     this.#parts = parts;
     this.#mask = new ErrorMask(parts.log, parts.inputLimits, parts.apollo.formatError);
-    const { checked, database, tokens, limiter, inputLimits, cache, hub, jobs, monitor } = parts;
+    const { checked, database, tokens, limiter, inputLimits, cache, hub, jobs, monitor, warnings } = parts;
     this.#scopeParts = {
       database,
       rules: checked.rules,
@@ -82,6 +84,7 @@ export class Engine {
       hub,
       jobs,
       monitor,
+      warnings,
     };
     superviseFields(checked, Math.max(inputLimits.maxObjects, inputLimits.maxResponseBytes / 2));
     const scopes = rootScopes(checked.rules);

@@ -20,6 +20,7 @@ import type { Monitor } from '../platform/monitor.js';
 import { onAbort } from '../platform/on-abort.js';
 import type { SCOPE } from '../platform/scope.js';
 import type { Caller } from '../platform/viewer.js';
+import type { RuntimeWarnings } from '../platform/warnings.js';
 import type { FullScope } from '../schema/enforce.js';
 import { contextApart } from './context-apart.js';
 import type { Bounds } from './input-limits.js';
@@ -52,6 +53,7 @@ export interface ScopeParts {
   readonly hub: Hub;
   readonly jobs: JobService;
   readonly monitor: Monitor;
+  readonly warnings: RuntimeWarnings;
 }
 
 /** The state of one operation. What a request does not use is never made. */
@@ -182,6 +184,10 @@ export class OperationScope implements FullScope {
 
   get monitor(): Monitor {
     return this.#parts.monitor;
+  }
+
+  get warnings(): RuntimeWarnings {
+    return this.#parts.warnings;
   }
 
   get tokens(): Tokens {

@@ -35,11 +35,16 @@ function byPlace(a: Problem, b: Problem): number {
   );
 }
 
-/** Lists every problem, one a line, as a compiler would. The command prints it with no stack trace. */
+/** One a line, as a compiler would. */
+export function describeProblems(problems: readonly Problem[]): string {
+  return [...new Set(problems.toSorted(byPlace).map(describe))].join('\n');
+}
+
+/** Lists every problem. The command prints it with no stack trace. */
 export class StartupError extends Error {
   override readonly name = 'StartupError';
 
   constructor(readonly problems: readonly Problem[]) {
-    super([...new Set(problems.toSorted(byPlace).map(describe))].join('\n'));
+    super(describeProblems(problems));
   }
 }

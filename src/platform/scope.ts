@@ -2,6 +2,7 @@ import type { GraphQLResolveInfo } from 'graphql';
 import type { Log } from './log.js';
 import type { MaybePromise } from './maybe-async.js';
 import type { Caller } from './viewer.js';
+import type { RuntimeWarnings } from './warnings.js';
 
 /** The key under which a resolver's context holds its scope. */
 export const SCOPE = Symbol('gatewright.scope');
@@ -21,6 +22,7 @@ export interface Scope {
   readonly caller: Caller;
   readonly reads: Reads;
   readonly log: Log;
+  readonly warnings: RuntimeWarnings;
   /** Aborts when the caller leaves or the operation's deadline passes. */
   readonly signal: AbortSignal;
   /** The project's code holds this beside the context, so what it caches or leaves there may depend on it. */

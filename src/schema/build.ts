@@ -16,6 +16,7 @@ import type { AnnotatedSchema } from '../platform/directives.js';
 import { messageOf } from '../platform/errors.js';
 import { StartupError, type Problem } from '../platform/problems.js';
 import type { RoleDefinition } from '../platform/roles.js';
+import type { Warning } from '../platform/warnings.js';
 import { annotate, lostDirectives } from './annotations.js';
 import { assemble } from './assemble.js';
 import { addResolvers, resolverProblems, type NamedResolvers } from './resolvers.js';
@@ -45,6 +46,7 @@ export interface CheckedSchema extends AnnotatedSchema {
   readonly prices: Prices;
   readonly hints: Hints;
   readonly fingerprint: string;
+  readonly warnings: readonly Warning[];
 }
 
 function applyTransforms(
@@ -76,8 +78,10 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   if (unread.length > 0) throw new StartupError(unread);
 
   const problems: Problem[] = [];
-  const noting = <T extends { problems: readonly Problem[] }>(step: T): T => {
+  const warnings: Warning[] = [];
+  const noting = <T extends { problems: readonly Problem[]; warnings?: readonly Warning[] }>(step: T): T => {
     problems.push(...step.problems);
+    warnings.push(...(step.warnings ?? []));
     return step;
   };
 
@@ -107,5 +111,5 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
     definitions.map((node) => node.loc?.source.body ?? print({ kind: Kind.DOCUMENT, definitions: [node] })),
   );
   const fingerprint = digest(canonical([[...texts], parts.roles, parts.auth.default]));
-  return { ...source, rules, limits, prices, hints, fingerprint };
+  return { ...source, rules, limits, prices, hints, fingerprint, warnings };
 }

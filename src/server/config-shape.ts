@@ -53,6 +53,7 @@ const apolloShapes: Partial<Record<(typeof APOLLO_OPTIONS)[number], z.ZodType>> 
 
 const configShape = section({
   ...modulePieces,
+  strict: z.boolean(),
   modules: z.array(section(modulePieces)),
   roles: z.record(
     roleName,

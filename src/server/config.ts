@@ -62,6 +62,8 @@ export interface AuthOptions {
 }
 
 export interface Config<Added extends object = object> extends Module<Context & Added> {
+  /** Makes each warning a refusal, at start-up or when it shows. Default false: it is printed or logged. */
+  readonly strict?: boolean;
   readonly modules?: readonly Module<Context & Added>[];
   /** Default: ADMIN includes MODERATOR, which includes USER. */
   readonly roles?: Readonly<Record<string, RoleDefinition>>;

@@ -7,6 +7,7 @@ import { inputLimitsOf } from '../operation/input-limits.js';
 import { systemClock, type Clock } from '../platform/clock.js';
 import { createLog } from '../platform/log.js';
 import { StartupError } from '../platform/problems.js';
+import { reportWarnings, RuntimeWarnings, type WarningPrinter } from '../platform/warnings.js';
 import { enforce } from '../schema/enforce.js';
 import type { Config } from './config.js';
 import { defineApi } from './definition.js';
@@ -31,19 +32,21 @@ import { openStores } from './stores.js';
 import type { Server, ServerOptions } from './types.js';
 import { warm } from './warm.js';
 
-/** What a test server, or one of several worker processes, replaces. */
+/** What a test server or the command replaces. */
 interface Surroundings {
   readonly clock: Clock;
   /** Stands in for a `JWT_SECRET` that is not set. */
   readonly testSecret?: string;
   readonly siblings?: Siblings;
+  /** The command's own finds each warning's line first. */
+  readonly printWarnings?: WarningPrinter;
 }
 
 /** The one place where the parts are wired together. Each part that opens something adds its closer. */
 async function wire(
   given: unknown,
   options: ServerOptions,
-  { clock, testSecret, siblings }: Surroundings,
+  { clock, testSecret, siblings, printWarnings }: Surroundings,
   closers: Closer[],
 ): Promise<Omit<Server, 'close'>> {
   const { env = process.env, mode = 'serve' } = options;
@@ -55,9 +58,11 @@ async function wire(
   const secrets = projectSecrets({ root, env, mode }, testSecret);
   const faults = identityProblems(api, secrets);
   if (faults.length > 0) throw new StartupError(faults);
+  await reportWarnings(api.warnings, config.strict, printWarnings);
   const log = createLog(environment.logLevel, options.logStream);
+  const warnings = new RuntimeWarnings(config.strict === true, log);
 
-  const basics = { api, root, mode, env, environment, clock, log };
+  const basics = { api, root, mode, env, environment, clock, log, warnings, printWarnings };
   const project = { ...basics, monitor: await openMonitor({ ...basics, siblings }, closers) };
   const stores = await openStores(project, closers);
   const { redis, cache, database, hub } = stores;
@@ -178,14 +183,16 @@ export function startServer(
 export function startWorker(
   config: unknown,
   options: ServerOptions,
+  printWarnings: WarningPrinter,
 ): Promise<{ close: () => Promise<void> }> {
   return opening(async (closers) => {
     const { env = process.env, mode = 'serve' } = options;
     const root = resolve(options.root ?? '.');
     const { environment, problems } = readEnvironment(env, mode);
     const api = await defineApi(config, root, problems);
+    await reportWarnings(api.warnings, api.config.strict, printWarnings);
     const log = createLog(environment.logLevel, options.logStream);
-    const basics = { api, root, mode, env, environment, clock: systemClock, log };
+    const basics = { api, root, mode, env, environment, clock: systemClock, log, printWarnings };
     const project = { ...basics, monitor: await openMonitor(basics, closers) };
     const stores = await openStores(project, closers);
     const jobs = await startJobs({ ...stores, ...project, isWorker: true });

@@ -5,7 +5,9 @@ import type { Clock } from '../platform/clock.js';
 import type { Log } from '../platform/log.js';
 import type { Monitor } from '../platform/monitor.js';
 import { connectRedis, type Redis } from '../platform/redis.js';
+import { reportWarnings, type WarningPrinter } from '../platform/warnings.js';
 import type { Api } from './definition.js';
+import { entityWarnings } from './entity-warnings.js';
 import type { Environment, Mode } from './environment.js';
 import type { Closer } from './lifecycle.js';
 import { needsDatabase, ownTablesOf } from './own-tables.js';
@@ -18,6 +20,7 @@ interface Project {
   readonly clock: Clock;
   readonly log: Log;
   readonly monitor: Monitor;
+  readonly printWarnings?: WarningPrinter;
 }
 
 /** Where a project's data is, for a server and a worker alike. */
@@ -65,6 +68,8 @@ export async function openStores(project: Project, closers: Closer[]): Promise<S
     log,
     monitor,
     onCommit,
+    onMapped: (metadata) =>
+      reportWarnings(entityWarnings(api, metadata), config.strict, project.printWarnings),
   });
   closers.push(() => database.close());
   return { redis, redisUrl, cache, hub, database };

@@ -5,6 +5,7 @@ import * as graphql from 'graphql';
 import { createJiti } from 'jiti';
 import * as gatewright from '../../index.js';
 import { StartupError, type Problem } from '../../platform/problems.js';
+import { printWarnings, type WarningPrinter } from '../../platform/warnings.js';
 import { applyEnvFile, ENV_FILE } from './env-file.js';
 import { fieldDecorators } from './field-decorators.js';
 import { findProject } from './folder.js';
@@ -20,6 +21,8 @@ export interface Project {
   readonly env: Readonly<Record<string, string | undefined>>;
   /** What each of its compiled source files exports, by path. */
   readonly modules: ReadonlyMap<string, object>;
+  /** Prints each with its file and line. */
+  readonly printWarnings: WarningPrinter;
 }
 
 /**
@@ -84,7 +87,13 @@ export async function withProject<T>(
   }
 
   try {
-    return await use({ root, config: exported.default, env: { ...process.env }, modules });
+    return await use({
+      root,
+      config: exported.default,
+      env: { ...process.env },
+      modules,
+      printWarnings: async (warnings) => printWarnings(await Promise.all(warnings.map(place))),
+    });
   } catch (error) {
     throw error instanceof StartupError
       ? new StartupError(await Promise.all(error.problems.map(place)))

@@ -1,4 +1,5 @@
 // One of the processes of `serve --workers`. Its argument is the project's folder.
+import cluster from 'node:cluster';
 import { exit, exitWith, failureText } from '../output.js';
 import { serveUntil } from '../serve-process.js';
 import { stopSignal } from '../signals.js';
@@ -23,5 +24,6 @@ async function fail(error: unknown): Promise<never> {
 }
 
 dieWithParent();
-await serveUntil(stopSignal(), dir, { check: checkShared, siblings, onReady }).catch(fail);
+const isFirst = cluster.worker?.id === 1;
+await serveUntil(stopSignal(), dir, { check: checkShared, siblings, isFirst, onReady }).catch(fail);
 await exit(0);
