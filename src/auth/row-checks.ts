@@ -1,5 +1,5 @@
 import type { EntityDefinition } from '../data/entities.js';
-import { outlineEntities, type Outline } from '../data/outline.js';
+import { outlineEntities, type Outline } from '../data/orm/outline.js';
 import { problemAt, suggest, type Problem } from '../platform/problems.js';
 import type { Rules } from './read.js';
 import { pathsOf, type Rule } from './rule.js';

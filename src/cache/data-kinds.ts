@@ -1,5 +1,5 @@
 import { Collection, Reference, Utils } from '@mikro-orm/core';
-import { addressOf, contentsOf, plant, referenceTo, type Address, type Contents } from '../data/copies.js';
+import { addressOf, contentsOf, plant, referenceTo, type Address, type Contents } from '../data/orm/copies.js';
 import { isLoaded, type Entity } from '../data/entities.js';
 import { counter, isCounter } from '../data/pages/counter.js';
 import type { Session } from '../data/session.js';

@@ -3,7 +3,7 @@ import type { Log } from '../platform/log.js';
 import type { Monitor } from '../platform/monitor.js';
 import { StartupError } from '../platform/problems.js';
 import { DEADLINES, type Dialect } from './dialect.js';
-import { discover } from './discover.js';
+import { discover } from './orm/discover.js';
 import type { EntityDefinition } from './entities.js';
 import { Pool, within } from './pool.js';
 import type { Orm } from './tables.js';

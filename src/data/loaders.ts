@@ -2,7 +2,7 @@ import { Utils, type EntityMetadata, type EntityName, type Primary } from '@mikr
 import type { MaybePromise } from '../platform/maybe-async.js';
 import { groupBy, inBatch, isQuery, type BatchScope } from './batches.js';
 import { columnValue, hasColumn, keyValue, valueText } from './column-values.js';
-import { currentRows } from './current-rows.js';
+import { currentRows } from './orm/current-rows.js';
 import { propertyOf } from './entities.js';
 
 type Key<T> = Primary<T> | string | number | bigint;

@@ -7,7 +7,7 @@ import { messageOf } from '../platform/errors.js';
 import { StartupError } from '../platform/problems.js';
 import type { Connection } from './connect.js';
 import type { Dialect } from './dialect.js';
-import { migrationLibrary } from './migration-library.js';
+import { migrationLibrary } from './orm/migration-library.js';
 import { requireTables } from './tables.js';
 
 type MigrationClass = new (driver: AbstractSqlDriver, config: Configuration) => Migration;

@@ -5,7 +5,7 @@ import { entityOf, type Em, type Entity } from './entities.js';
 import { Relations } from './relations.js';
 import { RowAccess } from './rows/access.js';
 import type { RowGuard } from './rows/guard.js';
-import { sessionDriver } from './session-driver.js';
+import { sessionDriver } from './orm/session-driver.js';
 import { Statements, type SessionReads } from './statements.js';
 import type { Store } from './transaction.js';
 

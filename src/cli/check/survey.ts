@@ -1,6 +1,6 @@
 import { isInputObjectType } from 'graphql';
 import { rootScopes } from '../../auth/narrow.js';
-import { outlineEntities } from '../../data/outline.js';
+import { outlineEntities } from '../../data/orm/outline.js';
 import { configuredLimits } from '../../limits/declare/configured.js';
 import { typesWithFields } from '../../platform/fields.js';
 import type { Api } from '../../server/definition.js';

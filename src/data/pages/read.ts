@@ -1,7 +1,7 @@
 import { Utils, type EntityMetadata } from '@mikro-orm/core';
 import { groupBy, type BatchScope } from '../batches.js';
 import { keyValue, valueText } from '../column-values.js';
-import { currentRows } from '../current-rows.js';
+import { currentRows } from '../orm/current-rows.js';
 import type { Em, Entity } from '../entities.js';
 import { codeOf } from '../errors.js';
 import { badCursor, type Cursors, type Position } from './cursor.js';

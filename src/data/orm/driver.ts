@@ -10,13 +10,13 @@ import {
 } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import { keyOf, propertyOf, type Em, type Entity } from '../entities.js';
-import { viewOfView } from '../view.js';
+import { viewOfView } from './view.js';
 import { GATE, type Gate } from './gate.js';
 import { guardBuilder, type Hint } from './builder.js';
-import type { Row } from './keys.js';
+import type { Row } from '../rows/keys.js';
 import { withoutHidingJoins } from './populate.js';
-import { checkedUpsert } from './upsert.js';
-import { checkedBatch, checkedChange, checkedInsert, type Write } from './writes.js';
+import { checkedUpsert } from '../rows/upsert.js';
+import { checkedBatch, checkedChange, checkedInsert, type Write } from '../rows/writes.js';
 
 type Options = NativeInsertUpdateManyOptions<Entity> & UpsertOptions<Entity>;
 type Result = Promise<QueryResult>;

@@ -8,7 +8,7 @@ import {
   propertyOf,
   type Em,
   type Entity,
-} from './entities.js';
+} from '../entities.js';
 
 export type Address = [className: string, key: unknown, schema: string | null];
 

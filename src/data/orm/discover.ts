@@ -1,10 +1,10 @@
 import { MikroORM, NotFoundError, NullCacheAdapter, type Options } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
-import type { Log } from '../platform/log.js';
-import type { EntityDefinition } from './entities.js';
+import type { Log } from '../../platform/log.js';
+import type { EntityDefinition } from '../entities.js';
 import { Hydrator } from './hydrator.js';
-import type { Pool } from './pool.js';
-import type { Orm } from './tables.js';
+import type { Pool } from '../pool.js';
+import type { Orm } from '../tables.js';
 
 /** NullCacheAdapter misses with null, which `findOne`, `count` and query builders take for the cached answer. */
 class NoResultCache extends NullCacheAdapter {

@@ -1,6 +1,6 @@
 import { LoadStrategy, ReferenceKind, wrap, type EntityMetadata, type EntityProperty } from '@mikro-orm/core';
 import { propertyOf, type Em, type Entity } from '../entities.js';
-import { replace, view } from '../view.js';
+import { replace, view } from './view.js';
 import type { Hint } from './builder.js';
 
 type IsFiltered = (meta: EntityMetadata) => boolean;

@@ -1,9 +1,9 @@
 import { LockMode } from '@mikro-orm/core';
 import type { AbstractSqlDriver, Knex } from '@mikro-orm/knex';
-import { isPromise } from '../platform/maybe-async.js';
-import type { Query, TransactionOptions } from './dialect.js';
-import type { Statements } from './statements.js';
-import type { Transaction } from './transaction.js';
+import { isPromise } from '../../platform/maybe-async.js';
+import type { Query, TransactionOptions } from '../dialect.js';
+import type { Statements } from '../statements.js';
+import type { Transaction } from '../transaction.js';
 import { view } from './view.js';
 
 /**

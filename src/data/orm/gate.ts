@@ -2,7 +2,7 @@ import type { EntityMetadata } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import type { Em } from '../entities.js';
 import type { Authorship, Change } from './authorship.js';
-import type { WriteCheck } from './write-check.js';
+import type { WriteCheck } from '../rows/write-check.js';
 
 /** What a guarded session's driver, ems and builders ask. Each answer is the one for the code that is running. */
 export interface Gate {

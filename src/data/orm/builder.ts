@@ -1,8 +1,8 @@
 import { ReferenceKind, Utils, type EntityMetadata, type LoadStrategy } from '@mikro-orm/core';
 import { JoinType, QueryBuilder, QueryType, type JoinOptions, type Knex } from '@mikro-orm/knex';
 import { apiError } from '../../platform/errors.js';
-import { replace } from '../view.js';
-import { narrow } from './filter-sql.js';
+import { replace } from './view.js';
+import { narrow } from '../rows/filter-sql.js';
 import { GATE, gateOf, type Gate } from './gate.js';
 
 /** One relation to populate, as MikroORM's driver has it. */

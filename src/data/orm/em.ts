@@ -2,12 +2,12 @@ import { ChangeSetType, Utils, wrap, type ChangeSet, type Collection } from '@mi
 import { SqlEntityManager } from '@mikro-orm/knex';
 import DataLoader from 'dataloader';
 import { entityOf, keyOf, metadataOf, type Entity } from '../entities.js';
-import { replace, viewOfView } from '../view.js';
+import { replace, viewOfView } from './view.js';
 import { gateOf, type Gate } from './gate.js';
 import type { Change } from './authorship.js';
-import { storedKeyOf, type Key } from './keys.js';
+import { storedKeyOf, type Key } from '../rows/keys.js';
 import { keepHiddenReferences } from './populate.js';
-import type { Table, WriteCheck } from './write-check.js';
+import type { Table, WriteCheck } from '../rows/write-check.js';
 
 type Changes = ChangeSet<Entity>[];
 type Execute = (changes: Changes, ...rest: unknown[]) => Promise<void>;

@@ -5,7 +5,7 @@ import {
   type EntityMetadata,
   type EntityProperty,
 } from '@mikro-orm/core';
-import type { EntityDefinition } from './entities.js';
+import type { EntityDefinition } from '../entities.js';
 
 /** The names on an entity or embeddable, its bases and its subclasses. Each gives the entity it leads to, if known. */
 export type Outline = ReadonlyMap<string, string | undefined>;

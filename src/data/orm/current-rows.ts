@@ -1,7 +1,7 @@
 import { ScalarReference, wrap, type EntityMetadata, type FindOptions } from '@mikro-orm/core';
-import { isQuery, type BatchScope } from './batches.js';
-import { hasColumn, keyValue, valueText } from './column-values.js';
-import { isLoaded, type Em, type Entity } from './entities.js';
+import { isQuery, type BatchScope } from '../batches.js';
+import { hasColumn, keyValue, valueText } from '../column-values.js';
+import { isLoaded, type Em, type Entity } from '../entities.js';
 
 /**
  * `em.find` by stored values, with each row as it is stored now. MikroORM updates an entity that it already holds,
