@@ -77,7 +77,9 @@ export function holderOf(
 }
 
 /** Why a token is not in force, if it is not. */
-export function lapseOf({ exp, nbf = 0 }: Claims, now: number): Rejection | undefined {
+export function lapseOf({ exp, nbf = 0, cnf = null }: Claims, now: number): Rejection | undefined {
+  // `cnf` binds a token to a key (RFC 7800), as DPoP and mutual TLS do. We check no proof of that key.
+  if (cnf !== null) return 'invalid';
   if (typeof exp !== 'number' || typeof nbf !== 'number' || nbf > now / 1000 + CLOCK_SKEW) return 'invalid';
   return exp > now / 1000 ? undefined : 'expired';
 }
