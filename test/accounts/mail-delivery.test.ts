@@ -4,22 +4,30 @@ import { SMTPServer } from 'smtp-server';
 import { afterTest, eventually } from '../support/services.js';
 import { ANN, NEXT, outcome, PASSWORD, startSite } from './passwords-support.js';
 
-async function startSmtp() {
+/** With `disabledCommands: []` it offers STARTTLS, under the library's own certificate, which does not verify. */
+async function startSmtp(options = {}) {
   const received = [];
+  const logins = [];
   const smtp = new SMTPServer({
     allowInsecureAuth: true,
     disabledCommands: ['STARTTLS'],
-    onAuth: ({ username, password }, _, done) =>
-      password === 'p@ss/word' ? done(null, { user: username }) : done(new Error('No.')),
+    logger: false,
+    onAuth({ username, password }, { secure }, done) {
+      logins.push(secure ? 'encrypted' : 'in the clear');
+      return password === 'p@ss/word' ? done(null, { user: username }) : done(new Error('No.'));
+    },
     async onData(stream, { envelope }, done) {
       const body = (await text(stream)).replaceAll('=\r\n', '');
       received.push({ to: envelope.rcptTo.map(({ address }) => address), body });
       done();
     },
+    ...options,
   });
+  // A client that turns the certificate down drops the connection.
+  smtp.on('error', () => {});
   await new Promise((resolve) => smtp.listen(0, '127.0.0.1', resolve));
   afterTest(() => new Promise((resolve) => smtp.close(resolve)));
-  return { received, url: `smtp://shop:p%40ss%2Fword@127.0.0.1:${smtp.server.address().port}` };
+  return { received, logins, url: `smtp://shop:p%40ss%2Fword@127.0.0.1:${smtp.server.address().port}` };
 }
 
 const failure = (site) => eventually(() => site.logs.find(({ msg }) => msg === 'A mail was not sent.'));
@@ -47,6 +55,28 @@ test('where TLS is required, nothing goes to a server without it', async () => {
   await site.signUp();
   expect((await failure(site)).cause).toContain('STARTTLS');
   expect(received).toEqual([]);
+});
+
+test.each(['?requireTLS=false', ''])(
+  'where TLS is optional (%p), a server that offers it gets it',
+  async (search) => {
+    const { received, logins, url } = await startSmtp({ disabledCommands: [] });
+    await (await startSite({ env: { SMTP_URL: url + search }, mail: {} })).signUp();
+    await eventually(() => received.length === 1);
+    expect(logins).toEqual(['encrypted']);
+  },
+);
+
+test.each([
+  ['smtp:', '?requireTLS=true'],
+  ['smtps:', ''],
+  ['smtps:', '?requireTLS=false'],
+])('where TLS is not optional (%s%s), the certificate must verify', async (protocol, search) => {
+  const { logins, url } = await startSmtp({ disabledCommands: [], secure: protocol === 'smtps:' });
+  const site = await startSite({ env: { SMTP_URL: url.replace('smtp:', protocol) + search }, mail: {} });
+  await site.signUp();
+  expect((await failure(site)).cause).toContain('certificate');
+  expect(logins).toEqual([]);
 });
 
 test('the answer does not wait for the sender, whose failure is logged without the token', async () => {

@@ -26,14 +26,16 @@ function connectionOf(text: string) {
       ? { user: decodeURIComponent(username), pass: decodeURIComponent(password) }
       : undefined;
     const requireTLS = search ? search.endsWith('true') : !LOOPBACK.test(host);
-    // A relay on this machine seldom has a certificate that would verify.
+    // Where TLS is optional, it is used if offered. Its certificate goes unchecked: a relay seldom has one that
+    // verifies, and whoever could swap it could as well remove the offer. A refused upgrade never exposes a password.
+    const optionalTls = { tls: { rejectUnauthorized: false }, opportunisticTLS: !auth };
     return {
       host,
       port: Number(port) || (secure ? 465 : 587),
       secure,
       auth,
       requireTLS,
-      ignoreTLS: !requireTLS,
+      ...(!secure && !requireTLS && optionalTls),
     };
   } catch {
     return undefined;
