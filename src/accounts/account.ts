@@ -12,7 +12,7 @@ export const Account = defineEntity({
       .length(36)
       .primary()
       .onCreate(() => randomUUID()),
-    /** Trimmed, in lower case and in NFC. */
+    /** Trimmed, in lower case and in NFC. A new account's domain is in Unicode, not Punycode. */
     email: p.string().length(254).unique(),
     name: p.text().nullable(),
     roles: p.json<string[]>(),

@@ -1,34 +1,18 @@
+import { UniqueConstraintViolationException } from '@mikro-orm/core';
+import { GraphQLError } from 'graphql';
 import { apiError } from '../platform/errors.js';
 import { Account } from './account.js';
 import { sql, type Call } from './call.js';
+import { canonicalEmail, checkedEmail, spellingsOf } from './email.js';
 import type { Accounts } from './parts.js';
 
-const MAX_EMAIL = 254;
 const MAX_NAME = 200;
-/** One address and nothing more: none of the characters with which a mail header lists or comments on them. */
-const EMAIL = /^[^\s\p{C}@,;:<>()[\]"\\]+@[\p{L}\p{M}\p{N}-]+(\.[\p{L}\p{M}\p{N}-]+)+$/u;
 
 interface NewAccount {
   readonly email: string;
   readonly name?: string | null;
   readonly roles?: readonly string[];
   readonly emailVerified?: boolean;
-}
-
-/** The form in which an address is stored and compared. */
-export function normalEmail(email: string): string {
-  return email.trim().toLowerCase().normalize('NFC');
-}
-
-function isEmail(normal: string): boolean {
-  return normal.length <= MAX_EMAIL && EMAIL.test(normal);
-}
-
-export function checkedEmail(email: string): string {
-  const normal = normalEmail(email);
-  if (!isEmail(normal))
-    throw apiError('BAD_USER_INPUT', 'That is not an email address.', { argument: 'email' });
-  return normal;
 }
 
 export function checkedName(name: string | null | undefined): string | null {
@@ -44,9 +28,14 @@ export async function findAccount(
   { data }: Call,
   by: { id: string } | { email: string },
 ): Promise<Account | null> {
-  const where = 'id' in by ? by : { email: normalEmail(by.email) };
-  if (!('id' in where ? /^[\w-]{1,36}$/.test(where.id) : isEmail(where.email))) return null;
-  return data.unguarded(() => data.em.findOne(Account, where, { refresh: true }));
+  if ('id' in by)
+    return /^[\w-]{1,36}$/.test(by.id)
+      ? data.unguarded(() => data.em.findOne(Account, by, { refresh: true }))
+      : null;
+  const spellings = spellingsOf(by.email);
+  if (spellings.length === 0) return null;
+  const found = await data.unguarded(() => data.em.find(Account, { email: spellings }, { refresh: true }));
+  return spellings.flatMap((spelling) => found.filter(({ email }) => email === spelling))[0] ?? null;
 }
 
 /** Holds the account's row until the transaction ends. False if the account is gone or disabled. */
@@ -68,10 +57,22 @@ export function defaultRolesOf({ options, roles }: Accounts): readonly string[] 
   return options.defaultRoles ?? roles.names.filter((role) => role === 'USER');
 }
 
-/** Fails with `CONFLICT` if the address is taken. */
-export function createAccount(accounts: Accounts, { data }: Call, given: NewAccount): Promise<Account> {
+function addressTaken(): Error {
+  return apiError('CONFLICT', 'That address already has an account.', { argument: 'email' });
+}
+
+function isConflict(error: unknown): boolean {
+  return (
+    error instanceof UniqueConstraintViolationException ||
+    (error instanceof GraphQLError && error.extensions.code === 'CONFLICT')
+  );
+}
+
+/** Fails with `CONFLICT` if the address is taken, in any spelling. */
+export async function createAccount(accounts: Accounts, call: Call, given: NewAccount): Promise<Account> {
+  const { data } = call;
   const values = {
-    email: checkedEmail(given.email),
+    email: canonicalEmail(checkedEmail(given.email)),
     name: checkedName(given.name),
     roles: [...new Set(given.roles ?? defaultRolesOf(accounts))],
     emailVerified: given.emailVerified ?? false,
@@ -79,9 +80,14 @@ export function createAccount(accounts: Accounts, { data }: Call, given: NewAcco
     disabled: false,
     createdAt: new Date(accounts.clock.now()),
   };
+  // The unique index guards the canonical form, also between two sign-ups at once. It knows no other spelling.
+  if (spellingsOf(given.email).length > 1 && (await findAccount(call, { email: given.email })))
+    throw addressTaken();
   return data.unguarded(async () => {
     const account = data.em.create(Account, values);
-    await data.em.flush();
+    await data.em.flush().catch((error: unknown) => {
+      throw isConflict(error) ? addressTaken() : error;
+    });
     return account;
   });
 }

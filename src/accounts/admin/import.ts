@@ -5,7 +5,8 @@ import { apiError } from '../../platform/errors.js';
 import { section } from '../../platform/shape.js';
 import { Account } from '../account.js';
 import { sql, type Call } from '../call.js';
-import { checkedEmail, checkedName, defaultRolesOf } from '../directory.js';
+import { checkedName, defaultRolesOf } from '../directory.js';
+import { canonicalEmail, checkedEmail, spellingsOf } from '../email.js';
 import type { Accounts } from '../parts.js';
 import { isImportableHash } from '../passwords/hash.js';
 import { storePassword } from '../passwords/store.js';
@@ -34,6 +35,8 @@ type Line = z.infer<z.ZodObject<typeof FIELDS>>;
 interface Arrival {
   readonly line: number;
   readonly account: Account;
+  /** The forms in which an existing account could have its address. */
+  readonly spellings: readonly string[];
   readonly passwordHash: string | null | undefined;
 }
 
@@ -56,7 +59,7 @@ function arrivalOf(accounts: Accounts, given: Line, line: number): Arrival {
   try {
     const account = {
       id: given.id ?? randomUUID(),
-      email: checkedEmail(given.email),
+      email: canonicalEmail(checkedEmail(given.email)),
       name: checkedName(given.name),
       roles: checkedRoles(accounts, given.roles ?? defaultRolesOf(accounts)),
       emailVerified: given.emailVerified ?? false,
@@ -64,7 +67,7 @@ function arrivalOf(accounts: Accounts, given: Line, line: number): Arrival {
       disabled: given.disabled ?? false,
       createdAt: new Date(given.createdAt ?? accounts.clock.now()),
     };
-    return { line, account, passwordHash: given.passwordHash };
+    return { line, account, spellings: spellingsOf(given.email), passwordHash: given.passwordHash };
   } catch (error) {
     throw error instanceof GraphQLError ? fault(line, error.message) : error;
   }
@@ -90,10 +93,11 @@ async function refuseTaken(call: Call, batch: readonly Arrival[]): Promise<void>
   const taken = await sql<Pick<Account, 'id' | 'email'>>(
     call,
     'select id, email from gatewright_accounts where id in (?) or email in (?)',
-    UNIQUE.map((key) => batch.map(({ account }) => account[key])),
+    [batch.map(({ account }) => account.id), batch.flatMap(({ spellings }) => spellings)],
   );
-  for (const { line, account } of batch) {
-    const key = UNIQUE.find((each) => taken.some((row) => row[each] === account[each]));
+  for (const { line, account, spellings } of batch) {
+    const own = { id: [account.id], email: spellings };
+    const key = UNIQUE.find((each) => taken.some((row) => own[each].includes(row[each])));
     if (key) throw fault(line, `An account already has the ${key} ${account[key]}.`);
   }
 }

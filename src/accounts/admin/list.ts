@@ -1,7 +1,7 @@
 import { raw } from '@mikro-orm/core';
 import { Account } from '../account.js';
 import type { Call } from '../call.js';
-import { normalEmail } from '../directory.js';
+import { normalEmail, spellingsOf } from '../email.js';
 import { pageOf, type Page, type PageRequest } from './page.js';
 
 export interface AccountSearch extends PageRequest {
@@ -10,6 +10,9 @@ export interface AccountSearch extends PageRequest {
 
 export function listAccounts(call: Call, request: AccountSearch): Promise<Page<Account>> {
   const part = normalEmail(request.search ?? '');
+  const parts = [...new Set([part, ...spellingsOf(part)])];
+  // Unlike `like`, this gives no character a meaning.
+  const holdsAPart = `(${parts.map(() => "replace(email, ?, '') <> email").join(' or ')})`;
   return pageOf(call, request, {
     name: 'accounts',
     keyForm: /@/,
@@ -19,8 +22,7 @@ export function listAccounts(call: Call, request: AccountSearch): Promise<Page<A
         Account,
         {
           ...(after !== undefined && { email: { $gt: after } }),
-          // Unlike `like`, this gives no character a meaning.
-          ...(part !== '' && { [raw("replace(email, ?, '') <> email", [part])]: [] }),
+          ...(part !== '' && { [raw(holdsAPart, parts)]: [] }),
         },
         { orderBy: { email: 'asc' }, limit },
       ),

@@ -1,5 +1,6 @@
 import { addressKey } from '../../platform/address.js';
 import type { Call } from '../call.js';
+import { canonicalEmail } from '../email.js';
 import type { Accounts } from '../parts.js';
 import { allowance, MINUTE, rateLimited, tally } from '../passwords/tally.js';
 import type { AccountMail } from './options.js';
@@ -15,7 +16,7 @@ export async function chargeMail(
   kind: AccountMail['kind'],
   email: string,
 ): Promise<void> {
-  const charges = [byAddress(addressKey(call.request?.ip)), byRecipient(kind, email)];
+  const charges = [byAddress(addressKey(call.request?.ip)), byRecipient(kind, canonicalEmail(email))];
   const { waitMs } = await accounts.use(tally).take(charges);
   if (waitMs > 0) throw rateLimited('Too many requests for mail', waitMs);
 }

@@ -1,6 +1,7 @@
 import { record } from '../admin/audit.js';
 import { aside, type Call } from '../call.js';
-import { checkedEmail, findAccount } from '../directory.js';
+import { findAccount } from '../directory.js';
+import { checkedEmail } from '../email.js';
 import { revokeKeys } from '../keys/identity.js';
 import type { Accounts } from '../parts.js';
 import { passwordSubject } from '../passwords/check.js';

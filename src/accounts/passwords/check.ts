@@ -2,7 +2,8 @@ import { apiError } from '../../platform/errors.js';
 import type { Account } from '../account.js';
 import { record } from '../admin/audit.js';
 import { aside, type Call } from '../call.js';
-import { findAccount, lockAccount, normalEmail } from '../directory.js';
+import { findAccount, lockAccount } from '../directory.js';
+import { canonicalEmail } from '../email.js';
 import type { Accounts } from '../parts.js';
 import { guess } from './guesses.js';
 import { hashPassword, isOutdated, verifyPassword } from './hash.js';
@@ -15,9 +16,9 @@ function wrongPassword(message = 'The email address or the password is wrong.'):
   return apiError('UNAUTHENTICATED', message, { reason: 'INVALID_CREDENTIALS' });
 }
 
-/** By address, so that the limits treat one with no account like any other. */
+/** By the address as it is stored, or would be, so that the limits treat one with no account like any other. */
 export function passwordSubject(email: string): string {
-  return `password:${normalEmail(email)}`;
+  return `password:${email}`;
 }
 
 /** Gives the account whose password this is. It writes nothing in the call's transaction. */
@@ -36,7 +37,7 @@ export async function checkPassword(
       }),
     );
 
-  const subject = passwordSubject(isSignIn ? who.email : (found?.email ?? who.id));
+  const subject = passwordSubject(found?.email ?? (isSignIn ? canonicalEmail(who.email) : who.id));
   const { account, stored } = await guess(accounts, call, subject, async () => {
     // An unknown address takes every step that a wrong password does.
     const stored = await findPassword(call, found?.id ?? '');

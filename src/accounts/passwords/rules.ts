@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { apiError } from '../../platform/errors.js';
-import { normalEmail } from '../directory.js';
+import { normalEmail } from '../email.js';
 import { appNameOf } from '../options.js';
 import type { Accounts } from '../parts.js';
 

@@ -1,9 +1,8 @@
-import { UniqueConstraintViolationException } from '@mikro-orm/core';
-import { GraphQLError } from 'graphql';
 import { apiError } from '../../platform/errors.js';
 import { record } from '../admin/audit.js';
 import type { Call } from '../call.js';
-import { checkedEmail, checkedName, createAccount } from '../directory.js';
+import { checkedName, createAccount } from '../directory.js';
+import { checkedEmail } from '../email.js';
 import { sendVerification } from '../mail/verification.js';
 import type { Accounts } from '../parts.js';
 import { assertPasswordUnchanged, checkPassword } from '../passwords/check.js';
@@ -24,20 +23,12 @@ export interface SignIn {
   readonly code?: string | null;
 }
 
-function asTaken(error: unknown): never {
-  const isTaken =
-    error instanceof UniqueConstraintViolationException ||
-    (error instanceof GraphQLError && error.extensions.code === 'CONFLICT');
-  throw isTaken ? apiError('CONFLICT', 'That address already has an account.', { argument: 'email' }) : error;
-}
-
 export async function signUp(accounts: Accounts, call: Call, given: SignUp): Promise<SessionTokens> {
   if (accounts.options.signUp === false)
     throw apiError('FORBIDDEN', 'Sign-up is closed.', { reason: 'SIGN_UP_CLOSED' });
   const [email, name] = [checkedEmail(given.email), checkedName(given.name)];
   const hash = await hashNewPassword(accounts, given.password, email);
-  // The unique index decides between two sign-ups at once.
-  const account = await createAccount(accounts, call, { email, name }).catch(asTaken);
+  const account = await createAccount(accounts, call, { email, name });
   await storePassword(call, account.id, hash);
   await record(accounts, call, 'SIGNED_UP', account.id);
   await sendVerification(accounts, call, account);

@@ -5,7 +5,8 @@ import { importAccounts, readArrivals } from '../../accounts/admin/import.js';
 import { listAccounts } from '../../accounts/admin/list.js';
 import { checkedRoles } from '../../accounts/admin/roles.js';
 import { aside, type Call } from '../../accounts/call.js';
-import { checkedEmail, checkedName, createAccount, findAccount } from '../../accounts/directory.js';
+import { checkedName, createAccount, findAccount } from '../../accounts/directory.js';
+import { checkedEmail } from '../../accounts/email.js';
 import { revokeKeys } from '../../accounts/keys/identity.js';
 import type { Accounts } from '../../accounts/parts.js';
 import { hashNewPassword } from '../../accounts/passwords/hash.js';
@@ -60,7 +61,7 @@ export async function create(accounts: Accounts, address: string, options: Creat
     await record(accounts, call, 'ACCOUNT_CREATED', made.id, { roles: made.roles });
     return made;
   });
-  tell(`Created ${email}, with the id ${account.id} and ${rolesOf(account)}.`);
+  tell(`Created ${account.email}, with the id ${account.id} and ${rolesOf(account)}.`);
 }
 
 function lineOf({ id, email, name, roles, disabled, mfaEnabled }: Account): string {
