@@ -12,6 +12,7 @@ export default {
   testRegex: ['\\.test\\.ts$', ...groups.map(literally)],
   testPathIgnorePatterns: ['/node_modules/', ...groups.flatMap(testsBeside).map(literally), ...leftOut],
   testSequencer: '<rootDir>/test/support/sequencer.js',
+  setupFilesAfterEnv: ['<rootDir>/test/support/warnings.ts'],
   testTimeout: 90_000,
   // Most tests wait on other processes.
   maxWorkers: 3,

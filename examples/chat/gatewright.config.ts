@@ -8,6 +8,7 @@ import { usage } from './usage.js';
 export function configure(env: NodeJS.ProcessEnv) {
   const settings = readSettings(env);
   return defineConfig({
+    strict: true,
     accounts: { name: 'Chat', defaultRoles: ['FREE'] },
     roles: {
       ADMIN: { includes: ['PREMIUM'] },

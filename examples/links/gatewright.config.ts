@@ -4,6 +4,7 @@ import { links } from './resolvers/links.js';
 import { sessions } from './resolvers/sessions.js';
 
 export default defineConfig({
+  strict: true,
   entities: [Link],
   resolvers: {
     Query: { ...links.Query, ...sessions.Query },

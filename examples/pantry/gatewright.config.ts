@@ -7,6 +7,7 @@ import { notifications } from './resolvers/notifications.js';
 import { products } from './resolvers/products.js';
 
 export default defineConfig({
+  strict: true,
   accounts: {},
   // A key can carry only a scope that its account's roles grant.
   roles: { ADMIN: { includes: ['USER'] }, USER: { scopes: ['products:add'] } },

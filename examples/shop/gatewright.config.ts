@@ -7,6 +7,7 @@ import { reviews } from './resolvers/reviews.js';
 import { seed } from './seed.js';
 
 export default defineConfig({
+  strict: true,
   accounts: { name: 'The shop' },
   entities: [Author, Book, Review, Order],
   resolvers: {

@@ -1,6 +1,7 @@
 import { createLog } from '../platform/log.js';
 import { reportWarnings } from '../platform/warnings.js';
 import { defineApi } from '../server/definition.js';
+import { environmentWarnings } from '../server/duration-warnings.js';
 import { entityWarnings } from '../server/entity-warnings.js';
 import { compare } from './check/compare.js';
 import { fails } from './check/finding.js';
@@ -21,9 +22,9 @@ export async function check(dir: string, { format, against }: CheckOptions): Pro
 
   divertConsole();
 
-  const report = await withProject(dir, async ({ config, root, printWarnings }) => {
+  const report = await withProject(dir, async ({ config, root, env, printWarnings }) => {
     const api = await defineApi(config, root);
-    const warnings = [...api.warnings];
+    const warnings = [...api.warnings, ...environmentWarnings(env)];
     if (api.entities.length > 0) {
       const { offline } = await import('../data/migrate/create.js');
       await offline('sqlite', { root, entities: api.entities, log: createLog('silent') }, ({ orm }) => {

@@ -1,6 +1,7 @@
 import { signViewer } from '../auth/secret-tokens.js';
-import { DURATION_FORM, parseDuration } from '../platform/duration.js';
+import { AMBIGUOUS_UNIT, DURATION_FORM, hasAmbiguousUnit, parseDuration } from '../platform/duration.js';
 import { StartupError, suggest } from '../platform/problems.js';
+import { reportWarnings } from '../platform/warnings.js';
 import { defineApi } from '../server/definition.js';
 import { reservedPrefixes } from '../server/identity.js';
 import { projectSecrets } from '../server/secret.js';
@@ -49,6 +50,11 @@ export async function token(
 
   const jwt = await withProject(dir, async ({ config, root, env }) => {
     const api = await defineApi(config, root);
+    if (hasAmbiguousUnit(ttl))
+      await reportWarnings(
+        [{ warning: 'ambiguous-duration', message: `--ttl: ${AMBIGUOUS_UNIT}` }],
+        config.strict,
+      );
     const known = api.roles.names;
     const unknown = [roles ?? [], ...Object.values(tenants ?? {})]
       .flat()

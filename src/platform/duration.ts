@@ -22,3 +22,10 @@ export function parseDuration(text: string): number | undefined {
   const milliseconds = Math.round(Number(amount) * scale);
   return milliseconds > 0 && milliseconds <= CENTURY ? milliseconds : undefined;
 }
+
+export const AMBIGUOUS_UNIT = 'The unit M is read as minutes. Write m for minutes, or 30d for a month.';
+
+/** Whether a duration, or a rate such as "100/M", ends in the unit that other libraries read as months. */
+export function hasAmbiguousUnit(text: unknown): boolean {
+  return typeof text === 'string' && /[\d /]M$/.test(text.trim());
+}

@@ -1,28 +1,17 @@
 import {
-  DirectiveLocation,
-  isEnumType,
-  isInputObjectType,
-  isInterfaceType,
-  isObjectType,
-  isUnionType,
   Kind,
   type ConstDirectiveNode,
   type DirectiveDefinitionNode,
-  type GraphQLNamedType,
+  type DirectiveLocation,
   type GraphQLSchema,
 } from 'graphql';
 import type { Annotated, AnnotatedSchema, DirectiveUse } from '../platform/directives.js';
 import { fieldSites } from '../platform/fields.js';
 import { problemAt, type Problem } from '../platform/problems.js';
 import type { Roles } from '../platform/roles.js';
+import { elementsOf, writtenOn } from './elements.js';
 import { readArguments, type NamedValue } from './literals.js';
 import type { Vocabulary } from './vocabulary.js';
-
-interface Element {
-  readonly element: Annotated;
-  readonly coordinate: string;
-  readonly location: DirectiveLocation;
-}
 
 const PLACE_NAMES: Partial<Record<DirectiveLocation, string>> = {
   OBJECT: 'a type',
@@ -33,52 +22,8 @@ const PLACE_NAMES: Partial<Record<DirectiveLocation, string>> = {
   INPUT_FIELD_DEFINITION: 'an input field',
 };
 
-function* elementsOfType(type: GraphQLNamedType): Generator<Element> {
-  const at = (element: Annotated, suffix: string, location: DirectiveLocation): Element => ({
-    element,
-    coordinate: type.name + suffix,
-    location,
-  });
-  if (isObjectType(type) || isInterfaceType(type)) {
-    yield at(type, '', isObjectType(type) ? DirectiveLocation.OBJECT : DirectiveLocation.INTERFACE);
-    for (const field of Object.values(type.getFields())) {
-      yield at(field, `.${field.name}`, DirectiveLocation.FIELD_DEFINITION);
-      for (const arg of field.args)
-        yield at(arg, `.${field.name}(${arg.name}:)`, DirectiveLocation.ARGUMENT_DEFINITION);
-    }
-  } else if (isInputObjectType(type)) {
-    yield at(type, '', DirectiveLocation.INPUT_OBJECT);
-    for (const field of Object.values(type.getFields()))
-      yield at(field, `.${field.name}`, DirectiveLocation.INPUT_FIELD_DEFINITION);
-  } else if (isEnumType(type)) {
-    yield at(type, '', DirectiveLocation.ENUM);
-    for (const value of type.getValues()) yield at(value, `.${value.name}`, DirectiveLocation.ENUM_VALUE);
-  } else {
-    yield at(type, '', isUnionType(type) ? DirectiveLocation.UNION : DirectiveLocation.SCALAR);
-  }
-}
-
-/** Every place in a schema where a directive can be written. */
-function* elementsOf(schema: GraphQLSchema): Generator<Element> {
-  yield { element: schema, coordinate: 'the schema', location: DirectiveLocation.SCHEMA };
-  for (const type of Object.values(schema.getTypeMap())) yield* elementsOfType(type);
-  for (const { name, args } of schema.getDirectives()) {
-    for (const arg of args)
-      yield {
-        element: arg,
-        coordinate: `@${name}(${arg.name}:)`,
-        location: DirectiveLocation.ARGUMENT_DEFINITION,
-      };
-  }
-}
-
-function directivesOn(
-  { astNode, extensionASTNodes = [] }: Annotated,
-  vocabulary: Vocabulary,
-): ConstDirectiveNode[] {
-  return [astNode, ...extensionASTNodes]
-    .flatMap((node) => node?.directives ?? [])
-    .filter(({ name }) => vocabulary.has(name.value));
+function directivesOn(element: Annotated, vocabulary: Vocabulary): ConstDirectiveNode[] {
+  return writtenOn(element).filter(({ name }) => vocabulary.has(name.value));
 }
 
 /** The arguments as written, and the defaults of the project's own declaration of the directive. */

@@ -23,6 +23,7 @@ import { addResolvers, resolverProblems, type NamedResolvers } from './resolvers
 import { readRoles } from './roles.js';
 import { loadSources, problemOf, type NamedTypeDefs } from './sources.js';
 import { loadVocabulary } from './vocabulary.js';
+import { ambiguousLimits, missingResolvers, unenforcedDirectives } from './warnings.js';
 
 export type SchemaTransform = (schema: GraphQLSchema) => GraphQLSchema;
 
@@ -106,6 +107,9 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   problems.push(...checkRules({ source, rules, default: parts.auth.default }));
   problems.push(...checkRowRules(rules, parts.entities));
   if (problems.length > 0) throw new StartupError(problems);
+
+  warnings.push(...missingResolvers(source), ...ambiguousLimits(source));
+  if (parts.transforms.length === 0) warnings.push(...unenforcedDirectives(schema));
 
   const texts = new Set(
     definitions.map((node) => node.loc?.source.body ?? print({ kind: Kind.DOCUMENT, definitions: [node] })),

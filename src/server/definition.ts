@@ -8,6 +8,7 @@ import { buildCheckedSchema, type CheckedSchema } from '../schema/build.js';
 import type { NamedResolvers } from '../schema/resolvers.js';
 import { configProblems } from './config-shape.js';
 import type { Config, Module } from './config.js';
+import { configWarnings } from './duration-warnings.js';
 import type { NamedRoutes } from './routes/options.js';
 import { warmProblems } from './warm.js';
 
@@ -108,7 +109,10 @@ export async function defineApi(
     const routes = modules.flatMap(([module, at]): NamedRoutes[] =>
       module.routes ? [[module.routes, [...at, 'routes']]] : [],
     );
-    if (problems.length === 0) return { ...checked, config, entities, jobs, routes, accounts };
+    if (problems.length === 0) {
+      const warnings = [...checked.warnings, ...configWarnings(config)];
+      return { ...checked, warnings, config, entities, jobs, routes, accounts };
+    }
   } catch (error) {
     if (!(error instanceof StartupError)) throw error;
     problems.push(...error.problems.map((problem) => accounts?.explain(problem) ?? problem));

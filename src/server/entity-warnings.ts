@@ -1,8 +1,101 @@
-import type { MetadataStorage } from '@mikro-orm/core';
+import {
+  EnumArrayType,
+  EnumType,
+  type EntityMetadata,
+  type EntityProperty,
+  type MetadataStorage,
+} from '@mikro-orm/core';
+import { getNamedType, isEnumType, type GraphQLEnumType } from 'graphql';
+import type { FieldSite } from '../platform/fields.js';
+import { problemAt, suggest } from '../platform/problems.js';
 import type { Warning } from '../platform/warnings.js';
+import { writtenOn } from '../schema/elements.js';
+import { hasResolver } from '../schema/warnings.js';
 import type { Api } from './definition.js';
 
+/** A field with no resolver, on a type that has the name of an entity or an embeddable. */
+interface PlainField extends FieldSite {
+  /** That entity, and then those that extend it, whose rows the type may also stand for. */
+  readonly entities: readonly EntityMetadata[];
+}
+
 /** The warnings that need the entities as MikroORM has mapped them. */
-export function entityWarnings(_api: Api, _metadata: MetadataStorage): Warning[] {
-  return [];
+export function entityWarnings(api: Api, metadata: MetadataStorage): Warning[] {
+  const fields = plainFields(api, metadata);
+  return [...missingProperties(fields), ...enumMismatches(fields)];
+}
+
+function plainFields({ sites }: Api, metadata: MetadataStorage): PlainField[] {
+  const all = Object.values(metadata.getAll());
+  const byName = new Map(all.map((meta) => [meta.className, meta]));
+  return sites.flatMap((site) => {
+    const meta = byName.get(site.type.name);
+    if (!meta || site.root || hasResolver(site.field)) return [];
+    const children = all.filter((other) => meta.root === other.root && isBelow(other, meta));
+    return { ...site, entities: [meta, ...children] };
+  });
+
+  function isBelow(child: EntityMetadata, ancestor: EntityMetadata): boolean {
+    const base = child.extends as string | { name?: string } | undefined;
+    const parent = byName.get((typeof base === 'string' ? base : base?.name) ?? '');
+    return parent !== undefined && (parent === ancestor || isBelow(parent, ancestor));
+  }
+}
+
+/** MikroORM also lists an embeddable's columns, which a loaded entity does not have. */
+function propertiesOf({ properties }: EntityMetadata): EntityProperty[] {
+  return Object.values(properties).filter(({ embedded }) => !embedded);
+}
+
+function missingProperties(fields: readonly PlainField[]): Warning[] {
+  return fields.flatMap(({ type, field, coordinate, entities }) => {
+    const names = entities.flatMap(propertiesOf).map(({ name }) => name);
+    const isGetterOrMethod = entities.some(({ prototype }) => field.name in Object(prototype));
+    // Another subgraph supplies it.
+    const isExternal = writtenOn(field).some(({ name }) => name.value === 'external');
+    if (names.includes(field.name) || isGetterOrMethod || isExternal) return [];
+    const remedy =
+      suggest(field.name, names) ||
+      ' Add either. A property that your own code fills takes `persist: false`.';
+    const message = `${coordinate} has no resolver, and the entity ${type.name} has no such property.${remedy}`;
+    return { warning: 'missing-property', ...problemAt(field.astNode?.name, message) };
+  });
+}
+
+/** The values of an enum column as a resolver sees them. A custom type may turn them into anything. */
+function valuesOf({
+  enum: isEnum,
+  array,
+  items,
+  customType,
+}: EntityProperty): readonly unknown[] | undefined {
+  const isAsStored = !customType || customType instanceof EnumArrayType || customType instanceof EnumType;
+  return (isEnum || array) && isAsStored && Array.isArray(items) && items.length > 0 ? items : undefined;
+}
+
+function enumMismatches(fields: readonly PlainField[]): Warning[] {
+  const columns = fields.flatMap((site) => {
+    const type = getNamedType(site.field.type);
+    const properties = site.entities.flatMap(propertiesOf).filter(({ name }) => name === site.field.name);
+    const stored = new Set(properties.flatMap((property) => valuesOf(property) ?? []));
+    return isEnumType(type) && stored.size > 0 ? { site, type, stored } : [];
+  });
+  // Columns may share an enum, and each hold a part of it.
+  const isStored = (type: GraphQLEnumType, value: unknown): boolean =>
+    columns.some((column) => column.type === type && column.stored.has(value));
+
+  return columns.flatMap(({ site, type, stored }) => {
+    const members = type.getValues();
+    const unnamed = [...stored].filter((item) => !members.some(({ value }) => value === item));
+    const unstored = members.filter(({ value }) => !isStored(type, value)).map(({ name }) => name);
+    const faults = [
+      ...(unnamed.length > 0
+        ? [`the enum lacks ${unnamed.map((item) => JSON.stringify(item)).join(', ')}`]
+        : []),
+      ...(unstored.length > 0 ? [`the column lacks ${unstored.join(', ')}`] : []),
+    ];
+    if (faults.length === 0) return [];
+    const message = `The enum ${type.name} differs from the column of ${site.coordinate}: ${faults.join(', and ')}. Make them agree, or give the members their stored values in \`resolvers.${type.name}\`.`;
+    return { warning: 'enum-mismatch', ...problemAt(site.field.astNode?.name, message) };
+  });
 }

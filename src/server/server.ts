@@ -13,6 +13,7 @@ import type { Config } from './config.js';
 import { defineApi } from './definition.js';
 import { describePolicy } from './describe/describe.js';
 import { directTransport } from './direct.js';
+import { environmentWarnings } from './duration-warnings.js';
 import { readEnvironment } from './environment.js';
 import { createApp } from './http/app.js';
 import { drainHttp } from './http/drain.js';
@@ -58,7 +59,7 @@ async function wire(
   const secrets = projectSecrets({ root, env, mode }, testSecret);
   const faults = identityProblems(api, secrets);
   if (faults.length > 0) throw new StartupError(faults);
-  await reportWarnings(api.warnings, config.strict, printWarnings);
+  await reportWarnings([...api.warnings, ...environmentWarnings(env)], config.strict, printWarnings);
   const log = createLog(environment.logLevel, options.logStream);
   const warnings = new RuntimeWarnings(config.strict === true, log);
 
@@ -190,7 +191,7 @@ export function startWorker(
     const root = resolve(options.root ?? '.');
     const { environment, problems } = readEnvironment(env, mode);
     const api = await defineApi(config, root, problems);
-    await reportWarnings(api.warnings, api.config.strict, printWarnings);
+    await reportWarnings([...api.warnings, ...environmentWarnings(env)], api.config.strict, printWarnings);
     const log = createLog(environment.logLevel, options.logStream);
     const basics = { api, root, mode, env, environment, clock: systemClock, log, printWarnings };
     const project = { ...basics, monitor: await openMonitor(basics, closers) };

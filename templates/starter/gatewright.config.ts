@@ -4,6 +4,9 @@ import { resolvers } from './resolvers.js';
 
 // The schema is read from schema/**/*.graphql.
 export default defineConfig({
+  // Refuses whatever would only be a warning, such as a field with no resolver.
+  strict: true,
+
   resolvers,
   entities: [Note],
 
