@@ -1,7 +1,7 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import typescript from 'typescript-eslint';
-import { layout } from '.ci/layout-rule.js';
+import { layout } from './.ci/layout-rule.js';
 
 /** Imports point down this list. Parts on one line never import each other. */
 const LAYERS = [
