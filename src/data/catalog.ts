@@ -1,6 +1,7 @@
 export interface CatalogRow {
   /**
-   * `table`: its rows are its own. `view`: they may come from anywhere. `trigger`: a write to it may change anything.
+   * `table`: its rows are its own. `view`: they may come from anywhere. `trigger`: a write to it may change anything,
+   * by a trigger, a rule, or a function behind a default or a constraint, on it or on a partition or child of it.
    * `cascade`: a write to it may change `other`. `reader`, `writer`: a function that may read, or write, anything.
    */
   readonly kind: 'table' | 'view' | 'trigger' | 'cascade' | 'reader' | 'writer';

@@ -74,7 +74,7 @@ const CATALOG = `
   select 'table' as kind, name, null as other from sqlite_master
     where type = 'table' and sql not like 'create virtual%'
   union all select 'trigger', tbl_name, null from sqlite_master
-    where type = 'trigger' or sql like '%on conflict replace%'
+    where type = 'trigger' or sql like '%conflict%replace%'
   union all select 'cascade', k."table", t.name from sqlite_master t, pragma_foreign_key_list(t.name) k
     where t.type = 'table'
       and (k.on_delete not in ('NO ACTION', 'RESTRICT') or k.on_update not in ('NO ACTION', 'RESTRICT'))`;
