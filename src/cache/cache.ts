@@ -64,9 +64,9 @@ export class Cache {
     this.options = withDefaults(parts.options);
     if (this.options.store === false) return;
     const prefix = `${this.options.namespace}:cache:`;
-    // The connection to Redis logs its own outages.
-    const onTrust = this.options.store && ((trusted: boolean) => logTrust(parts.log, trusted));
+    const onTrust = this.options.store ? logStoreTrust(parts.log) : logRedisTrust(parts);
     const versions = new Versions(store ?? memoryStore(), `${prefix}version:`, onTrust);
+    if (store) versions.watchWrites();
     const { clock, fingerprint } = parts;
     const entries = new Entries({
       ...this.options,
@@ -192,9 +192,17 @@ export class Cache {
 }
 
 /** The adapter's own error is left out, since it may hold the store's address and password. */
-function logTrust(log: Log, trusted: boolean): void {
-  if (trusted) log.info('cache.store is back.');
-  else log.warn('cache.store is failing. The cache is bypassed.');
+function logStoreTrust(log: Log): (trusted: boolean) => void {
+  return (trusted) =>
+    trusted ? log.info('cache.store is back.') : log.warn('cache.store is failing. The cache is bypassed.');
+}
+
+/** The connection logs its own outages. This is for a Redis that is up, with an ACL that shuts out the cache alone. */
+function logRedisTrust({ redis, log }: CacheParts): (trusted: boolean) => void {
+  return (trusted) => {
+    if (!trusted && redis?.available)
+      log.warn("Redis refuses to write the cache's keys. The cache is bypassed.");
+  };
 }
 
 export async function createCache(parts: CacheParts): Promise<Cache> {

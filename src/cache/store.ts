@@ -12,6 +12,8 @@ export interface Store {
   set(key: string, value: string, ttlMs: number): Promise<void>;
   /** Only a store whose calls reject whenever they may not have taken effect has this. */
   readonly delete?: (key: string) => Promise<void>;
+  /** Rejects if any of the store's servers refuses deletions. A write to one key would try only one of them. */
+  readonly probe?: () => Promise<void>;
   /** The listener runs when the store may have missed a write, or gone back to an earlier state. */
   onDoubt(listener: () => void): void;
 }
@@ -93,7 +95,8 @@ export async function redisStore(redis: Redis): Promise<Store> {
     async set(key, value, ttlMs) {
       await redis.run((client, lineage) => keyvOn(client).set(key, `${lineage} ${value}`, ttlMs));
     },
-    delete: async (key) => void (await redis.run((client) => keyvOn(client).delete(key))),
+    delete: async (key) => void (await redis.run((client) => client.del(key))),
+    probe: () => redis.probe(),
     // Redis may be back with an older snapshot, or without some other instance's invalidations.
     onDoubt: (listener) => redis.onRecovery(listener),
   };

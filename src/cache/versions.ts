@@ -8,6 +8,9 @@ export const EVERYTHING = 'everything';
 /** No entry outlasts its versions. */
 export const VERSION_TTL_MS = 24 * 60 * 60 * 1000;
 const RETRY_MS = 250;
+const PROBE_MS = 500;
+/** No entry depends on it, so ending its version only shows that the store takes writes. */
+const PROBE = 'probe';
 const TRIES_TO_REPLACE = 3;
 
 /** A name that every store takes in a key. Memcached, for one, takes no space and at most 250 bytes. */
@@ -31,6 +34,8 @@ export class Versions {
   #doubts = 0;
   #settled = 0;
   #retry: NodeJS.Timeout | undefined;
+  #probes: NodeJS.Timeout | undefined;
+  #probing: Promise<void> | undefined;
   #closed = false;
 
   constructor(store: Store, prefix: string, onTrust?: (trusted: boolean) => void) {
@@ -66,6 +71,20 @@ export class Versions {
     }
   }
 
+  /**
+   * A store that turns read-only goes on showing versions that other instances have failed to end. So each instance
+   * keeps trying a write of its own, and bypasses the cache from the first that fails.
+   */
+  watchWrites(): void {
+    this.#probes = setInterval(() => {
+      if (this.trusted) this.#probing ??= this.#probe().finally(() => (this.#probing = undefined));
+    }, PROBE_MS).unref();
+  }
+
+  async #probe(): Promise<void> {
+    await Promise.all([this.#store.probe?.(), this.#end(this.#key(PROBE))]).catch(() => this.#doubt());
+  }
+
   /** Retires every entry as soon as the store answers. */
   #doubt(): void {
     const wasTrusted = this.trusted;
@@ -79,6 +98,8 @@ export class Versions {
   async close(): Promise<void> {
     this.#closed = true;
     clearTimeout(this.#retry);
+    clearInterval(this.#probes);
+    await this.#probing;
     if (!this.trusted) await this.#settle();
   }
 

@@ -45,7 +45,7 @@ export function createReadiness(
 ): Readiness {
   const dependencies = {
     database: database && (() => database.ping()),
-    redis: redis && (() => redis.run((client) => client.ping())),
+    redis: redis && (() => redis.isWritable()),
     ...others,
   };
   let latest: Promise<Report> | undefined;

@@ -126,6 +126,37 @@ for (const [title, program, startService, storeOn] of [
 }
 
 describeWith(['redis-server'], 'versions in Redis', () => {
+  test.each([
+    ['is read-only', 'CONFIG SET min-replicas-to-write 1', 'CONFIG SET min-replicas-to-write 0'],
+    ['is full', 'CONFIG SET maxmemory 1', 'CONFIG SET maxmemory 0'],
+  ])('an instance that only reads notices when cache.store %s', async (_, fail, mend) => {
+    const [redis, world] = [await startNode(), { value: 'old' }];
+    const instance = () => project(world, { store: redisAdapter(redis) });
+    const [a, b] = [await instance(), await instance()];
+    await hitting(b);
+    await redis.send(...fail.split(' '));
+    world.value = 'new';
+    await a.cache.invalidate('all');
+    await a.close();
+    await eventually(() => warnings(b).length === 1, 5000);
+    expect(await read(b)).toBe('MISS new');
+    await redis.send(...mend.split(' '));
+    await hitting(b);
+    expect(await read(b)).toBe('HIT new');
+  });
+
+  test('an instance that only reads notices an ACL that makes its namespace read-only', async () => {
+    const [redis, world] = [await startNode(), { value: 'old' }];
+    const instance = () => project(world, { namespace: 'shop' }, { env: { REDIS_URL: redis.url } });
+    const [a, b] = [await instance(), await instance()];
+    await hitting(b);
+    await redis.send('ACL', 'SETUSER', 'default', 'resetkeys', '~gatewright:*', '%R~shop:*');
+    world.value = 'new';
+    await a.cache.invalidate('all');
+    await eventually(() => warnings(b).length === 1, 5000);
+    expect(await read(b)).toBe('MISS new');
+  });
+
   test('an evicted version or a flush brings no entry back', async () => {
     const [redis, world] = [await startNode(), { value: 1 }];
     const server = await project(world, {}, { env: { REDIS_URL: redis.url } });
@@ -145,7 +176,7 @@ describe('a store of the project', () => {
     const store = { fails: [], asked: [], values };
     for (const method of ['get', 'set', 'delete'])
       store[method] = async (key, value) => {
-        store.asked.push(key);
+        if (!key.endsWith(':probe')) store.asked.push(key);
         return store.fails.includes(method) ? undefined : values[method](key, value);
       };
     return store;

@@ -5,14 +5,18 @@ import { PASSWORD, valueOf } from '../accounts/support.js';
 import { codes, start } from '../support/server.js';
 import { afterTest, describeWith, startRedis } from '../support/services.js';
 
+/** What the cache sends by the clock, whatever is asked. */
+const PROBES = /\*2\r\n\$3\r\nDEL\r\n\$\d+\r\n\S+:probe\r\n/g;
+
 /** A way to `redis` that notes the commands in each write for limits or versions. */
 async function startTap(redis) {
   let writes = [];
   const server = createServer((near) => {
     const far = connect(redis.port, '127.0.0.1');
-    near.on('data', (data) => {
+    near.on('data', (chunk) => {
+      const data = String(chunk).replace(PROBES, '');
       if (/gatewright:(\{limits\}|cache|account):/.test(data))
-        writes.push([...String(data).matchAll(/\*\d+\r\n\$\d+\r\n(\w+)/g)].map(([, name]) => name).join(' '));
+        writes.push([...data.matchAll(/\*\d+\r\n\$\d+\r\n(\w+)/g)].map(([, name]) => name).join(' '));
     });
     near.pipe(far).pipe(near);
     for (const socket of [near, far]) socket.setNoDelay().on('error', () => {});

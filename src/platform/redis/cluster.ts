@@ -5,7 +5,7 @@ import slotOf from 'cluster-key-slot';
 import { digest } from '../canonical.js';
 import type { Host, RedisAddress } from './address.js';
 import type { OpenLink } from './link.js';
-import { clientOptions, infoOf, openNode, PROBE_KEY } from './node.js';
+import { clientOptions, infoOf, openNode, PROBE_KEY, probesOf } from './node.js';
 
 type Cluster = ReturnType<typeof createCluster>;
 
@@ -90,7 +90,7 @@ export function clusterLinks(address: RedisAddress): OpenLink {
     return {
       client: cluster,
       lineage: digest(`${masters} ${runs.sort().join()}`),
-      probe: () => Promise.all(keys.map((key) => cluster.del(key))),
+      ...probesOf(cluster, keys),
       strayed: () => idsOf(cluster.masters) !== masters,
     };
   };

@@ -5,11 +5,12 @@ import type { Log } from '../log.js';
 import { withDeadline } from '../maybe-async.js';
 import type { RedisAddress } from './address.js';
 import { Breaker, isPrompt, SlowError } from './breaker.js';
-import { faultOf, isNotServing, RedisAwayError } from './faults.js';
+import { faultOf, isForbidden, isNotServing, RedisAwayError } from './faults.js';
 import type { Lifetime, Link, OpenLink, RedisClient } from './link.js';
 
 /** `lineage` is the same for all instances, and differs after a failover or a restart of Redis. */
 type Work<T> = (client: RedisClient, lineage: string) => Promise<T>;
+type LinkWork<T> = (link: Link, lose: Lifetime['lose']) => Promise<T>;
 
 /** The process's one connection to Redis. It reconnects by itself, and never makes a caller wait for that. */
 export interface Redis {
@@ -20,6 +21,10 @@ export interface Redis {
    * cluster asks for that. The client differs after a reconnection.
    */
   run<T>(work: Work<T>): Promise<T>;
+  /** Rejects unless every master takes a deletion. A refusal begins an outage, which reads alone would never show. */
+  probe(): Promise<void>;
+  /** Whether it takes every kind of write. A full Redis does not, yet stays in use, since it still reads and deletes. */
+  isWritable(): Promise<boolean>;
   /** The listener runs at the end of every outage or failover, just before `available` turns true. */
   onRecovery(listener: () => void): void;
   close(): Promise<void>;
@@ -59,6 +64,7 @@ export class Connection implements Redis {
   #attempt: Attempt | undefined;
   #retry: NodeJS.Timeout | undefined;
   #toldOfSetup = false;
+  #toldOfRefusal = false;
 
   constructor(address: RedisAddress, open: OpenLink, log: Log, notices = NOTICES) {
     this.#notices = notices;
@@ -81,9 +87,33 @@ export class Connection implements Redis {
   }
 
   run<T>(work: Work<T>): Promise<T> {
-    const attempt = this.#attempt;
-    if (!attempt?.link || !this.available) return Promise.reject(new RedisAwayError());
-    return attempt.breaker.watch(send(work, attempt.link, attempt.lose));
+    return this.#onLink((link) => work(link.client, link.lineage));
+  }
+
+  async probe(): Promise<void> {
+    await this.#onLink((link, lose) =>
+      link.probe().catch((error: unknown) => {
+        // An ACL that forbids some other command, such as PUBLISH, is no outage.
+        if (isForbidden(error)) lose(error);
+        throw error;
+      }),
+    );
+  }
+
+  async isWritable(): Promise<boolean> {
+    try {
+      await Promise.all([this.probe(), this.#onLink(async (link) => link.probeStoring?.())]);
+      this.#toldOfRefusal = false;
+      return true;
+    } catch (error) {
+      if (!this.available || this.#toldOfRefusal) return false;
+      this.#toldOfRefusal = true;
+      this.#log.warn(
+        { reason: faultOf(error, this.#address).reason },
+        'Redis refuses to store anything new.',
+      );
+      return false;
+    }
   }
 
   onRecovery(listener: () => void): void {
@@ -96,6 +126,12 @@ export class Connection implements Redis {
     clearTimeout(this.#retry);
     while (this.#attempt?.breaker.busy) await sleep(5);
     this.#disconnect();
+  }
+
+  #onLink<T>(work: LinkWork<T>): Promise<T> {
+    const attempt = this.#attempt;
+    if (!attempt?.link || !this.available) return Promise.reject(new RedisAwayError());
+    return attempt.breaker.watch(send(work, attempt.link, attempt.lose));
   }
 
   async #connect(): Promise<void> {
@@ -158,10 +194,10 @@ async function proven(link: Link, timeoutMs: number): Promise<Link> {
 }
 
 /** Losing the link rejects the call, whatever this then gives. */
-async function send<T>(work: Work<T>, link: Link, lose: Lifetime['lose']): Promise<T> {
+async function send<T>(work: LinkWork<T>, link: Link, lose: Lifetime['lose']): Promise<T> {
   for (let tries = 0; ; tries++) {
     try {
-      return await work(link.client, link.lineage);
+      return await work(link, lose);
     } catch (error) {
       if (isNotServing(error)) lose(error);
       if (!messageOf(error).startsWith('TRYAGAIN') || tries === TRY_AGAIN_MS.length) throw error;

@@ -37,6 +37,10 @@ export function isNotServing(error: unknown): boolean {
   return NOT_SERVING.test(messageOf(error));
 }
 
+export function isForbidden(error: unknown): boolean {
+  return messageOf(error).startsWith('NOPERM');
+}
+
 /** Of several hosts' failures, one that a person must mend says the most. */
 export function faultOf(error: unknown, address: RedisAddress): Fault {
   if (error instanceof AggregateError && error.errors.length > 0) {

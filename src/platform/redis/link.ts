@@ -12,8 +12,10 @@ export interface Link {
   readonly client: RedisClient;
   /** Names the masters' processes, so it differs after a failover or a restart. Empty where Redis will not say. */
   readonly lineage: string;
-  /** Resolves if every master takes writes. Changes nothing. */
+  /** Resolves if every master takes a deletion. Changes nothing. */
   probe(): Promise<unknown>;
+  /** Resolves if every master would also store a value, which a full one does not. Changes nothing. */
+  probeStoring?(): Promise<unknown>;
   /** Whether the client has been redirected to other masters than `lineage` names. */
   strayed?(): boolean;
 }

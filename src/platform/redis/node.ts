@@ -2,10 +2,18 @@ import { isIP } from 'node:net';
 import { createClient, ErrorReply } from '@redis/client';
 import type { Host, Login, RedisAddress } from './address.js';
 import { SetupError } from './faults.js';
-import type { Lifetime, Link, NodeClient } from './link.js';
+import type { Lifetime, Link, NodeClient, RedisClient } from './link.js';
 
 /** Never set. Deleting it is a write, which a replica refuses and a full server does not. */
 export const PROBE_KEY = 'gatewright:probe';
+
+/** The probes of a link. `keys` has one on each master. */
+export function probesOf(client: RedisClient, keys: readonly string[]): Pick<Link, 'probe' | 'probeStoring'> {
+  return {
+    probe: () => Promise.all(keys.map((key) => client.del(key))),
+    probeStoring: () => Promise.all(keys.map((key) => client.set(key, '', { condition: 'XX' }))),
+  };
+}
 
 /** No retries and no queue: the connection decides when to try again, and nobody waits for that. */
 export function clientOptions({ tls }: RedisAddress, login: Login, signal: AbortSignal, host?: Host) {
@@ -44,5 +52,5 @@ export async function linkToMaster(address: RedisAddress, host: Host, lifetime: 
   const mode = info.redis_mode ?? info.server_mode;
   if (mode === 'cluster' || mode === 'sentinel')
     throw new SetupError(`it runs in ${mode} mode, so REDIS_URL must begin with redis+${mode}://`);
-  return { client, lineage: info.run_id ?? '', probe: () => client.del(PROBE_KEY) };
+  return { client, lineage: info.run_id ?? '', ...probesOf(client, [PROBE_KEY]) };
 }
