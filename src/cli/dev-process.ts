@@ -7,20 +7,21 @@ import { withReadableOperations } from '../server/monitor/lines.js';
 import { startServer } from '../server/server.js';
 import { exit, exitWith, say, shellWord } from './output.js';
 import { withProject, type Project } from './project/load.js';
+import { surviveRejections } from './rejections.js';
 import { stopRequested } from './signals.js';
 
 export type DevMessage = { type: 'listening' } | { type: 'imported'; file: string };
 
 const [dir = '.', turn] = process.argv.slice(2);
+const logStream = withReadableOperations(
+  PinoPretty({ sync: true, ignore: 'pid,hostname', translateTime: 'SYS:HH:MM:ss' }),
+);
 
 function tell(message: DevMessage): void {
   if (process.connected) process.send?.(message);
 }
 
 async function run({ config, root, env, printWarnings }: Project): Promise<void> {
-  const logStream = withReadableOperations(
-    PinoPretty({ sync: true, ignore: 'pid,hostname', translateTime: 'SYS:HH:MM:ss' }),
-  );
   const server = await startServer(
     config,
     { root, env, mode: 'dev', logStream },
@@ -48,5 +49,6 @@ async function run({ config, root, env, printWarnings }: Project): Promise<void>
 process.on('disconnect', () => process.exit(1));
 if (!process.connected) process.exit(1);
 
+surviveRejections(logStream);
 await withProject(dir, run, (file) => tell({ type: 'imported', file })).catch(exitWith);
 await exit(0);

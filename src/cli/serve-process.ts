@@ -5,6 +5,7 @@ import type { Siblings } from '../server/monitor/siblings.js';
 import { startServer } from '../server/server.js';
 import { releaseLeftovers } from './leftovers.js';
 import { withProject, type Project } from './project/load.js';
+import { surviveRejections } from './rejections.js';
 import { whenStopped } from './signals.js';
 import { exitByDeadline } from './watchdog.js';
 
@@ -20,6 +21,7 @@ interface AsWorker {
 /** Serves the project in this process, and drains it once `stop` aborts. */
 export async function serveUntil(stop: AbortSignal, dir: string, worker?: AsWorker): Promise<void> {
   if (stop.aborted) return;
+  surviveRejections();
   let isStarting = true;
   const stopped = whenStopped(stop);
   // There is nothing to drain yet, and start-up may be waiting for something that never answers.

@@ -3,10 +3,12 @@ import { readEnvironment } from '../server/environment.js';
 import { startWorker } from '../server/server.js';
 import { exit } from './output.js';
 import { withProject } from './project/load.js';
+import { surviveRejections } from './rejections.js';
 import { stopRequested } from './signals.js';
 import { exitByDeadline } from './watchdog.js';
 
 export async function worker(dir: string): Promise<void> {
+  surviveRejections();
   await withProject(dir, async ({ config, root, env, printWarnings }) => {
     const running = await startWorker(config, { root, env, mode: 'serve' }, printWarnings);
     const stopped = stopRequested();

@@ -6,6 +6,7 @@ import { readEnvironment } from '../../server/environment.js';
 import { warn } from '../output.js';
 import { applyEnvFile } from '../project/env-file.js';
 import { findProject } from '../project/folder.js';
+import { surviveRejections } from '../rejections.js';
 import { whenStopped } from '../signals.js';
 import { killAfterMs } from '../watchdog.js';
 import type { Launched } from './launch.js';
@@ -42,6 +43,7 @@ export async function supervise(dir: string, count: number, stop: AbortSignal): 
   applyEnvFile(findProject(dir).root, env);
   const { environment } = readEnvironment(env, 'serve');
   const log = createLog(environment.logLevel);
+  surviveRejections();
   const pool = new Pool(dir, log);
   const stopped = whenStopped(stop);
 
