@@ -1,11 +1,11 @@
 import { ApolloServer, type ApolloServerOptions, HeaderMap, type HTTPGraphQLRequest } from '@apollo/server';
 import { ApolloServerPluginCacheControlDisabled } from '@apollo/server/plugin/disabled';
-import type { DocumentNode, FormattedExecutionResult } from 'graphql';
+import type { DocumentNode, FormattedExecutionResult, GraphQLSchema } from 'graphql';
 import type { Log } from '../platform/log.js';
 import type { MaybePromise } from '../platform/maybe-async.js';
 import type { RequestHeaders } from '../platform/viewer.js';
 import { Compiler } from './compiled/compiler.js';
-import { ContentTypes } from './content-types.js';
+import { ContentTypes, DEFAULT_TYPE } from './content-types.js';
 import type { Context, ScopedContext } from './context.js';
 import { gateRule, parseLimits } from './document/gate.js';
 import { DocumentStore } from './document/store.js';
@@ -51,8 +51,13 @@ export interface DirectRequest {
   readonly operationName?: string;
 }
 
-/** What Apollo Server answers with when `Accept` is empty. */
-const DEFAULT_TYPE = 'application/json; charset=utf-8';
+/**
+ * Whether any plugin may hook into execution. Apollo Server adds two by itself: usage reporting if it has a key, which
+ * it reads from the process's own environment, and inline tracing if the schema is a federation subgraph.
+ */
+export function hasPlugins({ plugins = [], apollo }: ApolloOptions, schema: GraphQLSchema): boolean {
+  return plugins.length > 0 || Boolean(apollo?.key || process.env.APOLLO_KEY || schema.getType('_Service'));
+}
 
 function headerMapOf(headers: RequestHeaders): HeaderMap {
   const map = new HeaderMap();
@@ -71,9 +76,8 @@ export class Apollo {
 
   constructor(parts: Parts, options: ApolloOptions, dev: boolean, mask: ErrorMask, log: Log) {
     const { plugins = [], validationRules = [] } = options;
-    // With a key, Apollo Server adds the plugin that reports usage.
-    const hasPlugins = plugins.length > 0 || Boolean(options.apollo?.key || process.env.APOLLO_KEY);
-    this.#contentTypes = hasPlugins ? undefined : new ContentTypes();
+    const isPlugged = hasPlugins(options, parts.checked.schema);
+    this.#contentTypes = isPlugged ? undefined : new ContentTypes();
     const documentStore = new DocumentStore();
     const compiler = new Compiler(parts.checked.schema, documentStore);
     const bridge = new Bridge({ ...parts, compiler }, mask);
@@ -84,7 +88,7 @@ export class Apollo {
       parseOptions: parseLimits(parts.inputLimits),
       validationRules: [gateRule(parts.inputLimits), ...validationRules],
       // It would instrument every field. The plan and the hints work the policy out instead.
-      plugins: [ApolloServerPluginCacheControlDisabled(), ...(hasPlugins ? plugins : [bridge.plugin()])],
+      plugins: [ApolloServerPluginCacheControlDisabled(), ...(isPlugged ? plugins : [bridge.plugin()])],
       formatError: (formatted, error) => mask.format(formatted, error),
       // The result is passed on as it is, and the engine serialises it, where the request's id is known.
       stringifyResult: (result) => result as string,

@@ -1,4 +1,17 @@
 import { LRUCache } from 'lru-cache';
+import Negotiator from 'negotiator';
+
+/** What Apollo Server answers with when `Accept` is empty. */
+export const DEFAULT_TYPE = 'application/json; charset=utf-8';
+const TYPES = [DEFAULT_TYPE, 'application/graphql-response+json; charset=utf-8'];
+
+/**
+ * The type that Apollo Server would choose, for an answer that does not pass through it. Apollo Client reads the
+ * errors of a 4xx or 5xx answer only if it is `application/graphql-response+json`.
+ */
+export function contentTypeFor(accept: string | undefined): string {
+  return (accept && new Negotiator({ headers: { accept } }).mediaType(TYPES)) || DEFAULT_TYPE;
+}
 
 const MAX_CHARACTERS = 16 * 1024;
 

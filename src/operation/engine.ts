@@ -15,7 +15,14 @@ import { SCOPE } from '../platform/scope.js';
 import type { RuntimeWarnings } from '../platform/warnings.js';
 import type { CheckedSchema } from '../schema/build.js';
 import { statusOf, textsOf, type Answer, type Texts } from './answer.js';
-import { Apollo, type ApolloOptions, type DirectRequest, type HttpRequest, type Reply } from './apollo.js';
+import {
+  Apollo,
+  hasPlugins,
+  type ApolloOptions,
+  type DirectRequest,
+  type HttpRequest,
+  type Reply,
+} from './apollo.js';
 import { baseContext, extendedContext, type ContextFunction, type ScopedContext } from './context.js';
 import { ErrorMask } from './errors.js';
 import type { Bounds } from './input-limits.js';
@@ -90,7 +97,7 @@ export class Engine {
     const scopes = rootScopes(checked.rules);
     const contextOf = (scope: OperationScope): MaybePromise<ScopedContext> => this.#contextOf(scope);
     if (scopes.size > 0 || checked.accounts)
-      routeContexts(checked, contextOf, Boolean(parts.apollo.plugins?.length));
+      routeContexts(checked, contextOf, hasPlugins(parts.apollo, checked.schema));
     this.#eventParts = {
       ...parts,
       planner: new Planner(checked),
@@ -189,8 +196,7 @@ export class Engine {
       });
     } catch (thrown) {
       const errors = [this.#mask.format(locatedError(thrown, undefined).toJSON(), thrown)];
-      const headers = new HeaderMap([['content-type', 'application/json; charset=utf-8']]);
-      reply = { status: 500, headers, result: { errors } };
+      reply = { status: 500, headers: new HeaderMap(), result: { errors } };
     } finally {
       this.#running--;
     }

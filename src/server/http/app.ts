@@ -79,7 +79,8 @@ export async function createApp(
   const { maxBodyBytes } = parts.inputLimits;
   function onError(error: FastifyError, _request: unknown, reply: FastifyReply): void {
     const status = error.statusCode ?? 500;
-    if (status < 500) return void sendError(reply, status, 'BAD_REQUEST', explain(error, maxBodyBytes));
+    if (status < 500)
+      return void sendError(reply, status, 'BAD_REQUEST', explain(error, reply.request, maxBodyBytes));
     parts.log.error({ err: error, requestId: reply.request.id }, 'Unexpected error.');
     void sendError(reply, 500, 'INTERNAL_SERVER_ERROR', 'Internal server error.');
   }

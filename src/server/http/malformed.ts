@@ -1,4 +1,5 @@
-import type { FastifyError, FastifyReply } from 'fastify';
+import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
+import { contentTypeFor } from '../../operation/content-types.js';
 import { serialize } from '../../operation/result.js';
 import { isObject } from '../../platform/shape.js';
 
@@ -13,17 +14,27 @@ export function sendError(
   return reply
     .status(status)
     .headers({
-      'content-type': 'application/json; charset=utf-8',
+      'content-type': contentTypeFor(reply.request.headers.accept),
       'cache-control': 'no-store',
       'x-request-id': reply.request.id,
     })
     .send(serialize({ errors: [{ message, extensions: { code, ...extensions } }] }, reply.request.id));
 }
 
+/** A project's route may have a `bodyLimit` of its own, and so may a parser that it adds. */
+function tooLarge({ routeOptions: { bodyLimit }, headers }: FastifyRequest, maxBodyBytes: number): string {
+  if (bodyLimit !== maxBodyBytes) return `The body is over this route's limit of ${bodyLimit} bytes.`;
+  if (Number(headers['content-length']) <= maxBodyBytes) return "The body is over this route's limit.";
+  return `The body is over the limit of ${maxBodyBytes} bytes (limits.maxBodyBytes).`;
+}
+
 /** Why Fastify could not read a request, in our words where its own do not help. */
-export function explain({ code, message }: FastifyError, maxBodyBytes: number): string {
-  if (code === 'FST_ERR_CTP_BODY_TOO_LARGE')
-    return `The body is over the limit of ${maxBodyBytes} bytes (limits.maxBodyBytes).`;
+export function explain(
+  { code, message }: FastifyError,
+  request: FastifyRequest,
+  maxBodyBytes: number,
+): string {
+  if (code === 'FST_ERR_CTP_BODY_TOO_LARGE') return tooLarge(request, maxBodyBytes);
   if (code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE')
     return 'Send the body as JSON, with "Content-Type: application/json".';
   return code === 'FST_ERR_BAD_URL' ? 'The address is not a valid URL.' : message;

@@ -37,14 +37,14 @@ function tokenRequestOf(parts: OAuthParts, { id, headers, raw, body }: FastifyRe
 
 function refusalOf(
   error: FastifyError,
-  { id }: FastifyRequest,
+  request: FastifyRequest,
   { inputLimits, log }: OAuthParts,
 ): OAuthError {
   if (error.code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE')
     return new OAuthError('invalid_request', 'Send the body as application/x-www-form-urlencoded.');
   if ((error.statusCode ?? 500) < 500)
-    return new OAuthError('invalid_request', explain(error, inputLimits.maxBodyBytes));
-  log.error({ err: error, requestId: id }, 'Unexpected error.');
+    return new OAuthError('invalid_request', explain(error, request, inputLimits.maxBodyBytes));
+  log.error({ err: error, requestId: request.id }, 'Unexpected error.');
   return new OAuthError('server_error', 'Internal server error.');
 }
 

@@ -1,6 +1,7 @@
 import type { FastifyReply } from 'fastify';
 import { limitHeaders } from '../../limits/headers.js';
 import type { Usage } from '../../limits/limiter.js';
+import { contentTypeFor } from '../../operation/content-types.js';
 import type { Answer } from '../../operation/engine.js';
 import { REFUSAL_STATUS } from '../../platform/errors.js';
 import type { OperationReport } from '../../platform/monitor.js';
@@ -64,6 +65,8 @@ export function respond(
   const { status, body, content, stored, usage } = answer;
   const { method, headers } = reply.request;
   for (const [name, value] of answer.headers) reply.header(name, value);
+  // Apollo Server names none for an operation that it did not answer over HTTP.
+  if (!reply.hasHeader('content-type')) reply.header('content-type', contentTypeFor(headers.accept));
 
   reply.status(config.http?.refusalStatus === false && REFUSALS.has(status) ? 200 : status);
   if (reply.statusCode === 401) reply.header('www-authenticate', 'Bearer');

@@ -111,7 +111,7 @@ export async function serveEvents(
   if ('events' in opened) return stream(parts, begin(reply, usage), opened.events, leaving, request.id);
 
   if (REFUSALS.has(opened.status) && config.http?.refusalStatus !== false)
-    return respond(reply.type('application/json'), opened, admission.usage, parts);
+    return respond(reply, opened, admission.usage, parts);
   // The protocol wants any other error, such as an invalid document, as an event.
   for (const [name, value] of opened.headers) reply.header(name, value);
   return void begin(reply, usage).end(next(opened.body) + COMPLETE);

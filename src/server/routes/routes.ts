@@ -1,4 +1,5 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify';
+import { contentTypeFor } from '../../operation/content-types.js';
 import { serialize } from '../../operation/result.js';
 import type { GraphqlParts } from '../http/graphql.js';
 import { blaming } from '../lifecycle.js';
@@ -39,7 +40,7 @@ function prepare(app: FastifyInstance, parts: GraphqlParts): void {
       throw isForCaller(error) ? error : new Error('A route failed.', { cause: error });
     return reply
       .status(error.statusCode)
-      .headers({ 'content-type': 'application/json; charset=utf-8', 'cache-control': 'no-store' })
+      .headers({ 'content-type': contentTypeFor(request.headers.accept), 'cache-control': 'no-store' })
       .send(serialize({ errors: error.errors }, request.id));
   });
 }
