@@ -77,7 +77,9 @@ export class AccountsModule {
       if (!this.#accounts) throw new Error('The accounts module has not started.');
       return this.#accounts;
     };
-    this.typeDefs = FEATURES.flatMap(({ sdl }) => (sdl ? sdlOf(sdl, options) : []));
+    this.typeDefs = FEATURES.flatMap(({ sdl = [] }) => (typeof sdl === 'function' ? sdl(options) : sdl)).map(
+      (name) => sdlOf(name, options),
+    );
     this.resolvers = FEATURES.map(({ resolvers }) => resolvers?.(running) ?? {});
     this.policies = Object.fromEntries(FEATURES.flatMap(({ policies = {} }) => Object.entries(policies)));
   }

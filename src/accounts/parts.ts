@@ -40,8 +40,8 @@ export interface Accounts extends Surroundings {
 
 /** One part of the module: a piece of the schema and all that stands behind it. */
 export interface Feature {
-  /** The name of its file in `schema/accounts`, if it has one. There, ADMIN stands for `accounts.adminRole`. */
-  readonly sdl?: string;
+  /** The name of its file in `schema/accounts`, or a choice of files. There, ADMIN stands for `accounts.adminRole`. */
+  readonly sdl?: string | ((options: AccountOptions) => string[]);
   readonly tables?: OwnTables;
   /** The schema is built before the module runs, so `running` may be called only inside a resolver. */
   readonly resolvers?: (running: () => Accounts) => ResolverMap;

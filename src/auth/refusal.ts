@@ -34,6 +34,10 @@ function errorFor(
       : apiError('FORBIDDEN', `You are not allowed to ${verb} ${coordinate}.`);
   }
   if (rejected === 'narrow') return apiError('FORBIDDEN', `Your credential has no scope for ${coordinate}.`);
+  if (rejected === 'unverified')
+    return apiError('FORBIDDEN', `Verify your email address to ${verb} ${coordinate}.`, {
+      reason: 'EMAIL_NOT_VERIFIED',
+    });
   if (rejected === 'unavailable')
     return apiError(
       'SERVICE_UNAVAILABLE',

@@ -33,8 +33,11 @@ export interface RequestDetails {
   readonly raw?: IncomingMessage;
 }
 
-/** Why a credential stands for nobody. `unavailable`: what would have checked it did not answer. */
-export type Rejection = 'expired' | 'invalid' | 'unavailable';
+/**
+ * Why a credential stands for nobody. `unavailable`: what would have checked it did not answer. `unverified`: it is
+ * sound, but its account must first verify its email address.
+ */
+export type Rejection = 'expired' | 'invalid' | 'unavailable' | 'unverified';
 
 /** The outcome of the `identify` step. */
 export interface Caller {

@@ -7,7 +7,13 @@ import type { Rejection } from '../../platform/viewer.js';
 import { sql, type Call } from '../call.js';
 import type { Accounts } from '../parts.js';
 import { hashToken } from '../secrets.js';
-import { announceChange, standing, viewerOf, type AccountFacts } from '../sessions/standing.js';
+import {
+  announceChange,
+  needsVerification,
+  standing,
+  viewerOf,
+  type AccountFacts,
+} from '../sessions/standing.js';
 import { readAccess } from '../web/access-tokens.js';
 import { lastUse } from './last-use.js';
 import { accountIdIn, looksLikeKey } from './secret.js';
@@ -29,6 +35,7 @@ function lookUp(
       const key = found.value.find(matches);
       if (!key) return 'invalid';
       if (hasExpired(key, accounts.clock.now())) return 'expired';
+      if (needsVerification(accounts, found.account)) return 'unverified';
       accounts.use(lastUse).note(key.id);
       return { account: found.account, key };
     },

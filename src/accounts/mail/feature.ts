@@ -1,4 +1,5 @@
 import type { Context } from '../../operation/context.js';
+import { StartupError } from '../../platform/problems.js';
 import { aside, callOf } from '../call.js';
 import type { Feature } from '../parts.js';
 import { outbox } from './outbox.js';
@@ -7,7 +8,10 @@ import { dropExpiredTokens, MAIL_TABLES } from './tokens.js';
 import { resendVerification, verifyEmail } from './verification.js';
 
 export const mail: Feature = {
-  sdl: 'mail',
+  sdl: ({ requireVerifiedEmail }) => [
+    'mail',
+    requireVerifiedEmail ? 'verification-required' : 'verification',
+  ],
   tables: MAIL_TABLES,
   resolvers: (running) => ({
     Mutation: {
@@ -23,6 +27,11 @@ export const mail: Feature = {
   }),
   start(accounts) {
     if (accounts.use(outbox).canSend) return;
+    if (accounts.options.requireVerifiedEmail) {
+      const message =
+        'accounts.requireVerifiedEmail: No mail can be sent, so nobody could verify an address. Set SMTP_URL or accounts.mail.send.';
+      throw new StartupError([{ message, configPath: ['accounts', 'requireVerifiedEmail'] }]);
+    }
     accounts.log.warn(
       'No mail can be sent, so nobody can reset a password or verify an address. Set SMTP_URL or accounts.mail.send.',
     );

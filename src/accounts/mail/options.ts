@@ -14,6 +14,11 @@ export interface AccountMail {
 }
 
 export interface MailOptions {
+  /**
+   * Until an account's address is verified, its sessions can only verify it, ask for the mail again, refresh and sign
+   * out, and its other credentials do not count. `serve` does not start with it unless mail is set up. Default `false`.
+   */
+  readonly requireVerifiedEmail?: boolean;
   readonly mail?: {
     /** The sender, such as `'Shop <hello@shop.example>'`. Default: `no-reply` at the host of the link, or else of `SMTP_URL`. */
     readonly from?: string;
@@ -32,6 +37,7 @@ const link = z.custom(
 );
 
 export const mailFields = {
+  requireVerifiedEmail: z.boolean(),
   mail: section({
     from: z
       .string()

@@ -1,9 +1,11 @@
+import { apiError } from '../../platform/errors.js';
 import type { Account } from '../account.js';
 import { record } from '../admin/audit.js';
 import type { Call } from '../call.js';
 import { changeAccount, findAccount, lockAccount } from '../directory.js';
 import { lockSession, ownAccount } from '../own-account.js';
 import type { Accounts } from '../parts.js';
+import { accountIdShown } from '../sessions/shown.js';
 import { announceChange } from '../sessions/standing.js';
 import { chargeMail } from './limits.js';
 import { compose } from './messages.js';
@@ -18,13 +20,26 @@ export async function sendVerification(accounts: Accounts, call: Call, account: 
   await accounts.use(outbox).post(call, () => mail);
 }
 
-/** False if the viewer's address is verified already. */
+function sessionRequired(message: string): Error {
+  return apiError('UNAUTHENTICATED', message, { reason: 'SESSION_REQUIRED' });
+}
+
+/** Under `requireVerifiedEmail` the caller may have no viewer, and is known by their session alone. */
+async function accountShown(accounts: Accounts, call: Call): Promise<Account> {
+  const id = await accountIdShown(accounts, call);
+  const account = id === undefined ? null : await findAccount(call, { id });
+  if (!account || account.disabled) throw sessionRequired('Sign in to have the mail sent again.');
+  return account;
+}
+
+/** False if the caller's address is verified already. */
 export async function resendVerification(accounts: Accounts, call: Call): Promise<boolean> {
-  const account = await ownAccount(call);
+  const { requireVerifiedEmail } = accounts.options;
+  const account = await (requireVerifiedEmail ? accountShown(accounts, call) : ownAccount(call));
   if (account.emailVerified) return false;
   accounts.use(outbox).assertCanSend();
   await chargeMail(accounts, call, 'verification', account.email);
-  await lockSession(call, account.id);
+  await (requireVerifiedEmail ? lockAccount(call, account.id) : lockSession(call, account.id));
   await sendVerification(accounts, call, account);
   return true;
 }
@@ -43,6 +58,12 @@ export async function proveAddress(accounts: Accounts, call: Call, id: string, t
 
 export async function verifyEmail(accounts: Accounts, call: Call, token: string): Promise<true> {
   const { id } = await holderOf(accounts, call, 'verification', token);
+  // The token shows who reads the mail, and the session who knows the password. Both must be the same person, or the
+  // owner who opens the mail would verify a stranger's sign-up.
+  if (accounts.options.requireVerifiedEmail && (await accountIdShown(accounts, call)) !== id)
+    throw sessionRequired(
+      'Sign in with this address, and then verify it. If you did not sign up, reset the password.',
+    );
   await proveAddress(accounts, call, id, token);
   return true;
 }

@@ -8,7 +8,7 @@ import { signAccess } from '../web/access-tokens.js';
 import { deliver } from '../web/cookies.js';
 import { lifetimeOf } from './options.js';
 import { callerWith } from './source.js';
-import { announceChange } from './standing.js';
+import { announceChange, needsVerification } from './standing.js';
 import { methodsOf } from './viewer.js';
 
 const MAX_USER_AGENT = 300;
@@ -27,6 +27,7 @@ export interface SessionResult extends ReadAs {
   readonly accessToken: string;
   readonly refreshToken: string | null;
   readonly expiresIn: number;
+  readonly needsVerification: boolean;
   readonly account: Account;
 }
 
@@ -56,7 +57,9 @@ export async function issueTokens(
   const expiresIn = Math.min(Math.ceil(lifetimeOf(accounts.options, 'accessTtl') / 1000), refreshExpiresIn);
   // The roles and methods are for other services. This one asks the account and the session.
   const claims = { sub: account.id, sid: id, roles: account.roles, amr: methodsOf(mfa) };
-  const accessToken = signAccess(accounts, claims, expiresIn * 1000);
+  const accessToken = signAccess(accounts, claims, expiresIn * 1000, {
+    local: needsVerification(accounts, account),
+  });
   return { accessToken, refreshToken, expiresIn, refreshExpiresIn, account };
 }
 
@@ -83,6 +86,7 @@ export function resultOf(accounts: Accounts, call: Call, tokens: SessionTokens):
   return {
     ...deliver(accounts, call, tokens),
     expiresIn: tokens.expiresIn,
+    needsVerification: needsVerification(accounts, tokens.account),
     account: tokens.account,
     [READ_AS]: (request) => callerWith(accounts, request, tokens.accessToken),
   };

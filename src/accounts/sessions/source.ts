@@ -7,7 +7,7 @@ import { sql } from '../call.js';
 import type { Accounts } from '../parts.js';
 import { readAccess } from '../web/access-tokens.js';
 import { accessCookie } from '../web/cookies.js';
-import { barOn, standing } from './standing.js';
+import { barOn, needsVerification, standing } from './standing.js';
 import { sessionViewer, type SessionName } from './viewer.js';
 
 const wiring = (): { identify?: Identify } => ({});
@@ -28,11 +28,11 @@ function identityOf(accounts: Accounts, jwt: Jwt, { id, accountId }: SessionName
     const text = 'select mfa from gatewright_sessions where account_id = ? and id = ?';
     return (await sql<{ mfa: number }>(call, text, [accountId, id]))[0] ?? null;
   });
-  return andThen(found, (each) =>
-    typeof each === 'string'
-      ? each
-      : holderOf(jwt, each, () => sessionViewer(each.account, id, each.value.mfa === 1)),
-  );
+  return andThen(found, (each) => {
+    if (typeof each === 'string') return each;
+    if (needsVerification(accounts, each.account)) return 'unverified';
+    return holderOf(jwt, each, () => sessionViewer(each.account, id, each.value.mfa === 1));
+  });
 }
 
 /** Takes a session's access token. Any other credential that gives an account's id ends with that account. */

@@ -14,11 +14,17 @@ export const ACCOUNT_ID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
 export interface AccountFacts {
   readonly id: string;
   readonly roles: readonly string[];
+  readonly emailVerified: boolean;
+}
+
+/** Whoever signed up may not own the address, so no credential of the account gives a viewer yet. */
+export function needsVerification({ options }: Accounts, { emailVerified }: AccountFacts): boolean {
+  return options.requireVerifiedEmail === true && !emailVerified;
 }
 
 type Standing<T> = { readonly account: AccountFacts; readonly value: T } | Rejection;
 
-/** Call it in the transaction of any change to roles, disabling, deletion, sessions or keys. */
+/** Call it in the transaction of any change to roles, verification, disabling, deletion, sessions or keys. */
 export async function announceChange(accounts: Accounts, call: Call, accountId: string): Promise<void> {
   await logChange(call, accountId);
   await call.data.afterCommit(() => accounts.use(memory).forget(accountId));
@@ -46,19 +52,20 @@ export function standing<T>(
       const account = await findAccount(call, { id: accountId });
       const value = account && !account.disabled ? await load(call) : null;
       return account && value !== null
-        ? { account: { id: account.id, roles: account.roles }, value }
+        ? { account: { id: account.id, roles: account.roles, emailVerified: account.emailVerified }, value }
         : 'invalid';
     }),
   );
 }
 
-/** Why no credential at all may stand for this id: it is a disabled or a deleted account's. */
+/** Why no credential at all may stand for this id: its account is disabled, deleted or yet to be verified. */
 export function barOn(accounts: Accounts, id: string): MaybePromise<Rejection | undefined> {
   if (!ACCOUNT_ID.test(id)) return undefined;
   return unlessAway(
     accounts.use(memory).recall(id, 'bar', async (call): Promise<Rejection | undefined> => {
       const account = await findAccount(call, { id });
-      return (account ? account.disabled : await hasChanged(call, id)) ? 'invalid' : undefined;
+      if (account ? account.disabled : await hasChanged(call, id)) return 'invalid';
+      return account && needsVerification(accounts, account) ? 'unverified' : undefined;
     }),
   );
 }

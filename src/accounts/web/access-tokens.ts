@@ -14,9 +14,18 @@ function derivedSecrets({ secrets }: Accounts): KeyObject[] {
   );
 }
 
-/** Other services learn of the viewer only what `claims` says, so it should hold `roles` and `amr`. */
-export function signAccess(accounts: Accounts, claims: Claims, ttlMs: number): string {
-  const { issuer, audience, current } = accounts.use(signingOf);
+/**
+ * Other services learn of the viewer only what `claims` says, so it should hold `roles` and `amr`. A `local` token is
+ * never signed with the published key, so that none of them accepts it.
+ */
+export function signAccess(
+  accounts: Accounts,
+  claims: Claims,
+  ttlMs: number,
+  { local = false } = {},
+): string {
+  const { issuer, audience, current: published } = accounts.use(signingOf);
+  const current = local ? undefined : published;
   const key = current?.privateKey ?? accounts.use(derivedSecrets)[0];
   if (!key) throw new Error('An access token needs JWT_SECRET.');
   const iat = Math.floor(accounts.clock.now() / 1000);

@@ -25,6 +25,10 @@ export async function authenticateClient(asked: TokenRequest): Promise<Client | 
   const { viewer, rejected } = await entrant.caller();
   if (rejected === 'unavailable')
     throw new OAuthError('temporarily_unavailable', 'The client cannot be checked now. Try again.');
+  if (rejected === 'unverified')
+    throw new OAuthError('invalid_client', "The API key's account must verify its email address first.", {
+      reason: 'EMAIL_NOT_VERIFIED',
+    });
   const key = viewer && (await findKey(accounts, client.secret));
   if (!viewer || key?.id !== client.id)
     throw new OAuthError(
