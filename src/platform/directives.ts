@@ -1,15 +1,14 @@
-import type { ConstDirectiveNode, GraphQLSchema } from 'graphql';
+import type { ASTNode, ConstDirectiveNode, GraphQLSchema } from 'graphql';
 import type { FieldSite } from './fields.js';
 import type { Roles } from './roles.js';
 
-interface NodeWithDirectives {
-  readonly directives?: readonly ConstDirectiveNode[];
-}
+type NodeWithDirectives = ASTNode & { readonly directives?: readonly ConstDirectiveNode[] };
 
 /** A type, field, argument or input field. */
 export interface Annotated {
   readonly astNode?: NodeWithDirectives | null;
   readonly extensionASTNodes?: readonly NodeWithDirectives[];
+  readonly extensions?: Readonly<Record<string, unknown>>;
 }
 
 export interface DirectiveUse<A> {

@@ -5,11 +5,13 @@ import {
   type DirectiveLocation,
   type GraphQLSchema,
 } from 'graphql';
+import { canonical } from '../platform/canonical.js';
 import type { Annotated, AnnotatedSchema, DirectiveUse } from '../platform/directives.js';
 import { fieldSites } from '../platform/fields.js';
 import { problemAt, type Problem } from '../platform/problems.js';
 import type { Roles } from '../platform/roles.js';
-import { elementsOf, writtenOn } from './elements.js';
+import { elementsOf, writtenOn, type Element } from './elements.js';
+import { extensionDirectives } from './extensions.js';
 import { readArguments, type NamedValue } from './literals.js';
 import type { Vocabulary } from './vocabulary.js';
 
@@ -22,8 +24,17 @@ const PLACE_NAMES: Partial<Record<DirectiveLocation, string>> = {
   INPUT_FIELD_DEFINITION: 'an input field',
 };
 
-function directivesOn(element: Annotated, vocabulary: Vocabulary): ConstDirectiveNode[] {
-  return writtenOn(element).filter(({ name }) => vocabulary.has(name.value));
+/** What our directives are read with. */
+export interface Grammar {
+  readonly vocabulary: Vocabulary;
+  /** The project's own declarations of them, which only supply defaults. */
+  readonly declarations: readonly DirectiveDefinitionNode[];
+}
+
+interface Use extends DirectiveUse<unknown> {
+  /** Equal for two uses that say the same, however they are written. */
+  readonly meaning: string;
+  readonly problems: readonly Problem[];
 }
 
 /** The arguments as written, and the defaults of the project's own declaration of the directive. */
@@ -40,19 +51,48 @@ function givenArguments(
   return [...written, ...defaults];
 }
 
-/** Checks the place and the arguments of each of our directives, and turns them into plain data. */
+function readUse(node: ConstDirectiveNode, coordinate: string, { vocabulary, declarations }: Grammar): Use {
+  const name = node.name.value;
+  const problems: Problem[] = [];
+  const declared = declarations.find((each) => each.name.value === name);
+  const known = vocabulary.get(name)?.args ?? [];
+  const args = readArguments(node, givenArguments(node, declared), known, (at, fault, remedy) => {
+    problems.push(problemAt(at, `${fault} in @${name} on ${coordinate}.${remedy}`));
+  });
+  return { args, node, problems, meaning: canonical([name, args, problems.map(({ message }) => message)]) };
+}
+
+/** `added` are those of `extensions` that the SDL does not have too, since tools copy from one to the other. */
+function usesOn(at: Element, grammar: Grammar): { written: Use[]; added: Use[]; problems: Problem[] } {
+  const read = (node: ConstDirectiveNode): Use => readUse(node, at.coordinate, grammar);
+  const written = writtenOn(at.element)
+    .filter(({ name }) => grammar.vocabulary.has(name.value))
+    .map(read);
+  const { nodes, problems } = extensionDirectives(at, grammar.vocabulary);
+  const added = nodes.map(read).filter((use) => !written.some(({ meaning }) => meaning === use.meaning));
+  return { written, added, problems };
+}
+
+/**
+ * Checks the place and the arguments of each of our directives, and turns them into plain data.
+ * `unwritten` describes those that are in no SDL.
+ */
 export function annotate(
   schema: GraphQLSchema,
   roles: Roles,
-  vocabulary: Vocabulary,
-  declarations: readonly DirectiveDefinitionNode[],
-): { source: AnnotatedSchema; problems: Problem[] } {
+  grammar: Grammar,
+): { source: AnnotatedSchema; unwritten: string[]; problems: Problem[] } {
   const problems: Problem[] = [];
+  const unwritten: string[] = [];
   const uses = new Map<Annotated, DirectiveUse<unknown>[]>();
-  for (const { element, coordinate, location } of elementsOf(schema)) {
-    for (const node of directivesOn(element, vocabulary)) {
+  for (const at of elementsOf(schema)) {
+    const { element, coordinate, location } = at;
+    const { written, added, problems: unread } = usesOn(at, grammar);
+    problems.push(...unread);
+    unwritten.push(...added.map(({ meaning }) => `${coordinate} ${meaning}`));
+    for (const { args, node, problems: faults } of [...written, ...added]) {
       const name = node.name.value;
-      const { locations = [], isRepeatable, args: known = [] } = vocabulary.get(name) ?? {};
+      const { locations = [], isRepeatable } = grammar.vocabulary.get(name) ?? {};
       const earlier = uses.get(element) ?? [];
       if (!locations.includes(location)) {
         const places = new Intl.ListFormat('en-GB', { type: 'disjunction' }).format(
@@ -62,13 +102,7 @@ export function annotate(
       } else if (!isRepeatable && earlier.some((use) => use.node.name.value === name)) {
         problems.push(problemAt(node, `@${name} stands twice on ${coordinate}. Keep one.`));
       } else {
-        const given = givenArguments(
-          node,
-          declarations.find((each) => each.name.value === name),
-        );
-        const args = readArguments(node, given, known, (at, fault, remedy) => {
-          problems.push(problemAt(at, `${fault} in @${name} on ${coordinate}.${remedy}`));
-        });
+        problems.push(...faults);
         uses.set(element, [...earlier, { args, node }]);
       }
     }
@@ -80,26 +114,28 @@ export function annotate(
     uses: <A>(directive: string, element: Annotated) =>
       (uses.get(element)?.filter(({ node }) => node.name.value === directive) ?? []) as DirectiveUse<A>[],
   };
-  return { source, problems };
+  return { source, unwritten, problems };
 }
 
-/** A transform that rebuilds or renames part of the schema must carry its directives along. */
-export function lostDirectives(
-  before: GraphQLSchema,
-  after: GraphQLSchema,
-  vocabulary: Vocabulary,
-): Problem[] {
+/** A transform that rebuilds part of the schema must carry its directives along, in either form. */
+export function lostDirectives(before: GraphQLSchema, after: GraphQLSchema, grammar: Grammar): Problem[] {
   const kept = new Map(
-    [...elementsOf(after)].map(({ element, coordinate }) => [coordinate, directivesOn(element, vocabulary)]),
+    [...elementsOf(after)].map((at) => {
+      const { written, added } = usesOn(at, grammar);
+      return [at.coordinate, [...written, ...added].map(({ meaning }) => meaning)];
+    }),
   );
-  return [...elementsOf(before)].flatMap(({ element, coordinate }) =>
-    directivesOn(element, vocabulary)
-      .filter((node) => kept.get(coordinate)?.includes(node) === false)
-      .map((node) =>
-        problemAt(
-          node,
-          `A transform dropped @${node.name.value} from ${coordinate}. Make it keep the \`astNode\`.`,
-        ),
-      ),
-  );
+  return [...elementsOf(before)].flatMap((at) => {
+    const { written, added } = usesOn(at, grammar);
+    const lost = (uses: readonly Use[], holder: string): Problem[] =>
+      uses
+        .filter(({ meaning }) => kept.get(at.coordinate)?.includes(meaning) === false)
+        .map(({ node }) =>
+          problemAt(
+            node,
+            `A transform dropped @${node.name.value} from ${at.coordinate}. Make it keep the \`${holder}\`.`,
+          ),
+        );
+    return [...lost(written, 'astNode'), ...lost(added, 'extensions')];
+  });
 }

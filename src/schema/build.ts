@@ -17,7 +17,7 @@ import { messageOf } from '../platform/errors.js';
 import { StartupError, type Problem } from '../platform/problems.js';
 import type { RoleDefinition } from '../platform/roles.js';
 import type { Warning } from '../platform/warnings.js';
-import { annotate, lostDirectives } from './annotations.js';
+import { annotate, lostDirectives, type Grammar } from './annotations.js';
 import { assemble } from './assemble.js';
 import { addResolvers, resolverProblems, type NamedResolvers } from './resolvers.js';
 import { readRoles } from './roles.js';
@@ -53,10 +53,13 @@ export interface CheckedSchema extends AnnotatedSchema {
 function applyTransforms(
   original: GraphQLSchema,
   transforms: readonly SchemaTransform[],
+  grammar: Grammar,
   problems: Problem[],
 ): GraphQLSchema {
+  const stages: GraphQLSchema[] = [];
   let schema = original;
   for (const [index, transform] of transforms.entries()) {
+    stages.push(schema);
     try {
       // A copy each way: the original shows what a transform dropped, and enforcing changes only our own schema.
       const result: unknown = transform(mapSchema(schema));
@@ -69,6 +72,8 @@ function applyTransforms(
       });
     }
   }
+  if (stages.length > 0) problems.push(...validateSchema(schema).map(problemOf));
+  problems.push(...stages.flatMap((stage) => lostDirectives(stage, schema, grammar)));
   return schema;
 }
 
@@ -92,14 +97,13 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   if (!bare) throw new StartupError(problems);
   problems.push(...validateSchema(bare).map(problemOf), ...resolverProblems(bare, parts.resolvers));
 
-  let schema = bare;
-  if (problems.length === 0) {
-    schema = applyTransforms(addResolvers(bare, parts.resolvers), parts.transforms, problems);
-    if (parts.transforms.length > 0)
-      problems.push(...validateSchema(schema).map(problemOf), ...lostDirectives(bare, schema, vocabulary));
-  }
+  const grammar = { vocabulary, declarations };
+  const schema =
+    problems.length === 0
+      ? applyTransforms(addResolvers(bare, parts.resolvers), parts.transforms, grammar, problems)
+      : bare;
 
-  const { source } = noting(annotate(schema, roles, vocabulary, declarations));
+  const { source, unwritten } = noting(annotate(schema, roles, grammar));
   const { rules } = noting(readRules(source, parts.auth));
   const { limits } = noting(readLimits(source, parts.limits, parts.timeoutMs));
   const { prices } = noting(readPrices(source));
@@ -114,6 +118,6 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   const texts = new Set(
     definitions.map((node) => node.loc?.source.body ?? print({ kind: Kind.DOCUMENT, definitions: [node] })),
   );
-  const fingerprint = digest(canonical([[...texts], parts.roles, parts.auth.default]));
+  const fingerprint = digest(canonical([[...texts, ...unwritten], parts.roles, parts.auth.default]));
   return { ...source, rules, limits, prices, hints, fingerprint, warnings };
 }

@@ -24,6 +24,23 @@ export interface NamedValue {
   readonly value: ConstValueNode;
 }
 
+/** What other libraries call our arguments. The nearest spelling would mislead: `roles` is closest to `scopes`. */
+const OTHER_NAMES: Readonly<Record<string, readonly string[]>> = {
+  requires: ['roles', 'require', 'group', 'groups'],
+  scopes: ['permission', 'permissions'],
+  owner: ['ownerField'],
+  max: ['limit', 'points', 'requests', 'count'],
+  window: ['duration', 'per', 'period', 'interval', 'ttl', 'timeWindow'],
+  maxAge: ['ttl', 'duration', 'seconds'],
+  weight: ['complexity', 'cost', 'value'],
+  slicingArguments: ['multipliers'],
+};
+
+function suggestArgument(name: string, known: readonly string[]): string {
+  const meant = known.find((each) => OTHER_NAMES[each]?.includes(name));
+  return suggest(meant ?? name, known);
+}
+
 function readValue(node: ConstValueNode, wrapped: GraphQLInputType, name: string, report: Report): unknown {
   const type = getNullableType(wrapped);
   if (node.kind === Kind.NULL) {
@@ -70,7 +87,7 @@ export function readArguments(
     const input = known.find((each) => each.name === name);
     if (!input) {
       const choices = names.length > 0 ? ` It takes ${names.join(', ')}.` : ' It takes none.';
-      report(node, `Unknown argument \`${name}\``, suggest(name, names) || choices);
+      report(node, `Unknown argument \`${name}\``, suggestArgument(name, names) || choices);
     } else if (seen.has(name)) report(node, `Repeated argument \`${name}\``, ' Give it once.');
     else values[name] = readValue(value, input.type, name, report);
     seen.add(name);

@@ -7,6 +7,7 @@ import { describeOnBackEnds, notes, reaches, withJobs, write } from './project.j
 
 const HANGING = `export default {
   typeDefs: 'type Query { ok: Boolean @public }',
+  resolvers: { Query: { ok: () => true } },
   jobs: {
     async write(_, { em }) {
       await em.execute("insert into note (text) values ('half done')");

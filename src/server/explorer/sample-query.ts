@@ -3,14 +3,15 @@ import {
   isLeafType,
   isObjectType,
   isRequiredArgument,
-  type ConstDirectiveNode,
   type GraphQLField,
   type GraphQLObjectType,
   type GraphQLSchema,
 } from 'graphql';
+import type { Annotated } from '../../platform/directives.js';
+import { writtenOn } from '../../schema/elements.js';
+import { namesInExtensions } from '../../schema/extensions.js';
 
 type Field = GraphQLField<unknown, unknown>;
-type Declaration = { readonly directives?: readonly ConstDirectiveNode[] } | null | undefined;
 
 const MAX_FIELDS = 3;
 
@@ -18,8 +19,7 @@ const MAX_FIELDS = 3;
 export function sampleQuery(schema: GraphQLSchema): string {
   const root = schema.getQueryType();
   if (!root) return '{ __typename }';
-  const isPublic = (field: Field) =>
-    has('public', [field.astNode]) || has('public', [root.astNode, ...root.extensionASTNodes]);
+  const isPublic = (field: Field) => has('public', field) || has('public', root);
   const isOpen = (field: Field) => {
     const type = getNamedType(field.type);
     return isPublic(field) && !(isObjectType(type) && isGuarded(type));
@@ -40,13 +40,16 @@ export function queryOfFirst(fields: readonly Field[]): string | undefined {
   return undefined;
 }
 
-function has(directive: string, declarations: readonly Declaration[]): boolean {
-  return declarations.some((node) => node?.directives?.some(({ name }) => name.value === directive));
+function has(directive: string, element: Annotated = {}): boolean {
+  return (
+    writtenOn(element).some(({ name }) => name.value === directive) ||
+    namesInExtensions(element).includes(directive)
+  );
 }
 
 function isGuarded(type: GraphQLObjectType): boolean {
   const owners = [type, ...type.getInterfaces()];
-  return owners.some((owner) => has('auth', [owner.astNode, ...owner.extensionASTNodes]));
+  return owners.some((owner) => has('auth', owner));
 }
 
 /** The fields that have no rule of their own, and need no argument. */
@@ -54,7 +57,6 @@ function openFields(type: GraphQLObjectType): Field[] {
   const owners = [type, ...type.getInterfaces()];
   return Object.values(type.getFields()).filter(
     ({ name, args }) =>
-      !args.some(isRequiredArgument) &&
-      !owners.some((owner) => has('auth', [owner.getFields()[name]?.astNode])),
+      !args.some(isRequiredArgument) && !owners.some((owner) => has('auth', owner.getFields()[name])),
   );
 }
