@@ -1,8 +1,10 @@
 import type { Args } from '../platform/fields.js';
 import { suggest } from '../platform/problems.js';
+import { isPlainObject } from '../platform/scalar-values.js';
 import type { Counts } from './admit/counts.js';
 import type { Lines } from './admit/lines.js';
 import { allowanceOf, chargeOf, type LimitCharge } from './charges.js';
+import { readAnswer, type KeyAnswer } from './key-answers.js';
 import type { Limit, LimitScope } from './limit.js';
 import type { Payer, Payers } from './payers.js';
 import { capacityOf } from './stores/settle.js';
@@ -23,7 +25,7 @@ export interface AllowanceOwner {
   readonly viewer?: { readonly id: string; readonly roles?: readonly string[] };
   readonly ip?: string;
   /** What the limit's function in `limits.keys` gives. */
-  readonly key?: string | number;
+  readonly key?: KeyAnswer;
   /** The field's arguments, for a limit with `identityArgs`. */
   readonly args?: Args;
   /** Lets `reset` reach an allowance that all callers share. */
@@ -70,6 +72,20 @@ function lacking(limit: Limit, owner: AllowanceOwner, isCaller: boolean): string
   return owner.viewer ? undefined : '`viewer` or `ip`';
 }
 
+/** An id of another type, such as a bigint or an ObjectId, stands for its text. */
+function asAnswer(key: unknown): unknown {
+  const isId =
+    typeof key === 'object'
+      ? key !== null && !isPlainObject(key) && !('key' in key)
+      : typeof key !== 'number';
+  return isId ? String(key) : key;
+}
+
+function payerFor(limit: Limit, { viewer, ip, key }: AllowanceOwner, payers: Payers): Payer | undefined {
+  const keyed = limit.key === undefined ? undefined : readAnswer(asAnswer(key), "An allowance's `key` is");
+  return keyed === null ? undefined : payers.of(limit, { viewer: viewer ?? null, request: { ip } }, keyed);
+}
+
 export function createAllowances({ named, payers, counts, lines }: Parts, scope?: LimitScope): Allowances {
   async function chargesOf(name: string, owner: AllowanceOwner, isReading: boolean): Promise<LimitCharge[]> {
     // No cache may keep the result, not even a browser's: it changes with every call.
@@ -93,12 +109,11 @@ export function createAllowances({ named, payers, counts, lines }: Parts, scope?
         `Say whose allowance of "${name}" is meant: give ${[...new Set(needs)].join(', or ')}.`,
       );
 
-    const party = { viewer: owner.viewer ?? null, request: { ip: owner.ip } };
     const charges: LimitCharge[] = [];
     for (const limit of limits.filter((_, index) => needs[index] === undefined)) {
       const payer: Payer | undefined = caller
         ? await payers.ofCall(limit, caller, owner.args ?? {})
-        : payers.of(limit, party, owner.key);
+        : payerFor(limit, owner, payers);
       if (payer) charges.push(chargeOf(limit, payer, 1, owner.args));
     }
     return charges;

@@ -4,6 +4,7 @@ import type { MaybePromise } from '../platform/maybe-async.js';
 import { duration, fn, isObject, section } from '../platform/shape.js';
 import type { RequestDetails, Viewer } from '../platform/viewer.js';
 import { parseRate, RATE_FORM } from './declare/rate.js';
+import type { KeyAnswer } from './key-answers.js';
 import type { Limit, Tier } from './limit.js';
 import type { AlgorithmName } from './stores/store.js';
 
@@ -15,7 +16,7 @@ export type LimitKey<Context = never> = (call: {
   readonly object: unknown;
   readonly args: Args;
   readonly context: Context;
-}) => MaybePromise<string | number | { readonly key: string | number; readonly max?: number } | null>;
+}) => MaybePromise<KeyAnswer>;
 
 /** A limit in the configuration. Its keys mean what `@rateLimit`'s arguments do. */
 export interface RateOptions {

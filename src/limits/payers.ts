@@ -4,8 +4,8 @@ import { andThen, type MaybePromise } from '../platform/maybe-async.js';
 import { ownViewer } from '../platform/own-claims.js';
 import { holdsAny, type Roles } from '../platform/roles.js';
 import { disclosing } from '../platform/scope.js';
-import { isObject } from '../platform/shape.js';
 import type { Caller, Viewer } from '../platform/viewer.js';
+import { meaninglessPart, readAnswer, type Keyed } from './key-answers.js';
 import type { Limit, LimitScope } from './limit.js';
 import type { LimiterOptions } from './options.js';
 
@@ -21,9 +21,6 @@ export interface Party {
   readonly request: Pick<Caller['request'], 'ip'>;
 }
 
-/** The largest `max` that a directive can have, which every store can count to. */
-const LARGEST_MAX = 2 ** 31 - 1;
-
 /** Applies `by`, `key`, `tiers` and `exempt`. An exempt call has no payer. */
 export class Payers {
   readonly #holders: ReadonlyMap<string, ReadonlySet<string>>;
@@ -35,11 +32,11 @@ export class Payers {
     this.#keys = keys;
   }
 
-  /** `key` stands for what the limit's key function gave. */
-  of(limit: Limit, party: Party, key?: string | number): Payer | undefined {
+  /** `keyed` is what the limit's key function gave. */
+  of(limit: Limit, party: Party, keyed?: Keyed): Payer | undefined {
     if (this.#isExempt(limit, party)) return undefined;
-    const max = limit.tiers.find(({ role }) => this.#holds(party, role))?.max ?? limit.max;
-    return { name: limit.key === undefined ? this.#nameOf(limit, party) : `key ${key}`, max };
+    const max = keyed?.max ?? limit.tiers.find(({ role }) => this.#holds(party, role))?.max ?? limit.max;
+    return { name: keyed ? `key ${keyed.key}` : this.#nameOf(limit, party), max };
   }
 
   ofCall(limit: Limit, scope: LimitScope, args: Args, object?: unknown): MaybePromise<Payer | undefined> {
@@ -50,16 +47,12 @@ export class Payers {
       disclosing(scope, { viewer, request, object, args, context: context as never }),
     );
     return andThen<unknown, Payer | undefined>(answer, (given) => {
-      if (given === null) return undefined;
-      const { key, max } = isObject(given) ? given : { key: given, max: undefined };
-      // Read as an exemption, a missing header or a forgotten `return` would lift the limit.
-      if (!isKey(key) || !(max === undefined || isMax(max))) {
-        throw new TypeError(
-          `limits.keys.${limit.key} must give a string, a number, { key, max } with a whole max from 0 to ${LARGEST_MAX}, or null.`,
-        );
-      }
-      const payer = this.of(limit, caller, key);
-      return payer && { name: payer.name, max: max ?? payer.max };
+      const keyed = readAnswer(given, `limits.keys.${limit.key} must give`);
+      if (!keyed) return undefined;
+      const part = meaninglessPart(given, keyed);
+      if (part)
+        scope.warnings.raise('meaningless-key', limit.coordinate, `limits.keys.${limit.key} gave ${part}`);
+      return this.of(limit, caller, keyed);
     });
   }
 
@@ -79,12 +72,4 @@ export class Payers {
     if (name === undefined) this.#addresses.set(request, (name = `address ${addressKey(request.ip)}`));
     return name;
   }
-}
-
-function isKey(value: unknown): value is string | number {
-  return typeof value === 'string' || Number.isFinite(value);
-}
-
-function isMax(value: unknown): value is number {
-  return typeof value === 'number' && Number.isInteger(value) && value >= 0 && value <= LARGEST_MAX;
 }

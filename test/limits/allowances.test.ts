@@ -75,3 +75,24 @@ test.each([
 ])('%s for %j is an error that says what is missing', async (name, owner, message) => {
   await expect((await open()).limits.reset(name, owner)).rejects.toThrow(message);
 });
+
+test('an owner’s key may be anything that a key function gives', async () => {
+  const gold = { key: 7, max: 5 };
+  const server = await serve('type Query { a: Int @rateLimit(max: 2, key: "team") }', {
+    limits: { keys: { team: () => gold } },
+  });
+  const { read, reset } = server.limits;
+  await admitted(server, '{ a }');
+  expect(await read('Query.a', { key: gold })).toEqual([
+    { name: 'Query.a', max: 5, remaining: 4, resetAfter: 60 },
+  ]);
+  for (const key of [7, '7', 7n, { key: '7' }])
+    expect(await read('Query.a', { key })).toMatchObject([{ max: 2, remaining: 1 }]);
+  expect(await read('Query.a', { key: null })).toEqual([]);
+  await reset('Query.a', { key: gold });
+  expect(await outOfTen(server, '{ a }')).toBe(5);
+  for (const key of [{ id: 7 }, { key: 7, max: -1 }, NaN])
+    await expect(reset('Query.a', { key })).rejects.toThrow(
+      "An allowance's `key` is a string, a number, { key, max }",
+    );
+});

@@ -171,6 +171,38 @@ test.each([
   expect(JSON.stringify(result)).not.toContain('secret');
 });
 
+describe('the warning meaningless-key', () => {
+  async function twoCalls(answer, strict) {
+    const server = await serve('type Query { a: Int @rateLimit(max: 1, key: "team") }', {
+      resolvers: { Query: { a: () => 1 } },
+      limits: { keys: { team: () => answer } },
+      strict,
+    });
+    const verdicts = [...codes(await server.execute('{ a }')), ...codes(await server.execute('{ a }'))];
+    return { verdicts, warnings: server.logs.filter(({ warning }) => warning) };
+  }
+
+  test.each([
+    [{ key: 'secret', limit: 9, window: '1h' }, 'gave `limit`, `window`, which nothing reads.'],
+    ['', 'gave an empty key'],
+    ['secret-undefined', 'gave a key with "undefined" in it'],
+    [{ key: 'secret:null:a' }, 'gave a key with "null" in it'],
+    [`secret ${Promise.resolve()}`, 'gave a key with "[object Promise]" in it'],
+  ])('is logged once for %j, and refuses under strict', async (answer, words) => {
+    const warnings = [{ warning: 'meaningless-key', field: 'Query.a', msg: expect.stringContaining(words) }];
+    const lenient = await twoCalls(answer, false);
+    expect(lenient).toMatchObject({ verdicts: ['RATE_LIMITED'], warnings });
+    expect(JSON.stringify(lenient)).not.toContain('secret');
+    expect(await twoCalls(answer, true)).toMatchObject({ verdicts: ['FORBIDDEN', 'FORBIDDEN'], warnings });
+  });
+
+  test.each([0, 'anonymous', 'null-island', 'undefined@example.com', { key: 'a', max: undefined }])(
+    'spares %j',
+    async (answer) =>
+      expect(await twoCalls(answer, true)).toEqual({ verdicts: ['RATE_LIMITED'], warnings: [] }),
+  );
+});
+
 test('onRefusal hears once of an operation, and its fault changes no answer', async () => {
   const heard = [];
   const server = await serve(
