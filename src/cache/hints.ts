@@ -31,8 +31,8 @@ export function mayBeStored(hints: Hints, roots: readonly Field[]): boolean {
   return roots.length > 0 && roots.every((field) => hints.get(field)?.maxAge || hints.raised.has(field));
 }
 
-export function tagsOf({ tags }: FieldHint, args: Args): string[] {
-  return tags.flatMap((tag) => fillTag(tag, args));
+export function tagsOf({ tags }: FieldHint, field: Field, args: Args): string[] {
+  return tags.flatMap((tag) => fillTag(tag, field, args));
 }
 
 export type HintedInfo = GraphQLResolveInfo & { cacheControl: CacheControl };
@@ -58,7 +58,7 @@ export function applyHints(hints: Hints): Transformer<CacheScope> {
       const result =
         hint.tags.length === 0
           ? next(source, args, context, info)
-          : andThen(reads.tag(tagsOf(hint, args)), () => next(source, args, context, info));
+          : andThen(reads.tag(tagsOf(hint, field, args)), () => next(source, args, context, info));
       // Only now, since the resolver may have raised the hint. A response with an error is not reused anyway.
       return andThen(result, (value) => {
         const maxAge = control.maxAge ?? (hint.isDefault || isRoot ? 0 : undefined);

@@ -1,6 +1,7 @@
 import { canonical, digest } from '../platform/canonical.js';
 import { isPromise } from '../platform/maybe-async.js';
 import { canChange, ownViewer, viewerNow } from '../platform/own-claims.js';
+import { isOpaque } from '../platform/scalar-values.js';
 import type { Caller, Viewer } from '../platform/viewer.js';
 import type { CacheSettings } from './options.js';
 
@@ -17,6 +18,13 @@ function digestOf(viewer: Viewer): string {
     if (!canChange(viewer)) viewerDigests.set(viewer, known);
   }
   return known;
+}
+
+/** All instances with only `#private` fields would give one key, and so would their callers. */
+function holdsOpaque(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null || 'toJSON' in value) return false;
+  if (Symbol.iterator in value) return [...(value as Iterable<unknown>)].some(holdsOpaque);
+  return isOpaque(value) || Object.values(value).some(holdsOpaque);
 }
 
 /** Where one caller's result may be: under a key that everyone shares, or under the viewer's own. */
@@ -57,8 +65,14 @@ export class Keys {
         return read().request;
       },
     });
-    if (!isPromise(value)) return canonical(value);
-    value.then(undefined, () => undefined);
-    throw new TypeError('cache.key returned a promise. It must return its value at once.');
+    if (isPromise(value)) {
+      value.then(undefined, () => undefined);
+      throw new TypeError('cache.key returned a promise. It must return its value at once.');
+    }
+    if (holdsOpaque(value))
+      throw new TypeError(
+        'cache.key returned an object that shows none of its state. Return text or plain data.',
+      );
+    return canonical(value);
   }
 }

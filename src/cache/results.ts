@@ -53,7 +53,12 @@ export function cacheResults(
   };
 }
 
-function throughCache(cache: Cache, { coordinate }: FieldSite, hint: FieldHint, next: Resolver<ResultScope>) {
+function throughCache(
+  cache: Cache,
+  { coordinate, field }: FieldSite,
+  hint: FieldHint,
+  next: Resolver<ResultScope>,
+) {
   /** Set once the resolver is seen to look at its selection, which from then on is part of the key. */
   let isSelective = false;
 
@@ -73,7 +78,7 @@ function throughCache(cache: Cache, { coordinate }: FieldSite, hint: FieldHint, 
 
     async function run(own: ResultContext): Promise<unknown> {
       inner = own[SCOPE];
-      await reads.tag(tagsOf(hint, args));
+      await reads.tag(tagsOf(hint, field, args));
       const watched = watchInfo(info, () => {
         isSelective = true;
         if (!selection) reads.obstacle ??= 'looked at its selection, which from now on is part of its key';

@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import {
   getNamedType,
   getNullableType,
@@ -8,10 +9,12 @@ import {
   isObjectType,
   type GraphQLInputType,
   type GraphQLNamedType,
+  type GraphQLScalarType,
   type GraphQLSchema,
 } from 'graphql';
 import type { Args, Field } from '../platform/fields.js';
 import { suggest } from '../platform/problems.js';
+import { revealed, scalarAt, serialised } from '../platform/scalar-values.js';
 
 /** Text, and between its pieces the paths into the arguments that fill it in. */
 export type Tag = readonly (string | readonly string[])[];
@@ -47,20 +50,31 @@ export function tagFault(text: string, field: Field | undefined): string | undef
   return paths.map((path) => pathFault(field, path, paths.length === 1)).find(Boolean);
 }
 
-function textsAt(value: unknown, [step, ...rest]: readonly string[]): string[] {
-  if (Array.isArray(value)) return value.flatMap((item) => textsAt(item, step ? [step, ...rest] : []));
-  if (value === null || value === undefined) return ['null'];
-  if (step) return textsAt((value as Args)[step], rest);
-  // A custom scalar may parse to an object, such as a date.
-  if (typeof value === 'object') return [JSON.stringify(value).replace(/^"|"$/g, '')];
-  return [`${value as string}`];
+/** The values at the end of a path, with each member of a list by itself. */
+function valuesAt(value: unknown, path: readonly string[]): unknown[] {
+  if (Array.isArray(value)) return value.flatMap((item) => valuesAt(item, path));
+  const [step, ...rest] = path;
+  if (value === null || value === undefined) return [null];
+  return step ? valuesAt((value as Args)[step], rest) : [value];
+}
+
+/** A custom scalar may parse to an object, such as a date. JSON shows nothing of a map or a set. */
+function textOf(value: unknown, scalar: GraphQLScalarType | undefined): string {
+  const shown =
+    types.isMap(value) || types.isSet(value) ? serialised(value, scalar) : revealed(value, scalar);
+  return typeof shown === 'object' ? JSON.stringify(shown).replace(/^"|"$/g, '') : `${shown as string}`;
+}
+
+function textsAt(field: Field, args: Args, path: readonly string[]): string[] {
+  const scalar = scalarAt(field, path);
+  return valuesAt(args, path).map((value) => textOf(value, scalar));
 }
 
 /** The names that a tag stands for in one call: one for each member of a list. */
-export function fillTag(tag: Tag, args: Args): string[] {
+export function fillTag(tag: Tag, field: Field, args: Args): string[] {
   return tag.reduce<string[]>(
     (starts, part) => {
-      const ends = typeof part === 'string' ? [part] : textsAt(args, part);
+      const ends = typeof part === 'string' ? [part] : textsAt(field, args, part);
       return starts.flatMap((start) => ends.map((end) => start + end));
     },
     [''],

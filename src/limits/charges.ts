@@ -2,7 +2,7 @@ import { canonical, digest } from '../platform/canonical.js';
 import type { Args, Field } from '../platform/fields.js';
 import { all, andThen, type MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
-import { valueAt } from './argument-path.js';
+import { argumentAt, valueAt } from './argument-path.js';
 import { Fingerprints } from './fingerprints.js';
 import type { FieldLimits, Limit, LimitScope } from './limit.js';
 import type { Payer, Payers } from './payers.js';
@@ -42,7 +42,7 @@ export function chargeOf(
   fingerprints = new Fingerprints(),
 ): LimitCharge {
   const { id: limitId, algorithm, burst, windowMs, countsRefusals } = limit;
-  const identity = limit.identityArgs.map((path) => fingerprints.of(valueAt(args, path)));
+  const identity = limit.identityArgs.map((path) => fingerprints.of(...argumentAt(limit.field, args, path)));
   const payer = limit.key === undefined ? name : fingerprints.of(name);
   const key = digest(canonical([payer, ...identity]));
   return { limit, limitId, key, algorithm, max, burst, windowMs, countsRefusals, units, provisional: [] };

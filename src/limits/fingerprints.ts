@@ -1,5 +1,6 @@
+import { getNullableType, isInputObjectType, isListType, type GraphQLType } from 'graphql';
 import { canonical, digest } from '../platform/canonical.js';
-import type { Args } from '../platform/fields.js';
+import { isCustomScalar, isPlainObject, revealed } from '../platform/scalar-values.js';
 
 const SHORT_TEXT = 64;
 
@@ -7,28 +8,31 @@ const SHORT_TEXT = 64;
 export class Fingerprints {
   #known: Map<unknown, string> | undefined;
 
-  of(value: unknown): string {
-    const isLarge =
-      typeof value === 'string' ? value.length > SHORT_TEXT : typeof value === 'object' && value;
+  /** With its `type`, the values of custom scalars in it are told apart even if they hide their state. */
+  of(value: unknown, type?: GraphQLType): string {
+    const isLarge = typeof value === 'string' ? value.length > SHORT_TEXT : Object(value) === value;
     if (!isLarge) return canonical(value);
     const known = (this.#known ??= new Map<unknown, string>());
     let fingerprint = known.get(value);
     if (fingerprint === undefined) {
-      fingerprint = `#${digest(canonical(this.#outline(value)))}`;
+      const nullable = getNullableType(type);
+      const shown = isCustomScalar(nullable) ? revealed(value, nullable) : value;
+      fingerprint =
+        shown === value ? `#${digest(canonical(this.#outline(value, nullable)))}` : this.of(shown);
       known.set(value, fingerprint);
     }
     return fingerprint;
   }
 
-  #outline(value: unknown): unknown {
-    if (Array.isArray(value)) return value.map((item) => this.of(item));
+  #outline(value: unknown, type: GraphQLType | undefined): unknown {
+    if (Array.isArray(value)) {
+      const itemType = isListType(type) ? type.ofType : undefined;
+      return value.map((item) => this.of(item, itemType));
+    }
     if (!isPlainObject(value)) return canonical(value);
-    return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, this.of(member)]));
+    const fields = isInputObjectType(type) ? type.getFields() : undefined;
+    return Object.fromEntries(
+      Object.entries(value).map(([key, member]) => [key, this.of(member, fields?.[key]?.type)]),
+    );
   }
-}
-
-/** Its prototype is none, or the `Object.prototype` of any realm. */
-function isPlainObject(value: unknown): value is Args {
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === null || Object.getPrototypeOf(prototype) === null;
 }

@@ -16,6 +16,8 @@ export interface Limit {
   readonly name: string;
   /** `Type.field`, or else `default` or `budget`. */
   readonly coordinate: string;
+  /** The field that `coordinate` names, if it names one. */
+  readonly field?: Field;
   readonly algorithm: AlgorithmName;
   readonly max: number;
   readonly burst: number | undefined;

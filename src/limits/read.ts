@@ -38,8 +38,12 @@ export function readLimits(
   for (const site of source.sites) {
     const { field, coordinate } = site;
     const applying = [site.type, ...declarationsOf(site)].flatMap((element) => written.get(element) ?? []);
-    if (applying.length > 0)
-      limits.set(field, applyTo(coordinate, oncePerBucket(coordinate, applying, problems)));
+    if (applying.length === 0) continue;
+    const applied = applyTo(coordinate, oncePerBucket(coordinate, applying, problems));
+    limits.set(
+      field,
+      applied.map((limit) => ({ ...limit, field })),
+    );
   }
   return { limits, problems };
 }

@@ -216,6 +216,13 @@ describe('a store of the project', () => {
   });
 });
 
+class Site {
+  #name = 'a';
+  get name() {
+    return this.#name;
+  }
+}
+
 describe('settings', () => {
   const world = { value: '' };
 
@@ -258,7 +265,7 @@ describe('settings', () => {
     expect((await server.post('{ echo }')).headers['cache-control']).toBe('max-age=60, private');
   });
 
-  test.each([() => JSON.parse('{'), async () => 'late'])(
+  test.each([() => JSON.parse('{'), async () => 'late', () => ({ site: [new Site()] })])(
     'a key that fails bypasses the cache',
     async (key) => {
       const server = await project(world, { key });

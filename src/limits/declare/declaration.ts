@@ -26,7 +26,7 @@ export interface LimitArgs {
 }
 
 /** A limit as it is written, before it is applied to a field. */
-export type Declared = Omit<Limit, 'id' | 'name' | 'coordinate'>;
+export type Declared = Omit<Limit, 'id' | 'name' | 'coordinate' | 'field'>;
 
 const byText = (a: string, b: string): number => Number(a > b) - Number(a < b);
 

@@ -51,7 +51,7 @@ function storedLimit(limit: Limit, roles: Roles): StoredLimit {
     local: limit.local || undefined,
     onOutage: limit.onOutage === 'LOCAL' ? undefined : limit.onOutage,
   } satisfies Record<
-    Exclude<keyof Limit, 'id' | 'name' | 'coordinate' | 'window' | 'message' | 'waitMs'>,
+    Exclude<keyof Limit, 'id' | 'name' | 'coordinate' | 'field' | 'window' | 'message' | 'waitMs'>,
     unknown
   >;
 }
