@@ -1,5 +1,6 @@
 export { Account } from './accounts/account.js';
 export type { AccountMail } from './accounts/mail/options.js';
+export type { RowFilter } from './auth/questions.js';
 export type { Connection } from './data/paginate.js';
 export type { JobContext } from './jobs/options.js';
 export type { Context } from './operation/context.js';

@@ -57,3 +57,14 @@ export function conditionFor(rules: readonly Rule[], viewer: Viewer | null): Con
     rules.map((rule) => conditionOf(rule, viewer)),
   );
 }
+
+export function hasPolicy(condition: Condition): boolean {
+  if (typeof condition === 'boolean' || condition.kind === 'match') return false;
+  return condition.kind === 'policy' || condition.of.some(hasPolicy);
+}
+
+/** Takes each policy to hold. Conditions have no negation, so the result admits too much, never too little. */
+export function withoutPolicies(condition: Condition): Condition {
+  if (typeof condition === 'boolean' || condition.kind === 'match') return condition;
+  return condition.kind === 'policy' || combine(condition.kind, condition.of.map(withoutPolicies));
+}

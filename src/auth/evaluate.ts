@@ -7,12 +7,15 @@ import type { Monitor } from '../platform/monitor.js';
 import { ownViewer } from '../platform/own-claims.js';
 import { disclosing, SCOPE, type Scope } from '../platform/scope.js';
 import { conditionFor, type Condition } from './condition.js';
+import type { Reidentified } from './reidentify.js';
 import type { Policy, Rule } from './rule.js';
 
 export interface AuthScope extends Scope {
   readonly monitor: Monitor;
   /** Undefined in a project with no database. */
   readonly session: Session | undefined;
+  /** Undefined in a project with no `auth.identify`. */
+  readonly reidentified: Reidentified | undefined;
   /** The resolvers' context, for policies. */
   readonly context: AuthContext;
   readonly operation: OperationDefinitionNode | undefined;

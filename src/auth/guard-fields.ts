@@ -18,7 +18,7 @@ export function refusalOf(
   const scope = subject.context[SCOPE];
   const supplied =
     node && guard.inputs.length > 0 ? suppliedRules(guard.inputs, inputTypes, node, variables) : [];
-  const allowed = bind(guard.declared, scope) !== false && holds(bind(guard.rules, scope), subject);
+  const allowed = bind(guard.precheck, scope) !== false && holds(bind(guard.rules, scope), subject);
 
   /** It names the input, since the call may be allowed without it. */
   function amongSupplied(index: number): MaybePromise<Error | undefined> {
@@ -32,7 +32,7 @@ export function refusalOf(
   }
 
   return andThen(allowed, (held) =>
-    held ? amongSupplied(0) : refusal(scope, guard.site.coordinate, [...guard.declared, ...guard.rules]),
+    held ? amongSupplied(0) : refusal(scope, guard.site.coordinate, [...guard.precheck, ...guard.rules]),
   );
 }
 
@@ -46,7 +46,8 @@ export function guardFields(rules: Rules): Transformer<AuthScope> {
       if (scope.isRoot(info)) {
         const refused = scope.refusedRoots.get(info.path.key);
         if (refused) throw refused;
-        return next(source, args, context, info);
+        // It was checked before anything ran, which stands unless an earlier field has changed the viewer.
+        if (!scope.reidentified?.caller) return next(source, args, context, info);
       }
       // A resolver may execute a document of its own. There, defaults count as supplied, which can only refuse more.
       const variables = info.operation === scope.operation ? scope.suppliedVariables : info.variableValues;

@@ -1,7 +1,6 @@
 import { ConnectionException } from '@mikro-orm/core';
-import type { Database, Em } from '../data/database.js';
-import type { Session } from '../data/session.js';
-import { NO_DATABASE, UNWATCHED } from '../data/stand-ins.js';
+import type { Em } from '../data/database.js';
+import { NO_DATABASE } from '../data/stand-ins.js';
 import { isPromise, withDeadline, type MaybePromise } from '../platform/maybe-async.js';
 import { hasCopiedClaims, withOwnClaims } from '../platform/own-claims.js';
 import type { Roles } from '../platform/roles.js';
@@ -29,20 +28,26 @@ function replace(given: ViewerInput, viewer: Viewer, replacement: ViewerInput): 
   return { limitRoles: viewer.limitRoles, ...replacement, scopes: kept, narrow: true };
 }
 
-/** Runs `auth.identify`. It runs for every request and the cache is keyed by its result, so its reads go unrecorded. */
-export function reviseWith(hook: IdentifyHook, database: Database | undefined, roles: Roles): Revise {
+/** Where one run of the hook reads. `abort` is called if the hook fails. */
+interface HookSession {
+  readonly em: Em;
+  abort?(): Promise<void>;
+}
+
+/** Runs `auth.identify`. `open` is called if it uses its em, and gives nothing in a project with no database. */
+export function reviseWith(hook: IdentifyHook, roles: Roles, open: () => HookSession | undefined): Revise {
   return async (identity, request) => {
     const given = isObject(identity) ? identity : undefined;
     // A resource token stands for no person, so there is nobody to look up.
     if (given?.resource) return identity;
     const viewer = given ? withOwnClaims(makeViewer(given, roles)) : null;
-    let session: Session | undefined;
+    let session: HookSession | undefined;
     try {
       const pending = hook({
         request,
         viewer,
         get em() {
-          return (session ??= database?.session(UNWATCHED))?.em ?? NO_DATABASE;
+          return (session ??= open())?.em ?? NO_DATABASE;
         },
       });
       const late = (): Error => new Error(`auth.identify did not answer in ${DEADLINE} ms.`);
@@ -55,7 +60,7 @@ export function reviseWith(hook: IdentifyHook, database: Database | undefined, r
       if (!isObject(result)) throw new TypeError('auth.identify must give a viewer, null or nothing.');
       return given && viewer ? replace(given, viewer, result) : result;
     } catch (error) {
-      void session?.abort();
+      void session?.abort?.();
       // The pool has logged the outage, once.
       if (error instanceof ConnectionException) return 'unavailable';
       throw error;

@@ -24,6 +24,11 @@ export interface Credential {
 /** Whom a credential stands for, why it stands for nobody, or null if there is none. */
 export type Identity = ViewerInput | Rejection | null;
 
+export interface IdentifiedCaller extends Caller {
+  /** Whom the credential stood for before `auth.identify` ran. Absent if the program named the viewer itself. */
+  readonly claimed?: Identity;
+}
+
 /** One kind of credential. It gives undefined for any other kind, and the next source is asked. */
 export interface CredentialSource {
   /** `askOthers` gives what the sources after this one make of the credential. */
@@ -72,10 +77,10 @@ export function createIdentify({ sources, revise, roles, log }: IdentifyParts): 
     const credential = credentialIn(request, (text) => (jwt = verified.read(text)));
     return andThen(ask(credential, 0), (found) => {
       if (jwt) verified.note(jwt, isObject(found));
-      return andThen(revise ? revise(found, request) : found, (identity) =>
+      return andThen(revise ? revise(found, request) : found, (identity): IdentifiedCaller =>
         typeof identity === 'string'
           ? { viewer: null, rejected: identity, request }
-          : { viewer: identity && viewerOf(identity, jwt?.holder), request },
+          : { viewer: identity && viewerOf(identity, jwt?.holder), request, claimed: found },
       );
     });
   }

@@ -1,17 +1,24 @@
 import {
   isInputObjectType,
+  isInterfaceType,
   type ConstDirectiveNode,
   type GraphQLInterfaceType,
   type GraphQLNamedType,
   type GraphQLObjectType,
+  type GraphQLSchema,
 } from 'graphql';
+import type { EntityDefinition } from '../data/entities.js';
+import { outlineEntities } from '../data/orm/outline.js';
 import type { Annotated, AnnotatedSchema } from '../platform/directives.js';
 import { declarationsOf, rootKind, typesWithFields, type Field, type FieldSite } from '../platform/fields.js';
 import type { Problem } from '../platform/problems.js';
+import type { Warning } from '../platform/warnings.js';
 import { compileRule, ruleProblems } from './compile.js';
 import { declaredTypesOf } from './connections.js';
 import { guardedInputTypes, guardsAmong, type GuardedInputTypes, type InputGuard } from './inputs.js';
-import type { Action, PolicyFunction, Rule, RuleArgs } from './rule.js';
+import { checkManual } from './row-checks.js';
+import type { Action, PolicyFunction, RowRules, Rule, RuleArgs } from './rule.js';
+import { uncheckedWrites } from './unchecked-writes.js';
 
 export type AuthDefault = 'explicit' | 'authenticated' | 'public';
 
@@ -20,17 +27,28 @@ export interface FieldGuard {
   readonly site: FieldSite;
   readonly rules: readonly Rule[];
   readonly inputs: readonly InputGuard[];
-  /** The rules of the declared type. The field is refused at once if the viewer can pass them for no object. */
+  /** The rules of the declared type. */
   readonly declared: readonly Rule[];
+  /** The part of `declared` for which the field is refused at once, if the viewer can pass it for no object. */
+  readonly precheck: readonly Rule[];
 }
 
+/**
+ * How a type's rules reach its data. `rows`: they guard its entity. `resolvers`: it is listed in `auth.manual`.
+ * `output`: they are only checked on what fields return, as they are for every type.
+ */
+export type Enforcement = 'rows' | 'resolvers' | 'output';
+
 export interface Rules {
+  readonly schema: GraphQLSchema;
   /** Only the fields that need a check. */
   readonly fields: ReadonlyMap<Field, FieldGuard>;
   /** The rules for reading object and interface types, their interfaces' included. A root type's rules are in its fields. */
   readonly types: ReadonlyMap<GraphQLNamedType, readonly Rule[]>;
   /** By the name of each object or interface type that has any: the rules for each action on the entity of that name. */
-  readonly rows: ReadonlyMap<string, Readonly<Record<Action, readonly Rule[]>>>;
+  readonly rows: RowRules;
+  /** By the name of every object and interface type but the roots. */
+  readonly enforcement: ReadonlyMap<string, Enforcement>;
   readonly inputTypes: GuardedInputTypes;
   /** Where each rule is written, for start-up problems. */
   readonly origins: ReadonlyMap<Rule, { readonly node: ConstDirectiveNode; readonly coordinate: string }>;
@@ -39,6 +57,9 @@ export interface Rules {
 export interface RuleOptions {
   readonly policies: ReadonlyMap<string, PolicyFunction>;
   readonly default: AuthDefault;
+  /** The types whose resolvers enforce their rules. */
+  readonly manual: readonly string[];
+  readonly entities: readonly EntityDefinition[];
 }
 
 const SIGNED_IN: Rule = { written: {} };
@@ -60,10 +81,28 @@ function placesOf({ schema }: AnnotatedSchema): [Annotated, string][] {
   return places;
 }
 
+function enforcementOf(schema: GraphQLSchema, { entities, manual }: RuleOptions): Map<string, Enforcement> {
+  const mapped = outlineEntities(entities);
+  return new Map(
+    typesWithFields(schema)
+      .filter((type) => !rootKind(schema, type))
+      .map((type) => {
+        const isManual = [type, ...type.getInterfaces()].some(({ name }) => manual.includes(name));
+        return [type.name, mapped.has(type.name) ? 'rows' : isManual ? 'resolvers' : 'output'];
+      }),
+  );
+}
+
+/** The rule for someone who might belong to any tenant, with any role there. */
+function inAnyTenant(rule: Rule): Rule {
+  const anyOf = rule.anyOf?.map(inAnyTenant);
+  return rule.tenant ? { ...rule, anyOf, tenant: undefined, roles: undefined } : { ...rule, anyOf };
+}
+
 export function readRules(
   source: AnnotatedSchema,
   options: RuleOptions,
-): { rules: Rules; problems: Problem[] } {
+): { rules: Rules; problems: Problem[]; warnings: Warning[] } {
   const { schema } = source;
   const names = { roles: source.roles, policies: options.policies };
   const problems: Problem[] = [];
@@ -100,6 +139,17 @@ export function readRules(
   }
   const inputTypes = guardedInputTypes(Object.values(schema.getTypeMap()).filter(isInputObjectType), on);
 
+  const enforcement = enforcementOf(schema, options);
+
+  /** Where rows are filtered, the viewer's tenants choose the rows, and having none is no reason to be refused. */
+  function precheckOf(type: GraphQLNamedType): Rule[] {
+    const isFiltered = ({ name }: GraphQLNamedType): boolean => enforcement.get(name) !== 'output';
+    const rules = types.get(type) ?? [];
+    return isFiltered(type) || (isInterfaceType(type) && schema.getPossibleTypes(type).every(isFiltered))
+      ? rules.map(inAnyTenant)
+      : rules;
+  }
+
   function rulesOfField(site: FieldSite): Rule[] {
     const own = declarationsOf(site).flatMap(on);
     if (!site.root || isPublic(site.field)) return own;
@@ -114,8 +164,11 @@ export function readRules(
     const rules = rulesOfField(site);
     const inputs = guardsAmong(site.field.args, onArgument, inputTypes);
     const declared = declaredTypesOf(site.field).flatMap((type) => types.get(type) ?? []);
+    const precheck = declaredTypesOf(site.field).flatMap(precheckOf);
     if (rules.length + inputs.length + declared.length > 0)
-      fields.set(site.field, { site, rules, inputs, declared });
+      fields.set(site.field, { site, rules, inputs, declared, precheck });
   }
-  return { rules: { fields, types, rows, inputTypes, origins }, problems };
+  const rules = { schema, fields, types, rows, enforcement, inputTypes, origins };
+  problems.push(...checkManual(rules, options.manual));
+  return { rules, problems, warnings: uncheckedWrites(rules) };
 }

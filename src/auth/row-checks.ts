@@ -18,8 +18,22 @@ function pathFault(
   return `the entity ${name} has no ${step}.${suggest(step, outline.keys()) || ' Name one of its properties.'}`;
 }
 
+/** What is wrong with the names in `auth.manual`. */
+export function checkManual({ enforcement }: Rules, manual: readonly string[]): Problem[] {
+  return manual.flatMap((name, index) => {
+    if (enforcement.get(name) === 'resolvers') return [];
+    const fault = enforcement.has(name)
+      ? 'whose rules already guard its entity. Remove it.'
+      : `which is no object type or interface that can have rows.${suggest(name, enforcement.keys())}`;
+    return { message: `auth.manual lists ${name}, ${fault}`, configPath: ['auth', 'manual', index] };
+  });
+}
+
 /** What is wrong with the types' rules, given the entities that they guard. It needs no database. */
-export function checkRowRules({ rows, origins }: Rules, definitions: readonly EntityDefinition[]): Problem[] {
+export function checkRowRules(
+  { rows, enforcement, origins }: Rules,
+  definitions: readonly EntityDefinition[],
+): Problem[] {
   if (rows.size === 0) return [];
   const entities = outlineEntities(definitions);
   const typesOf = new Map<Rule, string[]>();
@@ -32,9 +46,10 @@ export function checkRowRules({ rows, origins }: Rules, definitions: readonly En
     const types = typesOf.get(rule) ?? [];
     const guarded = types.filter((name) => entities.has(name));
     const writes = rule.written.on?.filter((action) => action !== 'READ') ?? [];
-    if (types.length > 0 && guarded.length === 0 && writes.length > 0) {
+    if (types.length > 0 && types.every((name) => enforcement.get(name) === 'output') && writes.length > 0) {
       const remedy =
-        suggest(coordinate, entities.keys()) || ' Add the entity, or put the rule on the mutations.';
+        suggest(coordinate, entities.keys()) ||
+        ' Add the entity, list the type in auth.manual, or put the rule on the mutations.';
       return problemAt(
         node,
         `${writes.join(', ')} in @auth on ${coordinate} would do nothing: no entity is named ${coordinate}.${remedy}`,

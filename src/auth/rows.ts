@@ -2,7 +2,7 @@ import type { RowGuard } from '../data/rows/guard.js';
 import { bind, holds, type AuthScope } from './evaluate.js';
 import type { Rules } from './read.js';
 import { refusal } from './refusal.js';
-import { pathsOf, type Action, type Rule } from './rule.js';
+import { pathsOf, rulesFor } from './rule.js';
 
 const pathsByRules = new WeakMap<Rules, RowGuard['paths']>();
 
@@ -22,15 +22,12 @@ function pathsIn(rules: Rules): RowGuard['paths'] {
 /** The types' rules, for the data layer to apply to this operation's rows. Undefined if no type has any. */
 export function rowGuard(rules: Rules, scope: AuthScope): RowGuard | undefined {
   if (rules.rows.size === 0) return undefined;
-  const rulesFor = (types: readonly string[], action: Action): Rule[] => [
-    ...new Set(types.flatMap((name) => rules.rows.get(name)?.[action] ?? [])),
-  ];
   return {
     paths: pathsIn(rules),
-    condition: (types, action) => bind(rulesFor(types, action), scope),
+    condition: (types, action) => bind(rulesFor(rules.rows, types, action), scope),
     admits: (types, action, object) =>
-      holds(bind(rulesFor(types, action), scope), { object, args: {}, context: scope.context }),
+      holds(bind(rulesFor(rules.rows, types, action), scope), { object, args: {}, context: scope.context }),
     hidden: (coordinate) => refusal(scope, coordinate),
-    refusal: (types, action) => refusal(scope, String(types[0]), rulesFor(types, action), action),
+    refusal: (types, action) => refusal(scope, String(types[0]), rulesFor(rules.rows, types, action), action),
   };
 }

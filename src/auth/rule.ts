@@ -21,7 +21,9 @@ export interface Path {
   readonly steps: readonly string[];
 }
 
-export type Action = 'READ' | 'CREATE' | 'UPDATE' | 'DELETE';
+export const ACTIONS = ['READ', 'CREATE', 'UPDATE', 'DELETE'] as const;
+
+export type Action = (typeof ACTIONS)[number];
 
 /** The arguments of one `@auth`, as written. */
 export interface RuleArgs {
@@ -48,6 +50,14 @@ export interface Rule {
   readonly mfa?: boolean;
   readonly policy?: Policy;
   readonly anyOf?: readonly Rule[];
+}
+
+/** By a type's name, its rules for each action. */
+export type RowRules = ReadonlyMap<string, Readonly<Record<Action, readonly Rule[]>>>;
+
+/** The rules for a row that is of all these types at once, as a subclass's is. */
+export function rulesFor(rows: RowRules, types: readonly string[], action: Action): Rule[] {
+  return [...new Set(types.flatMap((name) => rows.get(name)?.[action] ?? []))];
 }
 
 export function parsePath(text: string): Path {

@@ -1,3 +1,4 @@
+import type { RuleQuestions } from '../auth/questions.js';
 import type { Tokens } from '../auth/resources/tokens.js';
 import { cacheApi, type CacheApi } from '../cache/api.js';
 import type { Em } from '../data/database.js';
@@ -16,9 +17,10 @@ import type { RequestDetails, Viewer } from '../platform/viewer.js';
 import { ofScope } from './context-apart.js';
 import { requestView } from './request-view.js';
 import type { OperationScope } from './scope.js';
+import { warnOfShadows } from './shadowed.js';
 
 /** The third argument of every resolver. */
-export interface Context {
+export interface Context extends RuleQuestions {
   /** Null when the caller is anonymous. A result that reads it is private. */
   readonly viewer: Viewer | null;
   /** A result that reads it is not cached, unless it reads only headers that `cache.vary` names. */
@@ -31,6 +33,11 @@ export interface Context {
   readonly paginate: Paginate;
   /** Lifts row filters and write checks for what `work` does. The check on output remains. */
   readonly unguarded: <T>(work: () => MaybePromise<T>) => Promise<T>;
+  /**
+   * Saves pending writes as the present viewer, then runs `auth.identify` again and gives the new viewer. For a
+   * mutation that has changed the caller's own memberships. A rollback undoes it.
+   */
+  readonly reidentify: () => Promise<Viewer | null>;
   /** Retires entries, and caches any function. */
   readonly cache: CacheApi;
   /** Publishes events, after the commit in a mutation, and gives them to subscriptions. */
@@ -46,25 +53,33 @@ export interface Context {
   readonly signal: AbortSignal;
 }
 
+/** The context with a project's own values, which replace Gatewright's functions of the same names. */
+export type ContextWith<Added> = Omit<Context, keyof Added & (keyof RuleQuestions | 'reidentify')> & Added;
+
 export type ContextFunction = (context: Context) => MaybePromise<object | undefined | void>;
 
 export interface ScopedContext extends Context {
   readonly [SCOPE]: OperationScope;
 }
 
-function noteRead(scope: OperationScope, what: 'viewer' | 'request' | 'vary'): void {
-  if (scope.isExecuting) scope.given[what]();
-  else scope.readEarly[what] = true;
+async function reidentify(scope: OperationScope): Promise<Viewer | null> {
+  if (!scope.reidentified) throw new Error('reidentify runs auth.identify again, and this project has none.');
+  await scope.reidentified.renew(scope);
+  return ownViewer(scope.caller);
 }
 
 const VALUES: { readonly [K in keyof Context]: (scope: OperationScope) => Context[K] } = {
-  viewer: (scope) => (noteRead(scope, 'viewer'), ownViewer(scope.caller)),
+  viewer: (scope) => (scope.noteRead('viewer'), ownViewer(scope.caller)),
   request: (scope) =>
-    requestView(scope.caller.request, scope.cache.options.vary ?? [], (what) => noteRead(scope, what)),
+    requestView(scope.caller.request, scope.cache.options.vary ?? [], (what) => scope.noteRead(what)),
   em: (scope) => scope.session?.em ?? NO_DATABASE,
   loaders: loadersOf,
   paginate: paginateOf,
   unguarded: (scope) => async (work) => (scope.session ? scope.session.unguarded(work) : work()),
+  can: (scope) => scope.questions.can,
+  authorize: (scope) => scope.questions.authorize,
+  rowFilter: (scope) => scope.questions.rowFilter,
+  reidentify: (scope) => () => reidentify(scope),
   cache: (scope) => cacheApi(scope.cache, scope),
   pubsub: (scope) => scope.pubsub,
   jobs: (scope) => scope.jobs,
@@ -144,6 +159,7 @@ export async function extendedContext(
   const input = withAccessors({ [SCOPE]: scope }) as ScopedContext;
   scope.context = input;
   scope.added = membersOf((await extend(input)) ?? {});
+  warnOfShadows(scope, scope.added);
   return Object.assign(baseContext(scope), scope.added);
 }
 
@@ -160,10 +176,12 @@ function watchAdded(context: ScopedContext): void {
     const inherit = Object.is(scope.added[key], value)
       ? () => scope.inheritEarlyReads()
       : () => scope.given.request();
+    // Gatewright's own viewer, handed back as by `{ ...context }`, still follows `reidentify`.
+    const isOurs = key === 'viewer' && value === ownViewer(scope.caller);
     Object.defineProperty(
       context,
       key,
-      accessor(key, () => (inherit(), value)),
+      accessor(key, () => (inherit(), isOurs ? ownViewer(scope.caller) : value)),
     );
   }
 }
@@ -175,6 +193,10 @@ export function watchContext(context: ScopedContext): void {
   scope.isExecuting = true;
   if (scope.hasCustomisedEm) scope.inheritEarlyReads();
   const taken = Object.getOwnPropertyNames(context);
-  if (taken.length > 0) watchAdded(context);
+  if (taken.length > 0) {
+    // A plugin may have replaced them since.
+    if (taken.includes('viewer') || taken.includes('em')) warnOfShadows(scope, pluginValuesOf(context));
+    watchAdded(context);
+  }
   withAccessors(context, taken);
 }

@@ -1,6 +1,7 @@
 import { HeaderMap } from '@apollo/server';
 import { locatedError } from 'graphql';
 import { rootScopes } from '../auth/narrow.js';
+import type { IdentifyAgain } from '../auth/reidentify.js';
 import type { ResourceTokens } from '../auth/resources/tokens.js';
 import type { Cache } from '../cache/cache.js';
 import type { Database } from '../data/database.js';
@@ -49,6 +50,7 @@ export interface EngineParts {
   readonly jobs: JobService;
   readonly clock: Clock;
   readonly tokens: ResourceTokens;
+  readonly identifyAgain: IdentifyAgain | undefined;
   readonly context: ContextFunction | undefined;
   readonly apollo: ApolloOptions;
   readonly dev: boolean;
@@ -85,6 +87,7 @@ export class Engine {
       database,
       rules: checked.rules,
       tokens,
+      identifyAgain: parts.identifyAgain,
       limiter,
       inputLimits,
       cache,

@@ -1,7 +1,9 @@
 import { OperationTypeNode, type GraphQLResolveInfo, type OperationDefinitionNode } from 'graphql';
 import type { AuthContext } from '../auth/evaluate.js';
 import { withoutNarrow } from '../auth/narrow.js';
+import { ruleQuestions, type RuleQuestions } from '../auth/questions.js';
 import type { Rules } from '../auth/read.js';
+import { Reidentified, type IdentifyAgain } from '../auth/reidentify.js';
 import type { ResourceTokens, Tokens } from '../auth/resources/tokens.js';
 import { rowGuard } from '../auth/rows.js';
 import type { Cache, Freshness } from '../cache/cache.js';
@@ -48,6 +50,7 @@ export interface ScopeParts {
   readonly cache: Cache;
   readonly rules: Rules;
   readonly tokens: ResourceTokens;
+  readonly identifyAgain: IdentifyAgain | undefined;
   readonly limiter: Limiter;
   readonly inputLimits: Bounds;
   readonly hub: Hub;
@@ -89,11 +92,14 @@ export class OperationScope implements FullScope {
   onSource: ((source: object) => void) | undefined;
   /** The part of `reads` that reached the project's code, as a rule's check does not. */
   readonly given: Ledger;
+  readonly reidentified: Reidentified | undefined;
 
+  readonly #caller: Caller;
   readonly #exchange: Exchange;
   readonly #parts: ScopeParts;
   #session: Session | undefined;
   #tokens: Tokens | undefined;
+  #questions: RuleQuestions | undefined;
   #signal: AbortSignal | undefined;
   #runningApart = 0;
   /** Set on a scope apart once it has used something of the operation's own, whose reads are reported there. */
@@ -103,17 +109,24 @@ export class OperationScope implements FullScope {
     exchange: Exchange,
     readonly reads: Ledger,
     parts: ScopeParts,
-    readonly caller: Caller = withoutNarrow(exchange.caller),
+    caller: Caller = withoutNarrow(exchange.caller),
     readonly watch = new Watch(parts.inputLimits.timeoutMs),
     readonly meter = new Meter(parts.inputLimits),
   ) {
     this.#exchange = exchange;
     this.#parts = parts;
+    this.#caller = caller;
+    this.reidentified = parts.identifyAgain && new Reidentified(parts.identifyAgain);
     this.given = reads.part(
       () =>
         this.#runningApart > 0 ||
         (isWrapping(parts.cache) && this.operation?.operation !== OperationTypeNode.MUTATION),
     );
+  }
+
+  /** `reidentify` can change it during a mutation, so keep nothing that was worked out from it. */
+  get caller(): Caller {
+    return this.reidentified?.caller ?? this.#caller;
   }
 
   /** The caller with their credential, even if it is narrow and does not count here. */
@@ -174,6 +187,12 @@ export class OperationScope implements FullScope {
     else this.given.readRequest = true;
   }
 
+  /** The project's code has read this. Before execution, it counts only for a result that uses an added value. */
+  noteRead(what: 'viewer' | 'request' | 'vary'): void {
+    if (this.isExecuting) this.given[what]();
+    else this.readEarly[what] = true;
+  }
+
   inheritEarlyReads(): void {
     for (const what of ['viewer', 'request', 'vary'] as const) if (this.readEarly[what]) this.given[what]();
   }
@@ -188,6 +207,20 @@ export class OperationScope implements FullScope {
 
   get warnings(): RuntimeWarnings {
     return this.#parts.warnings;
+  }
+
+  get rules(): Rules {
+    return this.#parts.rules;
+  }
+
+  get questions(): RuleQuestions {
+    const { rules, database } = this.#parts;
+    return (this.#questions ??= ruleQuestions({
+      rules,
+      database,
+      scope: this,
+      reads: { viewer: () => this.noteRead('viewer'), unrepeatable: (why) => this.given.unrepeatable(why) },
+    }));
   }
 
   get tokens(): Tokens {

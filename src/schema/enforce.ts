@@ -3,6 +3,7 @@ import type { AuthScope } from '../auth/evaluate.js';
 import { guardEvents } from '../auth/guard-events.js';
 import { guardFields } from '../auth/guard-fields.js';
 import { guardOutput } from '../auth/guard-output.js';
+import { undoReidentify } from '../auth/reidentify.js';
 import type { Cache } from '../cache/cache.js';
 import { applyHints } from '../cache/hints.js';
 import { cacheResults, type ResultScope } from '../cache/results.js';
@@ -41,6 +42,7 @@ export function enforce(
     priceCalls(prices),
     applyHints(hints),
     guardEvents(rules, schema),
+    undoReidentify,
     // A mutation commits only once its result has passed its type's rule,
     database && inTransaction,
     guardOutput(rules, schema),

@@ -71,6 +71,7 @@ const configShape = section({
     issuers: issuersShape,
     claims: claimsShape,
     identify: fn,
+    manual: z.array(z.string()),
   }),
   accounts: accountsShape,
   database: databaseShape,

@@ -10,7 +10,7 @@ import type { JobDefinition } from '../jobs/options.js';
 import type { GateOptions } from '../limits/gate/options.js';
 import type { LimiterOptions } from '../limits/options.js';
 import type { ApolloOptions } from '../operation/apollo.js';
-import type { Context } from '../operation/context.js';
+import type { Context, ContextWith } from '../operation/context.js';
 import type { InputLimits } from '../operation/input-limits.js';
 import type { MaybePromise } from '../platform/maybe-async.js';
 import type { RoleDefinition } from '../platform/roles.js';
@@ -59,19 +59,22 @@ export interface AuthOptions {
   readonly claims?: ClaimMap;
   /** May replace the viewer of each request. If it fails or takes over 5 seconds, the caller is anonymous. */
   readonly identify?: IdentifyHook;
+  /** Types with no entity whose resolvers enforce their rules, with `context.rowFilter` and `context.authorize`. */
+  readonly manual?: readonly string[];
 }
 
-export interface Config<Added extends object = object> extends Module<Context & Added> {
+export interface Config<Added extends object = object> extends Module<ContextWith<Added>> {
   /** Makes each warning a refusal, at start-up or when it shows. Default false: it is printed or logged. */
   readonly strict?: boolean;
-  readonly modules?: readonly Module<Context & Added>[];
+  // Modules, key functions and plugins may be typed with a plain `Context`. The project's signatures still come first.
+  readonly modules?: readonly Module<Added & Context>[];
   /** Default: ADMIN includes MODERATOR, which includes USER. */
   readonly roles?: Readonly<Record<string, RoleDefinition>>;
   readonly auth?: AuthOptions;
   /** Turns on the built-in accounts. Off when absent. */
   readonly accounts?: AccountOptions;
   readonly database?: DatabaseSettings;
-  readonly limits?: LimiterOptions<Context & Added> & GateOptions & InputLimits;
+  readonly limits?: LimiterOptions<Added & Context> & GateOptions & InputLimits;
   readonly cache?: CacheOptions;
   readonly http?: HttpOptions;
   readonly subscriptions?: SubscriptionOptions;
@@ -86,7 +89,7 @@ export interface Config<Added extends object = object> extends Module<Context & 
   /** Globs of the clients' operations, for `codegen` and the explorer. Default `operations/**\/*.graphql`. */
   readonly operations?: string | readonly string[];
   readonly codegen?: CodegenOptions;
-  readonly apollo?: ApolloOptions<Context & Added>;
+  readonly apollo?: ApolloOptions<Added & Context>;
 }
 
 /** Adds types, and nothing else. */

@@ -3,6 +3,7 @@ import { createIdentify, type CredentialSource, type Identify } from '../auth/id
 import { issuerSource } from '../auth/issuers/issuers.js';
 import { unprefixedProblems, type Issuer } from '../auth/issuers/settings.js';
 import { rootScopes } from '../auth/narrow.js';
+import { identifyAgainWith, type IdentifyAgain } from '../auth/reidentify.js';
 import { databaseGrants, GRANT_TABLES, memoryGrants, redisGrants } from '../auth/resources/grants.js';
 import { RESOURCE_PREFIX, ResourceTokens } from '../auth/resources/tokens.js';
 import { resourceOpenings } from '../auth/resources/types.js';
@@ -10,6 +11,7 @@ import { branchesOf } from '../auth/rule.js';
 import { secretSource } from '../auth/secret-tokens.js';
 import type { Database } from '../data/database.js';
 import type { OwnTables } from '../data/own-tables.js';
+import { UNWATCHED } from '../data/stand-ins.js';
 import type { Clock } from '../platform/clock.js';
 import type { Log } from '../platform/log.js';
 import type { Problem } from '../platform/problems.js';
@@ -54,6 +56,8 @@ export function reservedPrefixes(issuers: readonly Issuer[], { isStandIn }: Proj
 
 export function wireIdentity(parts: IdentityParts): {
   identify: Identify;
+  /** Undefined with no `auth.identify`. */
+  identifyAgain: IdentifyAgain | undefined;
   tokens: ResourceTokens;
   /** Whether each issuer's keys came when they were last fetched. Undefined if none are fetched. */
   checkIssuers: (() => boolean) | undefined;
@@ -81,9 +85,11 @@ export function wireIdentity(parts: IdentityParts): {
     ...outside.map(({ source }) => source),
   ];
   const remotes = outside.flatMap(({ remote }) => remote ?? []);
-  const revise = hook && reviseWith(hook, database, api.roles);
+  // It runs for every request and the cache is keyed by its result, so its reads go unrecorded.
+  const revise = hook && reviseWith(hook, api.roles, () => database?.session(UNWATCHED));
   return {
     identify: createIdentify({ sources, revise, roles: api.roles, log }),
+    identifyAgain: hook && identifyAgainWith(hook, api.roles),
     tokens,
     checkIssuers: remotes.length > 0 ? () => remotes.every(({ isAway }) => !isAway) : undefined,
     close: () => outside.forEach(({ close }) => close()),

@@ -95,7 +95,7 @@ async function wire(
   if (running) closers.push(running.close);
   if (database && mode === 'dev') await seed(database, config);
 
-  const { identify, tokens, checkIssuers, close } = wireIdentity({
+  const { identify, identifyAgain, tokens, checkIssuers, close } = wireIdentity({
     api,
     secrets,
     sources: running?.sources,
@@ -122,6 +122,7 @@ async function wire(
       hub,
       jobs: jobs.service,
       tokens,
+      identifyAgain,
       inputLimits,
       context: config.context,
       apollo: config.apollo ?? {},

@@ -5,6 +5,7 @@ import { conditionFor } from '../../src/auth/condition.js';
 import { rootScopes } from '../../src/auth/narrow.js';
 import { makeViewer } from '../../src/auth/viewers.js';
 import { compare } from '../../src/cli/check/compare.js';
+import { reportPage } from '../../src/cli/check/pages.js';
 import { reportShape } from '../../src/cli/check/report.js';
 import { survey } from '../../src/cli/check/survey.js';
 import { defineApi } from '../../src/server/definition.js';
@@ -29,6 +30,7 @@ const note = (directives, name = 'Note') => ({
   typeDefs: `type Query { a: Note @public } type Note ${directives} { id: ID }`,
   entities: [new EntitySchema({ name, properties: { id: { type: 'number', primary: true } } })],
 });
+const plainNote = (directives, manual) => ({ ...note(directives), entities: [], auth: { manual } });
 const behindAdmin = 'type Query { a: Note @auth(requires: ADMIN) } type Note { id: ID }';
 const withRoles = (roles, directives) => ({ roles, typeDefs: field(directives) });
 const guardedInput = (text) => `type Query { a(i: I): Int @public } input I { all: Boolean ${text} }`;
@@ -50,6 +52,19 @@ test.each([
     note('@auth(on: READ)'),
     note('@auth(on: READ)', 'Row'),
     ['widened | Note | whoever a resolver lets read or count the rows'],
+  ],
+  [
+    note('@auth'),
+    plainNote('@auth', ['Note']),
+    [
+      'widened | Note | whoever a resolver lets read or count the rows',
+      'changed | Note | now enforced by its resolvers',
+    ],
+  ],
+  [
+    plainNote('@auth(on: [READ, DELETE])', ['Note']),
+    plainNote('@auth(on: READ)', []),
+    ['widened | Note (delete) | anonymous', 'changed | Note | no longer enforced by its resolvers'],
   ],
   [guardedInput('@auth'), guardedInput(''), ['widened | I.all | anonymous']],
   [
@@ -130,6 +145,26 @@ test('the report does not depend on the order or the descriptions of the SDL', a
   const two =
     'type T { a: Int } type Query { a: T @public b: Int @auth(mfa: true) @auth(scopes: ["x", "y"]) }';
   expect(JSON.stringify(survey(await apiOf(one)))).toBe(JSON.stringify(survey(await apiOf(two))));
+});
+
+test('the report says how the rules of each type are enforced', async () => {
+  const config = note('implements Node');
+  const typeDefs = `${config.typeDefs} interface Node @auth { id: ID }
+    type Own @auth(on: DELETE) { id: ID } type Plain @auth { id: ID }`;
+  const { tables } = reportPage(saved(await apiOf({ ...config, typeDefs, auth: { manual: ['Own'] } })));
+  expect(tables.find(({ title }) => title === 'Types').rows).toEqual([
+    ['Node', 'on each of its types', 'signed in', '', '', ''],
+    ['Note', 'on rows', 'signed in', 'signed in', 'signed in', 'signed in'],
+    ['Own', 'by its resolvers', 'no rule', 'no rule', 'no rule', 'signed in'],
+    ['Plain', 'on output only', 'signed in', '', '', ''],
+  ]);
+});
+
+test('a report from before auth.manual gives no findings for a type with no entity', async () => {
+  const current = survey(await apiOf(plainNote('@auth(owner: "id")', undefined)));
+  const places = { Note: { rules: [{ owner: 'id' }] }, 'Note.id': {}, Query: {}, 'Query.a': {} };
+  expect(JSON.stringify(current.places)).toBe(JSON.stringify(places));
+  expect(compare(reportShape.parse({ ...current, places }), current)).toEqual([]);
 });
 
 test('a report of version 1 still opens', async () => {

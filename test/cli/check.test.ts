@@ -35,8 +35,8 @@ test('lists what applies to each field, with no database or secret', async () =>
   Mutation.edit | signed in | 10 per 1m
 
 Types
-  TYPE | READ | CREATE | UPDATE | DELETE
-  Note | role USER in tenant team or scope read | no rule | owner author | owner author
+  TYPE | ENFORCED | READ | CREATE | UPDATE | DELETE
+  Note | on rows | role USER in tenant team or scope read | no rule | owner author | owner author
 
 Other fields
   FIELD | RULE

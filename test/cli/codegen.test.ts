@@ -98,7 +98,22 @@ const LIBRARY = {
       name: 'Volume',
       properties: { id: p.integer().primary(), shelf: () => p.manyToOne(Shelf).ref() },
     });
-    export const context = async () => ({ locale: 'en', log: 7 });`,
+    export const context = async () => ({ locale: 'en', log: 7, can: (task: string) => task.length });`,
+  'own-names.ts': `
+    import { defineConfig, defineModule } from 'gatewright';
+    import { context } from './model.js';
+    import type { Resolvers } from './resolvers.generated.js';
+    const resolvers: Resolvers = { Shelf: { label: (_, __, { can }) => can('read').toFixed() } };
+    defineConfig({
+      context,
+      resolvers,
+      modules: [defineModule({ policies: { ours: ({ context }) => context.can('READ', {}, 'Shelf') } })],
+      limits: { keys: { own: ({ context }) => context.can('read') } },
+      policies: {
+        own: ({ context }) => context.can('read') > 0 && context.rowFilter('Shelf') === true,
+        replaced: ({ context }) => Boolean(context.can('READ', {})),
+      },
+    });`,
   'library.graphql': `
     scalar Day
     enum Size { SMALL LARGE }
@@ -155,7 +170,7 @@ test('the generated types admit what is right and reject what is wrong, and --ch
     stderr: '',
   });
   expect(read(folder, 'schema.generated.graphql')).toContain('enum Role {');
-  expect(compile(folder, ['gatewright.config.ts', 'use.ts'])).toEqual([
+  expect(compile(folder, ['gatewright.config.ts', 'use.ts', 'own-names.ts'])).toEqual([
     'resolvers.ts: TS2339 { Shelf: { label: (shelf) => shelf.label } },',
     'resolvers.ts: TS2339 { Shelf: { label: (_, __, context) => context.language } },',
     'resolvers.ts: TS2322 { Volume: { place: (volume) => volume } },',
@@ -165,6 +180,7 @@ test('the generated types admit what is right and reject what is wrong, and --ch
     'use.ts: TS2353 sdk.placeOrder({ bookId: 1, copies: 2 });',
     'use.ts: TS2554 sdk.placeOrder();',
     'use.ts: TS2339 (await sdk.books()).books[0].reviews;',
+    "own-names.ts: TS2554 replaced: ({ context }) => Boolean(context.can('READ', {})),",
   ]);
 
   // `typeDefs` now matches the generated SDL too, and must pass over it. Other line ends are no change.

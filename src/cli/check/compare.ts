@@ -37,6 +37,15 @@ const rowFilter: Comparison = (where, before, now) => {
   return [{ kind: 'widened', where, before: 'rows are filtered', after: 'no entity has this name', detail }];
 };
 
+/** Nothing can tell whether the resolvers still call `authorize`, so the reviewer is told. */
+const manual: Comparison = (where, before, now) => {
+  const [old, current] = [placeAt(before.report, where), placeAt(now.report, where)];
+  if (old.manual === current.manual) return [];
+  return [
+    { kind: 'changed', where, detail: `${current.manual ? 'now' : 'no longer'} enforced by its resolvers` },
+  ];
+};
+
 const limits: Comparison = (where, before, now) => {
   const [old, current] = [before, now].map(({ report }) => placeAt(report, where).limits);
   if (!loosens(old, current) && !loosens(current, old)) return [];
@@ -58,7 +67,7 @@ const cache: Comparison = (where, before, now) => {
     : [{ kind: 'changed', ...change }];
 };
 
-const COMPARISONS = [rules, rowFilter, guardedDefault, limits, cache];
+const COMPARISONS = [rules, rowFilter, manual, guardedDefault, limits, cache];
 
 /** A new type stands for its fields, unless it is a root type. */
 function additions(before: Side, now: Side): Finding[] {

@@ -1,3 +1,4 @@
+import { isInterfaceType } from 'graphql';
 import { cacheWords, limitWords, ruleWords, word } from '../../server/describe/words.js';
 import { fails, KINDS, Side, type Finding } from './finding.js';
 import type { Page } from './layout.js';
@@ -27,13 +28,16 @@ export function reportPage(report: Report): Page {
     );
     return [coordinate, rule, limitWords(limits), cacheWords(cache)];
   };
-  const typeRow = (name: string) => [
-    name,
-    ruleWords(rulesAt(name)),
-    ...WRITES.map((action) =>
-      placeAt(report, name).entity ? ruleWords(side.guard(name, action).rules) : '',
-    ),
-  ];
+  const typeRow = (name: string) => {
+    const { entity, manual } = placeAt(report, name);
+    const otherwise = isInterfaceType(side.schema.getType(name)) ? 'on each of its types' : 'on output only';
+    return [
+      name,
+      entity ? 'on rows' : manual ? 'by its resolvers' : otherwise,
+      ruleWords(rulesAt(name)),
+      ...WRITES.map((action) => (entity || manual ? ruleWords(side.guard(name, action).rules) : '')),
+    ];
+  };
   const isGuarded = (name: string) => Object.values(placeAt(report, name)).some(Boolean);
 
   const roots = side.roots.flatMap((root) => fields.filter((field) => parentOf(field) === root));
@@ -52,7 +56,7 @@ export function reportPage(report: Report): Page {
       },
       {
         title: 'Types',
-        heads: ['Type', 'Read', 'Create', 'Update', 'Delete'],
+        heads: ['Type', 'Enforced', 'Read', 'Create', 'Update', 'Delete'],
         rows: types.filter(isGuarded).map(typeRow),
       },
       {

@@ -1,6 +1,5 @@
 import { isInputObjectType } from 'graphql';
 import { rootScopes } from '../../auth/narrow.js';
-import { outlineEntities } from '../../data/orm/outline.js';
 import { configuredLimits } from '../../limits/declare/configured.js';
 import { typesWithFields } from '../../platform/fields.js';
 import type { Api } from '../../server/definition.js';
@@ -10,14 +9,15 @@ import { CONFIGURED, FORMAT, VERSION, type Report } from './report.js';
 import { schemaLines } from './sdl.js';
 
 /** What the server would enforce, as data. The same project gives the same report on every machine. */
-export function survey({ schema, sites, roles, rules, limits, hints, entities, config }: Api): Report {
-  const mapped = outlineEntities(entities);
+export function survey({ schema, sites, roles, rules, limits, hints, config }: Api): Report {
   const places = new Map<string, Place>();
   for (const type of typesWithFields(schema)) {
-    const rows = mapped.has(type.name) ? rules.rows.get(type.name) : undefined;
+    const enforcement = rules.enforcement.get(type.name);
+    const rows = enforcement === 'output' ? undefined : rules.rows.get(type.name);
     places.set(type.name, {
       rules: storedRules(rules.types.get(type)),
-      entity: rows && true,
+      entity: (rows && enforcement === 'rows') || undefined,
+      manual: (rows && enforcement === 'resolvers') || undefined,
       create: storedRules(rows?.CREATE),
       update: storedRules(rows?.UPDATE),
       delete: storedRules(rows?.DELETE),

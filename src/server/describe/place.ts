@@ -44,6 +44,8 @@ export const place = z.strictObject({
   rules,
   /** On a type with rules: an entity has its name, so they also guard its rows. */
   entity: z.literal(true).optional(),
+  /** On a type with rules and no entity: it is listed in `auth.manual`, so its resolvers enforce them. */
+  manual: z.literal(true).optional(),
   create: rules,
   update: rules,
   delete: rules,

@@ -1,0 +1,95 @@
+import type { Em } from '../data/database.js';
+import { apiError } from '../platform/errors.js';
+import type { Transformer } from '../platform/fields.js';
+import type { Roles } from '../platform/roles.js';
+import { SCOPE } from '../platform/scope.js';
+import type { Caller } from '../platform/viewer.js';
+import type { AuthScope } from './evaluate.js';
+import { reviseWith, type IdentifyHook } from './identify-hook.js';
+import type { IdentifiedCaller } from './identify.js';
+import { makeViewer } from './viewers.js';
+
+/** Gives the same caller as `auth.identify` now sees them, reading through this em. */
+export type IdentifyAgain = (caller: IdentifiedCaller, em: Em | undefined) => Promise<IdentifiedCaller>;
+
+export function identifyAgainWith(hook: IdentifyHook, roles: Roles): IdentifyAgain {
+  return async (caller, em) => {
+    const { viewer, request } = caller;
+    // Whoever the hook named would have another id.
+    if (!viewer) return caller;
+    // From the credential, and not from the hook's last answer, which holds the memberships that have since ended.
+    const claimed = caller.claimed === undefined ? viewer : caller.claimed;
+    const found = await reviseWith(hook, roles, () => em && { em })(claimed, request);
+    if (found === 'unavailable')
+      throw apiError('SERVICE_UNAVAILABLE', 'Your credential cannot be checked just now.');
+    if (found === null || typeof found === 'string')
+      throw apiError('UNAUTHENTICATED', 'Your credential is no longer valid.', { reason: 'INVALID' });
+    const next = makeViewer(found, roles);
+    if (next.id !== viewer.id)
+      throw new Error('auth.identify gave another id, which reidentify cannot change.');
+    if (!viewer.narrow) return { ...caller, claimed, viewer: next };
+    const { resource, limitRoles } = viewer;
+    const scopes = next.scopes.filter((scope) => viewer.scopes.includes(scope));
+    return {
+      ...caller,
+      claimed,
+      viewer: makeViewer({ ...next, scopes, resource, limitRoles, narrow: true }, roles),
+    };
+  };
+}
+
+/** A mutation field, or a savepoint inside one. */
+interface Undoable {
+  readonly isRolledBack: boolean;
+}
+
+/** Who is calling one operation, which `reidentify` changes for as long as the writes before it stand. */
+export class Reidentified {
+  readonly #changes: { readonly caller: Caller; readonly within: readonly Undoable[] }[] = [];
+  /** More than one only where a payload leads to further mutation fields. */
+  readonly #running = new Set<Undoable>();
+
+  constructor(private readonly identify: IdentifyAgain) {}
+
+  /** Undefined while the caller is as the request's own identification left them. */
+  get caller(): Caller | undefined {
+    return this.#changes.findLast(({ within }) => !within.some(({ isRolledBack }) => isRolledBack))?.caller;
+  }
+
+  async inField(resolve: () => unknown): Promise<unknown> {
+    const field = { isRolledBack: false };
+    this.#running.add(field);
+    try {
+      const result = await resolve();
+      field.isRolledBack = result instanceof Error;
+      return result;
+    } catch (error) {
+      field.isRolledBack = true;
+      throw error;
+    } finally {
+      this.#running.delete(field);
+    }
+  }
+
+  async renew(scope: AuthScope): Promise<void> {
+    const fields = [...this.#running];
+    if (fields.length === 0) throw new Error("reidentify works only while a mutation field's resolver runs.");
+    const { session } = scope;
+    await session?.flush();
+    // An em of its own: the hook sees none of the project's filters, and resolvers none of the rows that it loads.
+    const ask = (): Promise<Caller> =>
+      this.identify(scope.caller, session?.em.getDriver().createEntityManager(false) as Em | undefined);
+    const caller = await (session ? session.unguarded(ask) : ask());
+    if (!fields.every((field) => this.#running.has(field)))
+      throw new Error('The mutation field ended before reidentify did. Await it.');
+    this.#changes.push({ caller, within: fields });
+  }
+}
+
+/** Outside a mutation field's transaction, so that a commit that fails undoes `reidentify` too. */
+export const undoReidentify: Transformer<AuthScope> = ({ root }, next) => {
+  if (root !== 'mutation') return next;
+  return (source, args, context, info) =>
+    context[SCOPE].reidentified?.inField(() => next(source, args, context, info)) ??
+    next(source, args, context, info);
+};
