@@ -8,6 +8,7 @@ import { seed } from './seed.js';
 const { OIDC_ISSUER: issuer, OIDC_AUDIENCE: audience } = process.env;
 
 export default defineConfig({
+  strict: true,
   entities: [Organisation, Member, Project, Invoice],
   resolvers: {
     Query: { ...organisations.Query, ...projects.Query, ...invoices.Query },

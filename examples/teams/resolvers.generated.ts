@@ -103,7 +103,9 @@ export type QueryProjectArgs = {
 
 export type Mutation = {
   __typename?: 'Mutation';
-  /** Makes the viewer its first admin, from their next request on. Gives its id. */
+  /** Makes the viewer its first admin. */
+  addOrganisation: Organisation;
+  /** The same as addOrganisation, but it gives only the id. */
   createOrganisation: Scalars['ID']['output'];
   renameOrganisation: Organisation;
   addMember: Member;
@@ -118,6 +120,11 @@ export type Mutation = {
   renameProject: Project;
   /** Fails with CONFLICT if the project has invoices. */
   deleteProject: Scalars['Boolean']['output'];
+};
+
+
+export type MutationAddOrganisationArgs = {
+  name: Scalars['String']['input'];
 };
 
 
@@ -424,6 +431,7 @@ export type QueryResolvers<ContextType = ResolverContext, ParentType extends Res
 };
 
 export type MutationResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Mutation'] = ResolversParentTypes['Mutation']> = {
+  addOrganisation?: Resolver<ResolversTypes['Organisation'], ParentType, ContextType, RequireFields<MutationAddOrganisationArgs, 'name'>>;
   createOrganisation?: Resolver<ResolversTypes['ID'], ParentType, ContextType, RequireFields<MutationCreateOrganisationArgs, 'name'>>;
   renameOrganisation?: Resolver<ResolversTypes['Organisation'], ParentType, ContextType, RequireFields<MutationRenameOrganisationArgs, 'id' | 'name'>>;
   addMember?: Resolver<ResolversTypes['Member'], ParentType, ContextType, RequireFields<MutationAddMemberArgs, 'organisationId' | 'user' | 'role'>>;

@@ -100,6 +100,17 @@ describeOnDatabases('teams', (newDatabase) => {
     });
   });
 
+  test('a newcomer has no organisations, and makes one in a single mutation', async () => {
+    const { data } = await open();
+    expect(await data('{ organisations { totalCount nodes { name } } }', dan)).toEqual({
+      organisations: { totalCount: 0, nodes: [] },
+    });
+    const add = 'mutation { addOrganisation(name: "Initech") { name members { nodes { user role } } } }';
+    expect(await data(add, dan)).toEqual({
+      addOrganisation: { name: 'Initech', members: { nodes: [{ user: 'dan', role: 'ADMIN' }] } },
+    });
+  });
+
   test('a membership counts from the next request, and the last admin stays', async () => {
     const { data, refusal } = await open();
     const { createOrganisation: id } = await data('mutation { createOrganisation(name: "Initech") }', dan);

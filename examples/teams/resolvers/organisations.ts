@@ -14,6 +14,23 @@ async function keepAnAdmin(em: Context['em'], { id, organisation }: Member): Pro
   if (admins.every((admin) => admin.id === id)) refuse('CONFLICT', 'An organisation needs an admin.');
 }
 
+async function addOrganisation(
+  name: string,
+  { em, viewer, unguarded, reidentify }: Context,
+): Promise<Organisation> {
+  // Nobody belongs to an organisation that does not exist yet, so no rule could admit these two rows.
+  const { organisation } = await unguarded(() =>
+    em.create(Member, {
+      organisation: em.create(Organisation, { name: filled('name', name) }),
+      user: viewer!.id,
+      role: 'ADMIN',
+    }),
+  );
+  // Saves both and reads the memberships again, so that the viewer may see the result.
+  await reidentify();
+  return organisation;
+}
+
 export const organisations = {
   Query: {
     organisations: (_, args, { paginate }) => paginate(Organisation, args, { orderBy: { name: 'asc' } }),
@@ -23,14 +40,8 @@ export const organisations = {
     members: ({ members }, args, { paginate }) => paginate(members, args),
   },
   Mutation: {
-    // Nobody belongs to an organisation that does not exist yet, so no rule could admit these two rows.
-    createOrganisation: (_, { name }, { em, viewer, unguarded }) =>
-      unguarded(async () => {
-        const organisation = em.create(Organisation, { name: filled('name', name) });
-        em.create(Member, { organisation, user: viewer!.id, role: 'ADMIN' });
-        await em.flush();
-        return String(organisation.id);
-      }),
+    addOrganisation: (_, { name }, context) => addOrganisation(name, context),
+    createOrganisation: async (_, { name }, context) => String((await addOrganisation(name, context)).id),
 
     async renameOrganisation(_, { id, name }, { loaders }) {
       const organisation = (await loaders.byKey(Organisation, id)) ?? missing('organisation');
