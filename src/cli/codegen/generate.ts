@@ -5,6 +5,7 @@ import { StartupError } from '../../platform/problems.js';
 import { defineApi } from '../../server/definition.js';
 import { describePolicy } from '../../server/describe/describe.js';
 import type { Project } from '../project/load.js';
+import { repeated } from './names.js';
 import { readOperations } from './operations.js';
 import type { Output } from './outputs.js';
 import { resolverTypes } from './resolver-types.js';
@@ -35,7 +36,12 @@ export async function generate(project: Project, note: (text: string) => void): 
     if (name === false) return;
     const file = resolve(root, name);
     const text = await make(file);
-    if (text !== undefined) outputs.push({ key, file, text });
+    if (text === undefined) return;
+    outputs.push({ key, file, text });
+    for (const twice of repeated(text.match(/(?<=^export type )\w+/gm) ?? []))
+      note(
+        `${name} declares ${twice} twice, and will not compile. Rename a type, field or operation that gives this name.`,
+      );
   }
 
   await add('schema', () => {

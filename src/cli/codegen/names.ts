@@ -1,3 +1,6 @@
+import type { GraphQLSchema } from 'graphql';
+import { typesWithFields } from '../../platform/fields.js';
+
 /** What the generated files declare, or take from TypeScript. A schema's type of the same name would hide it. */
 const TAKEN = new Set(
   `Array Awaited Exclude NonNullable Omit Partial Pick Promise PropertyKey ReadonlyArray Record ReturnType
@@ -18,4 +21,31 @@ export function typeName(name: string): string {
 /** `PlaceOrder` gives `placeOrder`, and `HTMLPage` gives `htmlPage`. */
 export function methodName(operation: string): string {
   return capitalised(operation).replace(/^[A-Z]+(?![a-z])|^[A-Z]/, (start) => start.toLowerCase());
+}
+
+/**
+ * Names what the generator declares for this schema. It asks for a field's arguments as `Shelf_ItemTagsArgs`. The
+ * underscore stays only where `ShelfItemTagsArgs` would also be another field's, or a type of the schema.
+ */
+export function namesFor(schema: GraphQLSchema): (asked: string) => string {
+  const shortened = new Map<string, string>(
+    typesWithFields(schema).flatMap((type) =>
+      Object.values(type.getFields())
+        .filter(({ args }) => args.length > 0)
+        .map(
+          ({ name }) =>
+            [`${type.name}_${typeName(name)}Args`, typeName(`${type.name}${typeName(name)}Args`)] as const,
+        ),
+    ),
+  );
+  const clashes = repeated([...shortened.values(), ...Object.keys(schema.getTypeMap()).map(typeName)]);
+  return (asked) => {
+    const short = shortened.get(asked);
+    return short === undefined || clashes.has(short) ? typeName(asked) : short;
+  };
+}
+
+export function repeated(names: readonly string[]): Set<string> {
+  const seen = new Set<string>();
+  return new Set(names.filter((name) => seen.has(name) || !seen.add(name)));
 }

@@ -3,7 +3,7 @@ import { parse, printSchema, type DocumentNode, type GraphQLSchema } from 'graph
 import { StartupError } from '../../platform/problems.js';
 import { peers } from '../installation.js';
 import { shellWord } from '../output.js';
-import { typeName } from './names.js';
+import { namesFor } from './names.js';
 
 type Options = Parameters<typeof codegen>[0];
 export type Plugin = Options['pluginMap'][string];
@@ -12,7 +12,7 @@ const SHARED_SETTINGS = {
   useTypeImports: true,
   enumsAsTypes: true,
   defaultScalarType: 'unknown',
-  namingConvention: { typeNames: typeName, enumValues: 'keep', transformUnderscore: true },
+  addUnderscoreToArgsType: true,
 };
 
 /** GraphQL Code Generator is an optional peer, so that a server in production need not carry it. */
@@ -38,7 +38,11 @@ export async function loadGenerator() {
         documents: document ? [{ document }] : [],
         // They are checked already, with the place of each problem.
         skipDocumentsValidation: true,
-        config: { ...SHARED_SETTINGS, ...config },
+        config: {
+          ...SHARED_SETTINGS,
+          namingConvention: { typeNames: namesFor(schema), enumValues: 'keep', transformUnderscore: true },
+          ...config,
+        },
         plugins: Object.keys(plugins).map((name) => ({ [name]: {} })),
         pluginMap: plugins,
       });
