@@ -3,7 +3,8 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { globSync } from 'tinyglobby';
 import { messageOf } from '../platform/errors.js';
 import { StartupError } from '../platform/problems.js';
-import { isInstalledFor, ownSpecifier, PACKAGE_ROOT, peers, readManifest } from './installation.js';
+import { isObject } from '../platform/shape.js';
+import { ownSpecifier, PACKAGE_ROOT, peers, readManifest } from './installation.js';
 import { say, shellWord } from './output.js';
 import { CONFIG_NAMES } from './project/folder.js';
 
@@ -20,18 +21,29 @@ const FOR_NODE_20 = {
   '@graphql-tools/utils': '12.0.1',
 };
 
+type Manifest = Record<string, unknown>;
+
+/** A package that is in any of these stays where it is, at its own version. */
+const PACKAGE_LISTS = ['dependencies', 'devDependencies', 'optionalDependencies'];
+
 export function init(dir: string): void {
   const root = resolve(dir);
   const files = projectFiles(root);
-  const kept = writeMissing(root, files);
+  const { kept, manifest } = writeProject(root, files);
+  const verb = (name: string): string =>
+    !kept.includes(name) ? 'wrote   ' : name === 'package.json' ? 'added to' : 'kept    ';
+  const notes = [
+    ...(kept.includes('.gitignore') ? ['Add .gatewright/ and .env to .gitignore: they hold secrets.'] : []),
+    ...(manifest.type === 'module'
+      ? []
+      : ['package.json has no "type": "module", since that could change how your code loads.']),
+  ];
   say(
-    ...[...files.keys()].map((name) => `  ${kept.includes(name) ? 'kept ' : 'wrote'}  ${name}`),
+    ...[...files.keys()].map((name) => `  ${verb(name)}  ${name}`),
     '',
-    ...(kept.includes('.gitignore')
-      ? ['Add .gatewright/ and .env to .gitignore: they hold secrets.', '']
-      : []),
+    ...notes.flatMap((note) => [note, '']),
     'Next:',
-    ...nextSteps(dir, kept.includes('package.json')).map((step) => `  ${step}`),
+    ...nextSteps(dir, manifest).map((step) => `  ${step}`),
   );
 }
 
@@ -44,7 +56,7 @@ function projectFiles(root: string): Map<string, string> {
   return files;
 }
 
-function manifestFor(root: string): object {
+function manifestFor(root: string): Manifest {
   const { dependencies, devDependencies } = readManifest();
   const words = basename(root)
     .normalize('NFD')
@@ -72,29 +84,65 @@ function manifestFor(root: string): object {
   };
 }
 
-/** Gives the names of the files that were there already. */
-function writeMissing(root: string, files: ReadonlyMap<string, string>): string[] {
+/** `"type": "module"` would turn the folder's CommonJS files into something else. */
+function hasOwnScripts(root: string): boolean {
+  return globSync('**/*.{js,jsx,ts,tsx}', { cwd: root, ignore: '**/node_modules/**' }).length > 0;
+}
+
+/** The folder's own package.json, with what it lacks of ours. It keeps each of its values, and its layout. */
+function completed(root: string): string {
+  const text = readFileSync(join(root, 'package.json'), 'utf8').replace(/^\uFEFF/, '');
+  const own = parseManifest(text);
+  const { type, scripts, dependencies, devDependencies } = manifestFor(root);
+  const packages = PACKAGE_LISTS.flatMap((list) => Object.keys(own[list] ?? {}));
+  if (!hasOwnScripts(root)) own.type ??= type;
+  for (const [key, wanted] of Object.entries({ scripts, dependencies, devDependencies })) {
+    const present = key === 'scripts' ? Object.keys(own.scripts ?? {}) : packages;
+    const lacking = Object.entries(wanted as object).filter(([name]) => !present.includes(name));
+    if (lacking.length > 0) own[key] = { ...(own[key] as object), ...Object.fromEntries(lacking) };
+  }
+  const indent = /^[ \t]+(?=")/m.exec(text)?.[0] ?? 2;
+  return `${JSON.stringify(own, null, indent)}\n`.replaceAll('\n', text.includes('\r\n') ? '\r\n' : '\n');
+}
+
+function parseManifest(text: string): Manifest {
+  try {
+    const manifest: unknown = JSON.parse(text);
+    if (isObject(manifest) && ['scripts', ...PACKAGE_LISTS].every((key) => isObject(manifest[key] ?? {})))
+      return manifest;
+  } catch {
+    // The parser's message would repeat the file's text.
+  }
+  throw new Error('its package.json is not valid. Nothing was written. Mend or remove it.');
+}
+
+/** `kept` names the files that were there already. */
+function writeProject(
+  root: string,
+  files: ReadonlyMap<string, string>,
+): { kept: string[]; manifest: Manifest } {
   try {
     const names = new Set([...files.keys(), ...CONFIG_NAMES]);
-    const present = [...names].filter((name) => lstatSync(join(root, name), { throwIfNoEntry: false }));
-    const clashes = present.filter((name) => !KEEPABLE.includes(name));
+    const kept = [...names].filter((name) => lstatSync(join(root, name), { throwIfNoEntry: false }));
+    const clashes = kept.filter((name) => !KEEPABLE.includes(name));
     if (clashes.length > 0) {
       throw new Error(`it has ${clashes.join(', ')} already. Nothing was written. Choose another folder.`);
     }
+    const manifest = kept.includes('package.json') ? completed(root) : undefined;
+    if (manifest) writeFileSync(join(root, 'package.json'), manifest);
     for (const [name, text] of files) {
-      if (present.includes(name)) continue;
+      if (kept.includes(name)) continue;
       mkdirSync(dirname(join(root, name)), { recursive: true });
       writeFileSync(join(root, name), text, { flag: 'wx' });
     }
-    return present;
+    return { kept, manifest: parseManifest(manifest ?? files.get('package.json')!) };
   } catch (error) {
     throw new StartupError([{ message: `Cannot write a project in ${root}: ${messageOf(error)}` }]);
   }
 }
 
-function nextSteps(dir: string, keptManifest: boolean): string[] {
+function nextSteps(dir: string, { scripts }: Manifest): string[] {
   const enter = resolve(dir) === process.cwd() ? [] : [`cd ${shellWord(dir)}`];
-  if (!keptManifest) return [...enter, 'npm install', 'npm run dev'];
-  const install = isInstalledFor(resolve(dir)) ? [] : [`npm install gatewright@${shellWord(ownSpecifier())}`];
-  return [...enter, ...install, 'npx gatewright dev'];
+  const hasOurScript = (scripts as Manifest).dev === 'gatewright dev';
+  return [...enter, 'npm install', hasOurScript ? 'npm run dev' : 'npx gatewright dev'];
 }

@@ -41,8 +41,3 @@ function installedFrom(lockFile: string): string | undefined {
   };
   return lock.packages?.['node_modules/gatewright']?.resolved;
 }
-
-export function isInstalledFor(folder: string): boolean {
-  if (existsSync(join(folder, 'node_modules/gatewright'))) return true;
-  return dirname(folder) !== folder && isInstalledFor(dirname(folder));
-}

@@ -56,12 +56,40 @@ describeOnDatabases('a new project under serve', (newDatabase) => {
   });
 });
 
-test("the folder's own package.json and .gitignore are kept", async () => {
-  const folder = project({ 'package.json': '{}', '.gitignore': 'mine', 'node_modules/gatewright/x': '' });
-  const { code, stdout } = await run(['init'], { cwd: folder });
-  expect([code, read(folder, 'package.json'), read(folder, '.gitignore')]).toEqual([0, '{}', 'mine']);
+test('the package.json that npm install leaves gains all that a new one has, and .gitignore is kept', async () => {
+  const folder = project({
+    'package.json': '{\n  "dependencies": { "gatewright": "file:../g.tgz" }\n}',
+    '.gitignore': 'mine',
+    'node_modules/gatewright/index.js': '',
+  });
+  const fresh = project();
+  const [{ code, stdout }] = await Promise.all([run(['init'], { cwd: folder }), run(['init', fresh])]);
+  const { type, scripts, dependencies, devDependencies } = JSON.parse(read(fresh, 'package.json'));
+  expect([code, JSON.parse(read(folder, 'package.json')), read(folder, '.gitignore')]).toEqual([
+    0,
+    { type, scripts, dependencies: { ...dependencies, gatewright: 'file:../g.tgz' }, devDependencies },
+    'mine',
+  ]);
   expect(stdout).toContain('Add .gatewright/ and .env to .gitignore');
-  expect(stdout).toContain('Next:\n  npx gatewright dev\n');
+  expect(stdout).toContain('Next:\n  npm install\n  npm run dev\n');
+});
+
+test("a project's own package.json loses nothing, and its CommonJS stays CommonJS", async () => {
+  const own = { name: 'mine', scripts: { dev: 'vite' }, dependencies: { typescript: '5.0.0' }, more: [1] };
+  const folder = project({ 'package.json': JSON.stringify(own, null, '\t'), 'lib/a.js': 'exports.a = 1;' });
+  const { stdout } = await run(['init'], { cwd: folder });
+  const manifest = JSON.parse(read(folder, 'package.json'));
+  expect(manifest).toMatchObject({ ...own, scripts: { dev: 'vite', codegen: 'gatewright codegen' } });
+  expect([manifest.type, manifest.devDependencies.typescript]).toEqual([undefined, undefined]);
+  expect(read(folder, 'package.json')).toMatch(/^\{\n\t"name"/);
+  expect(stdout).toContain('npx gatewright dev');
+});
+
+test('nothing is written beside a package.json that is not valid', async () => {
+  const folder = project({ 'package.json': '{ mine' });
+  const { code, stderr } = await run(['init', folder]);
+  expect([code, readdirSync(folder), read(folder, 'package.json')]).toEqual([1, ['package.json'], '{ mine']);
+  expect(stderr).toContain('its package.json is not valid. Nothing was written.');
 });
 
 test.each(['resolvers.ts', 'gatewright.config.mjs'])('nothing is written beside a %s', async (name) => {
