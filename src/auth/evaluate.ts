@@ -1,11 +1,13 @@
-import type { OperationDefinitionNode } from 'graphql';
+import type { GraphQLScalarType, OperationDefinitionNode } from 'graphql';
 import { keyOf } from '../data/entities.js';
 import type { Session } from '../data/session.js';
-import type { Args } from '../platform/fields.js';
+import type { Args, Field } from '../platform/fields.js';
 import { all, andThen, type MaybePromise } from '../platform/maybe-async.js';
 import type { Monitor } from '../platform/monitor.js';
 import { ownViewer } from '../platform/own-claims.js';
+import { scalarAt, serialised } from '../platform/scalar-values.js';
 import { disclosing, SCOPE, type Scope } from '../platform/scope.js';
+import { isObject } from '../platform/shape.js';
 import { conditionFor, type Condition } from './condition.js';
 import type { Reidentified } from './reidentify.js';
 import type { Policy, Rule } from './rule.js';
@@ -33,6 +35,8 @@ export interface AuthContext {
 export interface Subject {
   readonly object: unknown;
   readonly args: Args;
+  /** The field whose arguments those are. */
+  readonly field?: Field;
   readonly context: AuthContext;
 }
 
@@ -48,21 +52,22 @@ function matches(
   steps: readonly string[],
   ids: readonly string[],
   scope: AuthScope,
+  scalar: GraphQLScalarType | undefined,
 ): MaybePromise<boolean> {
   if (Array.isArray(value) || value instanceof Set) {
     const members = [...(value as Iterable<unknown>)];
-    return andThen(all(members.map((member) => matches(member, steps, ids, scope))), (found) =>
+    return andThen(all(members.map((member) => matches(member, steps, ids, scope, scalar))), (found) =>
       found.includes(true),
     );
   }
   const [step, ...rest] = steps;
   if (step === undefined) {
-    const id = idOf(value);
+    const id = idOf(value) ?? (scalar && isObject(value) ? idOf(serialised(value, scalar)) : undefined);
     return id !== undefined && ids.includes(id);
   }
   if (typeof value !== 'object' || value === null) return false;
   const next = scope.session ? scope.session.follow(value, step) : (value as Record<string, unknown>)[step];
-  return andThen(next, (reached) => matches(reached, rest, ids, scope));
+  return andThen(next, (reached) => matches(reached, rest, ids, scope, scalar));
 }
 
 async function askPolicy({ name, allows }: Policy, { object, args, context }: Subject): Promise<boolean> {
@@ -85,7 +90,8 @@ export function holds(condition: Condition, subject: Subject): MaybePromise<bool
   if (condition.kind === 'policy') return askPolicy(condition.policy, subject);
   if (condition.kind === 'match') {
     const { from, steps } = condition.path;
-    return matches(subject[from], steps, condition.ids, subject.context[SCOPE]);
+    const scalar = from === 'args' && subject.field ? scalarAt(subject.field, steps) : undefined;
+    return matches(subject[from], steps, condition.ids, subject.context[SCOPE], scalar);
   }
   const decisive = condition.kind === 'any';
   const from = (index: number): MaybePromise<boolean> => {

@@ -13,9 +13,10 @@ export function refusalOf(
   guard: FieldGuard,
   node: FieldNode | undefined,
   variables: Readonly<Record<string, unknown>>,
-  subject: Subject,
+  { object, args, context }: Subject,
 ): MaybePromise<Error | undefined> {
-  const scope = subject.context[SCOPE];
+  const subject = { object, args, context, field: guard.site.field };
+  const scope = context[SCOPE];
   const supplied =
     node && guard.inputs.length > 0 ? suppliedRules(guard.inputs, inputTypes, node, variables) : [];
   const allowed = bind(guard.precheck, scope) !== false && holds(bind(guard.rules, scope), subject);

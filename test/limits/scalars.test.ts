@@ -1,6 +1,7 @@
 import { describe, expect, test } from '@jest/globals';
 import { GraphQLScalarType } from 'graphql';
 import { startNode } from '../support/redis.js';
+import { codes } from '../support/server.js';
 import { describeWith } from '../support/services.js';
 import { admitted, serve } from './calls.js';
 
@@ -89,6 +90,13 @@ describe.each([
     expect([await ask('x'), await ask('y'), await ask('x')]).toEqual([1, 2, 1]);
     await server.cache.invalidate('code:x');
     expect([await ask('x'), await ask('y')]).toEqual([3, 2]);
+  });
+
+  test('is an id in a rule’s path', async () => {
+    const server = await open('a(in: In): Int @auth(owner: "args.in.codes")');
+    const ask = async (text) =>
+      codes(await server.execute(`{ a(in: { codes: ["${text}"] }) }`, { viewer: { id: 'x' } }));
+    expect([await ask('x'), await ask('y')]).toEqual([[], ['FORBIDDEN']]);
   });
 });
 
