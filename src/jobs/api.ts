@@ -1,6 +1,6 @@
 import type { Session } from '../data/session.js';
 import type { Clock } from '../platform/clock.js';
-import { DURATION_FORM, parseDuration } from '../platform/duration.js';
+import { AMBIGUOUS_UNIT, DURATION_FORM, hasAmbiguousUnit, parseDuration } from '../platform/duration.js';
 import { suggest } from '../platform/problems.js';
 import type { Scope } from '../platform/scope.js';
 import type { Viewer } from '../platform/viewer.js';
@@ -31,7 +31,9 @@ export interface JobsApi {
 }
 
 /** With no caller, it is the project's own code, which may read any job. */
-type JobScope = { readonly session: Session | undefined } & Partial<Pick<Scope, 'caller' | 'reads'>>;
+type JobScope = { readonly session: Session | undefined } & Partial<
+  Pick<Scope, 'caller' | 'reads' | 'warnings'>
+>;
 
 export interface JobService {
   for(scope?: JobScope): JobsApi;
@@ -87,6 +89,8 @@ export function jobService({ names, clock, backEnd }: Parts): JobService {
           throw new TypeError(`There is no job named ${JSON.stringify(name)}.${hint}`);
         }
         const delay = delayOf(options);
+        if (hasAmbiguousUnit(options.delay))
+          scope?.warnings?.raise('ambiguous-duration', `jobs.enqueue(${name})`, `delay: ${AMBIGUOUS_UNIT}`);
         const session = scope?.session ?? backEnd.session();
         scope?.reads?.unrepeatable('enqueued a job');
         const job = await insertJob(runIn(session), {

@@ -3,7 +3,7 @@ import { describe, expect, test } from '@jest/globals';
 import { defineEntity, EntitySchema, Type } from '@mikro-orm/core';
 import { createServer } from 'gatewright';
 import { extendSchema, parse } from 'graphql';
-import { problems, start } from '../support/server.js';
+import { codes, problems, start } from '../support/server.js';
 import { afterTest } from '../support/services.js';
 import { printedWarnings } from '../support/warnings.js';
 
@@ -294,6 +294,26 @@ describe('ambiguous-duration', () => {
     expect(await problems({ typeDefs: QUERY, resolvers, strict: true }, { env })).toEqual([
       `Refused by strict (ambiguous-duration): \`timeout\` in REDIS_URL: ${UNIT}`,
     ]);
+  });
+
+  test.each([
+    ['jobs.enqueue(tidy)', ({ jobs }) => jobs.enqueue('tidy', null, { delay: '1M' })],
+    ['tokens.issue', ({ tokens }) => tokens.issue({ type: 'Link', id: 1, scopes: ['link'], ttl: '1M' })],
+  ])('in %s it is logged once, or refused', async (field, call) => {
+    for (const strict of [false, true]) {
+      const server = await start({
+        strict,
+        typeDefs: `${QUERY} type Mutation { run: Boolean @public }`,
+        resolvers: { ...resolvers, Mutation: { run: (_, __, context) => call(context).then(Boolean) } },
+        jobs: { tidy() {} },
+      });
+      expect(codes(await server.execute('mutation { run again: run }'))).toEqual(
+        strict ? ['FORBIDDEN', 'FORBIDDEN'] : [],
+      );
+      expect(server.logs.filter(({ warning }) => warning)).toMatchObject([
+        { warning: 'ambiguous-duration', field },
+      ]);
+    }
   });
 
   test('other units, and text that is no duration, pass', async () => {

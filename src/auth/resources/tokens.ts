@@ -2,7 +2,7 @@ import { createHmac, createSecretKey, randomBytes, type KeyObject } from 'node:c
 import { ConnectionException } from '@mikro-orm/core';
 import { canonical, digest } from '../../platform/canonical.js';
 import type { Clock } from '../../platform/clock.js';
-import { DURATION_FORM, parseDuration } from '../../platform/duration.js';
+import { AMBIGUOUS_UNIT, DURATION_FORM, hasAmbiguousUnit, parseDuration } from '../../platform/duration.js';
 import { apiError } from '../../platform/errors.js';
 import { RedisAwayError } from '../../platform/redis.js';
 import type { AuthScope } from '../evaluate.js';
@@ -94,6 +94,8 @@ export class ResourceTokens {
       issue: async (token) => {
         const resource = resourceIn(token);
         const { secret, ttl } = this.#vet(resource, token.scopes, token.ttl);
+        if (hasAmbiguousUnit(token.ttl))
+          scope.warnings.raise('ambiguous-duration', 'tokens.issue', `ttl: ${AMBIGUOUS_UNIT}`);
         const now = clock.now();
         const grant = await grantOf(keyOf(resource), ttl);
         const payload: ResourceClaims = { resource, scope: token.scopes.join(' '), grant };
