@@ -24,6 +24,7 @@ import {
   type HttpRequest,
   type Reply,
 } from './apollo.js';
+import { convertBigInts } from './bigints.js';
 import { baseContext, extendedContext, type ContextFunction, type ScopedContext } from './context.js';
 import { ErrorMask } from './errors.js';
 import type { Bounds } from './input-limits.js';
@@ -101,6 +102,7 @@ export class Engine {
     const contextOf = (scope: OperationScope): MaybePromise<ScopedContext> => this.#contextOf(scope);
     if (scopes.size > 0 || checked.accounts)
       routeContexts(checked, contextOf, hasPlugins(parts.apollo, checked.schema));
+    convertBigInts(checked.sites, hasPlugins(parts.apollo, checked.schema));
     this.#eventParts = {
       ...parts,
       planner: new Planner(checked),

@@ -12,6 +12,7 @@ import type { Content } from '../cache/entry.js';
 import type { HeadStart } from '../cache/lookup.js';
 import { SCOPE } from '../platform/scope.js';
 import type { CheckedSchema } from '../schema/build.js';
+import { convertingBigInts } from './bigints.js';
 import type { Compiler } from './compiled/compiler.js';
 import { watchContext, type ScopedContext } from './context.js';
 import type { Bounds } from './input-limits.js';
@@ -136,7 +137,9 @@ export async function executeOperation(
     fieldResolver: isMutation ? watchedFieldResolver(fieldResolver, scope) : fieldResolver,
   };
   const compiled = plan && compiler?.execute(plan, task);
-  const running = compiled ? compiled.result : execute(task);
+  const running = compiled
+    ? compiled.result
+    : execute({ ...task, fieldResolver: convertingBigInts(task.fieldResolver) });
   const result = await (isMutation ? running : watch.within(running));
   if (watch.reason && !isMutation) throw watch.reason;
 

@@ -113,7 +113,7 @@ const LEAVES = {
   Colour: ['RED'],
   Odd: ['long enough to count', { a: ['object', 'with', 'members'] }],
 };
-const MISFITS = [null, undefined, 1.5, 2 ** 31, NaN, 'nothing', true, {}, 10n, new Error('Given.')];
+const MISFITS = [null, undefined, 1.5, 2 ** 31, NaN, 'nothing', true, {}, -Infinity, new Error('Given.')];
 
 function later(ticks, make) {
   let promise = Promise.resolve();

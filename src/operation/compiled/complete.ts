@@ -6,6 +6,7 @@ import {
   type GraphQLResolveInfo,
 } from 'graphql';
 import { isPromise } from '../../platform/maybe-async.js';
+import { fromBigInt } from '../bigints.js';
 import { BYTES_AROUND_A_VALUE } from '../size/text.js';
 import { notAList, notAMember, notOfType, notSerialized, unexpectedNull } from './faults.js';
 import { pathOf, type Path, type Run } from './run.js';
@@ -91,7 +92,7 @@ function complete(run: Run, step: Step, shape: Shape, info: Info, path: Path, va
 }
 
 function completeLeaf(run: Run, type: GraphQLLeafType, value: unknown): unknown {
-  const serialized: unknown = type.serialize(value);
+  const serialized: unknown = type.serialize(typeof value === 'bigint' ? fromBigInt(type, value) : value);
   if (serialized === null || serialized === undefined) throw notSerialized(type, value, serialized);
   if (typeof serialized === 'string') run.bytes += serialized.length;
   else if (typeof serialized === 'object') run.bytes = Infinity;
