@@ -1,23 +1,18 @@
 import type { GraphQLScalarType, OperationDefinitionNode } from 'graphql';
 import { keyOf } from '../data/entities.js';
-import type { Session } from '../data/session.js';
 import type { Args, Field } from '../platform/fields.js';
 import { all, andThen, type MaybePromise } from '../platform/maybe-async.js';
 import type { Monitor } from '../platform/monitor.js';
 import { ownViewer } from '../platform/own-claims.js';
 import { scalarAt, serialised } from '../platform/scalar-values.js';
-import { disclosing, SCOPE, type Scope } from '../platform/scope.js';
+import { disclosing, SCOPE } from '../platform/scope.js';
 import { isObject } from '../platform/shape.js';
 import { conditionFor, type Condition } from './condition.js';
-import type { Reidentified } from './reidentify.js';
+import type { ReidentifyScope } from './reidentify.js';
 import type { Policy, Rule } from './rule.js';
 
-export interface AuthScope extends Scope {
+export interface AuthScope extends ReidentifyScope {
   readonly monitor: Monitor;
-  /** Undefined in a project with no database. */
-  readonly session: Session | undefined;
-  /** Undefined in a project with no `auth.identify`. */
-  readonly reidentified: Reidentified | undefined;
   /** The resolvers' context, for policies. */
   readonly context: AuthContext;
   readonly operation: OperationDefinitionNode | undefined;

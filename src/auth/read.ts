@@ -12,13 +12,10 @@ import { outlineEntities } from '../data/orm/outline.js';
 import type { Annotated, AnnotatedSchema } from '../platform/directives.js';
 import { declarationsOf, rootKind, typesWithFields, type Field, type FieldSite } from '../platform/fields.js';
 import type { Problem } from '../platform/problems.js';
-import type { Warning } from '../platform/warnings.js';
 import { compileRule, ruleProblems } from './compile.js';
 import { declaredTypesOf } from './connections.js';
 import { guardedInputTypes, guardsAmong, type GuardedInputTypes, type InputGuard } from './inputs.js';
-import { checkManual } from './row-checks.js';
 import type { Action, PolicyFunction, RowRules, Rule, RuleArgs } from './rule.js';
-import { uncheckedWrites } from './unchecked-writes.js';
 
 export type AuthDefault = 'explicit' | 'authenticated' | 'public';
 
@@ -59,7 +56,6 @@ export interface RuleOptions {
   readonly default: AuthDefault;
   /** The types whose resolvers enforce their rules. */
   readonly manual: readonly string[];
-  readonly entities: readonly EntityDefinition[];
 }
 
 const SIGNED_IN: Rule = { written: {} };
@@ -81,7 +77,11 @@ function placesOf({ schema }: AnnotatedSchema): [Annotated, string][] {
   return places;
 }
 
-function enforcementOf(schema: GraphQLSchema, { entities, manual }: RuleOptions): Map<string, Enforcement> {
+function enforcementOf(
+  schema: GraphQLSchema,
+  entities: readonly EntityDefinition[],
+  manual: readonly string[],
+): Map<string, Enforcement> {
   const mapped = outlineEntities(entities);
   return new Map(
     typesWithFields(schema)
@@ -102,7 +102,8 @@ function inAnyTenant(rule: Rule): Rule {
 export function readRules(
   source: AnnotatedSchema,
   options: RuleOptions,
-): { rules: Rules; problems: Problem[]; warnings: Warning[] } {
+  entities: readonly EntityDefinition[],
+): { rules: Rules; problems: Problem[] } {
   const { schema } = source;
   const names = { roles: source.roles, policies: options.policies };
   const problems: Problem[] = [];
@@ -139,7 +140,7 @@ export function readRules(
   }
   const inputTypes = guardedInputTypes(Object.values(schema.getTypeMap()).filter(isInputObjectType), on);
 
-  const enforcement = enforcementOf(schema, options);
+  const enforcement = enforcementOf(schema, entities, options.manual);
 
   /** Where rows are filtered, the viewer's tenants choose the rows, and having none is no reason to be refused. */
   function precheckOf(type: GraphQLNamedType): Rule[] {
@@ -168,7 +169,5 @@ export function readRules(
     if (rules.length + inputs.length + declared.length > 0)
       fields.set(site.field, { site, rules, inputs, declared, precheck });
   }
-  const rules = { schema, fields, types, rows, enforcement, inputTypes, origins };
-  problems.push(...checkManual(rules, options.manual));
-  return { rules, problems, warnings: uncheckedWrites(rules) };
+  return { rules: { schema, fields, types, rows, enforcement, inputTypes, origins }, problems };
 }

@@ -2,12 +2,18 @@ import type { Em } from '../data/database.js';
 import { apiError } from '../platform/errors.js';
 import type { Transformer } from '../platform/fields.js';
 import type { Roles } from '../platform/roles.js';
-import { SCOPE } from '../platform/scope.js';
+import { SCOPE, type Scope } from '../platform/scope.js';
 import type { Caller } from '../platform/viewer.js';
-import type { AuthScope } from './evaluate.js';
 import { reviseWith, type IdentifyHook } from './identify-hook.js';
 import type { IdentifiedCaller } from './identify.js';
 import { makeViewer } from './viewers.js';
+
+export interface ReidentifyScope extends Scope {
+  /** Undefined in a project with no database. */
+  readonly session: Session | undefined;
+  /** Undefined in a project with no `auth.identify`. */
+  readonly reidentified: Reidentified | undefined;
+}
 
 /** Gives the same caller as `auth.identify` now sees them, reading through this em. */
 export type IdentifyAgain = (caller: IdentifiedCaller, em: Em | undefined) => Promise<IdentifiedCaller>;
@@ -71,7 +77,7 @@ export class Reidentified {
     }
   }
 
-  async renew(scope: AuthScope): Promise<void> {
+  async renew(scope: ReidentifyScope): Promise<void> {
     const fields = [...this.#running];
     if (fields.length === 0) throw new Error("reidentify works only while a mutation field's resolver runs.");
     const { session } = scope;
@@ -87,7 +93,7 @@ export class Reidentified {
 }
 
 /** Outside a mutation field's transaction, so that a commit that fails undoes `reidentify` too. */
-export const undoReidentify: Transformer<AuthScope> = ({ root }, next) => {
+export const undoReidentify: Transformer<ReidentifyScope> = ({ root }, next) => {
   if (root !== 'mutation') return next;
   return (source, args, context, info) =>
     context[SCOPE].reidentified?.inField(() => next(source, args, context, info)) ??

@@ -2,7 +2,8 @@ import { mapSchema } from '@graphql-tools/utils';
 import { isSchema, Kind, print, validateSchema, type GraphQLSchema } from 'graphql';
 import { checkRules } from '../auth/checks.js';
 import { readRules, type RuleOptions, type Rules } from '../auth/read.js';
-import { checkRowRules } from '../auth/row-checks.js';
+import { checkManual, checkRowRules } from '../auth/row-checks.js';
+import { uncheckedWrites } from '../auth/unchecked-writes.js';
 import type { Hints } from '../cache/hints.js';
 import { readHints } from '../cache/read.js';
 import type { EntityDefinition } from '../data/entities.js';
@@ -104,12 +105,13 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
       : bare;
 
   const { source, unwritten } = noting(annotate(schema, roles, grammar));
-  const { rules } = noting(readRules(source, parts.auth));
+  const { rules } = noting(readRules(source, parts.auth, parts.entities));
   const { limits } = noting(readLimits(source, parts.limits, parts.timeoutMs));
   const { prices } = noting(readPrices(source));
   const { hints } = noting(readHints(source));
   problems.push(...checkRules({ source, rules, default: parts.auth.default }));
-  problems.push(...checkRowRules(rules, parts.entities));
+  problems.push(...checkRowRules(rules, parts.entities), ...checkManual(rules, parts.auth.manual));
+  warnings.push(...uncheckedWrites(rules));
   if (problems.length > 0) throw new StartupError(problems);
 
   warnings.push(...missingResolvers(source), ...ambiguousLimits(source));

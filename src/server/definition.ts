@@ -99,7 +99,6 @@ export async function defineApi(
       auth: {
         policies: mergeByName<PolicyFunction>(modules, 'policies', problems),
         default: config.auth?.default ?? 'explicit',
-        entities,
         manual: faults.some(({ configPath }) => configPath?.[1] === 'manual')
           ? []
           : (config.auth?.manual ?? []),

@@ -104,7 +104,7 @@ describe('shadowed-context', () => {
   ])('a viewer or an em from %s is logged once, and refused by strict', async (_name, giving) => {
     for (const values of [{ viewer: { id: 'root' } }, { em: await ownEm() }]) {
       const server = await open(giving(values));
-      for (const _ of [1, 2])
+      for (let time = 0; time < 2; time++)
         expect(await server.execute('{ ping }', { viewer })).toEqual({ data: { ping: 1 } });
       expect(warned(server)).toEqual([`context.${Object.keys(values)}`]);
       const strict = await open({ ...giving(values), strict: true });
