@@ -1,4 +1,6 @@
+import { TransactionContext } from '@mikro-orm/core';
 import type { Em } from '../data/database.js';
+import type { Session } from '../data/session.js';
 import { apiError } from '../platform/errors.js';
 import type { Transformer } from '../platform/fields.js';
 import type { Roles } from '../platform/roles.js';
@@ -44,6 +46,23 @@ export function identifyAgainWith(hook: IdentifyHook, roles: Roles): IdentifyAga
   };
 }
 
+/** The em of the running code. Inside `em.transactional` it is a fork, with pending writes of its own. */
+function runningEm({ em }: Session): Em {
+  const fork = TransactionContext.getEntityManager();
+  return fork?.getDriver() === em.getDriver() ? (fork as Em) : em;
+}
+
+/** Saves pending writes, then runs `ask` unguarded in the same transaction. */
+async function inSession(session: Session, ask: (em: Em) => Promise<Caller>): Promise<Caller> {
+  const running = runningEm(session);
+  await running.flush();
+  await session.flush();
+  // An em of its own: the hook sees none of the project's filters, and resolvers none of the rows that it loads.
+  const em = running.getDriver().createEntityManager(false) as Em;
+  // Savepoints take turns, so it cannot see the rows of another, which may yet be rolled back.
+  return session.unguarded(() => em.transactional(ask, { ctx: running.getTransactionContext<object>() }));
+}
+
 /** A mutation field, or a savepoint inside one. */
 interface Undoable {
   readonly isRolledBack: boolean;
@@ -81,11 +100,8 @@ export class Reidentified {
     const fields = [...this.#running];
     if (fields.length === 0) throw new Error("reidentify works only while a mutation field's resolver runs.");
     const { session } = scope;
-    await session?.flush();
-    // An em of its own: the hook sees none of the project's filters, and resolvers none of the rows that it loads.
-    const ask = (): Promise<Caller> =>
-      this.identify(scope.caller, session?.em.getDriver().createEntityManager(false) as Em | undefined);
-    const caller = await (session ? session.unguarded(ask) : ask());
+    const ask = (em?: Em): Promise<Caller> => this.identify(scope.caller, em);
+    const caller = await (session ? inSession(session, ask) : ask());
     if (!fields.every((field) => this.#running.has(field)))
       throw new Error('The mutation field ended before reidentify did. Await it.');
     this.#changes.push({ caller, within: fields });

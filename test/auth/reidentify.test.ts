@@ -121,6 +121,21 @@ describeOnDatabases('reidentify', (newDatabase) => {
     expect([result.data, codes(result)]).toEqual([{ act: null, seen: ['red'] }, ['FORBIDDEN']]);
   });
 
+  test.each([
+    ['commits', () => {}, ['blue', 'red']],
+  ])('it stands or falls with a savepoint that %s', async (_name, end, seen) => {
+    const { send } = await openTeams();
+    const result = await send('run seen', async (context) => {
+      const inSavepoint = async (em) => {
+        await join({ ...context, em }, 'blue');
+        await context.reidentify();
+        await end();
+      };
+      await context.em.transactional(inSavepoint).catch(() => {});
+    });
+    expect(result).toEqual({ data: { run: null, seen } });
+  });
+
   test('a rollback undoes it', async () => {
     const { send } = await openTeams();
     const result = await send('act { id } seen', async (context) => {
