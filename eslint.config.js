@@ -38,6 +38,22 @@ export default defineConfig(
     },
   },
   {
+    // One folder holds what a new version of MikroORM may break. The others here extend knex's client, as it documents.
+    files: ['src/**/*.ts'],
+    ignores: ['src/data/orm/**', 'src/data/{pool,sqlite}.ts'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        ...[
+          'CallExpression[callee.name="wrap"][arguments.length=2]',
+          'CallExpression[callee.name="helper"]',
+          'Identifier[name=/^(__(helper|meta|em|managed|data|originalEntityData)|_(joins|cond|query|single|statements)|filterParams)$/]',
+          'ImportDeclaration[source.value=/^(@mikro-orm.[^.]+.[A-Za-z]+\\.js|knex.)/]',
+        ].map((selector) => ({ selector, message: "MikroORM's private members belong in src/data/orm." })),
+      ],
+    },
+  },
+  {
     files: ['examples/**', 'templates/**'],
     rules: {
       'no-restricted-imports': [

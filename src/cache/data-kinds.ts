@@ -1,5 +1,12 @@
 import { Collection, Reference, Utils } from '@mikro-orm/core';
-import { addressOf, contentsOf, plant, referenceTo, type Address, type Contents } from '../data/orm/copies.js';
+import {
+  addressOf,
+  contentsOf,
+  plant,
+  referenceTo,
+  type Address,
+  type Contents,
+} from '../data/orm/copies.js';
 import { isLoaded, type Entity } from '../data/entities.js';
 import { counter, isCounter } from '../data/pages/counter.js';
 import type { Session } from '../data/session.js';
@@ -25,7 +32,7 @@ function entityKind(session: Session): Kind {
     },
     fill: (entity: Entity, body) => void copies.push([entity, addresses.get(entity)!, body as Contents]),
     finish() {
-      if (isLifted) session.expectHiddenRows();
+      if (isLifted) session.expectHiddenRows(addresses.keys());
       if (copies.length > 0) plant(session.em, copies.splice(0));
     },
   };

@@ -9,6 +9,9 @@ import {
   type EntitySchema,
 } from '@mikro-orm/core';
 import type { SqlEntityManager } from '@mikro-orm/knex';
+import { primaryKeyOf } from './orm/entity-state.js';
+
+export { metadataOf } from './orm/entity-state.js';
 
 export type Em = SqlEntityManager;
 
@@ -25,18 +28,14 @@ export function entityOf(value: unknown): Entity | undefined {
   return Utils.isEntity(target) ? target : undefined;
 }
 
-export function metadataOf(entity: Entity): EntityMetadata {
-  return wrap(entity, true).__meta;
-}
-
 export function isLoaded(entity: Entity): boolean {
-  return wrap(entity, true).isInitialized();
+  return wrap(entity).isInitialized();
 }
 
 /** The primary key of an entity or a reference. */
 export function keyOf(value: unknown): unknown {
   const entity = entityOf(value);
-  return entity && (wrap(entity, true).getPrimaryKey() ?? undefined);
+  return entity && primaryKeyOf(entity);
 }
 
 export function propertyOf(meta: EntityMetadata, name: string): EntityProperty | undefined {

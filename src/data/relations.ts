@@ -1,11 +1,4 @@
-import {
-  Collection,
-  ReferenceKind,
-  ScalarReference,
-  Utils,
-  wrap,
-  type EntityProperty,
-} from '@mikro-orm/core';
+import { Collection, ReferenceKind, ScalarReference, Utils, type EntityProperty } from '@mikro-orm/core';
 import DataLoader from 'dataloader';
 import { all, andThen, isPromise, type MaybePromise } from '../platform/maybe-async.js';
 import {
@@ -18,6 +11,7 @@ import {
   type Em,
   type Entity,
 } from './entities.js';
+import { isStored, serializedKeyOf } from './orm/entity-state.js';
 
 /** Loads rows and relations into one em, in batches. Its identity map is the only cache. */
 export class Relations {
@@ -32,8 +26,8 @@ export class Relations {
     return this.#batch(name, entity, async (entities) => {
       const keys = [...new Set(entities)].map(keyOf);
       const rows = await this.em.find<Entity>(name, keys);
-      const byKey = new Map(rows.map((row) => [serializedKey(row), row]));
-      return entities.map((one) => byKey.get(serializedKey(one)) ?? null);
+      const byKey = new Map(rows.map((row) => [serializedKeyOf(row), row]));
+      return entities.map((one) => byKey.get(serializedKeyOf(one)) ?? null);
     }) as Promise<Entity | null>;
   }
 
@@ -112,17 +106,12 @@ function isSettled(item: unknown): boolean {
   return Utils.isEntity<Entity>(item) && isLoaded(item);
 }
 
-function serializedKey(entity: Entity): string {
-  return String(wrap(entity, true).getSerializedPrimaryKey());
-}
-
 function isMissing(entity: Entity, property: EntityProperty): boolean {
   const value = entity[property.name];
-  const { __managed: isStored } = wrap(entity, true);
   if (value instanceof Collection) return !value.isInitialized();
-  if (value instanceof ScalarReference) return isStored === true && !value.isInitialized();
+  if (value instanceof ScalarReference) return isStored(entity) && !value.isInitialized();
   const isInverse = isRelation(property) && !property.owner;
-  return value === undefined && isStored === true && (property.lazy === true || isInverse);
+  return value === undefined && isStored(entity) && (property.lazy === true || isInverse);
 }
 
 function plain(value: unknown): unknown {

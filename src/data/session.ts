@@ -2,6 +2,7 @@ import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import type { MaybePromise } from '../platform/maybe-async.js';
 import type { Scope } from '../platform/scope.js';
 import { entityOf, type Em, type Entity } from './entities.js';
+import { customiseLike, isCustomised } from './orm/entity-state.js';
 import { Relations } from './relations.js';
 import { RowAccess } from './rows/access.js';
 import type { RowGuard } from './rows/guard.js';
@@ -15,12 +16,13 @@ export interface DataScope extends Scope {
 
 /** One operation's use of the database. It builds nothing until it is used. */
 export class Session {
+  /** The coordinate of the mutation field that is running, or that ran last. */
+  field: string | undefined;
   /** Every em handed out, since the project may keep one, as in a service that its `context` function builds. */
   readonly #ems: Em[] = [];
   #em: Em | undefined;
   /** By whether they are unguarded, so that the two never share a batch. */
   readonly #relations = new Map<boolean, Relations>();
-  #lazyDriver: AbstractSqlDriver | undefined;
   #lazyAccess: RowAccess | undefined;
   #lazyStatements: Statements | undefined;
   #lastField: Promise<unknown> | undefined;
@@ -37,12 +39,10 @@ export class Session {
     return (this.#lazyStatements ??= new Statements(this.store, this.reads));
   }
 
-  get #driver(): AbstractSqlDriver {
-    return (this.#lazyDriver ??= sessionDriver(this.sharedDriver, this.#statements));
-  }
-
   get #access(): RowAccess | undefined {
-    return this.guard && (this.#lazyAccess ??= new RowAccess(this.guard, this.#driver, this.#statements));
+    return (
+      this.guard && (this.#lazyAccess ??= new RowAccess(this.guard, this.sharedDriver, this.#statements))
+    );
   }
 
   get em(): Em {
@@ -51,7 +51,7 @@ export class Session {
     const em =
       this.#ems[0]?.fork({ clear: true, useContext: false }) ??
       this.#access?.newEm() ??
-      (this.#driver.createEntityManager(false) as Em);
+      (sessionDriver(this.sharedDriver, this.#statements).createEntityManager(false) as Em);
     this.#ems.push(em);
     this.#mark(em);
     return (this.#em = em);
@@ -59,19 +59,12 @@ export class Session {
 
   /** True if the project has given an em filters or a schema of its own, which then shape every read. */
   get isCustomised(): boolean {
-    return this.#ems.some((em) => {
-      const { filters, filterParams } = em as unknown as Record<'filters' | 'filterParams', object>;
-      return em.schema !== undefined || Object.keys({ ...filters, ...filterParams }).length > 0;
-    });
+    return this.#ems.some(isCustomised);
   }
 
   /** Gives this session's em the filters and schema that the project gave the other's. */
   customiseLike(other: Session): void {
-    type Settings = Record<'filters' | 'filterParams', object>;
-    const [own, theirs] = [this.em, other.em] as unknown as [Settings, Settings];
-    Object.assign(own.filters, theirs.filters);
-    Object.assign(own.filterParams, theirs.filterParams);
-    if (other.em.schema !== undefined) this.em.schema = other.em.schema;
+    customiseLike(this.em, other.em);
   }
 
   /** True if an em may hold rows that the viewer's filter hides. */
@@ -79,8 +72,9 @@ export class Session {
     return this.#lazyAccess?.authorship.isActive === true;
   }
 
-  /** From here on, `findOne` does not take the identity map's word that the viewer may see a row. */
-  expectHiddenRows(): void {
+  /** For entities that may come from `unguarded`: that they are in the identity map does not mean that the viewer may see them. */
+  expectHiddenRows(entities: Iterable<Entity>): void {
+    for (const entity of entities) this.#access?.hiddenRows.noteUnfiltered(entity);
     this.#access?.authorship.enter();
     this.#access?.authorship.leave();
   }

@@ -15,22 +15,59 @@ const TOKEN = new RegExp(
 /** A batch's keys are most of its statement, and say no more of it than the first does. */
 const MORE_NUMBERS = /(?:, \d+(?![\w.])){0,1000}/y;
 
+/** Comments that say who put a table into a statement, for the check that every statement passes. */
+export const MARKS = {
+  /** Before a guarded table that MikroORM names for guarded code. */
+  orm: '/*gw:orm*/',
+  /** Before one that it names for `unguarded`, for a rule's own path, or for a write that has been checked. */
+  cleared: '/*gw:cleared*/',
+  /** Before a row filter. */
+  filter: '/*gw:filter*/',
+} as const;
+
+const [DECLARED, END_DECLARED] = ['/*gw:declared*/', '/*gw:end*/'];
+
+/** Marks SQL that is part of an entity's definition, and that the project has been told of if need be. */
+export function asDeclared(sql: string): string {
+  return `${DECLARED}${sql}${END_DECLARED}`;
+}
+
+/** SQLite takes a string for a table's name after these. */
+const BEFORE_TABLE = new Set(['from', 'join', 'into', 'update']);
+
 export interface Token {
   /** A bare word in lower case, or a punctuation mark. Empty for a quoted name or a value. */
   readonly text: string;
   /** What the token names, in lower case, if it can be a name. */
   readonly name?: string;
+  /** The comment just before it. */
+  readonly mark?: string;
+  readonly isDeclared: boolean;
 }
 
 /** A list of whole numbers may count as one value. */
 export function tokensOf(sql: string): Token[] {
   const tokens: Token[] = [];
+  let mark: string | undefined;
+  let declared = 0;
   TOKEN.lastIndex = 0;
   for (let match; (match = TOKEN.exec(sql));) {
     const { 0: text, groups = {} } = match;
-    if (groups.word) tokens.push({ text: text.toLowerCase(), name: text.toLowerCase() });
-    else if (groups.quoted) tokens.push({ text: '', name: text.slice(1, -1).toLowerCase() });
-    else if (!groups.comment) tokens.push({ text: groups.value ? '' : text });
+    if (groups.comment) {
+      declared += Number(text === DECLARED) - Number(text === END_DECLARED);
+      mark = text;
+      continue;
+    }
+    const word = groups.word?.toLowerCase();
+    const isQuoted = groups.quoted ?? (text[0] === "'" && BEFORE_TABLE.has(tokens.at(-1)?.text ?? ''));
+    const name = isQuoted ? text.slice(1, -1).toLowerCase() : word;
+    tokens.push({
+      text: word ?? (isQuoted || groups.value ? '' : text),
+      name,
+      mark,
+      isDeclared: declared > 0,
+    });
+    mark = undefined;
     if (!groups.value || !/^\d/.test(text)) continue;
     MORE_NUMBERS.lastIndex = TOKEN.lastIndex;
     if (MORE_NUMBERS.test(sql)) TOKEN.lastIndex = MORE_NUMBERS.lastIndex;

@@ -5,6 +5,7 @@ import { DEADLINES, type Query, type TransactionOptions } from './dialect.js';
 import { effectsOf } from './effects.js';
 import { nulInText, unavailable } from './errors.js';
 import { within } from './pool.js';
+import type { TableUse } from './sql-tables.js';
 import { Transaction, type Store } from './transaction.js';
 
 export type SessionReads = Pick<Reads, 'sources' | 'unrepeatable'>;
@@ -12,12 +13,14 @@ export type SessionReads = Pick<Reads, 'sources' | 'unrepeatable'>;
 /** Which mutation field started the running code. One for all sessions, as each such store slows every promise. */
 const startedBy = new AsyncLocalStorage<Transaction>();
 
-/** The one place that every statement of a session passes. It picks the transaction, and tells the cache. */
+/** The one place that every statement of a session passes. It applies the row rules' last check, picks the transaction, and tells the cache. */
 export class Statements {
   /** The transaction that each of MikroORM's transaction contexts stands for. */
   readonly contexts = new WeakMap<object, Transaction>();
   /** How many statements have written. What was read before the last may be out of date. */
   writes = 0;
+  /** Set in a session with row rules. It throws for a statement that must not run. */
+  check: ((uses: readonly TableUse[], sql: string) => void) | undefined;
   readonly #roots = new Set<Transaction>();
   #field: Transaction | undefined;
   #refusal: Error | undefined;
@@ -53,13 +56,18 @@ export class Statements {
    * `context` is MikroORM's transaction context for it, if it has one.
    */
   atomically<T>(context: unknown, work: () => Promise<T>): Promise<T> {
-    const named = this.contexts.get(Object(context) as object);
+    const named = this.named(context);
     this.#assertNotUndone(named);
     const running = this.current(named)?.root;
     const root = running ?? this.#newRoot();
     root.isWanted = true;
     const run = () => startedBy.run(root, work);
     return running ? run() : this.#complete(root, run);
+  }
+
+  /** The transaction that a transaction context of MikroORM's stands for. */
+  named(context: unknown): Transaction | undefined {
+    return this.contexts.get(Object(context) as object);
   }
 
   /** Ends the running transaction with this error, whatever savepoints it has and whoever catches it. */
@@ -83,7 +91,8 @@ export class Statements {
   async run(query: Query, named?: Transaction): Promise<Query> {
     this.#assertAlive();
     if (query.sql.includes('\0')) throw nulInText();
-    const { reads, writes, locks } = effectsOf(query.sql, this.store.catalog);
+    const { reads, writes, locks, uses } = effectsOf(query.sql, this.store.catalog);
+    this.check?.(uses, query.sql);
     if (writes.length > 0) {
       this.#assertNotUndone(named);
       this.writes++;

@@ -6,6 +6,7 @@ import {
   type DatabaseTable,
 } from '@mikro-orm/knex';
 import { StartupError } from '../platform/problems.js';
+import { withTables } from './orm/schema-parts.js';
 import { isOwnTable } from './own-tables.js';
 
 export type Orm = MikroORM<AbstractSqlDriver>;
@@ -15,7 +16,10 @@ export type Column = ReturnType<DatabaseTable['getColumns']>[number];
 /** The tables of the project's own entities. Their foreign keys may still refer to Gatewright's. */
 export function projectSchema(orm: Orm): DatabaseSchema {
   const schema = new SqlSchemaGenerator(orm.em.getDriver()).getTargetSchema();
-  return Object.assign(schema, { tables: schema.getTables().filter(({ name }) => !isOwnTable(name)) });
+  return withTables(
+    schema,
+    schema.getTables().filter(({ name }) => !isOwnTable(name)),
+  );
 }
 
 /** The tables that the entities need, and those that the database has. */

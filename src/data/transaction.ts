@@ -1,7 +1,7 @@
 import type { Log } from '../platform/log.js';
 import type { Catalog } from './catalog.js';
 import { DEADLINES, type Query, type TransactionOptions } from './dialect.js';
-import { unavailable } from './errors.js';
+import { noteFailedDelete, unavailable } from './errors.js';
 import { within, type Lease, type Pool } from './pool.js';
 
 /** The parts of an open database that all of its sessions share. */
@@ -28,6 +28,9 @@ export class Transaction {
   #rolledBack: Promise<void> | undefined;
 
   // Only the root uses these.
+  /** The guarded rows that it has inserted, to which it may link. */
+  readonly inserted = new Set<string>();
+  #hasDeleted = false;
   readonly #written = new Set<string>();
   #lease: Lease | undefined;
   #queue: Promise<unknown> = Promise.resolve();
@@ -46,6 +49,15 @@ export class Transaction {
     return this.state === 'rolled back' || this.parent?.isRolledBack === true;
   }
 
+  get hasFailed(): boolean {
+    return this.#failure !== undefined;
+  }
+
+  /** Leaves it as a failed statement would: it can only be rolled back. */
+  fail(error: Error): void {
+    this.#failure ??= error;
+  }
+
   /** Asks for an isolation level or for read-only access, which a transaction takes only as it begins. */
   configure(options: TransactionOptions): void {
     const { root } = this;
@@ -61,7 +73,12 @@ export class Transaction {
     // A write made now would be undone with a savepoint that it is no part of.
     while (writes.length > 0 && this.#child) await within(this.#child, DEADLINES.turn);
     for (const name of writes) this.root.#written.add(name);
-    return this.#send(query);
+    if (writes.length === 0 || !/^\s*delete\b/i.test(query.sql)) return this.#send(query);
+    this.root.#hasDeleted = true;
+    return this.#send(query).catch((error: unknown) => {
+      noteFailedDelete(error);
+      throw error;
+    });
   }
 
   /** Savepoints of one parent take turns, since a connection can only nest them. */
@@ -129,6 +146,10 @@ export class Transaction {
         this.state = 'committed';
         this.#returnLease();
       });
+    } catch (error) {
+      // A deferred foreign key fails only here.
+      if (this.#hasDeleted) noteFailedDelete(error);
+      throw error;
     } finally {
       // A commit whose answer was lost may have happened.
       if (wasSent && this.#written.size > 0)

@@ -58,6 +58,7 @@ export const inTransaction: Transformer<DataScope> = (site, next) => {
   if (site.root !== 'mutation') return next;
   return (source, args, context, info) =>
     context[SCOPE].data.transaction(async () => {
+      context[SCOPE].data.field = site.coordinate;
       const result = await next(source, args, context, info);
       if (result instanceof Error) throw result;
       return result;

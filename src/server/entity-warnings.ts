@@ -6,6 +6,7 @@ import {
   type MetadataStorage,
 } from '@mikro-orm/core';
 import { getNamedType, isEnumType, type GraphQLEnumType } from 'graphql';
+import { sqlWarnings } from '../auth/sql-warnings.js';
 import type { FieldSite } from '../platform/fields.js';
 import { problemAt, suggest } from '../platform/problems.js';
 import type { Warning } from '../platform/warnings.js';
@@ -22,7 +23,11 @@ interface PlainField extends FieldSite {
 /** The warnings that need the entities as MikroORM has mapped them. */
 export function entityWarnings(api: Api, metadata: MetadataStorage): Warning[] {
   const fields = plainFields(api, metadata);
-  return [...missingProperties(fields), ...enumMismatches(fields)];
+  return [
+    ...missingProperties(fields),
+    ...enumMismatches(fields),
+    ...sqlWarnings(api.rules, api.sites, metadata),
+  ];
 }
 
 function plainFields({ sites }: Api, metadata: MetadataStorage): PlainField[] {
@@ -36,8 +41,7 @@ function plainFields({ sites }: Api, metadata: MetadataStorage): PlainField[] {
   });
 
   function isBelow(child: EntityMetadata, ancestor: EntityMetadata): boolean {
-    const base = child.extends as string | { name?: string } | undefined;
-    const parent = byName.get((typeof base === 'string' ? base : base?.name) ?? '');
+    const parent = byName.get(child.extends);
     return parent !== undefined && (parent === ancestor || isBelow(parent, ancestor));
   }
 }

@@ -82,7 +82,7 @@ describeOnDatabases('dev', (newDatabase) => {
     expect(codes(await attempt(server, `insert into note (title) values ('same code')`))).toEqual([
       'CONFLICT',
     ]);
-    expect(codes(await attempt(server, 'update note set folder_id = 9'))).toEqual(['INTERNAL_SERVER_ERROR']);
+    expect(codes(await attempt(server, 'update note set folder_id = 9'))).toEqual(['NOT_FOUND']);
     expect(server.logs.filter(({ msg }) => msg?.includes('differs')).map(({ msg }) => msg)).toEqual([
       'The column note.title differs from its entity (type, nullable). dev only adds: change the column yourself, or start from an empty database.',
     ]);

@@ -161,7 +161,8 @@ describeOnDatabases('a mutation field', (newDatabase) => {
     ];
     expect(outcomes.flatMap(codes)).toEqual([
       ...['CONFLICT', 'CONFLICT', 'CONFLICT', 'NOT_FOUND', 'BAD_USER_INPUT', 'BAD_USER_INPUT'],
-      ...Array(4).fill('INTERNAL_SERVER_ERROR'),
+      'NOT_FOUND',
+      ...Array(3).fill('INTERNAL_SERVER_ERROR'),
     ]);
     expect(JSON.stringify(outcomes)).not.toMatch(/insert|select|Ann|hunter2/);
     expect(JSON.stringify(server.logs)).toContain('nowhere');

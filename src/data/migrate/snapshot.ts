@@ -6,18 +6,16 @@ import { z } from 'zod';
 import { StartupError } from '../../platform/problems.js';
 import type { Dialect } from '../dialect.js';
 import { migrationFiles, migrationsFolder } from '../migrations.js';
+import { setConstraints, type Constraints } from '../orm/schema-parts.js';
 import { projectSchema, type Column, type Orm } from '../tables.js';
 
 const VERSION = 1;
 
-interface StoredTable {
+interface StoredTable extends Constraints {
   readonly name: string;
   readonly schema?: string;
   readonly comment?: string;
   readonly columns: readonly (Omit<Column, 'mappedType'> & { readonly enum?: boolean })[];
-  readonly indexes: ReturnType<DatabaseTable['getIndexes']>;
-  readonly checks: ReturnType<DatabaseTable['getChecks']>;
-  readonly foreignKeys: ReturnType<DatabaseTable['getForeignKeys']>;
 }
 
 /** The tables that a folder's migrations give, so that the next one can be written with no database. */
@@ -106,9 +104,9 @@ export function schemaOf(snapshot: Snapshot, orm: Orm): DatabaseSchema {
   const platform = orm.em.getPlatform();
   const schema = new DatabaseSchema(platform, platform.getDefaultSchemaName() as string);
   schema.setNativeEnums(nativeEnums);
-  for (const { name, schema: namespace, comment, columns, indexes, checks, foreignKeys } of tables) {
+  for (const { name, schema: namespace, comment, columns, ...constraints } of tables) {
     const table = schema.addTable(name, namespace, comment);
-    Object.assign(table, { indexes, checks, foreignKeys });
+    setConstraints(table, constraints);
     for (const column of columns)
       table.addColumn({ ...column, mappedType: platform.getMappedType(column.enum ? 'enum' : column.type) });
   }

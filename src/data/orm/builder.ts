@@ -1,8 +1,11 @@
 import { ReferenceKind, Utils, type EntityMetadata, type LoadStrategy } from '@mikro-orm/core';
 import { JoinType, QueryBuilder, QueryType, type JoinOptions, type Knex } from '@mikro-orm/knex';
-import { apiError } from '../../platform/errors.js';
+import { ALWAYS } from '../rows/id-sql.js';
+import type { Row } from '../rows/keys.js';
+import { linksIn } from '../rows/links.js';
+import { asDeclared, MARKS } from '../sql-tokens.js';
+import { markTable, withRowFilter } from './knex-marks.js';
 import { replace } from './view.js';
-import { narrow } from '../rows/filter-sql.js';
 import { GATE, gateOf, type Gate } from './gate.js';
 
 /** One relation to populate, as MikroORM's driver has it. */
@@ -24,10 +27,15 @@ interface Internals {
   readonly _orderBy: unknown;
   readonly _having: unknown;
   getSchema(alias: unknown): string | undefined;
-  readonly metadata: { get(name: string): EntityMetadata };
+  fromVirtual(meta: EntityMetadata): string;
+  readonly _data?: Row | Row[];
+  readonly _onConflict?: readonly { merge?: unknown }[];
+  readonly _indexHint?: string;
+  readonly context: unknown;
+  readonly knex: Knex;
 }
 
-/** Every read of MikroORM's ends in a query builder, so this is the one place where reads are filtered. */
+/** MikroORM reads through query builders, so they add the filters. A statement that has none is refused as it runs. */
 export function guardBuilder<T extends object>(builder: T, gate: Gate): T {
   Object.assign(builder, { [GATE]: gate });
   return Object.setPrototypeOf(builder, FilteredBuilder.prototype) as T;
@@ -46,15 +54,71 @@ class FilteredBuilder extends QueryBuilder {
     const internals = this as unknown as Internals;
     if (internals._query?.qb) return super.getKnexQuery(processVirtualEntity);
     const gate = gateOf(this);
-    const { metadata: meta, subQuery } = this.mainAlias;
     const schema = internals.getSchema(this.mainAlias);
-    if (meta && isWrite(this) && gate.isWriteChecked(meta)) throw uncheckable(meta);
-
     filterJoins(this, (target, alias) => gate.filter(target, alias, schema));
     const query = super.getKnexQuery(processVirtualEntity);
-    const filter = meta && !subQuery && !isWrite(this) && gate.filter(meta, this.alias, schema);
-    return filter ? narrow(query, filter) : query;
+
+    const meta = entityOf(this);
+    if (!meta || this.mainAlias.subQuery) return query;
+    // With an index hint, MikroORM writes the table's name as text.
+    if (internals._indexHint) markTable(query, gate.markOf(meta.tableName));
+    const filter = !isWrite(this) && gate.filter(meta, this.alias, schema);
+    return filter ? withRowFilter(query, filter) : query;
   }
+
+  /** Called by the project, it gives a bare knex builder on the table. What is made of that is the project's own SQL. */
+  override getKnex(processVirtualEntity?: boolean): Knex.QueryBuilder {
+    const query = super.getKnex(processVirtualEntity);
+    const { _query: compiled } = this as unknown as Internals;
+    if ((!compiled || compiled.qb) && !gateOf(this).isUnguarded) markTable(query, '');
+    return query;
+  }
+
+  /** A table with no rules of its own may be written, but its links to guarded rows are checked. */
+  override async execute<T>(...args: Parameters<QueryBuilder['execute']>): Promise<T> {
+    const gate = gateOf(this);
+    const meta = entityOf(this);
+    const internals = this as unknown as Internals;
+    const rows = meta && internals._data && !gate.isUnguarded ? valuesOf(this) : [];
+    if (!meta || linksIn(gate.rules, meta, rows).length === 0 || gate.rules.restrictsWrites(meta))
+      return super.execute<T>(...args);
+    return gate.checked(internals.context, async ({ links }) => {
+      await links.check(
+        { meta, schema: internals.getSchema(this.mainAlias) },
+        rows.map((row) => [row]),
+      );
+      return super.execute<T>(...args);
+    });
+  }
+
+  override async getResultList(limit?: number): Promise<never[]> {
+    const entities = await super.getResultList(limit);
+    await gateOf(this).hiddenRows.afterRead();
+    return entities as never[];
+  }
+}
+
+// MikroORM declares it private, so the class cannot override it. It does as `wrapVirtualExpressionInSubquery` does.
+Object.assign(FilteredBuilder.prototype, {
+  fromVirtual(this: QueryBuilder, meta: EntityMetadata): string {
+    const sql = (QueryBuilder.prototype as unknown as Internals).fromVirtual.call(this, meta);
+    return gateOf(this).rules.hasRules(meta) ? asDeclared(sql) : sql;
+  },
+});
+
+/** A builder may be given the name of an entity's table in place of the entity. */
+function entityOf(builder: QueryBuilder): EntityMetadata | undefined {
+  const { metadata, entityName } = builder.mainAlias;
+  return metadata ?? gateOf(builder).rules.tables.entityOf(entityName);
+}
+
+/** What an insert, an update or a merge writes, by column. */
+function valuesOf(builder: QueryBuilder): Row[] {
+  const { _data, _onConflict = [] } = builder as unknown as Internals;
+  const merged = _onConflict.flatMap<Row>(({ merge }) =>
+    Utils.isPlainObject<object>(merge) ? (builder.helper.processData(merge, true) as Row) : [],
+  );
+  return [...Utils.asArray<Row>(_data), ...merged];
 }
 
 /** MikroORM sorts by a required to-one through an inner join, which would drop the rows that refer to a hidden one. */
@@ -71,19 +135,8 @@ function keepingRows<T>(builder: QueryBuilder, sort: () => T): T {
   return sorted;
 }
 
-function isWrite(builder: QueryBuilder): boolean {
-  const { type = QueryType.SELECT } = builder;
-  // An update or delete whose condition joins passes for a select until it is compiled.
-  const isDisguised = ['UPDATE_SUB_QUERY', 'DELETE_SUB_QUERY'].some((flag) => builder.hasFlag(flag as never));
-  const { finalized } = builder as unknown as { finalized: boolean };
-  return (type !== QueryType.SELECT && type !== QueryType.COUNT) || (isDisguised && !finalized);
-}
-
-function uncheckable({ className }: EntityMetadata): Error {
-  return apiError(
-    'FORBIDDEN',
-    `A query builder cannot write ${className}, which has row rules. Use em.insert, em.nativeUpdate or em.nativeDelete, or run it in unguarded().`,
-  );
+function isWrite({ type = QueryType.SELECT }: QueryBuilder): boolean {
+  return type !== QueryType.SELECT && type !== QueryType.COUNT;
 }
 
 function filterJoins(
@@ -91,15 +144,29 @@ function filterJoins(
   filterOf: (meta: EntityMetadata, alias: string) => string | undefined,
 ): void {
   const { helper } = builder;
-  const { metadata } = builder as unknown as Internals;
+  const { knex } = builder as unknown as Internals;
+  const { metadata } = gateOf(builder).rules;
   const prototype = Object.getPrototypeOf(helper) as typeof helper;
+  let previous = '';
   replace(helper, 'createJoinExpression', (join, ...rest) => {
     const { sql, params } = prototype.createJoinExpression.call(helper, join, ...rest);
     const { kind, pivotEntity, targetMeta } = join.prop;
     const meta = kind === ReferenceKind.MANY_TO_MANY ? metadata.get(pivotEntity) : targetMeta;
-    const filter = meta && !join.subquery && !isKeyOnly(builder, join) && filterOf(meta, join.alias);
-    return { sql: filter ? `${sql} and ${filter}` : sql, params };
+    // A subquery has its own filter, but MikroORM joins the table after all if other joins are nested in it.
+    const filter = meta && (!join.subquery || join.nested) && filterOf(meta, join.alias);
+    // The joins that are nested in this one come before its condition, and have just been written.
+    const head = `${join.nested ? `${previous})` : ` as ${knex.ref(join.alias).toString()}`} on `;
+    previous = filter ? withFilter(sql, head, isKeyOnly(builder, join) ? ALWAYS : filter) : sql;
+    return { sql: previous, params };
   });
+}
+
+/** The join's own conditions, which follow `head`, go in parentheses. A raw `a or b` would get round the filter. */
+function withFilter(join: string, head: string, filter: string): string {
+  const start = join.indexOf(head);
+  if (start < 0) return join;
+  const end = start + head.length;
+  return `${join.slice(0, end)}(${join.slice(end)}) and ${MARKS.filter}${filter}`;
 }
 
 function isKeyOnly(builder: QueryBuilder, { path = '', alias }: JoinOptions): boolean {

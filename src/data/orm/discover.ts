@@ -1,8 +1,10 @@
-import { MikroORM, NotFoundError, NullCacheAdapter, type Options } from '@mikro-orm/core';
+import { MikroORM, NotFoundError, NullCacheAdapter, Utils, type Options } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import type { Log } from '../../platform/log.js';
-import type { EntityDefinition } from '../entities.js';
+import type { Em, EntityDefinition } from '../entities.js';
+import { markDeclaredSql } from './declared-sql.js';
 import { Hydrator } from './hydrator.js';
+import { requirePrivateMembers } from './members.js';
 import type { Pool } from '../pool.js';
 import type { Orm } from '../tables.js';
 
@@ -47,5 +49,10 @@ export async function discover(pool: Pool, { entities, root, log }: Discovery): 
   } as Options<AbstractSqlDriver>);
   await orm.discoverEntities();
   orm.em.getPlatform().init(orm);
+  requirePrivateMembers(orm.em as Em);
+  // A base may be given as a name, a class or a schema. MikroORM's own query builder understands only the first.
+  for (const meta of Object.values(orm.getMetadata().getAll()))
+    meta.extends &&= Utils.className(meta.extends);
+  markDeclaredSql(orm.getMetadata());
   return orm;
 }

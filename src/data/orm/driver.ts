@@ -1,7 +1,6 @@
 import {
   ReferenceKind,
   Utils,
-  wrap,
   type Collection,
   type EntityMetadata,
   type NativeInsertUpdateManyOptions,
@@ -10,13 +9,16 @@ import {
 } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import { keyOf, propertyOf, type Em, type Entity } from '../entities.js';
+import { emOf } from './entity-state.js';
 import { viewOfView } from './view.js';
 import { GATE, type Gate } from './gate.js';
 import { guardBuilder, type Hint } from './builder.js';
-import type { Row } from '../rows/keys.js';
+import type { Key, Row } from '../rows/keys.js';
+import { linksIn } from '../rows/links.js';
+import { asDeclared } from '../sql-tokens.js';
 import { withoutHidingJoins } from './populate.js';
 import { checkedUpsert } from '../rows/upsert.js';
-import { checkedBatch, checkedChange, checkedInsert, type Write } from '../rows/writes.js';
+import { checkedBatch, checkedChange, checkedInsert, insertedKeys, type Write } from '../rows/writes.js';
 
 type Options = NativeInsertUpdateManyOptions<Entity> & UpsertOptions<Entity>;
 type Result = Promise<QueryResult>;
@@ -33,41 +35,61 @@ interface Driver {
   count(name: string, where: unknown, options?: { populate?: Hint[] }): Promise<number>;
   autoJoinOneToOneOwner(meta: EntityMetadata, ...rest: unknown[]): Hint[];
   createQueryBuilder(...args: unknown[]): object;
+  wrapVirtualExpressionInSubquery(meta: EntityMetadata, sql: string, ...rest: unknown[]): Promise<unknown>;
   mapDataToFieldNames(data: unknown, stringify: boolean, properties: object, convert: boolean): Row;
 }
 
 /** A session's driver with its reads filtered and its writes checked. No option of MikroORM's reaches past it. */
-export function guardedDriver(unguarded: AbstractSqlDriver, gate: Gate): AbstractSqlDriver {
-  const base = unguarded as unknown as Driver;
-  const metadata = unguarded.getMetadata();
+export function guardedDriver(session: AbstractSqlDriver, gate: Gate): AbstractSqlDriver {
+  const base = session as unknown as Driver;
+  const metadata = session.getMetadata();
   const isFiltered = (meta: EntityMetadata) => gate.isFiltered(meta);
   const rowOf = (meta: EntityMetadata, data: unknown, { convertCustomTypes = true }: Options) =>
     base.mapDataToFieldNames(data, true, { ...meta.root.properties, ...meta.properties }, convertCustomTypes);
 
-  /** Runs a write as it is if no rule concerns it. `checked` is given the driver on which to run it. */
+  const entityNamed = (name: string) => metadata.find(name) ?? gate.rules.tables.entityOf(name);
+
+  /** Runs a write as it is if no rule concerns it. Each function is given the driver on which to run it. */
   function intercept(
     name: string,
     data: readonly Entity[],
     options: Options,
-    plain: () => Result,
+    plain: (driver: Driver) => Result,
     checked: (write: Write, driver: Driver) => Result,
   ): Result {
-    const meta = metadata.find(name) ?? byTable(name);
-    if (!meta || !gate.isWriteChecked(meta)) return plain();
-    if (meta.className !== name) throw new Error(`${name} has row rules. Write to it as ${meta.className}.`);
+    const { rules } = gate;
+    const meta = entityNamed(name);
+    if (!meta || gate.isUnguarded) return plain(self);
+    const isRestricted = rules.restrictsWrites(meta);
+    const mayLink = isRestricted || rules.referencesOf(meta).length > 0;
+    const rows = mayLink ? data.map((one) => rowOf(meta, one, options)) : [];
+    if (!isRestricted && linksIn(rules, meta, rows).length === 0) return plain(self);
+    if (meta.className !== name && isRestricted)
+      throw new Error(`${name} has row rules. Write to it as ${meta.className}.`);
     return gate.checked(options.ctx, async (check) => {
       // Links are written after the row has been noted, and are checked in their turn.
       const links: unknown[][] = [];
-      const driver = viewOfView(base, { processManyToMany: (...args: unknown[]) => void links.push(args) });
-      const rows = data.map((one) => rowOf(meta, one, options));
+      const driver = viewOfView(gate.unguardedDriver as unknown as Driver, {
+        processManyToMany: (...args: unknown[]) => void links.push(args),
+      });
       const result = await checked({ check, meta, schema: options.schema, rows }, driver);
       for (const args of links) await self.processManyToMany(...args);
       return result;
     });
   }
 
-  function byTable(name: string): EntityMetadata | undefined {
-    return Object.values(metadata.getAll()).find(({ tableName }) => tableName === name);
+  function insert(name: string, data: Entity[], options: Options, run: (driver: Driver) => Result): Result {
+    const meta = entityNamed(name);
+    async function runAndNote(driver: Driver): Result {
+      const result = await run(driver);
+      if (!meta || !gate.rules.hasRules(meta.root)) return result;
+      const rows = data.map((one) => rowOf(meta, one, options));
+      gate.noteInserted({ meta, schema: options.schema }, insertedKeys(meta, rows, result), options.ctx);
+      return result;
+    }
+    return intercept(name, data, options, runAndNote, (write, driver) =>
+      checkedInsert(write, () => runAndNote(driver)),
+    );
   }
 
   function upsert(write: Write, where: unknown, options: Options, run: (options: Options) => Result): Result {
@@ -80,10 +102,13 @@ export function guardedDriver(unguarded: AbstractSqlDriver, gate: Gate): Abstrac
     const unique = Array.isArray(fields)
       ? fields.flatMap((field) => propertyOf(meta, field)?.fieldNames ?? field)
       : undefined;
-    return checkedUpsert({ ...write, unique, merges: options.onConflictAction !== 'ignore' }, (action) =>
-      run(
-        action === 'merge' ? options : { ...options, onConflictAction: action, onConflictWhere: undefined },
-      ),
+    const onInserted = (keys: readonly Key[]) => gate.noteInserted(write, keys, options.ctx);
+    return checkedUpsert(
+      { ...write, unique, merges: options.onConflictAction !== 'ignore', onInserted },
+      (action) =>
+        run(
+          action === 'merge' ? options : { ...options, onConflictAction: action, onConflictWhere: undefined },
+        ),
     );
   }
 
@@ -94,7 +119,7 @@ export function guardedDriver(unguarded: AbstractSqlDriver, gate: Gate): Abstrac
     const owner = { [mappedBy]: keyOf(collection.owner) };
     const snapshot = collection.getSnapshot();
     const added = collection.getItems(false).filter((item) => !snapshot?.includes(item));
-    const em = wrap(collection.owner, true).__em as Em;
+    const em = emOf(collection.owner as Entity) as Em;
     const all = { ...options, filters: false };
     const others = added.length > 0 ? { ...owner, [key]: { $nin: added.map(keyOf) } } : owner;
     if (!snapshot && orphanRemoval) await em.nativeDelete(type, others, all);
@@ -104,6 +129,14 @@ export function guardedDriver(unguarded: AbstractSqlDriver, gate: Gate): Abstrac
 
   const members: Partial<Driver> = {
     createQueryBuilder: (...args) => guardBuilder(base.createQueryBuilder.apply(self, args), gate),
+    // A virtual entity with a rule of its own says who may read what its SQL gives.
+    wrapVirtualExpressionInSubquery: (meta, sql, ...rest) =>
+      base.wrapVirtualExpressionInSubquery.call(
+        self,
+        meta,
+        gate.rules.hasRules(meta) ? asDeclared(sql) : sql,
+        ...rest,
+      ),
     // Every find hands its hints to this method first.
     autoJoinOneToOneOwner: (meta, ...rest) =>
       withoutHidingJoins(meta, base.autoJoinOneToOneOwner(meta, ...rest), isFiltered),
@@ -113,20 +146,10 @@ export function guardedDriver(unguarded: AbstractSqlDriver, gate: Gate): Abstrac
     },
 
     nativeInsert: (name, data, options = {}) =>
-      intercept(
-        name,
-        [data],
-        options,
-        () => base.nativeInsert.call(self, name, data, options),
-        (write, driver) => checkedInsert(write, () => driver.nativeInsert(name, data, options)),
-      ),
+      insert(name, [data], options, (driver) => base.nativeInsert.call(driver, name, data, options)),
     nativeInsertMany: (name, data, options = {}, ...rest) =>
-      intercept(
-        name,
-        data,
-        options,
-        () => base.nativeInsertMany.call(self, name, data, options, ...rest),
-        (write, driver) => checkedInsert(write, () => driver.nativeInsertMany(name, data, options, ...rest)),
+      insert(name, data, options, (driver) =>
+        base.nativeInsertMany.call(driver, name, data, options, ...rest),
       ),
     nativeUpdate: (name, where, data, options = {}) =>
       intercept(
@@ -182,7 +205,10 @@ export function guardedDriver(unguarded: AbstractSqlDriver, gate: Gate): Abstrac
         (collection) => collection,
         async (some) => {
           const isChecked = ({ property: { kind, targetMeta } }: Collection<Entity>) =>
-            kind === ReferenceKind.ONE_TO_MANY && targetMeta && gate.isWriteChecked(targetMeta);
+            kind === ReferenceKind.ONE_TO_MANY &&
+            targetMeta &&
+            !gate.isUnguarded &&
+            (gate.rules.restrictsWrites(targetMeta) || gate.rules.referencesOf(targetMeta).length > 0);
           for (const collection of some.filter(isChecked)) await syncOneToMany(collection, options);
           const others = some.filter((collection) => !isChecked(collection));
           await base.syncCollections.call(self, others, options);

@@ -5,15 +5,16 @@ import { entityOf, keyOf, metadataOf, type Entity } from '../entities.js';
 import { replace, viewOfView } from './view.js';
 import { gateOf, type Gate } from './gate.js';
 import type { Change } from './authorship.js';
-import { storedKeyOf, type Key } from '../rows/keys.js';
-import { keepHiddenReferences } from './populate.js';
-import type { Table, WriteCheck } from '../rows/write-check.js';
+import { isStored, storedKeyOf } from './entity-state.js';
+import type { Key, Table } from '../rows/keys.js';
+import { guardPopulate } from './populate.js';
+import type { WriteCheck } from '../rows/write-check.js';
 
 type Changes = ChangeSet<Entity>[];
 type Execute = (changes: Changes, ...rest: unknown[]) => Promise<void>;
 
 interface Unit {
-  register(entity: Entity, ...rest: unknown[]): Entity;
+  register(entity: Entity, data?: unknown, how?: { loaded?: boolean; newEntity?: boolean }): Entity;
   computeChangeSets(): void;
   persistToDatabase(groups: unknown, transaction: unknown): Promise<void>;
   getChangeSets(): Changes;
@@ -31,7 +32,7 @@ export class GuardedEm extends SqlEntityManager {
     super(...args);
     const gate = (this.#gate = gateOf(args[1]));
     gate.ems.push(this);
-    keepHiddenReferences(this, (meta) => gate.isFiltered(meta));
+    guardPopulate(this, gate);
     keepBatchesApart(this, gate);
     checkFlushes(this.getUnitOfWork(false) as unknown as Unit, gate);
   }
@@ -54,7 +55,7 @@ export class GuardedEm extends SqlEntityManager {
   /** MikroORM answers from its identity map, where `unguarded` may have left a hidden row. */
   override async findOne(name: unknown, where: unknown, given?: unknown): Promise<never> {
     const found = await super.findOne<Entity>(name as string, where as never, given as never);
-    if (!found || !this.#gate.authorship.isActive || !wrap(found, true).__managed) return found as never;
+    if (!found || !this.#gate.authorship.isActive || !isStored(found)) return found as never;
     const meta = metadataOf(found);
     if (!this.#gate.isFiltered(meta)) return found as never;
     const options = { filters: false, flushMode: 'commit', schema: wrap(found, true).getSchema() } as const;
@@ -87,9 +88,11 @@ function checkFlushes(unit: Unit, gate: Gate): void {
   const persistToDatabase = unit.persistToDatabase.bind(unit);
   let authors: ReadonlyMap<Change, boolean> = new Map();
 
-  replace(unit, 'register', (entity, ...rest) => {
+  replace(unit, 'register', (entity, data, how) => {
     authorship.watch(entity);
-    return register(entity, ...rest);
+    if (authorship.isActive && gate.isUnguarded) gate.hiddenRows.noteUnfiltered(entity);
+    else if (how?.loaded && !how.newEntity) gate.hiddenRows.noteLoaded(entity);
+    return register(entity, data, how);
   });
   replace(unit, 'computeChangeSets', () => {
     // First, since `onUpdate` and hooks assign too.
@@ -99,6 +102,10 @@ function checkFlushes(unit: Unit, gate: Gate): void {
   replace(unit, 'persistToDatabase', async (groups, transaction) => {
     const changes = unit.getChangeSets();
     await gate.flush(transaction, authors, async (check) => {
+      // With deferred foreign keys, a link may be written before the row that it leads to.
+      for (const change of changes)
+        if (change.type === ChangeSetType.CREATE)
+          check.links.expect({ meta: change.meta, schema: change.schema }, [storedKeyOf(change.entity)]);
       await gate.byAuthor(changes, entityIn, (some) => checkStoredRows(check, gate, some));
       await persistToDatabase(groups, transaction);
     });

@@ -1,7 +1,10 @@
 import type { EntityMetadata } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
-import type { Em } from '../entities.js';
+import type { Em, Entity } from '../entities.js';
 import type { Authorship, Change } from './authorship.js';
+import type { HiddenRows } from './hidden-rows.js';
+import type { EntityRules } from '../rows/guard.js';
+import type { Key, Table } from '../rows/keys.js';
 import type { WriteCheck } from '../rows/write-check.js';
 
 /** What a guarded session's driver, ems and builders ask. Each answer is the one for the code that is running. */
@@ -10,12 +13,18 @@ export interface Gate {
   /** Every em of the session, forks included. */
   readonly ems: Em[];
   readonly authorship: Authorship;
+  readonly hiddenRows: HiddenRows;
+  readonly rules: EntityRules;
   readonly isUnguarded: boolean;
+  /** True in a policy that `mayRead` has called. */
+  readonly isJudging: boolean;
+  mayRead(entity: Entity): Promise<boolean>;
   newEm(): Em;
   isFiltered(meta: EntityMetadata): boolean;
   /** The SQL condition for the rows that may be read, or undefined for all. */
   filter(meta: EntityMetadata, alias: string, schema: string | undefined): string | undefined;
-  isWriteChecked(meta: EntityMetadata): boolean;
+  /** The mark that goes before this table's name in a statement. */
+  markOf(table: string): string;
   /** Runs a write in one transaction with its checks. Inside a flush, it joins the flush's. */
   checked<T>(transaction: unknown, write: (check: WriteCheck) => Promise<T>): Promise<T>;
   /** The same, always with checks of its own. `authors` tells whether each change is unguarded. */
@@ -26,6 +35,8 @@ export interface Gate {
   ): Promise<T>;
   /** Runs `work` on the changes of guarded code, and on those of unguarded code, each as its author. */
   byAuthor<T>(items: T[], changeOf: (item: T) => Change, work: (items: T[]) => Promise<void>): Promise<void>;
+  /** The transaction may link to these rows from now on, whoever may read them. */
+  noteInserted(table: Table, keys: readonly Key[], transaction: unknown): void;
   /** The database may remove, with a deleted row, one that the running flush has written. */
   noteDelete(): void;
 }

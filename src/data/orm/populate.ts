@@ -2,6 +2,7 @@ import { LoadStrategy, ReferenceKind, wrap, type EntityMetadata, type EntityProp
 import { propertyOf, type Em, type Entity } from '../entities.js';
 import { replace, view } from './view.js';
 import type { Hint } from './builder.js';
+import type { Gate } from './gate.js';
 
 type IsFiltered = (meta: EntityMetadata) => boolean;
 
@@ -37,15 +38,30 @@ export function withoutHidingJoins(
 }
 
 interface Loader {
+  populate(...args: unknown[]): Promise<void>;
+  populateField(name: string, entities: Entity[], hint: Hint, ...rest: unknown[]): Promise<void>;
   findChildren(entities: Entity[], property: EntityProperty, ...rest: unknown[]): Promise<unknown>;
 }
 
-/** MikroORM sets a to-one to null when it does not find the row, which can even remove that row as an orphan. */
-export function keepHiddenReferences(em: Em, isFiltered: IsFiltered): void {
+export function guardPopulate(em: Em, gate: Gate): void {
   const loader = em.getEntityLoader() as unknown as Loader;
-  const findChildren = loader.findChildren.bind(loader);
+  const plain = Object.getPrototypeOf(loader) as Loader;
+  const { hiddenRows, authorship } = gate;
+  // Every find ends by calling it, with hints or none.
+  replace(loader, 'populate', (...args) => {
+    const populating = plain.populate.apply(loader, args);
+    return authorship.isActive ? populating.then(() => hiddenRows.afterRead()) : populating;
+  });
+  replace(loader, 'populateField', async (name, entities, hint, ...rest) => {
+    const property =
+      authorship.isActive && propertyOf(em.getMetadata().get(name), hint.field.split(':')[0] ?? '');
+    if (property) await hiddenRows.beforePopulate(entities, property);
+    return plain.populateField.call(loader, name, entities, hint, ...rest);
+  });
+  // MikroORM sets a to-one to null when it does not find the row, which can even remove that row as an orphan.
+  const findChildren = plain.findChildren.bind(loader);
   replace(loader, 'findChildren', (entities, property, ...rest) => {
-    if (!isToOne(property) || !property.targetMeta || !isFiltered(property.targetMeta))
+    if (!isToOne(property) || !property.targetMeta || !gate.isFiltered(property.targetMeta))
       return findChildren(entities, property, ...rest);
     const standIns = entities.map(
       (entity) =>

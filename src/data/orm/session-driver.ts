@@ -4,16 +4,25 @@ import { isPromise } from '../../platform/maybe-async.js';
 import type { Query, TransactionOptions } from '../dialect.js';
 import type { Statements } from '../statements.js';
 import type { Transaction } from '../transaction.js';
+import { markingMembers, type Marker } from './knex-marks.js';
 import { view } from './view.js';
 
 /**
  * The driver as one session sees it. Its ems, their forks, query builders, raw SQL and `em.getKnex()` all
  * end at one knex client, which has no connections and hands each statement to `statements`.
+ * `markOf` is given in a session with row rules.
  */
-export function sessionDriver(driver: AbstractSqlDriver, statements: Statements): AbstractSqlDriver {
+export function sessionDriver(
+  driver: AbstractSqlDriver,
+  statements: Statements,
+  markOf?: Marker,
+): AbstractSqlDriver {
   const connection = driver.getConnection();
   return view(driver, {
-    connection: view(connection, { client: sessionKnex(connection.getKnex(), statements) }),
+    connection: view(connection, { client: sessionKnex(connection.getKnex(), statements, markOf) }),
+    // For the statements that the driver writes with no builder.
+    getTableName: (...[meta, options, quote = true]: Parameters<AbstractSqlDriver['getTableName']>) =>
+      `${quote && markOf ? markOf(meta.tableName) : ''}${driver.getTableName(meta, options, quote)}`,
     // SQLite has no row locks, so a lock leaves no mark in its SQL. Beginning the transaction takes the only lock.
     createQueryBuilder(
       this: AbstractSqlDriver,
@@ -32,8 +41,14 @@ export function sessionDriver(driver: AbstractSqlDriver, statements: Statements)
   });
 }
 
-function sessionKnex(real: Knex, statements: Statements, transaction?: Transaction): Knex {
+function sessionKnex(
+  real: Knex,
+  statements: Statements,
+  markOf: Marker | undefined,
+  transaction?: Transaction,
+): Knex {
   const client = view(real.client as Knex.Client, {
+    ...(markOf && markingMembers(real.client as Knex.Client, markOf)),
     // Lets this knex serve as an em's transaction context. Which transaction is settled for each statement.
     transacting: true,
     acquireConnection: () => Promise.resolve({}),
@@ -43,7 +58,7 @@ function sessionKnex(real: Knex, statements: Statements, transaction?: Transacti
     destroy: () => Promise.reject(new Error('The connection pool belongs to the server.')),
     async transaction(container: (inner: Knex) => unknown, options: TransactionOptions) {
       const inner = await statements.begin(options, transaction);
-      return transact(sessionKnex(real, statements, inner), inner, container);
+      return transact(sessionKnex(real, statements, markOf, inner), inner, container);
     },
   });
   // A knex is a function whose methods find their client through `this.context`.

@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { DriverException, type EntityMetadata } from '@mikro-orm/core';
+import type { EntityMetadata } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import type { MaybePromise } from '../../platform/maybe-async.js';
 import { metadataOf, type Em, type Entity } from '../entities.js';
@@ -7,10 +7,15 @@ import type { Statements } from '../statements.js';
 import { Authorship, type Change } from '../orm/authorship.js';
 import { guardedDriver } from '../orm/driver.js';
 import { GuardedEm } from '../orm/em.js';
+import { HiddenRows } from '../orm/hidden-rows.js';
+import { sessionDriver } from '../orm/session-driver.js';
+import { MARKS } from '../sql-tokens.js';
 import { FilterSql } from './filter-sql.js';
 import type { Gate } from '../orm/gate.js';
 import { EntityRules, type RowGuard } from './guard.js';
 import { Inspector } from './inspector.js';
+import { nameOfRow, type Key, type Table } from './keys.js';
+import { checkStatement } from './statement-check.js';
 import { WriteCheck } from './write-check.js';
 
 /** What the running code is part of. */
@@ -19,28 +24,41 @@ interface Frame {
   /** The call of `unguarded` that started it. Work that outlives the call is guarded again. */
   readonly lift?: { isOpen: boolean };
   readonly check?: WriteCheck;
+  /** Set while a rule is asked about a loaded row, in a policy's own reads too. */
+  readonly isJudging?: true;
   /** In a flush: whether each change is unguarded. */
   readonly authors?: ReadonlyMap<Change, boolean>;
 }
 
 const frames = new AsyncLocalStorage<Frame>();
-const ACTIONS = ['READ', 'CREATE', 'UPDATE', 'DELETE'] as const;
 
 /** Row rules at work in one session. */
 export class RowAccess implements Gate {
   readonly driver: AbstractSqlDriver;
+  readonly unguardedDriver: AbstractSqlDriver;
   readonly ems: Em[] = [];
   readonly authorship = new Authorship(this.ems, () => this.isUnguarded);
-  readonly #rules: EntityRules;
+  readonly hiddenRows = new HiddenRows(this);
+  readonly rules: EntityRules;
   #inspector: { readonly current: Inspector; readonly writes: number } | undefined;
 
   constructor(
     guard: RowGuard,
-    readonly unguardedDriver: AbstractSqlDriver,
+    shared: AbstractSqlDriver,
     private readonly statements: Statements,
   ) {
-    this.#rules = new EntityRules(guard, unguardedDriver.getMetadata());
-    this.driver = guardedDriver(unguardedDriver, this);
+    this.rules = new EntityRules(guard, shared.getMetadata());
+    const { tables } = this.rules;
+    this.unguardedDriver = sessionDriver(shared, statements, (table) =>
+      tables.has(table) ? MARKS.cleared : '',
+    );
+    this.driver = guardedDriver(
+      sessionDriver(shared, statements, (table) => this.markOf(table)),
+      this,
+    );
+    statements.check = (uses, sql) => {
+      if (!this.isUnguarded) checkStatement(this.rules, uses, sql);
+    };
   }
 
   get #frame(): Frame {
@@ -68,20 +86,27 @@ export class RowAccess implements Gate {
     return new GuardedEm(this.driver.config, this.driver, this.driver.getMetadata(), false);
   }
 
+  get isJudging(): boolean {
+    return this.#frame.isJudging === true;
+  }
+
+  async mayRead(entity: Entity): Promise<boolean> {
+    return frames.run({ access: this, isJudging: true }, () => this.rules.admits(entity, 'READ'));
+  }
+
+  markOf(table: string): string {
+    if (!this.rules.tables.has(table)) return '';
+    return this.isUnguarded ? MARKS.cleared : MARKS.orm;
+  }
+
   isFiltered(meta: EntityMetadata): boolean {
-    return !this.isUnguarded && !meta.embeddable && this.#rules.restricts(meta, 'READ');
+    return !this.isUnguarded && !meta.embeddable && this.rules.restricts(meta, 'READ');
   }
 
   filter(meta: EntityMetadata, alias: string, schema: string | undefined): string | undefined {
     return this.isUnguarded
       ? undefined
-      : new FilterSql(this.#rules, this.unguardedDriver, schema).of(meta, alias);
-  }
-
-  isWriteChecked(meta: EntityMetadata): boolean {
-    if (this.isUnguarded) return false;
-    const rules = this.#rules;
-    return ACTIONS.some((action) => rules.restricts(meta.root, action)) || rules.linkedBy(meta).length > 0;
+      : new FilterSql(this.rules, this.unguardedDriver, schema).of(meta, alias);
   }
 
   checked<T>(transaction: unknown, write: (check: WriteCheck) => Promise<T>): Promise<T> {
@@ -94,17 +119,23 @@ export class RowAccess implements Gate {
     authors: Frame['authors'],
     write: (check: WriteCheck) => Promise<T>,
   ): Promise<T> {
+    const current = () => this.statements.current(this.statements.named(transaction));
     const check = new WriteCheck({
-      rules: this.#rules,
-      unguarded: this.unguardedDriver,
+      rules: this.rules,
+      driver: this.driver,
+      inserted: { has: (row) => current()?.root.inserted.has(row) === true },
       inspect: () => this.#newInspector(),
       refuse: (error) => this.statements.refuse(error),
+      fail(error) {
+        current()?.fail(error);
+        throw error;
+      },
     });
     return this.statements.atomically(transaction, () =>
       frames.run({ ...this.#frame, check, authors }, async () => {
         const written = await write(check).catch(async (error: unknown) => {
-          // After any but the database's own error the project may go on and commit, so what was written has to pass.
-          if (error instanceof DriverException) throw error;
+          // Unless the transaction has failed, the project may go on and commit, so what was written has to pass.
+          if (current()?.hasFailed !== false) throw error;
           await this.#guarded(() => check.finish()).catch(() => this.statements.refuse(error as Error));
           throw error;
         });
@@ -125,6 +156,11 @@ export class RowAccess implements Gate {
       const some = items.filter((item) => (frame.authors?.get(changeOf(item)) ?? ambient) === isOpen);
       if (some.length > 0) await frames.run({ ...frame, lift: { isOpen }, authors: undefined }, work, some);
     }
+  }
+
+  noteInserted(table: Table, keys: readonly Key[], transaction: unknown): void {
+    const root = this.statements.current(this.statements.named(transaction))?.root;
+    for (const key of keys) root?.inserted.add(nameOfRow(this.driver, table, key));
   }
 
   noteDelete(): void {

@@ -1,5 +1,5 @@
 import { JsonType, ReferenceKind, Utils, type EntityMetadata, type EntityProperty } from '@mikro-orm/core';
-import type { AbstractSqlDriver, Knex } from '@mikro-orm/knex';
+import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import { propertyOf } from '../entities.js';
 import type { EntityRules, RowCondition } from './guard.js';
 import { ALWAYS, IdSql, NEVER } from './id-sql.js';
@@ -30,7 +30,9 @@ export class FilterSql {
   /** Undefined if the viewer may read every row. */
   of(meta: EntityMetadata, alias: string): string | undefined {
     const conditions = this.rules.conditions(meta, 'READ');
-    if (conditions.every(([, condition]) => condition === true)) return undefined;
+    // A subclass needs one for the sake of the other classes in its table: a raw `or` gets round MikroORM's own condition.
+    const sharesTable = meta !== meta.root && meta.root.discriminatorColumn && this.rules.hasRules(meta.root);
+    if (!sharesTable && conditions.every(([, condition]) => condition === true)) return undefined;
     const discriminator = propertyOf(meta.root, meta.root.discriminatorColumn ?? '');
     const parts = conditions.map(([one, condition]) => {
       const sql = this.#condition(one, alias, condition);
@@ -115,17 +117,6 @@ export class FilterSql {
   #columns(alias: string, names: Steps): string {
     return names.map((name) => this.driver.getPlatform().quoteIdentifier(`${alias}.${name}`)).join(', ');
   }
-}
-
-type Clauses = Knex.QueryBuilder & { _statements: { grouping: string }[] };
-
-/** Adds a filter to a query. Its own conditions go in parentheses, or a raw `a or b` would escape the filter. */
-export function narrow(query: Knex.QueryBuilder, filter: string): Knex.QueryBuilder {
-  const own = (query as Clauses)._statements.filter(({ grouping }) => grouping === 'where');
-  return query
-    .clear('where')
-    .where((inner) => void (inner as Clauses)._statements.push(...own))
-    .whereRaw(filter);
 }
 
 /** A key that is a relation has the type of the key that it refers to. */

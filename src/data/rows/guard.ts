@@ -1,8 +1,16 @@
-import type { EntityMetadata, EntityProperty, MetadataStorage } from '@mikro-orm/core';
+import {
+  ReferenceKind,
+  type EntityMetadata,
+  type EntityProperty,
+  type MetadataStorage,
+} from '@mikro-orm/core';
 import type { MaybePromise } from '../../platform/maybe-async.js';
+import type { WarningName } from '../../platform/warnings.js';
 import { metadataOf, propertyOf, type Entity } from '../entities.js';
+import { GuardedTables } from './guarded-tables.js';
 
-export type RowAction = 'READ' | 'CREATE' | 'UPDATE' | 'DELETE';
+const ACTIONS = ['READ', 'CREATE', 'UPDATE', 'DELETE'] as const;
+export type RowAction = (typeof ACTIONS)[number];
 
 /** What a row must satisfy, once the viewer is known. */
 export type RowCondition =
@@ -20,11 +28,19 @@ export interface RowGuard {
   /** By the name of each type that has rules, the paths in them. */
   readonly paths: ReadonlyMap<string, readonly (readonly string[])[]>;
   condition(types: readonly string[], action: RowAction): RowCondition;
+  /** The same, for a question that will not shape the result. It does not count as reading the viewer. */
+  readonly peek: RowGuard['condition'];
   admits(types: readonly string[], action: RowAction, row: object): MaybePromise<boolean>;
   refusal(types: readonly string[], action: RowAction): Error;
   /** The error of a field whose one object the filter hid. */
   hidden(coordinate: string): Error;
+  readonly strict: boolean;
+  /** Logs a warning, once for the running field. */
+  warn(name: WarningName, message: string): void;
 }
+
+/** By a server's `paths`. */
+const tablesByPaths = new WeakMap<object, GuardedTables>();
 
 /** A guard, asked in terms of entities. A row is judged by the rules of its own class and of each that it extends. */
 export class EntityRules {
@@ -32,6 +48,12 @@ export class EntityRules {
     readonly guard: RowGuard,
     readonly metadata: MetadataStorage,
   ) {}
+
+  get tables(): GuardedTables {
+    const { paths } = this.guard;
+    if (!tablesByPaths.has(paths)) tablesByPaths.set(paths, new GuardedTables(this));
+    return tablesByPaths.get(paths) as GuardedTables;
+  }
 
   /** The condition for each class that a row of this entity can have. */
   conditions(meta: EntityMetadata, action: RowAction): [EntityMetadata, RowCondition][] {
@@ -41,6 +63,23 @@ export class EntityRules {
   /** True unless the viewer may do this to every row. */
   restricts(meta: EntityMetadata, action: RowAction): boolean {
     return this.conditions(meta, action).some(([, condition]) => condition !== true);
+  }
+
+  /** True if a write to this entity's table has to be checked. Even with only a READ rule, it must not reach hidden rows. */
+  restrictsWrites(meta: EntityMetadata): boolean {
+    return ACTIONS.some((action) => this.restricts(meta.root, action)) || this.linkedBy(meta).length > 0;
+  }
+
+  /** The to-one relations whose keys this entity's table holds, and whose targets have rules. */
+  referencesOf({ root }: EntityMetadata): EntityProperty[] {
+    return root.relations.filter(
+      ({ kind, owner, persist, targetMeta }) =>
+        owner &&
+        kind !== ReferenceKind.MANY_TO_MANY &&
+        persist !== false &&
+        targetMeta &&
+        this.hasRules(targetMeta.root),
+    );
   }
 
   forbids(meta: EntityMetadata, action: RowAction): boolean {

@@ -1,7 +1,8 @@
-import { Collection, FlushMode, wrap } from '@mikro-orm/core';
+import { Collection, FlushMode } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import type { MaybePromise } from '../../platform/maybe-async.js';
 import { isLoaded, isRelation, keyOf, metadataOf, propertyOf, type Em, type Entity } from '../entities.js';
+import { emOf, isStored, shareFilters } from '../orm/entity-state.js';
 import { Relations } from '../relations.js';
 
 /** Where an inspector's em holds it. */
@@ -15,11 +16,7 @@ export class Inspector {
   /** `project` is an em whose filters and schema, if the project gave it any, apply here too. */
   constructor(unguarded: AbstractSqlDriver, project: Em | undefined) {
     this.em = unguarded.createEntityManager(false) as Em;
-    const { filters = {}, filterParams = {} } = (project ?? {}) as {
-      filters?: object;
-      filterParams?: object;
-    };
-    Object.assign(this.em, { filters, filterParams, schema: project?.schema });
+    if (project) shareFilters(this.em, project);
     this.em.setFlushMode(FlushMode.COMMIT);
     this.#relations = new Relations(this.em);
     Object.assign(this.em, { [OWNER]: this });
@@ -27,14 +24,13 @@ export class Inspector {
 
   /** One step of a rule's path. It reads the entity itself only where no filter can have shaped the value. */
   static follow(entity: Entity, name: string, current: () => Inspector): MaybePromise<unknown> {
-    const { __em: em, __managed: isStored } = wrap(entity, true);
     const property = propertyOf(metadataOf(entity), name);
-    const owner = (em as { [OWNER]?: Inspector } | undefined)?.[OWNER];
+    const owner = (emOf(entity) as { [OWNER]?: Inspector } | undefined)?.[OWNER];
     const value = entity[name];
     const isSound =
       value instanceof Collection
-        ? !isStored && value.isInitialized()
-        : !isStored ||
+        ? !isStored(entity) && value.isInitialized()
+        : !isStored(entity) ||
           (property
             ? value !== undefined && !property.lazy && (value !== null || !isRelation(property))
             : isLoaded(entity));

@@ -1,11 +1,17 @@
-import { raw, Utils, wrap, type EntityMetadata, type Platform } from '@mikro-orm/core';
+import { raw, Utils, type EntityMetadata, type Platform } from '@mikro-orm/core';
+import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import { isPostgres } from '../dialect.js';
-import type { Entity } from '../entities.js';
 
 /** Values as the database holds them, by column. */
 export type Row = Readonly<Record<string, unknown>>;
 /** The values of some columns, in their order. */
 export type Key = readonly unknown[];
+
+/** An entity's table, in the schema that a write names. */
+export interface Table {
+  readonly meta: EntityMetadata;
+  readonly schema: string | undefined;
+}
 
 export function keyColumns(meta: EntityMetadata): string[] {
   return [...new Set(meta.getPrimaryProps().flatMap(({ fieldNames }) => fieldNames))];
@@ -16,15 +22,17 @@ export function keysIn(rows: readonly Row[], columns: readonly string[]): Key[] 
   return [...new Map(keys.map((key) => [textOf(key), key])).values()];
 }
 
-export function storedKeyOf(entity: Entity): Key {
-  return Utils.flatten([wrap(entity, true).getPrimaryKeys(true) ?? []], true);
-}
-
 /** The same for 7, 7n and "7", since drivers and callers give any of them. */
 export function textOf(key: Key): string {
   return JSON.stringify(
     key.map((value) => (typeof value === 'number' || typeof value === 'bigint' ? String(value) : value)),
   );
+}
+
+/** Tells a row from every other of the database. */
+export function nameOfRow(driver: AbstractSqlDriver, { meta, schema }: Table, key: Key): string {
+  const named = driver.getSchemaName(meta, { schema }) ?? driver.getPlatform().getDefaultSchemaName();
+  return `${meta.root.className} ${named} ${textOf(key)}`;
 }
 
 /** A condition for one statement. It is raw, so that no custom type converts the values a second time. */

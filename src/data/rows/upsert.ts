@@ -1,12 +1,13 @@
 import type { QueryResult } from '@mikro-orm/core';
 import { lostRace } from '../errors.js';
-import { keyColumns, keysIn, textOf, type Key } from './keys.js';
-import { checkedInsert, type Write } from './writes.js';
+import { keyColumns, keysIn, textOf, type Key, type Row } from './keys.js';
+import { checkedInsert, paired, type Write } from './writes.js';
 
 interface Upsert extends Write {
   /** The columns on which rows conflict, or undefined if they are given as raw SQL. */
   readonly unique: readonly string[] | undefined;
   readonly merges: boolean;
+  readonly onInserted: (keys: readonly Key[]) => void;
 }
 
 /**
@@ -20,6 +21,16 @@ export async function checkedUpsert(
   const { check, meta, rows, unique = [], merges } = write;
   const canConflict = (key: Key) => key.every((value) => value !== undefined && value !== null);
   const values = keysIn(rows, unique);
+  const checkLinks = (stored: readonly Row[]) => {
+    const changes = paired(rows, rows, stored, unique);
+    return check.links.check(write, merges ? changes : changes.filter(([, row]) => !row));
+  };
+  if (!check.parts.rules.restrictsWrites(meta)) {
+    await checkLinks(
+      unique.length > 0 ? await check.lockAmong(write, unique, values.filter(canConflict)) : [],
+    );
+    return run(merges ? 'merge' : 'ignore');
+  }
   if (unique.length > 0 && !values.some(canConflict)) return checkedInsert(write, () => run('ignore'));
   if (unique.length === 0 || !values.every(canConflict)) {
     throw new Error(
@@ -29,9 +40,11 @@ export async function checkedUpsert(
   const lock = async () => keysIn(await check.lockAmong(write, unique, values), keyColumns(meta));
   // An upsert that does not merge still hands back the stored row.
   const action = merges ? 'UPDATE' : 'READ';
-  const stored = await lock();
+  const locked = await check.lockAmong(write, unique, values);
+  const stored = keysIn(locked, keyColumns(meta));
   await check.stored(write, action, stored);
-  await check.links(write, rows);
+  await checkLinks(locked);
+  await check.linkedRows(write, rows);
 
   if (stored.length < values.length || !merges) {
     if (stored.length < values.length && check.parts.rules.forbids(meta, 'CREATE'))
@@ -44,6 +57,7 @@ export async function checkedUpsert(
     // Some are another request's, and there is no telling which.
     if (result.affectedRows < added.length) await check.stored(write, action, added);
     if (result.affectedRows > 0) check.wrote(write, 'CREATE', added);
+    if (result.affectedRows === added.length) write.onInserted(added);
     if (!merges || result.affectedRows === rows.length) return result;
   }
   const result = await run('merge');

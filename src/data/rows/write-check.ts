@@ -2,24 +2,25 @@ import { raw, type EntityMetadata } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import { isPostgres } from '../dialect.js';
 import { metadataOf, type Entity } from '../entities.js';
-import { FilterSql, narrow } from './filter-sql.js';
+import { withRowFilter } from '../orm/knex-marks.js';
 import type { EntityRules, RowAction } from './guard.js';
+import { ALWAYS } from './id-sql.js';
 import type { Inspector } from './inspector.js';
-import { keyColumns, keysIn, textOf, whereAmong, type Key, type Row } from './keys.js';
+import { keyColumns, keysIn, nameOfRow, textOf, whereAmong, type Key, type Row, type Table } from './keys.js';
+import { LinkCheck } from './links.js';
 
 interface CheckParts {
   readonly rules: EntityRules;
-  readonly unguarded: AbstractSqlDriver;
+  /** The guarded one. */
+  readonly driver: AbstractSqlDriver;
+  /** The rows that the running transaction has inserted, by `nameOfRow`. */
+  readonly inserted: { has(row: string): boolean };
   /** A new one, which has seen no row yet. */
   inspect(): Inspector;
   /** Rolls the transaction back, so that catching the error does not save the write. */
   refuse(error: Error): Promise<never>;
-}
-
-/** An entity's table, in the schema that a write names. */
-export interface Table {
-  readonly meta: EntityMetadata;
-  readonly schema: string | undefined;
+  /** Fails the innermost transaction, as an error of the database does. */
+  readonly fail: (error: Error) => never;
 }
 
 interface Written extends Table {
@@ -33,53 +34,57 @@ interface Written extends Table {
  */
 export class WriteCheck {
   isFinished = false;
+  readonly links: LinkCheck;
   readonly #cleared = new Set<string>();
   readonly #written = new Map<string, Written>();
   #hasDeleted = false;
 
-  constructor(readonly parts: CheckParts) {}
+  constructor(readonly parts: CheckParts) {
+    this.links = new LinkCheck({ ...parts, load: (table, keys) => this.load(table, keys) });
+  }
 
   /**
    * The keys and references of the rows that match, which stay locked until the transaction ends.
-   * With `onlyReadable`, the rows that the filter hides do not match.
+   * With `onlyReadable`, the rows that the filter hides do not match. A join is always filtered.
    */
   async lock(
     { meta, schema }: Table,
     where: object,
-    { convertCustomTypes = false, onlyReadable = false } = {},
+    { convertCustomTypes = false, onlyReadable = false, also = [] as readonly string[] } = {},
   ): Promise<Row[]> {
-    const { unguarded, rules } = this.parts;
-    const platform = unguarded.getPlatform();
+    const { driver, rules } = this.parts;
+    const platform = driver.getPlatform();
     // The table's own name, which a raw condition that was written for an update may use.
     const alias = meta.tableName;
-    const links = rules.linkedBy(meta).flatMap(({ fieldNames }) => fieldNames);
-    const columns = [...new Set([...keyColumns(meta), ...links])].map((name) =>
+    const links = rules.referencesOf(meta).flatMap(({ fieldNames }) => fieldNames);
+    const columns = [...new Set([...keyColumns(meta), ...links, ...also])].map((name) =>
       platform.quoteIdentifier(`${alias}.${name}`),
     );
-    const query = unguarded
+    const query = driver
       .createQueryBuilder<Entity>(meta.className, undefined, 'write', convertCustomTypes, undefined, alias)
       .withSchema(schema)
       .select(raw(columns.join(', ')))
       .where(where)
       .getKnexQuery();
-    const filter = onlyReadable && new FilterSql(rules, unguarded, schema).of(meta, alias);
-    if (filter) void narrow(query, filter);
+    if (!onlyReadable) void withRowFilter(query, ALWAYS);
     // In one order, so that two writers do not deadlock. SQLite's transaction already holds its only lock.
     if (isPostgres(platform)) void query.orderByRaw(columns.join(', ')).forNoKeyUpdate(alias);
-    return unguarded.execute<Row[]>(query);
+    return driver.execute<Row[]>(query);
   }
 
   lockAmong(table: Table, columns: readonly string[], keys: readonly Key[]): Promise<Row[]> {
     if (keys.length === 0) return Promise.resolve([]);
-    return this.lock(table, whereAmong(this.parts.unguarded.getPlatform(), columns, keys, true));
+    return this.lock(table, whereAmong(this.parts.driver.getPlatform(), columns, keys, true), {
+      also: columns,
+    });
   }
 
   /** Refuses unless each of these locked rows allows the action. */
   async stored(table: Table, action: RowAction, keys: readonly Key[]): Promise<void> {
     if (!this.parts.rules.restricts(table.meta, action)) return;
-    const open = keys.filter((key) => !this.#cleared.has(nameOf(table, action, key)));
+    const open = keys.filter((key) => !this.#cleared.has(this.#nameOf(table, action, key)));
     await this.#judge(table, action, open, true);
-    for (const key of open) this.#cleared.add(nameOf(table, action, key));
+    for (const key of open) this.#cleared.add(this.#nameOf(table, action, key));
   }
 
   /** The same, for rows that are not locked yet and may not exist. */
@@ -92,14 +97,15 @@ export class WriteCheck {
 
   /** Notes rows that have been written, for `finish`. */
   wrote(table: Table, action: 'CREATE' | 'UPDATE', keys: readonly Key[]): void {
-    const fresh = keys.filter((key) => !this.#cleared.has(nameOf(table, 'CREATE', key)));
+    const fresh = keys.filter((key) => !this.#cleared.has(this.#nameOf(table, 'CREATE', key)));
     // MikroORM completes some new rows with an update, which is part of creating them.
     if (action === 'CREATE') {
       for (const key of fresh)
-        for (const cleared of ['CREATE', 'UPDATE'] as const) this.#cleared.add(nameOf(table, cleared, key));
+        for (const cleared of ['CREATE', 'UPDATE'] as const)
+          this.#cleared.add(this.#nameOf(table, cleared, key));
     }
     if (!this.parts.rules.restricts(table.meta.root, action)) return;
-    const name = nameOf(table, action, []);
+    const name = this.#nameOf(table, action, []);
     const written = this.#written.get(name) ?? { ...table, action, keys: new Map<string, Key>() };
     this.#written.set(name, written);
     for (const key of fresh) written.keys.set(textOf(key), key);
@@ -110,7 +116,7 @@ export class WriteCheck {
   }
 
   /** A change to a many-to-many's table is an update of the rows that it links. Call it before the change. */
-  async links({ meta, schema }: Table, rows: readonly Row[]): Promise<void> {
+  async linkedRows({ meta, schema }: Table, rows: readonly Row[]): Promise<void> {
     for (const { targetMeta, fieldNames } of this.parts.rules.linkedBy(meta)) {
       const side = { meta: targetMeta as EntityMetadata, schema };
       const keys = keysIn(rows, fieldNames).filter((key) => !key.includes(undefined));
@@ -122,6 +128,7 @@ export class WriteCheck {
     this.isFinished = true;
     for (const { action, keys, ...table } of this.#written.values())
       await this.#judge(table, action, [...keys.values()], !this.#hasDeleted);
+    this.links.report();
   }
 
   refuse(meta: EntityMetadata, action: RowAction): Promise<never> {
@@ -130,7 +137,7 @@ export class WriteCheck {
 
   async load({ meta, schema }: Table, keys: readonly Key[]): Promise<Entity[]> {
     if (keys.length === 0) return [];
-    const where = whereAmong(this.parts.unguarded.getPlatform(), keyColumns(meta), keys, true);
+    const where = whereAmong(this.parts.driver.getPlatform(), keyColumns(meta), keys, true);
     return this.parts.inspect().em.find<Entity>(meta.root.className, where, { filters: false, schema });
   }
 
@@ -143,8 +150,8 @@ export class WriteCheck {
     const refused = rows[verdicts.indexOf(false)];
     if (refused) await this.refuse(metadataOf(refused), action);
   }
-}
 
-function nameOf({ meta, schema }: Table, action: RowAction, key: Key): string {
-  return `${action} ${meta.root.className} ${schema ?? meta.schema ?? ''} ${textOf(key)}`;
+  #nameOf(table: Table, action: RowAction, key: Key): string {
+    return `${action} ${nameOfRow(this.parts.driver, table, key)}`;
+  }
 }

@@ -1,7 +1,9 @@
-import { Utils, type QueryResult } from '@mikro-orm/core';
+import { Utils, type EntityMetadata, type QueryResult } from '@mikro-orm/core';
 import type { Entity } from '../entities.js';
-import { keyColumns, keysIn, namesRows, storedKeyOf, textOf, whereAmong, type Row } from './keys.js';
-import type { Table, WriteCheck } from './write-check.js';
+import { storedKeyOf } from '../orm/entity-state.js';
+import { keyColumns, keysIn, namesRows, textOf, whereAmong, type Key, type Row, type Table } from './keys.js';
+import type { RowChange } from './links.js';
+import type { WriteCheck } from './write-check.js';
 
 /** One call to the driver that writes. */
 export interface Write extends Table {
@@ -16,11 +18,34 @@ export async function checkedInsert(write: Write, run: () => Promise<QueryResult
   const { check, meta, rows } = write;
   // Before the statement, whose own error would tell what rows exist.
   if (check.parts.rules.forbids(meta.root, 'CREATE')) await check.refuse(meta, 'CREATE');
-  await check.links(write, rows);
+  check.links.expect(write, keysIn(rows, keyColumns(meta)));
+  await check.links.check(
+    write,
+    rows.map((row) => [row]),
+  );
+  await check.linkedRows(write, rows);
   const result = await run();
-  const inserted = rows.map((row, index) => ({ ...row, ...result.rows?.[index] }));
-  check.wrote(write, 'CREATE', keysIn(inserted, keyColumns(meta)));
+  check.wrote(write, 'CREATE', insertedKeys(meta, rows, result));
   return result;
+}
+
+export function insertedKeys(meta: EntityMetadata, rows: readonly Row[], result: QueryResult): Key[] {
+  return keysIn(
+    rows.map((row, index) => ({ ...row, ...result.rows?.[index] })),
+    keyColumns(meta),
+  );
+}
+
+/** Each row to be written, with the stored row that agrees with `named`'s row of the same index in these columns. */
+export function paired(
+  rows: readonly Row[],
+  named: readonly Row[],
+  stored: readonly Row[],
+  columns: readonly string[],
+): RowChange[] {
+  const keyIn = (row: Row = {}) => textOf(columns.map((column) => row[column]));
+  const byKey = new Map(stored.map((row) => [keyIn(row), row]));
+  return rows.map((row, index) => [row, byKey.get(keyIn(named[index]))]);
 }
 
 /**
@@ -46,8 +71,12 @@ export async function checkedChange(
   const keys = keysIn(stored, columns);
   const changed = stored.map((row) => ({ ...row, ...rows[0] }));
   await check.stored(write, action, keys);
-  await check.links(write, [...stored, ...changed]);
-  const result = await run(whereAmong(check.parts.unguarded.getPlatform(), columns, keys, false));
+  await check.links.check(
+    write,
+    stored.map((row) => [rows[0] ?? {}, row]),
+  );
+  await check.linkedRows(write, [...stored, ...changed]);
+  const result = await run(whereAmong(check.parts.driver.getPlatform(), columns, keys, false));
   if (action === 'UPDATE') check.wrote(write, action, keysIn(changed, columns));
   return result;
 }
@@ -63,9 +92,11 @@ export async function checkedBatch(
   const keys = keysIn(named, columns);
   const stored = await check.lockAmong(write, columns, keys);
   // A row that is missing cannot be locked, and another's could take its key before the update.
-  if (stored.length < keys.length) await check.refuse(meta, 'UPDATE');
+  if (stored.length < keys.length && check.parts.rules.restrictsWrites(meta))
+    await check.refuse(meta, 'UPDATE');
   await check.stored(write, 'UPDATE', keysIn(stored, columns));
-  await check.links(write, [...stored, ...rows]);
+  await check.links.check(write, paired(rows, named, stored, columns));
+  await check.linkedRows(write, [...stored, ...rows]);
   const result = await run();
   const changed = named.map((row, index) => ({ ...row, ...rows[index] }));
   check.wrote(write, 'UPDATE', keysIn(changed, columns));

@@ -1,0 +1,101 @@
+import { Collection, Reference, type EntityProperty } from '@mikro-orm/core';
+import { entityOf, isLoaded, keyOf, type Em, type Entity } from '../entities.js';
+import { emOf, isStored, metadataOf, setUntracked } from './entity-state.js';
+
+/** What it asks of the session's gate. */
+interface Asking {
+  readonly isUnguarded: boolean;
+  readonly isJudging: boolean;
+  mayRead(entity: Entity): Promise<boolean>;
+  newEm(): Em;
+}
+
+/**
+ * `unguarded` shares the em, whose identity map then holds rows that the viewer may not see. MikroORM hands those
+ * out with no statement, so no filter can stop it. This takes them out of what guarded code loads.
+ */
+export class HiddenRows {
+  /** What unguarded code has loaded or made. */
+  readonly #unfiltered = new WeakSet<Entity>();
+  /** What guarded code has loaded since, and whose references have not been looked at yet. */
+  readonly #loaded = new Set<Entity>();
+  /** Each unloaded reference that was put in a hidden row's place, and that row. */
+  readonly #standIns = new WeakMap<Entity, Entity>();
+  #spare: Em | undefined;
+  #isActive = false;
+
+  constructor(private readonly gate: Asking) {}
+
+  noteUnfiltered(entity: Entity): void {
+    this.#isActive = true;
+    if (this.#unfiltered.has(entity)) return;
+    this.#unfiltered.add(entity);
+    // An entity has one `Reference`, whose `load` gives a loaded entity as it is.
+    const reference = Reference.create(entity) as Reference<object>;
+    const load = reference.load.bind(reference) as (options: unknown) => Promise<unknown>;
+    const value = async (options: unknown): Promise<unknown> => {
+      const loaded = await load(options);
+      return this.#isWatching && (await this.#isHidden(entity)) ? null : loaded;
+    };
+    Object.defineProperty(reference, 'load', { value });
+  }
+
+  noteLoaded(entity: Entity): void {
+    if (this.#isActive && !this.#unfiltered.has(entity)) this.#loaded.add(entity);
+  }
+
+  /** After a read: the new entities must not lead to a hidden row. */
+  async afterRead(): Promise<void> {
+    if (this.#loaded.size === 0 || !this.#isWatching) return;
+    const entities = [...this.#loaded];
+    await Promise.all(
+      entities.flatMap((entity) => metadataOf(entity).relations.map((one) => this.#hide(entity, one))),
+    );
+    for (const entity of entities) this.#loaded.delete(entity);
+  }
+
+  /** Before a relation is populated: it then holds what a read by the running code would give. */
+  async beforePopulate(entities: readonly Entity[], property: EntityProperty): Promise<void> {
+    if (!this.#isActive || this.gate.isJudging) return;
+    if (!this.gate.isUnguarded) await Promise.all(entities.map((entity) => this.#hide(entity, property)));
+    else for (const entity of entities) this.#reveal(entity, property);
+  }
+
+  get #isWatching(): boolean {
+    return !this.gate.isUnguarded && !this.gate.isJudging;
+  }
+
+  async #hide(entity: Entity, property: EntityProperty): Promise<void> {
+    const value = entity[property.name];
+    if (value instanceof Collection) {
+      const members = value.getItems(false) as Entity[];
+      const hidden = await Promise.all(members.map((member) => this.#isHidden(member)));
+      // Unsaved changes are the project's own, and would be lost.
+      if (hidden.includes(true) && value.isInitialized() && !value.isDirty())
+        value.hydrate(members.filter((_, at) => !hidden[at]));
+      return;
+    }
+    const target = entityOf(value);
+    if (!target || !(await this.#isHidden(target)) || entity[property.name] !== value) return;
+    const { className } = metadataOf(target);
+    const standIn = (this.#spare ??= this.gate.newEm()).getReference<Entity>(
+      className,
+      keyOf(target) as never,
+    );
+    this.#standIns.set(standIn, target);
+    setUntracked(entity, property.name, Reference.wrapReference(standIn, property));
+  }
+
+  #reveal(entity: Entity, property: EntityProperty): void {
+    const standIn = entityOf(entity[property.name]);
+    const target = standIn && this.#standIns.get(standIn);
+    if (target) setUntracked(entity, property.name, Reference.wrapReference(target, property));
+  }
+
+  async #isHidden(entity: Entity): Promise<boolean> {
+    if (!this.#unfiltered.has(entity) || !isStored(entity) || !isLoaded(entity)) return false;
+    // A stand-in that `unguarded` has loaded in its turn must not serve as one again.
+    if (emOf(entity) === this.#spare) this.#spare = undefined;
+    return !(await this.gate.mayRead(entity));
+  }
+}
