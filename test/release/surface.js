@@ -202,6 +202,7 @@ async function running() {
       }
       extend type Account { self: Account }`,
     resolvers: {
+      Account: { self: (account) => account },
       Query: {
         contextKeys: (_, __, context) => Object.keys(context),
         vault: () => 1,
