@@ -1,3 +1,4 @@
+import { allSafeToIgnore } from '../platform/unawaited.js';
 import type { Cache } from './cache.js';
 import { tagSource } from './ledger.js';
 import type { ResultScope } from './results.js';
@@ -25,9 +26,10 @@ export function cacheApi(cache: Cache, scope?: ResultScope): CacheApi {
     const now = (): Promise<void> => cache.invalidate(sources);
     return scope?.session ? scope.session.afterCommit(now) : now();
   }
-  return {
+  const api: CacheApi = {
     invalidate: (...tags) => retire(tags.map(sourceOf)),
     clear: () => retire([EVERYTHING]),
     wrap: wrapOf(cache, scope),
   };
+  return allSafeToIgnore('cache', api, scope ?? cache);
 }

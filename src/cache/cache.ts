@@ -8,9 +8,10 @@ import { Entries } from './entries.js';
 import { entryOf, type Content, type Entry } from './entry.js';
 import { Flights } from './flights.js';
 import { Keys } from './keys.js';
-import { Ledger, OUT_OF_REACH } from './ledger.js';
-import { Lookup, type HeadStart, type Outcome, type ServeScope } from './lookup.js';
+import { Ledger, OUT_OF_REACH, type Hint } from './ledger.js';
+import { Lookup, type HeadStart, type Outcome, type Ran, type ServeScope } from './lookup.js';
 import { withDefaults, type CacheOptions, type CacheSettings } from './options.js';
+import { restricted } from './plugin-policy.js';
 import { memoryStore, redisStore, type Store } from './store.js';
 import { EVERYTHING, Versions } from './versions.js';
 
@@ -47,6 +48,17 @@ interface Storage {
   readonly entries: Entries;
   readonly lookup: Lookup;
 }
+
+/** `reason` says why a result is not stored, and completes "it ...". */
+interface Unstored {
+  readonly outcome?: Outcome;
+  readonly reason: string;
+}
+
+type Draft = Unstored | { readonly entry: Entry };
+
+const ANONYMOUS: Unstored = { outcome: 'private', reason: 'is private, and the caller is anonymous' };
+const BY_PLUGIN = 'was given a maxAge of 0 by a plugin';
 
 export class Cache {
   readonly options: CacheSettings;
@@ -108,21 +120,31 @@ export class Cache {
     scope: ServeScope,
     produce: () => Promise<Content | undefined>,
   ): Promise<Served> {
-    const { reads } = scope;
+    const { reads, pluginPolicy } = scope;
     const storage = this.#storage;
-    const keys = scope.headStart?.keys ?? this.#keysOf(identity, scope);
+    const restriction = pluginPolicy?.restriction;
+    if (restriction) reads.restrict(restriction);
+    if (restriction?.maxAge === 0) reads.unrepeatable(BY_PLUGIN);
+    // An entry that was made without the restriction may be older, or for more callers, than it allows.
+    const keys = restriction
+      ? this.#keysOf([identity, restriction], scope)
+      : (scope.headStart?.keys ?? this.#keysOf(identity, scope));
     if (storage?.versions.trusted === false) reads.unrepeatable(OUT_OF_REACH);
 
     let content = undefined as Content | undefined;
-    const run = async (): Promise<Outcome | undefined> => {
+    const run = async (): Promise<Ran> => {
       const madeAt = this.#parts.clock.now();
       // The lookup may have found the store silent, and one wait is enough.
       if (storage?.versions.trusted === false) reads.unrepeatable(OUT_OF_REACH);
       await reads.sources([EVERYTHING]);
       content = await produce();
-      const { outcome, reason } = await this.#keep(content, madeAt, keys, scope);
-      if (reason && storage) this.#explain(scope, reason);
-      return outcome;
+      // Now, so that what a plugin reads from the context afterwards does not count against the result.
+      const draft = this.#draft(content, madeAt, scope);
+      if (!pluginPolicy || 'reason' in draft) return this.#keep(draft, keys, scope);
+      const later = new Promise<Outcome | undefined>((resolve) =>
+        pluginPolicy.whenFinal(async (final) => resolve(await this.#keep(draft, keys, scope, final))),
+      );
+      return { later };
     };
 
     const isUsable = storage && keys && reads.obstacle === undefined;
@@ -156,13 +178,8 @@ export class Cache {
     }
   }
 
-  /** `reason` says why the result was not stored, and completes "it ...". */
-  async #keep(
-    content: Content | undefined,
-    madeAt: number,
-    keys: Keys | undefined,
-    { reads, caller }: ServeScope,
-  ): Promise<{ outcome?: Outcome; reason?: string }> {
+  /** The entry that a run has made, or why it has made none. */
+  #draft(content: Content | undefined, madeAt: number, { reads, caller }: ServeScope): Draft {
     if (this.flights.wasAborted(caller.request)) return { reason: 'was aborted' };
     if (reads.obstacle === OUT_OF_REACH) return { outcome: 'failed', reason: OUT_OF_REACH };
     if (reads.obstacle !== undefined) return { outcome: 'unrepeatable', reason: reads.obstacle };
@@ -171,11 +188,31 @@ export class Cache {
         outcome: 'unrepeatable',
         reason: 'has a field whose maxAge is 0, which is the default for an object',
       };
-    const key = keys?.for(reads.private);
-    if (key === undefined) return { outcome: 'private', reason: 'is private, and the caller is anonymous' };
+    if (reads.private && !caller.viewer) return ANONYMOUS;
     if (!content) return { outcome: 'failed', reason: 'has an error, or a value that cannot be stored' };
-    const entry = entryOf(content, madeAt, reads);
-    return { outcome: { key, entry }, reason: await this.#storage?.entries.keep(key, entry) };
+    return { entry: entryOf(content, madeAt, reads) };
+  }
+
+  /** Stores a draft, as far as plugins allow. It never rejects. */
+  async #keep(
+    draft: Draft,
+    keys: Keys | undefined,
+    scope: ServeScope,
+    by?: Hint,
+  ): Promise<Outcome | undefined> {
+    const entries = this.#storage?.entries;
+    const decline = ({ outcome, reason }: Unstored): Outcome | undefined => {
+      if (entries) this.#explain(scope, reason);
+      return outcome;
+    };
+    if ('reason' in draft) return decline(draft);
+    const entry = restricted(draft.entry, by);
+    if (entry.maxAge === 0) return decline({ outcome: 'unrepeatable', reason: BY_PLUGIN });
+    const key = keys?.for(entry.private);
+    if (key === undefined) return decline(ANONYMOUS);
+    const reason = await entries?.keep(key, entry);
+    if (reason) this.#explain(scope, reason);
+    return { key, entry };
   }
 
   #explain({ id = '', name, log }: ServeScope, reason: string): void {

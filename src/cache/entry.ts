@@ -5,6 +5,8 @@ export interface Content {
   readonly text: string;
   /** What working it out cost. An entry that an earlier release stored has none. */
   readonly cost?: number;
+  /** How many objects it holds, for the limit on a batch. An earlier release's entry has none. */
+  readonly objects?: number;
 }
 
 export interface Entry extends Content {

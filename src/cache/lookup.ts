@@ -7,6 +7,7 @@ import type { Entry } from './entry.js';
 import type { Flights } from './flights.js';
 import type { Keys } from './keys.js';
 import type { Ledger } from './ledger.js';
+import type { PluginPolicy } from './plugin-policy.js';
 
 /** The operation that wants a result. An `OperationScope` is one. */
 export interface Waiter {
@@ -39,6 +40,8 @@ export interface ServeScope {
   /** Tells apart results of one name, so that each is explained once. */
   readonly id?: string;
   readonly headStart?: HeadStart;
+  /** Set where the project's plugins have a say in whether the result may be reused. */
+  readonly pluginPolicy?: PluginPolicy | undefined;
   /** Pass the operation's scope wherever there is one: without it, a run that hangs outlives its deadline. */
   readonly waiter: Waiter | undefined;
 }
@@ -46,6 +49,9 @@ export interface ServeScope {
 /** What a run leaves for those who waited: an entry for the callers who have its key, or why there is none. */
 export type Outcome =
   { readonly key: string | undefined; readonly entry: Entry } | 'private' | 'unrepeatable' | 'failed';
+
+/** What a run gives: undefined if it was cut short, and `later` if plugins have yet to decide. */
+export type Ran = Outcome | undefined | { readonly later: Promise<Outcome | undefined> };
 
 /** How many runs of others a caller waits for: one that is another viewer's, one that is outdated, and a good one. */
 const MOST_WAITS = 3;
@@ -61,12 +67,8 @@ export class Lookup {
     private readonly flights: Flights<Outcome>,
   ) {}
 
-  /** Gives an entry that stands, or else calls `run`, whose outcome is undefined if it was cut short. */
-  async findOrRun(
-    keys: Keys,
-    scope: ServeScope,
-    run: () => Promise<Outcome | undefined>,
-  ): Promise<Entry | undefined> {
+  /** Gives an entry that stands, or else calls `run`. */
+  async findOrRun(keys: Keys, scope: ServeScope, run: () => Promise<Ran>): Promise<Entry | undefined> {
     const { entries, flights } = this;
     const { headStart } = scope;
     // What the checks before the cache read for this caller counts, as it would on a miss.
@@ -81,6 +83,8 @@ export class Lookup {
       const last = this.#unshared.get(keys.shared);
       const key = last === 'unrepeatable' ? undefined : keys.for(onlyPrivate || last === 'private');
       if (key === undefined) break;
+      // Plugins decide at the end of an operation. Two that each waited for a field of the other's would never end.
+      if (scope.pluginPolicy && !scope.isResponse) break;
       const landing = flights.follow(key, scope.waiter);
       if (!landing) return this.#fetchOrRun(keys, scope, run, flights.lead(key, scope.caller.request));
 
@@ -98,11 +102,11 @@ export class Lookup {
   async #fetchOrRun(
     keys: Keys,
     { reads, waiter }: ServeScope,
-    run: () => Promise<Outcome | undefined>,
+    run: () => Promise<Ran>,
     land?: (outcome?: Outcome) => void,
   ): Promise<Entry | undefined> {
     const watch = waiter?.watch;
-    let outcome: Outcome | undefined;
+    let outcome: Ran;
     try {
       const entry = await this.entries.far(keys, reads.private);
       if (entry) {
@@ -120,8 +124,12 @@ export class Lookup {
       outcome = 'failed';
       throw error;
     } finally {
-      this.#remember(keys.shared, outcome);
-      land?.(outcome);
+      const finish = (known: Outcome | undefined): void => {
+        this.#remember(keys.shared, known);
+        land?.(known);
+      };
+      if (typeof outcome === 'object' && 'later' in outcome) void outcome.later.then(finish);
+      else finish(outcome);
     }
   }
 

@@ -7,6 +7,7 @@ import type { Cache } from './cache.js';
 import { tagsOf, type CacheScope, type FieldHint, type HintedInfo, type Hints } from './hints.js';
 import type { Hint, Ledger } from './ledger.js';
 import type { Waiter } from './lookup.js';
+import type { PluginPolicy } from './plugin-policy.js';
 import { selectionKey, strictestBelow, watchInfo } from './selection.js';
 import { codecFor, serveValue } from './values.js';
 
@@ -16,6 +17,7 @@ export interface ResultScope extends CacheScope, Waiter {
   readonly operation: OperationDefinitionNode | undefined;
   readonly suppliedVariables: Readonly<Record<string, unknown>>;
   readonly session: Session | undefined;
+  readonly pluginPolicy: PluginPolicy | undefined;
   /** True if the project has given the em filters of its own, which then shape every read. */
   readonly hasCustomisedEm: boolean;
   /** What the project's code has been given through this scope's context. */
@@ -101,6 +103,7 @@ function throughCache(
         return scope.log;
       },
       waiter: scope,
+      pluginPolicy: scope.pluginPolicy,
       session: scope.session,
       runsIn: () => inner?.session,
       run: () => scope.apart(reads, run),

@@ -80,7 +80,7 @@ export class Apollo {
     this.#contentTypes = isPlugged ? undefined : new ContentTypes();
     const documentStore = new DocumentStore();
     const compiler = new Compiler(parts.checked.schema, documentStore);
-    const bridge = new Bridge({ ...parts, compiler }, mask);
+    const bridge = new Bridge({ ...parts, compiler }, mask, plugins.length > 0);
     this.#server = new ApolloServer<ScopedContext>({
       ...options,
       gateway: bridge.gateway(),

@@ -57,19 +57,8 @@ export function convertingBigInts(next: Resolve): Resolve {
 }
 
 /** Wraps outside `superviseFields`, which has made an array of every list. A field with no resolver gets none. */
-export function convertBigInts(sites: readonly FieldSite[], hasPlugins: boolean): void {
-  for (const { field } of sites) {
-    if (!CONVERSIONS.has(getNamedType(field.type))) continue;
-    if (field.resolve) field.resolve = convertingBigInts(field.resolve);
-    else if (hasPlugins) wrapWhenAssigned(field);
-  }
-}
-
-/** Apollo Server gives every field a resolver when a plugin first has a field hook, which may be never. */
-function wrapWhenAssigned(field: Field): void {
-  let resolve: Resolve | undefined;
-  Object.defineProperty(field, 'resolve', {
-    get: () => resolve,
-    set: (given: Resolve | undefined) => void (resolve = given && convertingBigInts(given)),
-  });
+export function convertBigInts(sites: readonly FieldSite[]): void {
+  for (const { field } of sites)
+    if (field.resolve && CONVERSIONS.has(getNamedType(field.type)))
+      field.resolve = convertingBigInts(field.resolve);
 }

@@ -13,6 +13,7 @@ import type { MaybePromise } from '../platform/maybe-async.js';
 import { ownViewer } from '../platform/own-claims.js';
 import { SCOPE } from '../platform/scope.js';
 import { setOwn } from '../platform/set-own.js';
+import { allSafeToIgnore, safeToIgnore } from '../platform/unawaited.js';
 import type { RequestDetails, Viewer } from '../platform/viewer.js';
 import { ofScope } from './context-apart.js';
 import { requestView } from './request-view.js';
@@ -73,13 +74,18 @@ const VALUES: { readonly [K in keyof Context]: (scope: OperationScope) => Contex
   request: (scope) =>
     requestView(scope.caller.request, scope.cache.options.vary ?? [], (what) => scope.noteRead(what)),
   em: (scope) => scope.session?.em ?? NO_DATABASE,
-  loaders: loadersOf,
-  paginate: paginateOf,
-  unguarded: (scope) => async (work) => (scope.session ? scope.session.unguarded(work) : work()),
-  can: (scope) => scope.questions.can,
-  authorize: (scope) => scope.questions.authorize,
+  loaders: (scope) => allSafeToIgnore('loaders', loadersOf(scope), scope),
+  paginate: (scope) => safeToIgnore('paginate', paginateOf(scope), scope),
+  unguarded: (scope) =>
+    safeToIgnore(
+      'unguarded',
+      async <T>(work: () => MaybePromise<T>) => (scope.session ? scope.session.unguarded(work) : work()),
+      scope,
+    ),
+  can: (scope) => safeToIgnore('can', scope.questions.can, scope),
+  authorize: (scope) => safeToIgnore('authorize', scope.questions.authorize, scope),
   rowFilter: (scope) => scope.questions.rowFilter,
-  reidentify: (scope) => () => reidentify(scope),
+  reidentify: (scope) => safeToIgnore('reidentify', () => reidentify(scope), scope),
   cache: (scope) => cacheApi(scope.cache, scope),
   pubsub: (scope) => scope.pubsub,
   jobs: (scope) => scope.jobs,

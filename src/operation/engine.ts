@@ -33,6 +33,7 @@ import { reportOf, type Origin } from './report.js';
 import { routeContexts } from './route.js';
 import { OperationScope, type Exchange, type ScopeParts } from './scope.js';
 import { ShieldedExchange } from './shielded.js';
+import { Meter, type Tally } from './size/meter.js';
 import { Events, type EventParts, type Link } from './stream/events.js';
 import type { Source } from './stream/source.js';
 import { Streams } from './stream/streams.js';
@@ -97,18 +98,18 @@ export class Engine {
       monitor,
       warnings,
     };
-    superviseFields(checked, Math.max(inputLimits.maxObjects, inputLimits.maxResponseBytes / 2));
+    const isPlugged = hasPlugins(parts.apollo, checked.schema);
+    superviseFields(checked, Math.max(inputLimits.maxObjects, inputLimits.maxResponseBytes / 2), isPlugged);
     const scopes = rootScopes(checked.rules);
     const contextOf = (scope: OperationScope): MaybePromise<ScopedContext> => this.#contextOf(scope);
-    if (scopes.size > 0 || checked.accounts)
-      routeContexts(checked, contextOf, hasPlugins(parts.apollo, checked.schema));
-    convertBigInts(checked.sites, hasPlugins(parts.apollo, checked.schema));
+    if (scopes.size > 0 || checked.accounts) routeContexts(checked, contextOf, isPlugged);
+    convertBigInts(checked.sites);
     this.#eventParts = {
       ...parts,
       planner: new Planner(checked),
       rootScopes: scopes,
       contextOf,
-      scopeOf: (exchange) => this.#open(exchange),
+      scopeOf: (exchange, tally) => this.#open(exchange, tally),
       mask: this.#mask,
       streams: new Streams(parts.clock),
     };
@@ -131,10 +132,15 @@ export class Engine {
     await this.#apollo.stop();
   }
 
-  /** `exchangeOf` is called only once the request has passed the CSRF check. */
-  overHttp(request: HttpRequest, id: string, exchangeOf: () => MaybePromise<Exchange>): Promise<Answer> {
+  /** `exchangeOf` is called only once the request has passed the CSRF check. A batch's entries share a `tally`. */
+  overHttp(
+    request: HttpRequest,
+    id: string,
+    exchangeOf: () => MaybePromise<Exchange>,
+    tally?: Tally,
+  ): Promise<Answer> {
     const ask: Ask = (contextOf) => this.#apollo.overHttp(request, contextOf);
-    return this.#answer({ id, transport: 'http' }, exchangeOf, ask);
+    return this.#answer({ id, transport: 'http' }, exchangeOf, ask, tally);
   }
 
   direct(request: DirectRequest, origin: Origin, exchangeOf: () => MaybePromise<Exchange>): Promise<Answer> {
@@ -158,16 +164,24 @@ export class Engine {
         },
       };
     };
-    const answer = await this.#answer(origin, exchangeOf, async (contextOf) => {
+    let meter = undefined as Meter | undefined;
+    const ask: Ask = async (contextOf) => {
       const context = await contextOf();
+      meter = context[SCOPE].meter;
       context[SCOPE].onSource = (opened) => void (source = opened as Source);
       const reply = await this.#apollo.direct(request, context);
       isAdmitted = !reply.result.errors;
       return reply;
-    }).catch(async (error: unknown) => {
+    };
+    let answer: Answer;
+    try {
+      answer = await this.#answer(origin, exchangeOf, ask, link.tally);
+    } catch (error) {
       await source?.close();
       throw error;
-    });
+    } finally {
+      meter?.release();
+    }
     if (source && isAdmitted)
       return { usage: answer.usage, events: new Events(this.#eventParts, source, link, id) };
     // A plugin may fail the operation after its source has opened.
@@ -175,37 +189,51 @@ export class Engine {
     return answer;
   }
 
-  #answer(origin: Origin, exchangeOf: () => MaybePromise<Exchange>, ask: Ask): Promise<Answer> {
-    return (
-      this.#parts.monitor.operation?.(origin.transport, () => this.#run(origin, exchangeOf, ask)) ??
-      this.#run(origin, exchangeOf, ask)
-    );
+  #answer(
+    origin: Origin,
+    exchangeOf: () => MaybePromise<Exchange>,
+    ask: Ask,
+    tally?: Tally,
+  ): Promise<Answer> {
+    const run = (): Promise<Answer> => this.#run(origin, exchangeOf, ask, tally);
+    return this.#parts.monitor.operation?.(origin.transport, run) ?? run();
   }
 
   /** The deadline runs from the moment at which `ask` wants a context, until there is an answer. */
-  async #run(origin: Origin, exchangeOf: () => MaybePromise<Exchange>, ask: Ask): Promise<Answer> {
+  async #run(
+    origin: Origin,
+    exchangeOf: () => MaybePromise<Exchange>,
+    ask: Ask,
+    tally?: Tally,
+  ): Promise<Answer> {
     const startedAt = performance.now();
     let scope = undefined as OperationScope | undefined;
     let exchange = undefined as ShieldedExchange | undefined;
     let reply: Reply;
+    let hooksHaveRun = true;
     this.#running++;
     try {
       reply = await new Promise((resolve, reject) => {
         const begin = (given: Exchange): MaybePromise<ScopedContext> => {
           exchange = new ShieldedExchange(given, this.#parts.cache);
-          scope = this.#open(exchange);
+          scope = this.#open(exchange, tally);
           scope.watch.onAbandon = reject;
           return this.#contextOf(scope);
         };
         ask(() => andThen(exchangeOf(), begin)).then(resolve, reject);
       });
     } catch (thrown) {
+      hooksHaveRun = false;
       const errors = [this.#mask.format(locatedError(thrown, undefined).toJSON(), thrown)];
       reply = { status: 500, headers: new HeaderMap(), result: { errors } };
     } finally {
       this.#running--;
     }
     scope?.watch.end();
+    if (scope?.pluginPolicy) {
+      await scope.pluginPolicy.finish(hooksHaveRun);
+      scope.freshness = scope.pluginPolicy.narrow(scope.freshness);
+    }
     exchange?.end();
     const { status, headers, result } = reply;
     // The landing page.
@@ -236,8 +264,9 @@ export class Engine {
     };
   }
 
-  #open(exchange: Exchange): OperationScope {
-    return new OperationScope(exchange, this.#parts.cache.ledger(), this.#scopeParts);
+  #open(exchange: Exchange, tally: Tally | undefined): OperationScope {
+    const { cache, inputLimits } = this.#parts;
+    return new OperationScope(exchange, cache.ledger(), this.#scopeParts, new Meter(inputLimits, tally));
   }
 
   #contextOf(scope: OperationScope): MaybePromise<ScopedContext> {

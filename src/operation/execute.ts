@@ -10,6 +10,7 @@ import {
 import type { Cache } from '../cache/cache.js';
 import type { Content } from '../cache/entry.js';
 import type { HeadStart } from '../cache/lookup.js';
+import type { MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
 import type { CheckedSchema } from '../schema/build.js';
 import { convertingBigInts } from './bigints.js';
@@ -21,9 +22,9 @@ import { SerializedData } from './result.js';
 import { routedFieldResolver } from './route.js';
 import type { OperationScope } from './scope.js';
 import { ownerOf, ServedResponse } from './served.js';
-import { tooLong } from './size/meter.js';
-import { isLongerThan } from './size/text.js';
-import { watchedFieldResolver } from './supervise.js';
+import { hazardsOf } from './size/hazards.js';
+import { bytesOf } from './size/text.js';
+import { supervisedWhenLarge, watchedFieldResolver } from './supervise.js';
 import { variablesKey, type Variables } from './variables.js';
 
 export interface ExecuteParts {
@@ -44,6 +45,9 @@ export interface OperationRequest {
 }
 
 export type Result = ExecutionResult<Record<string, unknown> | SerializedData>;
+
+const PLAIN = supervisedWhenLarge(defaultFieldResolver);
+const ROUTED = supervisedWhenLarge(routedFieldResolver);
 
 /** What names a response among those that may be stored. */
 function identityOf(
@@ -99,7 +103,8 @@ async function executeThroughCache(
   let executed: Result = {};
   const produce = async (): Promise<Content | undefined> => {
     executed = ready ?? (await executeOperation(parts, request, undefined, plan));
-    return executed.errors ? undefined : { text: JSON.stringify(executed.data), cost: scope.meter.cost };
+    const { cost, objects } = scope.meter;
+    return executed.errors ? undefined : { text: JSON.stringify(executed.data), cost, objects };
   };
   const served = new ServedResponse(request.documentHash, name?.value, scope, headStart);
   const { content, freshness } = await parts.cache.serve(
@@ -109,7 +114,13 @@ async function executeThroughCache(
   );
   scope.freshness = freshness;
   if (!content) return executed;
-  scope.meter.cost = content.cost ?? estimate;
+  const { meter } = scope;
+  if (freshness?.hit && meter.isShared) {
+    // Introspection was counted when the operation was planned.
+    const excess = meter.addResult(plan.introspection ? 0 : content.text.length, content.objects);
+    if (excess) throw excess;
+  }
+  meter.cost = content.cost ?? estimate;
   return { data: new SerializedData(content.text) };
 }
 
@@ -121,11 +132,12 @@ export async function executeOperation(
   plan?: Plan,
 ): Promise<Result> {
   const scope = context[SCOPE];
-  const { watch } = scope;
+  const { watch, meter } = scope;
   const isMutation = operation.operation === OperationTypeNode.MUTATION;
-  const fieldResolver = scope.narrow || isMutation ? routedFieldResolver : defaultFieldResolver;
+  const fieldResolver = scope.narrow || isMutation ? ROUTED : PLAIN;
   watch.assertRunning();
   watchContext(context);
+  meter.hazards = hazardsOf(checked.schema, document, variables);
   const task = {
     schema: checked.schema,
     document,
@@ -135,29 +147,47 @@ export async function executeOperation(
     contextValue: context,
     rootValue,
     fieldResolver: isMutation ? watchedFieldResolver(fieldResolver, scope) : fieldResolver,
+    readsProperties: () => fieldResolver === PLAIN && !meter.isLarge,
   };
   const compiled = plan && compiler?.execute(plan, task);
   const running = compiled
     ? compiled.result
     : execute({ ...task, fieldResolver: convertingBigInts(task.fieldResolver) });
-  const result = await (isMutation ? running : watch.within(running));
+  const result = await (isMutation ? unlessGivenUp(running, scope) : watch.within(running));
   if (watch.reason && !isMutation) throw watch.reason;
 
+  if (watch.reason && watch.cutBy && meter.isLarge) {
+    const errors = [withCommitted(watch.reason, scope)];
+    return scope.succeededRoots.length > 0 ? { data: null, errors } : { errors };
+  }
+
   const surelyFits = compiled && compiled.tally.bytes <= inputLimits.maxResponseBytes && !result.errors;
-  if (!surelyFits && isTooLong(result, inputLimits, scope)) {
-    if (!isMutation) throw tooLong(inputLimits);
-    return { data: null, errors: [withCommitted(tooLong(inputLimits), scope)] };
+  const excess = (!surelyFits || meter.isShared) && meter.addResult(resultBytes(result, inputLimits, scope));
+  if (excess) {
+    if (!isMutation) throw excess;
+    return { data: null, errors: [withCommitted(excess, scope)] };
   }
   return watch.reason ? stoppedMutation(result, watch.reason, scope) : result;
 }
 
-function isTooLong(
+/** A large mutation that is cut short never finishes, since its fields are given up as a query's are. */
+function unlessGivenUp(
+  running: MaybePromise<ExecutionResult>,
+  { watch, meter }: OperationScope,
+): Promise<ExecutionResult> {
+  return new Promise((resolve, reject) => {
+    Promise.resolve(running).then(resolve, reject);
+    Promise.resolve(watch.within(running)).catch(() => meter.isLarge && resolve({}));
+  });
+}
+
+function resultBytes(
   { data, errors }: ExecutionResult,
   bounds: Bounds,
   { introspects }: OperationScope,
-): boolean {
+): number {
   // Introspection has a bound of its own, under which the standard query always fits.
-  return isLongerThan(bounds.maxResponseBytes, introspects ? withoutKeys(data, introspects) : data, errors);
+  return bytesOf(introspects ? withoutKeys(data, introspects) : data, bounds.maxResponseBytes, errors);
 }
 
 function withoutKeys(data: ExecutionResult['data'], keys: readonly string[]): unknown {

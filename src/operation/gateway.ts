@@ -11,6 +11,7 @@ import {
   type FormattedExecutionResult,
   type OperationDefinitionNode,
 } from 'graphql';
+import { PluginPolicy } from '../cache/plugin-policy.js';
 import { SCOPE } from '../platform/scope.js';
 import type { ScopedContext } from './context.js';
 import type { ErrorMask } from './errors.js';
@@ -38,6 +39,8 @@ export class Bridge {
   constructor(
     private readonly parts: Parts,
     private readonly mask: ErrorMask,
+    /** Those that Apollo Server adds by itself never change the cache policy. */
+    private readonly hasProjectPlugins: boolean,
   ) {}
 
   /** The `gateway` option is the one that hands execution over and still runs every plugin hook. */
@@ -55,9 +58,10 @@ export class Bridge {
             // graphql-js explains why no operation was chosen, and runs nothing.
             if (!operation) return execute({ schema, document, operationName: request.operationName });
             const context = resolved.context as ScopedContext;
+            const scope = context[SCOPE];
+            if (this.hasProjectPlugins) scope.pluginPolicy = new PluginPolicy(resolved.overallCachePolicy);
             const result = await (this.#left.get(context) ?? this.#run(resolved, operation, context));
             const { data, errors } = result;
-            const scope = context[SCOPE];
             for (const error of errors ?? []) this.mask.log(error, scope.log);
             if (data === undefined) scope.refusal = errors?.[0]?.extensions.code;
             // A plugin may read the data.

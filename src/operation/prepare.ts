@@ -7,6 +7,7 @@ import type { OperationRequest } from './execute.js';
 import type { Bounds } from './input-limits.js';
 import type { Plan, Planner } from './plan.js';
 import { introspectionAllowance, introspectionBytes } from './size/introspection.js';
+import type { Meter } from './size/meter.js';
 import { overLimit, tooComplex } from './too-complex.js';
 import { coerceVariables, type Variables } from './variables.js';
 
@@ -35,14 +36,17 @@ const HOW_TO_SUBSCRIBE =
 function introspectionRefusal(
   { introspection, estimates }: Plan,
   variableValues: Variables,
+  meter: Meter,
 ): GraphQLError | undefined {
   if (!introspection) return undefined;
   const { schema, fragments } = estimates.subject;
   const most = introspectionAllowance(schema);
-  if (introspectionBytes(introspection, { schema, fragments, variableValues }, most) <= most)
-    return undefined;
+  const bytes = introspectionBytes(introspection, { schema, fragments, variableValues }, most);
+  if (meter.admitIntrospection(bytes, most)) return undefined;
   return tooComplex(
-    'Introspection is over its limit: 1 MiB, or twice what the standard query asks for.',
+    bytes > most
+      ? 'Introspection is over its limit: 1 MiB, or twice what the standard query asks for.'
+      : "The request's operations ask for too much introspection between them.",
     'introspection',
   );
 }
@@ -76,7 +80,7 @@ export function prepare(
     const refusal =
       estimate > inputLimits.maxCost
         ? overLimit(`The operation's estimated cost of ${estimate} is`, 'maxCost', inputLimits)
-        : introspectionRefusal(plan, coerced);
+        : introspectionRefusal(plan, coerced, scope.meter);
     if (refusal) return { errors: [refusal] };
     if (operation.operation !== OperationTypeNode.QUERY) scope.reads.restrict({ maxAge: 0, private: false });
     else if (!plan.isStorable) scope.reads.unrepeatable('has a root field with no maxAge');

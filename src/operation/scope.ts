@@ -8,9 +8,11 @@ import type { ResourceTokens, Tokens } from '../auth/resources/tokens.js';
 import { rowGuard } from '../auth/rows.js';
 import type { Cache, Freshness } from '../cache/cache.js';
 import type { Ledger } from '../cache/ledger.js';
+import type { PluginPolicy } from '../cache/plugin-policy.js';
 import { isWrapping } from '../cache/wrap.js';
 import type { Database } from '../data/database.js';
 import { pubsubOf, type Hub, type PubSub } from '../data/pubsub.js';
+import { afterField } from '../data/pubsub/held-events.js';
 import type { Session } from '../data/session.js';
 import { noDatabase } from '../data/stand-ins.js';
 import type { JobsApi, JobService } from '../jobs/api.js';
@@ -21,13 +23,14 @@ import type { MaybePromise } from '../platform/maybe-async.js';
 import type { Monitor } from '../platform/monitor.js';
 import { onAbort } from '../platform/on-abort.js';
 import type { SCOPE } from '../platform/scope.js';
+import { allSafeToIgnore } from '../platform/unawaited.js';
 import type { Caller } from '../platform/viewer.js';
 import type { RuntimeWarnings } from '../platform/warnings.js';
 import type { FullScope } from '../schema/enforce.js';
 import { contextApart } from './context-apart.js';
 import type { Bounds } from './input-limits.js';
 import type { CostReport } from './result.js';
-import { Meter } from './size/meter.js';
+import type { Meter } from './size/meter.js';
 import { Watch } from './watch.js';
 
 /** One request as its transport sees it. The operations of a batch share it. */
@@ -75,6 +78,8 @@ export class OperationScope implements FullScope {
   soleField: string | undefined;
   suppliedVariables: Readonly<Record<string, unknown>> = {};
   freshness: Freshness | undefined;
+  /** Set when the project has plugins. */
+  pluginPolicy: PluginPolicy | undefined;
   /** The code of the error for which nothing ran, before the project's `formatError` can change it. */
   refusal: unknown;
   /** What the project's `context` function returned. */
@@ -109,9 +114,9 @@ export class OperationScope implements FullScope {
     exchange: Exchange,
     readonly reads: Ledger,
     parts: ScopeParts,
+    readonly meter: Meter,
     caller: Caller = withoutNarrow(exchange.caller),
     readonly watch = new Watch(parts.inputLimits.timeoutMs),
-    readonly meter = new Meter(parts.inputLimits),
   ) {
     this.#exchange = exchange;
     this.#parts = parts;
@@ -137,7 +142,7 @@ export class OperationScope implements FullScope {
   /** The same planned operation for another caller. It shares the charges and the ledger, but no context or rows. */
   as(caller: Caller, reads = this.reads): OperationScope {
     const { usage, refusedRoots, succeededRoots, operation, suppliedVariables, narrow } = this;
-    const scope = new OperationScope(this.#exchange, reads, this.#parts, caller, this.watch, this.meter);
+    const scope = new OperationScope(this.#exchange, reads, this.#parts, this.meter, caller, this.watch);
     return Object.assign(scope, {
       usage,
       refusedRoots,
@@ -145,6 +150,7 @@ export class OperationScope implements FullScope {
       operation,
       suppliedVariables,
       narrow,
+      pluginPolicy: this.pluginPolicy,
     });
   }
 
@@ -224,22 +230,31 @@ export class OperationScope implements FullScope {
   }
 
   get tokens(): Tokens {
-    return (this.#tokens ??= this.#newTokens());
+    return (this.#tokens ??= allSafeToIgnore('tokens', this.#newTokens(), this));
   }
 
   get pubsub(): PubSub {
-    const pubsub = pubsubOf(this.#parts.hub, this);
-    return {
+    // With no database, a mutation field's success stands for its commit.
+    const session = this.session ?? ({ afterCommit: (send) => afterField(this, send) } as Session);
+    const signalOf = (): AbortSignal => this.signal;
+    const pubsub = pubsubOf(this.#parts.hub, {
+      session,
+      get signal() {
+        return signalOf();
+      },
+    });
+    const noting: PubSub = {
       ...pubsub,
       publish: (topic, payload) => (
         this.given.unrepeatable('published an event'),
         pubsub.publish(topic, payload)
       ),
     };
+    return allSafeToIgnore('pubsub', noting, this);
   }
 
   get jobs(): JobsApi {
-    return this.#parts.jobs.for(this.#giving);
+    return allSafeToIgnore('jobs', this.#parts.jobs.for(this.#giving), this);
   }
 
   get log(): Log {
@@ -258,7 +273,7 @@ export class OperationScope implements FullScope {
   }
 
   get allowances(): Allowances {
-    return this.#parts.limiter.allowances(this.#giving);
+    return allSafeToIgnore('limits', this.#parts.limiter.allowances(this.#giving), this);
   }
 
   get session(): Session | undefined {

@@ -24,6 +24,10 @@ export class ServedResponse implements ServeScope {
     return this.waiter.reads;
   }
 
+  get pluginPolicy(): ServeScope['pluginPolicy'] {
+    return this.waiter.pluginPolicy;
+  }
+
   get caller(): Caller {
     return ownerOf(this.waiter);
   }

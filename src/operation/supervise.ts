@@ -1,9 +1,12 @@
 import {
   defaultFieldResolver,
   getNamedType,
+  getNullableType,
   isCompositeType,
+  isLeafType,
   isNonNullType,
   OperationTypeNode,
+  type GraphQLOutputType,
   type GraphQLResolveInfo,
   type GraphQLSchema,
 } from 'graphql';
@@ -12,7 +15,9 @@ import type { Field, FieldSite } from '../platform/fields.js';
 import { heed } from '../platform/list-items.js';
 import { andThen, isPromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
+import { setOwn } from '../platform/set-own.js';
 import type { CheckedSchema } from '../schema/build.js';
+import { convertingBigInts, fromBigInt } from './bigints.js';
 import { isCompiled } from './compiled/run.js';
 import type { ScopedContext } from './context.js';
 import type { OperationScope } from './scope.js';
@@ -26,6 +31,31 @@ const LONG_LIST = 1000;
 
 function isMutation({ operation }: OperationScope): boolean {
   return operation?.operation === OperationTypeNode.MUTATION;
+}
+
+/** A large mutation is, too: an error for each of its unfinished fields could exhaust the heap. */
+function isGivenUpWhole(scope: OperationScope): boolean {
+  return !isMutation(scope) || scope.meter.isLarge;
+}
+
+/** Whether the executor will make an error of this value, which no wrapper would see. */
+function isMisfit(value: unknown, type: GraphQLOutputType): boolean {
+  if (value === null || value === undefined) return isNonNullType(type);
+  const nullable = getNullableType(type);
+  if (!isLeafType(nullable) || isPromise(value)) return false;
+  try {
+    return (
+      (nullable.serialize(typeof value === 'bigint' ? fromBigInt(nullable, value) : value) ?? undefined) ===
+      undefined
+    );
+  } catch {
+    return true;
+  }
+}
+
+function countScalar(value: unknown, meter: Meter): unknown {
+  if (typeof value === 'string') meter.add('bytes', value.length);
+  return value;
 }
 
 /** An iterator may never end. */
@@ -53,12 +83,12 @@ function counterFor(
   function add(values: number, meter: Meter, info: GraphQLResolveInfo): void {
     meter.cost += each * values;
     if (isObject) meter.addObjects(values, info, mayIntrospect);
-    else meter.addScalars(values);
+    else meter.add('bytes', 2 * values);
   }
 
   function count(value: unknown, meter: Meter, info: GraphQLResolveInfo, levels = lists): unknown {
     if (value === null || value === undefined || value instanceof Error) return value;
-    if (levels === 0) return (add(1, meter, info), value);
+    if (levels === 0) return (add(1, meter, info), isObject ? value : countScalar(value, meter));
     const items = itemsOf(value, levels, most + 1);
     // The executor reports anything that is not a list.
     if (!items) return value;
@@ -66,7 +96,16 @@ function counterFor(
     let values = 0;
     for (const item of items) if (item !== null && item !== undefined) values++;
     add(values, meter, info);
+    if (!isObject) meter.addValues(values);
+    if (!isObject || meter.isLarge) countItems(items, meter, info);
     return items;
+  }
+
+  function countItems(items: unknown[], meter: Meter, info: GraphQLResolveInfo): void {
+    for (const item of items) {
+      if (!isObject) countScalar(item, meter);
+      if (meter.isLarge && (item instanceof Error || isMisfit(item, type))) meter.addError(info);
+    }
   }
 
   function countEach(items: unknown[], meter: Meter, info: GraphQLResolveInfo, levels: number): unknown[] {
@@ -86,52 +125,63 @@ function stopIfOver({ meter, watch }: OperationScope): void {
 }
 
 /**
- * What a field gives once its operation is cut short. A mutation goes on to answer with what it has. A query's
+ * What a field gives once its operation is cut short. A mutation goes on to answer with what it has. Otherwise the
  * answer is not used: null, or a promise that never settles, ends its work without making an error for each field.
  */
 function cutShort(scope: OperationScope, { returnType }: GraphQLResolveInfo): unknown {
-  if (isMutation(scope)) return scope.watch.within(new Promise(() => {}));
+  if (!isGivenUpWhole(scope)) return scope.watch.within(new Promise(() => {}));
   return isNonNullType(returnType) ? new Promise(() => {}) : null;
 }
 
-function supervised(next: Resolve, site: FieldSite, count: Count): Resolve {
-  const { type } = site.field;
-  const unstrand = unstranding(type);
+/** With no `site`, it is for any scalar that has no resolver. */
+function supervised(next: Resolve, count: Count, site?: FieldSite): Resolve {
+  const type = site?.field.type;
+  const unstrand = type && unstranding(type);
+  const takesArguments = !site || site.field.args.length > 0;
 
   function admit(value: unknown, scope: OperationScope, info: GraphQLResolveInfo): unknown {
     if (value instanceof Error) return refuse(value, scope, info);
-    if (site.root && scope.isRoot(info)) scope.succeededRoots.push(info.path.key);
+    if (site?.root && scope.isRoot(info)) scope.succeededRoots.push(info.path.key);
     if (scope.watch.cutBy) return cutShort(scope, info);
     const counted = count(value, scope.meter, info);
+    if (scope.meter.isLarge && isMisfit(counted, info.returnType)) scope.meter.addError(info);
     stopIfOver(scope);
     if (scope.watch.cutBy) return cutShort(scope, info);
     // With another field's `info`, it is a resolver that calls, and no executor.
     const admitted = unstrand && info.returnType === type && !isCompiled(info) ? unstrand(counted) : counted;
-    const isLong = Array.isArray(admitted) && admitted.length >= LONG_LIST;
-    return isLong && !isMutation(scope) ? scope.watch.untilCut(admitted) : admitted;
+    const isLong = Array.isArray(admitted) && (admitted.length >= LONG_LIST || scope.meter.isLarge);
+    return isLong && isGivenUpWhole(scope) ? scope.watch.untilCut(admitted) : admitted;
   }
 
   function refuse(error: unknown, scope: OperationScope, info: GraphQLResolveInfo): unknown {
     if (scope.watch.cutBy) return cutShort(scope, info);
-    scope.meter.addError(info);
+    scope.meter.addError(info, error);
     stopIfOver(scope);
     throw error;
   }
 
   function admitLater(work: PromiseLike<unknown>, scope: OperationScope, info: GraphQLResolveInfo): unknown {
-    return Promise.resolve(inMutation(work, scope)).then(
-      (value) => admit(value, scope, info),
-      (error: unknown) => refuse(error, scope, info),
+    const { meter } = scope;
+    meter.add('waiting', 1);
+    const admitted = Promise.resolve(inMutation(work, scope)).then(
+      (value) => (meter.settled(), admit(value, scope, info)),
+      (error: unknown) => (meter.settled(), refuse(error, scope, info)),
     );
+    if (meter.isLarge) stopIfOver(scope);
+    return admitted;
   }
 
   return (source, args, context, info) => {
     const scope = (context as Partial<ScopedContext> | undefined)?.[SCOPE];
     if (!scope) return next(source, args, context, info);
+    if (takesArguments && scope.meter.hazards?.hasLargeInput) {
+      scope.meter.addArguments(args, info);
+      stopIfOver(scope);
+    }
     if (scope.watch.cutBy) return cutShort(scope, info);
     let result: unknown;
     try {
-      if (site.root === 'mutation') scope.watch.assertRunning();
+      if (site?.root === 'mutation') scope.watch.assertRunning();
       result = next(source, args, context, info);
     } catch (error) {
       return refuse(error, scope, info);
@@ -150,23 +200,48 @@ export function watchedFieldResolver(next: Resolve, scope: OperationScope): Reso
   return (source, args, context, info) => scope.watch.within(next(source, args, context, info));
 }
 
+/** For fields with no resolver. Any may be a promise or a method, or fail, but only in great numbers does that matter. */
+export function supervisedWhenLarge(next: Resolve): Resolve {
+  const watched = supervised(next, countScalar);
+  return (source, args, context, info) => {
+    const meter = (context as Partial<ScopedContext> | undefined)?.[SCOPE]?.meter;
+    return (meter?.isLarge || meter?.hazards?.hasLargeInput ? watched : next)(source, args, context, info);
+  };
+}
+
+/**
+ * Apollo Server gives every field a resolver when a plugin first has a field hook, which may be never. The operation's
+ * `fieldResolver` is then no longer asked, so that resolver needs the same wrappers.
+ */
+function wrapWhenAssigned(field: Field): void {
+  Object.defineProperty(field, 'resolve', {
+    configurable: true,
+    get: () => undefined,
+    set: (given: Resolve) => setOwn(field, 'resolve', convertingBigInts(supervisedWhenLarge(given))),
+  });
+}
+
 /**
  * Counts what each field gives before the executor goes into it, and starts none once the operation is stopped.
- * It wraps outside every directive. A free scalar with no resolver stays as it is.
+ * It wraps outside every directive. A free scalar with no resolver stays as it is, for `supervisedWhenLarge`.
  */
-export function superviseFields({ schema, sites, prices }: CheckedSchema, mostItems: number): void {
+export function superviseFields(
+  { schema, sites, prices }: CheckedSchema,
+  mostItems: number,
+  hasPlugins: boolean,
+): void {
   for (const site of sites) {
     const { field, root } = site;
     const price = prices.get(field);
-    if (!price) continue;
     if (
-      !root &&
-      !field.resolve &&
-      price.lists + price.each === 0 &&
-      !isCompositeType(getNamedType(field.type))
+      price &&
+      (root || field.resolve || price.lists + price.each !== 0 || isCompositeType(getNamedType(field.type)))
     )
-      continue;
-    const count = counterFor(schema, site, price, mostItems);
-    field.resolve = supervised(field.resolve ?? defaultFieldResolver, site, count);
+      field.resolve = supervised(
+        field.resolve ?? defaultFieldResolver,
+        counterFor(schema, site, price, mostItems),
+        site,
+      );
+    else if (hasPlugins && !field.resolve) wrapWhenAssigned(field);
   }
 }

@@ -12,6 +12,9 @@ export function overLimit(fault: string, limit: keyof Bounds, bounds: Bounds): G
 }
 
 /** A refusal by a bound that no setting moves. */
-export function tooComplex(message: string, limit: 'nesting' | 'repeats' | 'introspection'): GraphQLError {
+export function tooComplex(
+  message: string,
+  limit: 'nesting' | 'repeats' | 'introspection' | 'waiting' | 'arguments' | 'connection',
+): GraphQLError {
   return apiError('QUERY_TOO_COMPLEX', message, { limit });
 }

@@ -9,6 +9,7 @@ import { applyHints } from '../cache/hints.js';
 import { cacheResults, type ResultScope } from '../cache/results.js';
 import type { Database } from '../data/database.js';
 import { pageCollections } from '../data/pages/transformer.js';
+import { holdEvents } from '../data/pubsub/held-events.js';
 import type { DataScope } from '../data/session.js';
 import { flushChanges, inTransaction, loadRelations } from '../data/transformers.js';
 import { priceCalls, type CostScope } from '../limits/cost/calls.js';
@@ -44,7 +45,7 @@ export function enforce(
     guardEvents(rules, schema),
     undoReidentify,
     // A mutation commits only once its result has passed its type's rule,
-    database && inTransaction,
+    database ? inTransaction : holdEvents,
     guardOutput(rules, schema),
     // Every check, charge and hint above applies to a stored result too.
     cacheResults(cache, hints, sites),

@@ -17,6 +17,7 @@ import type { Monitor } from '../platform/monitor.js';
 import { StartupError, type Problem } from '../platform/problems.js';
 import type { Redis } from '../platform/redis.js';
 import type { Api } from './definition.js';
+import { allSafeToIgnore } from '../platform/unawaited.js';
 import { envProblem, type Env, type Mode } from './environment.js';
 import { opening } from './lifecycle.js';
 import type { Drain } from './shutdown.js';
@@ -102,12 +103,16 @@ export function startJobs(parts: JobParts): Promise<Jobs> {
 
     const { invalidate, clear } = cacheApi(cache);
     const servicesOf = (session: Session) => ({
-      pubsub: pubsubOf(hub, { session }),
-      jobs: service.for({ session }),
-      cache: {
-        invalidate: (...tags: string[]) => session.afterCommit(() => invalidate(...tags)),
-        clear: () => session.afterCommit(clear),
-      },
+      pubsub: allSafeToIgnore('pubsub', pubsubOf(hub, { session }), parts),
+      jobs: allSafeToIgnore('jobs', service.for({ session }), parts),
+      cache: allSafeToIgnore(
+        'cache',
+        {
+          invalidate: (...tags: string[]) => session.afterCommit(() => invalidate(...tags)),
+          clear: () => session.afterCommit(clear),
+        },
+        parts,
+      ),
     });
     if (isWorker || inServer) {
       working = await startWorking({ jobs, queues, rows, retentionMs, servicesOf, clock, log, monitor });

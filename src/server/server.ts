@@ -7,6 +7,7 @@ import { inputLimitsOf } from '../operation/input-limits.js';
 import { systemClock, type Clock } from '../platform/clock.js';
 import { createLog } from '../platform/log.js';
 import { StartupError } from '../platform/problems.js';
+import { allSafeToIgnore } from '../platform/unawaited.js';
 import { reportWarnings, RuntimeWarnings, type WarningPrinter } from '../platform/warnings.js';
 import { enforce } from '../schema/enforce.js';
 import type { Config } from './config.js';
@@ -165,9 +166,9 @@ async function wire(
     execute,
     subscribe,
     cache: cacheApi(cache),
-    pubsub: pubsubOf(hub),
-    jobs: jobs.service.for(),
-    limits: limiter.allowances(),
+    pubsub: allSafeToIgnore('pubsub', pubsubOf(hub), project),
+    jobs: allSafeToIgnore('jobs', jobs.service.for(), project),
+    limits: allSafeToIgnore('limits', limiter.allowances(), project),
     handler: mountable(app, traffic),
     upgrade: (request, socket, head) => live.upgrade(request, socket, head),
   };

@@ -8,7 +8,7 @@ import { compile } from '../../src/operation/compiled/compile.js';
 import { Compiler } from '../../src/operation/compiled/compiler.js';
 import { fragmentsOf } from '../../src/operation/document/shape.js';
 import { DocumentStore } from '../../src/operation/document/store.js';
-import { isLongerThan } from '../../src/operation/size/text.js';
+import { bytesOf } from '../../src/operation/size/text.js';
 import { codes, start } from '../support/server.js';
 import { documentFor, schemaFor, SDL, variablesFor, worldFor } from './compiled-worlds.js';
 
@@ -58,7 +58,7 @@ async function compare(schema, document, compiled, variables, seed) {
   const about = { seed, query: document.loc.source.body };
   expect({ ...about, ...(await outcomeOf(result, other)) }).toEqual({ ...about, ...expected });
   const { data } = await result;
-  if (data) expect(isLongerThan(tally.bytes, data)).toBe(false);
+  if (data) expect(bytesOf(data, Infinity)).toBeLessThanOrEqual(tally.bytes);
   return expected.text;
 }
 

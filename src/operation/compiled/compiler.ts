@@ -40,8 +40,8 @@ export class Compiler {
     const compiled = this.#compiledFor(plan, task);
     const variableValues = compiled && this.#variablesOf(task);
     if (!variableValues) return undefined;
-    const { contextValue, rootValue, fieldResolver } = task;
-    return compiled.execute({ variableValues, contextValue, rootValue, fieldResolver });
+    const { contextValue, rootValue, fieldResolver, readsProperties } = task;
+    return compiled.execute({ variableValues, contextValue, rootValue, fieldResolver, readsProperties });
   }
 
   #variablesOf({ operation, variableValues }: Task): Inputs['variableValues'] | undefined {

@@ -30,6 +30,8 @@ export interface Inputs {
   readonly contextValue: unknown;
   readonly rootValue: unknown;
   readonly fieldResolver: NonNullable<Field['resolve']>;
+  /** Whether `fieldResolver` would do no more, just now, than graphql-js's default does. */
+  readonly readsProperties?: () => boolean;
 }
 
 const COMPILED = Symbol('gatewright.compiled');
@@ -45,10 +47,8 @@ export function pathOf({ key, parentType }: Asked, prev: Path | undefined): Path
 
 /** The state of one execution. */
 export class Run {
-  /** Never less than what `isLongerThan` would count in the data, so that a small result need not be walked. */
+  /** Never less than what `bytesOf` would count in the data, so that a small result need not be walked. */
   bytes = 0;
-  /** Whether a field with no resolver is just its object's property. */
-  readonly readsProperties: boolean;
   // As in graphql-js, what a resolver does to `info.fragments` or `info.fieldNodes` ends with its request.
   readonly #fragments: Subject['fragments'];
   readonly #fieldNodes: FieldNode[][] = [];
@@ -59,9 +59,13 @@ export class Run {
     private readonly subject: Omit<Subject, 'variableValues'>,
     readonly inputs: Inputs,
   ) {
-    this.readsProperties = inputs.fieldResolver === defaultFieldResolver;
     const fragments = Object.assign(Object.create(null) as object, subject.fragments);
     this.#fragments = Object.defineProperty(fragments, COMPILED, { value: true });
+  }
+
+  /** Whether a field with no resolver is just its object's property. */
+  get readsProperties(): boolean {
+    return this.inputs.readsProperties?.() ?? this.inputs.fieldResolver === defaultFieldResolver;
   }
 
   infoOf({ index, field, nodes, parentType }: Asked, path: Path): GraphQLResolveInfo {

@@ -31,15 +31,17 @@ export function introspectionBytes(fields: FieldsByKey, asked: Asked, most: numb
     for (const [key, nodes] of selected) {
       bytes += bytesOfField(key, nodes[0]);
       if (bytes > most) return;
-      const field = nodes[0].selectionSet && getFieldDef(asked.schema, type, nodes[0]);
+      const field = nodes[0].name.value !== '__typename' && getFieldDef(asked.schema, type, nodes[0]);
       if (!field) continue;
-      const inner = below.get(nodes) ?? fieldsUnder(nodes, asked.fragments);
-      below.set(nodes, inner);
       const args = getArgumentValues(field, nodes[0], asked.variableValues);
       const value: unknown = field.resolve?.(source, args, undefined, asked as GraphQLResolveInfo);
       const innerType = getNamedType(field.type);
-      if (value && isObjectType(innerType))
-        for (const item of Array.isArray(value) ? value : [value]) walk(inner, innerType, item);
+      // A description may be long.
+      if (typeof value === 'string') bytes += value.length;
+      if (!value || !isObjectType(innerType)) continue;
+      const inner = below.get(nodes) ?? fieldsUnder(nodes, asked.fragments);
+      below.set(nodes, inner);
+      for (const item of Array.isArray(value) ? value : [value]) walk(inner, innerType, item);
     }
   }
 

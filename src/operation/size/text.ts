@@ -8,21 +8,21 @@ const BYTES_OF_AN_ERROR = 100;
 const BYTES_OF_A_LOCATION = 24;
 
 /**
- * Whether a result would be over about this many bytes as JSON. One long text under a thousand aliases takes little
+ * About how many bytes this would be as JSON, or some number over `most`. One long text under a thousand aliases takes little
  * memory until it is serialised, and would then exhaust the heap.
  */
-export function isLongerThan(most: number, data: unknown, errors: readonly GraphQLError[] = []): boolean {
-  let left = most;
+export function bytesOf(data: unknown, most: number, errors: readonly GraphQLError[] = []): number {
+  let bytes = 0;
 
   function spend(value: unknown, level: number): void {
-    if (typeof value === 'string') left -= value.length + BYTES_AROUND_A_VALUE;
-    else if (typeof value !== 'object' || value === null || level > MAX_LEVELS) left -= 2;
+    if (typeof value === 'string') bytes += value.length + BYTES_AROUND_A_VALUE;
+    else if (typeof value !== 'object' || value === null || level > MAX_LEVELS) bytes += 2;
     else if (Array.isArray(value))
-      for (let at = 0; at < value.length && left >= 0; at++) spend(value[at], level + 1);
+      for (let at = 0; at < value.length && bytes <= most; at++) spend(value[at], level + 1);
     else if (typeof (value as { toJSON?: unknown }).toJSON !== 'function') {
       for (const key in value) {
-        left -= key.length + BYTES_AROUND_A_VALUE;
-        if (left < 0) return;
+        bytes += key.length + BYTES_AROUND_A_VALUE;
+        if (bytes > most) return;
         spend((value as Record<string, unknown>)[key], level + 1);
       }
     }
@@ -30,8 +30,8 @@ export function isLongerThan(most: number, data: unknown, errors: readonly Graph
 
   spend(data, 0);
   for (const { message, path, nodes = [] } of errors) {
-    left -= BYTES_OF_AN_ERROR + message.length + BYTES_OF_A_LOCATION * nodes.length;
+    bytes += BYTES_OF_AN_ERROR + message.length + BYTES_OF_A_LOCATION * nodes.length;
     spend(path, 0);
   }
-  return left < 0;
+  return bytes;
 }

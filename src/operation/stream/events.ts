@@ -12,6 +12,7 @@ import { codesOf } from '../report.js';
 import { serialize } from '../result.js';
 import type { Parts } from '../run.js';
 import type { Exchange, OperationScope } from '../scope.js';
+import type { Tally } from '../size/meter.js';
 import { expiryOf, lapseSince } from './credential.js';
 import { runEvent } from './event.js';
 import type { Source } from './source.js';
@@ -24,13 +25,15 @@ export interface Link {
   /** Aborts when the caller leaves. */
   readonly signal: AbortSignal;
   readonly log: Log;
+  /** Shared by whatever runs on the same connection, so that the limits on size bound all of that together. */
+  readonly tally?: Tally;
 }
 
 export interface EventParts extends Parts {
   readonly streams: Streams;
   readonly mask: ErrorMask;
   readonly monitor: Monitor;
-  readonly scopeOf: (exchange: Exchange) => OperationScope;
+  readonly scopeOf: (exchange: Exchange, tally: Tally | undefined) => OperationScope;
 }
 
 /** An idle stream's credential is checked after one to two of these, so that the checks spread out. */
@@ -139,21 +142,25 @@ export class Events implements AsyncIterableIterator<string> {
     const { viewer, request } = await this.#identify();
     if (this.#ended) return undefined;
     const opener = this.#opener;
-    const scope = (this.#running = this.parts.scopeOf({
-      caller: { viewer, request },
-      get log() {
-        return opener.log;
+    const scope = (this.#running = this.parts.scopeOf(
+      {
+        caller: { viewer, request },
+        get log() {
+          return opener.log;
+        },
+        // The event's own watch is stopped when the subscriber leaves.
+        get signal() {
+          return new AbortController().signal;
+        },
       },
-      // The event's own watch is stopped when the subscriber leaves.
-      get signal() {
-        return new AbortController().signal;
-      },
-    }));
+      this.link.tally,
+    ));
     try {
       const result = await runEvent(this.parts, this.source, scope, payload);
       return result && this.#serialize(result);
     } finally {
       scope.watch.end();
+      scope.meter.release();
       this.#running = undefined;
     }
   }

@@ -2,6 +2,7 @@ import type { FastifyReply, FastifyRequest, RouteShorthandOptionsWithHandler } f
 import type { Answer, Engine } from '../../operation/engine.js';
 import type { Bounds } from '../../operation/input-limits.js';
 import type { Exchange } from '../../operation/scope.js';
+import { Tally } from '../../operation/size/meter.js';
 import type { Log } from '../../platform/log.js';
 import { andThen, type MaybePromise } from '../../platform/maybe-async.js';
 import type { Monitor } from '../../platform/monitor.js';
@@ -33,7 +34,7 @@ function extensionsOf(body: unknown): unknown {
   return (body as { extensions?: unknown } | null | undefined)?.extensions;
 }
 
-/** The HTTP transport. Each entry of a batch is an operation of its own, with its own context. */
+/** The HTTP transport. Each entry of a batch is an operation of its own, with its own context, but the limits on size bound them together. */
 export function graphqlRoute(parts: GraphqlParts): RouteShorthandOptionsWithHandler {
   const { engine, gate, config, inputLimits, log } = parts;
   const allowsBatches = config.apollo?.allowBatchedHttpRequests ?? true;
@@ -64,8 +65,9 @@ export function graphqlRoute(parts: GraphqlParts): RouteShorthandOptionsWithHand
         (caller) => new LazyExchange(caller, log, () => signalOf(reply.raw)),
       ));
 
+    const tally = batch && new Tally();
     const run = (entry: unknown): Promise<Answer> =>
-      engine.overHttp({ method, headers, search, body: entry }, id, exchangeOf);
+      engine.overHttp({ method, headers, search, body: entry }, id, exchangeOf, tally);
     const answer = batch ? joined(await Promise.all(batch.map(run))) : await run(body);
     return respond(reply, answer, admission.usage, parts);
   }

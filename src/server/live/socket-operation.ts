@@ -1,6 +1,7 @@
 import { GraphQLError } from 'graphql';
 import type { SubscribePayload } from 'graphql-ws';
 import { serialize } from '../../operation/result.js';
+import type { Tally } from '../../operation/size/meter.js';
 import type { Outlet } from './outlet.js';
 import type { LiveParts } from './parts.js';
 import type { Peer } from './peer.js';
@@ -24,14 +25,23 @@ export class SocketOperation {
     this.#prefix = `{"id":${JSON.stringify(id)},"type":`;
   }
 
-  start(parts: LiveParts, peer: Peer, { query, variables, operationName }: SubscribePayload): void {
+  start(
+    parts: LiveParts,
+    peer: Peer,
+    { query, variables, operationName }: SubscribePayload,
+    tally: Tally,
+  ): void {
     const { engine, log } = parts;
     const { signal } = this.#leaving;
     const request = { query, variables: variables ?? undefined, operationName: operationName ?? undefined };
     const opened = peer
       .admit(this.requestId)
       .then((identify) =>
-        engine.open(request, { id: this.requestId, transport: 'websocket' }, { identify, signal, log }),
+        engine.open(
+          request,
+          { id: this.requestId, transport: 'websocket' },
+          { identify, signal, log, tally },
+        ),
       );
     this.opened = opened;
     this.ended = opened

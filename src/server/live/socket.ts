@@ -1,4 +1,4 @@
-import { GraphQLError } from 'graphql';
+import type { GraphQLError } from 'graphql';
 import {
   CloseCode,
   GRAPHQL_TRANSPORT_WS_PROTOCOL,
@@ -8,6 +8,9 @@ import {
   type SubscribeMessage,
 } from 'graphql-ws';
 import type { WebSocket } from 'ws';
+import { Tally } from '../../operation/size/meter.js';
+import { tooComplex } from '../../operation/too-complex.js';
+import { apiError } from '../../platform/errors.js';
 import { atMost } from '../at-most.js';
 import { FAREWELL_MS } from './connections.js';
 import { Outlet } from './outlet.js';
@@ -19,6 +22,16 @@ const GOING_AWAY = 1001;
 const TRY_AGAIN_LATER = 1013;
 /** So many messages that run nothing, between two heartbeats, count as one operation. */
 const CHATTER_A_CHARGE = 20;
+/** What the messages of one socket's open operations may take up once they are parsed, as `heapOf` estimates it. */
+const MAX_HELD_BYTES = 96 * 1024 * 1024;
+
+/** A token of a document, or an object or list among the variables, takes some 400 bytes however short its text. */
+function heapOf(text: string, { query }: SubscribeMessage['payload']): number {
+  let nodes = 0;
+  for (const token = /\w+|[^\s,]/g; token.test(query);) nodes++;
+  for (const opening = /[[{]/g; opening.test(text);) nodes++;
+  return 8 * text.length + 400 * nodes;
+}
 
 /**
  * One graphql-ws connection. The library reads its messages, but its server is not used: that parses and runs
@@ -31,6 +44,8 @@ export class SocketSession {
   readonly #initDeadline: NodeJS.Timeout;
   /** Includes queries that the client has given up, and that are still running. */
   readonly #running = new Set<SocketOperation>();
+  readonly #tally = new Tally();
+  #heldBytes = 0;
   #isAcknowledged = false;
   #started = 0;
   #chatter = 0;
@@ -72,19 +87,20 @@ export class SocketSession {
   #read(data: Buffer): void {
     if (this.socket.readyState !== this.socket.OPEN) return;
     try {
-      this.#handle(parseMessage(data.toString()));
+      const text = data.toString();
+      this.#handle(parseMessage(text), text);
     } catch {
       // The error would quote the message, which may hold a credential.
       this.#close(CloseCode.BadRequest, 'Invalid message received');
     }
   }
 
-  #handle(message: Message): void {
+  #handle(message: Message, text: string): void {
     switch (message.type) {
       case MessageType.ConnectionInit:
         return this.#acknowledge(message.payload ?? {});
       case MessageType.Subscribe:
-        return this.#subscribe(message);
+        return this.#subscribe(message, heapOf(text, message.payload));
       case MessageType.Complete: {
         const operation = this.#operations.get(message.id);
         this.#operations.delete(message.id);
@@ -110,8 +126,8 @@ export class SocketSession {
     this.#outlet.send(JSON.stringify({ type: MessageType.ConnectionAck }));
   }
 
-  #subscribe({ id, payload }: SubscribeMessage): void {
-    const { settings, connections } = this.parts;
+  #subscribe({ id, payload }: SubscribeMessage, bytes: number): void {
+    const { connections } = this.parts;
     if (!this.#isAcknowledged) return this.#close(CloseCode.Unauthorized, 'Send connection_init first');
     if (this.#operations.has(id))
       return this.#close(CloseCode.SubscriberAlreadyExists, 'An operation with that id is open already');
@@ -121,17 +137,36 @@ export class SocketSession {
     const operation = new SocketOperation(this.#outlet, id, `${this.peer.id}.${++this.#started}`, () => {
       if (this.#operations.get(id) === operation) this.#operations.delete(id);
     });
-    // The slack lets a client replace every operation at once, but not pile up work by giving each one up.
-    const most = settings.maxPerConnection;
-    if (this.#operations.size >= most || this.#running.size >= 2 * most) {
-      const message = `This socket is at its limit of ${most} open operations (subscriptions.maxPerConnection).`;
-      operation.refuse(new GraphQLError(message, { extensions: { code: 'RATE_LIMITED' } }));
+    const refusal = this.#refusal();
+    if (refusal) {
+      operation.refuse(refusal);
       return this.#countChatter();
     }
     this.#operations.set(id, operation);
     this.#running.add(operation);
-    operation.start(this.parts, this.peer, payload);
-    void operation.ended.then(() => this.#running.delete(operation));
+    this.#heldBytes += bytes;
+    operation.start(this.parts, this.peer, payload, this.#tally);
+    void operation.ended.then(() => {
+      this.#running.delete(operation);
+      this.#heldBytes -= bytes;
+    });
+  }
+
+  #refusal(): GraphQLError | undefined {
+    const most = this.parts.settings.maxPerConnection;
+    // The slack lets a client replace every operation at once, but not pile up work by giving each one up.
+    if (this.#operations.size >= most || this.#running.size >= 2 * most)
+      return apiError(
+        'RATE_LIMITED',
+        `This socket is at its limit of ${most} open operations (subscriptions.maxPerConnection).`,
+      );
+    // The new message does not count, so that any one which is within `maxMessageBytes` can run.
+    if (this.#heldBytes > MAX_HELD_BYTES)
+      return tooComplex(
+        "The documents and variables of this socket's open operations are too large.",
+        'connection',
+      );
+    return undefined;
   }
 
   #countChatter(): void {

@@ -1,6 +1,7 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { contentTypeFor } from '../../operation/content-types.js';
 import { serialize } from '../../operation/result.js';
+import { safeToIgnore } from '../../platform/unawaited.js';
 import type { GraphqlParts } from '../http/graphql.js';
 import { blaming } from '../lifecycle.js';
 import { addMetricsRoute, type MonitoringParts } from '../monitor/http.js';
@@ -21,8 +22,8 @@ function prepare(app: FastifyInstance, parts: GraphqlParts): void {
   app.addHook('onRequest', async (request: FastifyRequest, reply) => {
     attachLogs(parts.log, request, reply);
     const visit = new Visit(parts, reply);
-    request.execute = (document, variables) => visit.execute(document, variables);
-    request.subscribe = (document, variables) => visit.subscribe(document, variables);
+    request.execute = safeToIgnore('request.execute', visit.execute.bind(visit), request);
+    request.subscribe = safeToIgnore('request.subscribe', visit.subscribe.bind(visit), request);
     reply.header('cache-control', 'no-store');
     if (parts.gate.isActive) await visit.admit();
   });
