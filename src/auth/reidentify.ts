@@ -100,11 +100,14 @@ export class Reidentified {
     const fields = [...this.#running];
     if (fields.length === 0) throw new Error("reidentify works only while a mutation field's resolver runs.");
     const { session } = scope;
+    const savepoint = session?.transactionOf(runningEm(session));
     const ask = (em?: Em): Promise<Caller> => this.identify(scope.caller, em);
     const caller = await (session ? inSession(session, ask) : ask());
     if (!fields.every((field) => this.#running.has(field)))
       throw new Error('The mutation field ended before reidentify did. Await it.');
-    this.#changes.push({ caller, within: fields });
+    // The hook may have seen that write, which would then be checked against the access that it gave.
+    if (session?.isCheckingWrites) throw new Error('A write was running beside reidentify. Await it first.');
+    this.#changes.push({ caller, within: savepoint ? [...fields, savepoint] : fields });
   }
 }
 

@@ -123,6 +123,16 @@ export class Session {
     else if (!this.#statements.isUndone()) await task();
   }
 
+  /** The transaction or savepoint that this em's next statement would run in. */
+  transactionOf(em: Em): { readonly isRolledBack: boolean } | undefined {
+    return this.#statements.current(this.#statements.named(em.getTransactionContext()));
+  }
+
+  /** True while a row may have been written whose check has not finished. */
+  get isCheckingWrites(): boolean {
+    return (this.#lazyAccess?.openChecks ?? 0) > 0;
+  }
+
   /** True while a mutation field is too far into its commit for `abort` to undo it. */
   get isCommitting(): boolean {
     return this.#lazyStatements?.isCommitting === true;

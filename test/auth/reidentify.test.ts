@@ -121,8 +121,21 @@ describeOnDatabases('reidentify', (newDatabase) => {
     expect([result.data, codes(result)]).toEqual([{ act: null, seen: ['red'] }, ['FORBIDDEN']]);
   });
 
+  test('nor can a write whose check is still running', async () => {
+    const { send } = await openTeams();
+    for (let delay = 0; delay < 200; delay += 20) {
+      const result = await send('run seen', async ({ em, reidentify }) => {
+        const writing = em.insert(Member, { team: 'blue', user: 'ann' }).catch(() => {});
+        for (let tick = 0; tick < delay; tick++) await null;
+        await Promise.allSettled([writing, reidentify()]);
+      });
+      expect([result.data.seen, codes(result)]).toEqual([['red'], ['FORBIDDEN']]);
+    }
+  });
+
   test.each([
     ['commits', () => {}, ['blue', 'red']],
+    ['is rolled back', () => Promise.reject(new Error('undone')), ['red']],
   ])('it stands or falls with a savepoint that %s', async (_name, end, seen) => {
     const { send } = await openTeams();
     const result = await send('run seen', async (context) => {
@@ -134,6 +147,17 @@ describeOnDatabases('reidentify', (newDatabase) => {
       await context.em.transactional(inSavepoint).catch(() => {});
     });
     expect(result).toEqual({ data: { run: null, seen } });
+  });
+
+  test('em.rollback undoes it', async () => {
+    const { send } = await openTeams();
+    const result = await send('run seen', async (context) => {
+      await context.em.begin();
+      await join(context, 'blue');
+      await context.reidentify();
+      await context.em.rollback();
+    });
+    expect(result).toEqual({ data: { run: null, seen: ['red'] } });
   });
 
   test('a rollback undoes it', async () => {

@@ -37,6 +37,8 @@ export class RowAccess implements Gate {
   readonly driver: AbstractSqlDriver;
   readonly unguardedDriver: AbstractSqlDriver;
   readonly ems: Em[] = [];
+  /** How many writes have begun and not yet passed or failed. */
+  openChecks = 0;
   readonly authorship = new Authorship(this.ems, () => this.isUnguarded);
   readonly hiddenRows = new HiddenRows(this);
   readonly rules: EntityRules;
@@ -114,7 +116,7 @@ export class RowAccess implements Gate {
     return check && !check.isFinished ? write(check) : this.flush(transaction, undefined, write);
   }
 
-  flush<T>(
+  async flush<T>(
     transaction: unknown,
     authors: Frame['authors'],
     write: (check: WriteCheck) => Promise<T>,
@@ -131,7 +133,7 @@ export class RowAccess implements Gate {
         throw error;
       },
     });
-    return this.statements.atomically(transaction, () =>
+    const writing = this.statements.atomically(transaction, () =>
       frames.run({ ...this.#frame, check, authors }, async () => {
         const written = await write(check).catch(async (error: unknown) => {
           // Unless the transaction has failed, the project may go on and commit, so what was written has to pass.
@@ -143,6 +145,8 @@ export class RowAccess implements Gate {
         return written;
       }),
     );
+    this.openChecks++;
+    return writing.finally(() => this.openChecks--);
   }
 
   async byAuthor<T>(
