@@ -107,7 +107,7 @@ describe('with entities', () => {
     discriminatorColumn: 'kind',
     properties: { id: p.integer().primary(), home: () => p.manyToOne(Home), closed: p.boolean() },
   });
-  const Cat = defineEntity({ name: 'Cat', extends: 'Pet', properties: {} });
+  const Cat = defineEntity({ name: 'Cat', extends: Pet, properties: {} });
   const types = `
     type Pet @auth(owner: "home.owner") { id: ID }
     type Cat @auth(tenant: "id", on: [DELETE]) @auth(policy: "isOpen", on: [UPDATE]) { id: ID }`;
