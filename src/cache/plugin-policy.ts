@@ -1,8 +1,12 @@
-import type { Freshness } from './cache.js';
 import type { CacheHint } from './cache-control.js';
 import type { Hint } from './ledger.js';
 
 type Task = (restriction: Hint | undefined) => Promise<void>;
+
+interface Policy {
+  readonly maxAge: number;
+  readonly private: boolean;
+}
 
 const NEVER: Hint = { maxAge: 0, private: true };
 
@@ -39,16 +43,13 @@ export class PluginPolicy {
   }
 
   /** What the headers may say of a response, be it a hit or a miss. */
-  narrow(freshness: Freshness | undefined): Freshness | undefined {
+  narrow<T extends Policy>(freshness: T | undefined): T | undefined {
     const narrowed = freshness && restricted(freshness, this.restriction);
     return narrowed?.maxAge ? narrowed : undefined;
   }
 }
 
-export function restricted<T extends { maxAge: number; private: boolean }>(
-  policy: T,
-  by: Hint | undefined,
-): T {
+export function restricted<T extends Policy>(policy: T, by: Hint | undefined): T {
   if (!by) return policy;
   const maxAge = Math.min(policy.maxAge, by.maxAge ?? Infinity);
   return { ...policy, maxAge, private: policy.private || by.private };

@@ -11,6 +11,7 @@ import {
   type FormattedExecutionResult,
   type OperationDefinitionNode,
 } from 'graphql';
+import type { CacheHint } from '../cache/cache-control.js';
 import { PluginPolicy } from '../cache/plugin-policy.js';
 import { SCOPE } from '../platform/scope.js';
 import type { ScopedContext } from './context.js';
@@ -59,7 +60,8 @@ export class Bridge {
             if (!operation) return execute({ schema, document, operationName: request.operationName });
             const context = resolved.context as ScopedContext;
             const scope = context[SCOPE];
-            if (this.hasProjectPlugins) scope.pluginPolicy = new PluginPolicy(resolved.overallCachePolicy);
+            if (this.hasProjectPlugins)
+              scope.pluginPolicy = new PluginPolicy(resolved.overallCachePolicy as CacheHint);
             const result = await (this.#left.get(context) ?? this.#run(resolved, operation, context));
             const { data, errors } = result;
             for (const error of errors ?? []) this.mask.log(error, scope.log);

@@ -174,7 +174,7 @@ function supervised(next: Resolve, count: Count, site?: FieldSite): Resolve {
   return (source, args, context, info) => {
     const scope = (context as Partial<ScopedContext> | undefined)?.[SCOPE];
     if (!scope) return next(source, args, context, info);
-    if (takesArguments && scope.meter.hazards?.hasLargeInput) {
+    if (takesArguments && scope.meter.hazards?.hasLargeInput && !scope.watch.cutBy) {
       scope.meter.addArguments(args, info);
       stopIfOver(scope);
     }

@@ -19,6 +19,7 @@ async function serve(limits = {}, plugins = []) {
         nodes(first: Int): [Node]
         cached(first: Int): [Node] @cacheControl(maxAge: 60)
         text(length: Int): String @cacheControl(maxAge: 60)
+        fresh(length: Int): String
         size(text: String): Int
         complain(length: Int): Int
       }
@@ -30,7 +31,8 @@ async function serve(limits = {}, plugins = []) {
       Query: {
         nodes,
         cached: nodes,
-        text: (_, { length }) => (seen.calls++, 'x'.repeat(length)),
+        text: (_, { length }) => 'x'.repeat(length),
+        fresh: (_, { length }) => (seen.calls++, 'x'.repeat(length)),
         size: (_, { text }) => (seen.calls++, text.length),
         complain: (_, { length }) => (seen.calls++, new Error('x'.repeat(length))),
       },
@@ -82,11 +84,11 @@ test('introspection is bounded with its descriptions, and across a batch', async
 });
 
 test.each([
-  ['texts', 'text(length: 4000)'],
+  ['texts', 'fresh(length: 4000)'],
   ["errors' messages", 'complain(length: 4000)'],
 ])('long %s stop the work as they are made', async (_, field) => {
   const { ask, seen } = await serve({ maxResponseBytes: 10_000 });
-  expect(await ask(`{ ${aliases(5, field)} nodes(first: 0) { id } }`)).toBe('maxResponseBytes');
+  expect(await ask(`{ ${aliases(5, field)} }`)).toBe('maxResponseBytes');
   expect(seen.calls).toBeLessThan(4);
 });
 
@@ -124,12 +126,13 @@ test.each([
 });
 
 test('a large mutation that is stopped gives one error, which names what had committed', async () => {
-  const { post } = await serve({ maxResponseBytes: 1_000_000 });
+  const { post, seen } = await serve({ maxResponseBytes: 1_000_000 });
   const { body } = await post('mutation { add nodes(first: 40000) { wrong } }');
   expect(body).toMatchObject({
     data: null,
     errors: [{ extensions: { limit: 'maxResponseBytes', committed: ['add', 'nodes'] } }],
   });
+  expect(seen.calls).toBeLessThan(500);
 });
 
 test("a socket's operations and events are bounded together, for as long as they run", async () => {

@@ -33,7 +33,7 @@ export function introspectionBytes(fields: FieldsByKey, asked: Asked, most: numb
       if (bytes > most) return;
       const field = nodes[0].name.value !== '__typename' && getFieldDef(asked.schema, type, nodes[0]);
       if (!field) continue;
-      const args = getArgumentValues(field, nodes[0], asked.variableValues);
+      const args = field.args.length > 0 ? getArgumentValues(field, nodes[0], asked.variableValues) : {};
       const value: unknown = field.resolve?.(source, args, undefined, asked as GraphQLResolveInfo);
       const innerType = getNamedType(field.type);
       // A description may be long.
