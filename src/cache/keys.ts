@@ -20,11 +20,18 @@ function digestOf(viewer: Viewer): string {
   return known;
 }
 
-/** All instances with only `#private` fields would give one key, and so would their callers. */
-function holdsOpaque(value: unknown): boolean {
-  if (typeof value !== 'object' || value === null || 'toJSON' in value) return false;
-  if (Symbol.iterator in value) return [...(value as Iterable<unknown>)].some(holdsOpaque);
-  return isOpaque(value) || Object.values(value).some(holdsOpaque);
+/**
+ * A copy of what `cache.key` gave, since an iterator can be read only once. It refuses an instance with only `#private`
+ * fields: all of those would give one key, and so would their callers.
+ */
+function checkedCopy(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null || 'toJSON' in value) return value;
+  if (Symbol.iterator in value) return [...(value as Iterable<unknown>)].map(checkedCopy);
+  if (isOpaque(value))
+    throw new TypeError(
+      'cache.key returned an object that shows none of its state. Return text or plain data.',
+    );
+  return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, checkedCopy(member)]));
 }
 
 /** Where one caller's result may be: under a key that everyone shares, or under the viewer's own. */
@@ -69,10 +76,6 @@ export class Keys {
       value.then(undefined, () => undefined);
       throw new TypeError('cache.key returned a promise. It must return its value at once.');
     }
-    if (holdsOpaque(value))
-      throw new TypeError(
-        'cache.key returned an object that shows none of its state. Return text or plain data.',
-      );
-    return canonical(value);
+    return canonical(checkedCopy(value));
   }
 }

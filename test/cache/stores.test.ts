@@ -265,6 +265,14 @@ describe('settings', () => {
     expect((await server.post('{ echo }')).headers['cache-control']).toBe('max-age=60, private');
   });
 
+  test('a key may hold an iterator, which can be read only once', async () => {
+    const server = await project(world, {
+      key: ({ request }) => ({ sites: [request.headers.site].values() }),
+    });
+    const ask = (site) => read(server, '{ echo }', { headers: { site } });
+    expect([await ask('a'), await ask('b'), await ask('a')]).toEqual(['MISS ', 'MISS ', 'HIT ']);
+  });
+
   test.each([() => JSON.parse('{'), async () => 'late', () => ({ site: [new Site()] })])(
     'a key that fails bypasses the cache',
     async (key) => {
