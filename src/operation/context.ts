@@ -54,9 +54,6 @@ export interface Context extends RuleQuestions {
   readonly signal: AbortSignal;
 }
 
-/** The context with a project's own values, which replace Gatewright's functions of the same names. */
-export type ContextWith<Added> = Omit<Context, keyof Added & (keyof RuleQuestions | 'reidentify')> & Added;
-
 export type ContextFunction = (context: Context) => MaybePromise<object | undefined | void>;
 
 export interface ScopedContext extends Context {

@@ -10,7 +10,7 @@ import type { JobDefinition } from '../jobs/options.js';
 import type { GateOptions } from '../limits/gate/options.js';
 import type { LimiterOptions } from '../limits/options.js';
 import type { ApolloOptions } from '../operation/apollo.js';
-import type { Context, ContextWith } from '../operation/context.js';
+import type { Context } from '../operation/context.js';
 import type { InputLimits } from '../operation/input-limits.js';
 import type { MaybePromise } from '../platform/maybe-async.js';
 import type { RoleDefinition } from '../platform/roles.js';
@@ -63,10 +63,10 @@ export interface AuthOptions {
   readonly manual?: readonly string[];
 }
 
-export interface Config<Added extends object = object> extends Module<ContextWith<Added>> {
+// `Added` comes first, so that a project's own `can` is tried before ours. Its context is still a `Context`.
+export interface Config<Added extends object = object> extends Module<Added & Context> {
   /** Makes each warning a refusal, at start-up or when it shows. Default false: it is printed or logged. */
   readonly strict?: boolean;
-  // Modules, key functions and plugins may be typed with a plain `Context`. The project's signatures still come first.
   readonly modules?: readonly Module<Added & Context>[];
   /** Default: ADMIN includes MODERATOR, which includes USER. */
   readonly roles?: Readonly<Record<string, RoleDefinition>>;

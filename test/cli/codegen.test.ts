@@ -100,10 +100,11 @@ const LIBRARY = {
     });
     export const context = async () => ({ locale: 'en', log: 7, can: (task: string) => task.length });`,
   'own-names.ts': `
-    import { defineConfig, defineModule } from 'gatewright';
+    import { defineConfig, defineModule, type Context } from 'gatewright';
     import { context } from './model.js';
     import type { Resolvers } from './resolvers.generated.js';
-    const resolvers: Resolvers = { Shelf: { label: (_, __, { can }) => can('read').toFixed() } };
+    const idOf = ({ viewer }: Omit<Context, 'log'>) => viewer?.id ?? '';
+    const resolvers: Resolvers = { Shelf: { label: (_, __, given) => given.can('read').toFixed() + idOf(given) } };
     defineConfig({
       context,
       resolvers,
@@ -111,7 +112,7 @@ const LIBRARY = {
       limits: { keys: { own: ({ context }) => context.can('read') } },
       policies: {
         own: ({ context }) => context.can('read') > 0 && context.rowFilter('Shelf') === true,
-        replaced: ({ context }) => Boolean(context.can('READ', {})),
+        passedOn: ({ context }) => idOf(context) !== '',
       },
     });`,
   'library.graphql': `
@@ -180,7 +181,6 @@ test('the generated types admit what is right and reject what is wrong, and --ch
     'use.ts: TS2353 sdk.placeOrder({ bookId: 1, copies: 2 });',
     'use.ts: TS2554 sdk.placeOrder();',
     'use.ts: TS2339 (await sdk.books()).books[0].reviews;',
-    "own-names.ts: TS2554 replaced: ({ context }) => Boolean(context.can('READ', {})),",
   ]);
 
   // `typeDefs` now matches the generated SDL too, and must pass over it. Other line ends are no change.

@@ -85,9 +85,11 @@ function contextType({ api: { config }, modules, file, note }: Request): string 
       'Export the `context` function from a TypeScript file, and the resolver types will know what it adds.',
     );
   if (!extend) return 'export type ResolverContext = $gatewright.Context;';
-  // The plugin declares an `Omit` of its own, which takes only keys that exist.
+  // The plugin declares an `Omit` of its own, which takes only keys that exist. The functions that yield to a
+  // project's own stay behind those, so that its context may still be passed where a `Context` is expected.
   return `type $Added = Awaited<ReturnType<${extend}>>;
-export type ResolverContext = Pick<$gatewright.Context, Exclude<keyof $gatewright.Context, keyof $Added>> & $Added;`;
+type $Replaced = Exclude<keyof $Added, 'can' | 'authorize' | 'rowFilter' | 'reidentify'>;
+export type ResolverContext = $Added & Pick<$gatewright.Context, Exclude<keyof $gatewright.Context, $Replaced>>;`;
 }
 
 /** `paginate` gives a connection's `totalCount` as a function, which GraphQL calls only if it is selected. */
