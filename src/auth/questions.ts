@@ -66,9 +66,14 @@ export function ruleQuestions({ rules, database, scope, reads }: QuestionParts):
     return rulesFor(rules.rows, names.flatMap(lineage), action);
   }
 
+  /** False for an entity that is served under some other name, such as a `NoteRow` as a `Note`. */
+  function hasType(name: string): boolean {
+    return lineage(name).some((each) => rules.enforcement.has(each));
+  }
+
   /** A misspelt name would have no rules, and so admit everyone. */
   function assertKnown(asker: string, name: string): void {
-    if (rules.enforcement.has(name) || isAbstractType(schema.getType(name)) || database?.entity(name)) return;
+    if (hasType(name) || isAbstractType(schema.getType(name))) return;
     throw new TypeError(
       `${asker}: there is no object type ${String(name)}.${suggest(String(name), rules.enforcement.keys())}`,
     );
@@ -92,8 +97,14 @@ export function ruleQuestions({ rules, database, scope, reads }: QuestionParts):
     entity: Entity | undefined,
     type: string | undefined,
   ): string[] {
-    if (entity) return [...(type === undefined ? [] : [type]), metadataOf(entity).className];
-    if (type === undefined) throw new TypeError(`${asker} needs the name of a plain object's type, third.`);
+    const own = entity && metadataOf(entity).className;
+    if (own && hasType(own)) return type === undefined ? [own] : [type, own];
+    if (type === undefined)
+      throw new TypeError(
+        own
+          ? `${asker}: no type is named after the entity ${own}. Name the row's type, third.`
+          : `${asker} needs the name of a plain object's type, third.`,
+      );
     const stricter = !isObjectType(schema.getType(type)) && stricterSubtype(type, action);
     if (stricter)
       throw new TypeError(

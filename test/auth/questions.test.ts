@@ -143,6 +143,19 @@ describe('with entities', () => {
     expect(await run(ann, verdicts)).toEqual([true, false, false, false]);
   });
 
+  test('an entity that no type is named after needs a type, as a plain object does', async () => {
+    const house = 'type House @auth(owner: "owner") { id: ID } union Place = House';
+    const run = await inResolver(`${types} ${house}`, config);
+    const ofBobs = (type) => async (context) =>
+      context.can('DELETE', await context.em.findOne(Home, { owner: 'bob' }), type);
+    expect(await run(ann, ofBobs('House'))).toBe(false);
+    expect(await run({ id: 'bob' }, ofBobs('House'))).toBe(true);
+    expect(await run(ann, ofBobs())).toContain('no type is named after the entity Home');
+    expect(await run(ann, ofBobs('Home'))).toContain('there is no object type Home');
+    expect(await run(ann, ofBobs('Place'))).toContain('a Place may be a House');
+    expect(await run(ann, ({ rowFilter }) => rowFilter('Home'))).toContain('there is no object type Home');
+  });
+
   test('auth.manual lists only types with no entity', async () => {
     const typeDefs = `type Query { a: Int @public } type Note { id: ID } ${types}`;
     expect(await problems({ ...config, policies, typeDefs, auth: { manual: ['Nots', 'Pet'] } })).toEqual([
