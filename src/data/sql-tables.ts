@@ -17,7 +17,7 @@ interface Level {
   /** A comma here is followed by a table. */
   inFrom: boolean;
   /** The arguments of a function such as `extract`, where `from` and `in` are followed by a value. */
-  readonly isCall: boolean;
+  isCall: boolean;
   isSelect?: true;
   /** The table that `where` filters, and the one that the next `on` does. */
   first?: TableUse;
@@ -52,6 +52,9 @@ function useAt(tokens: readonly Token[], start: number, isWrite: boolean): Table
 function followCondition(level: Level, { text, mark }: Token): void {
   if (text === 'where' || text === 'on') {
     level.condition = { use: text === 'on' ? level.joined : level.first, hasFilter: false, hasOr: false };
+    // A table has one condition. A later `on conflict`, `distinct on` or `where` says nothing of it.
+    level.joined = undefined;
+    if (text === 'where') level.first = undefined;
   } else if (text === 'join' || ENDS_FROM.has(text)) {
     level.condition = undefined;
   } else if (level.condition?.use) {
@@ -82,7 +85,7 @@ function nextIs(tokens: readonly Token[], at: number, level: Level): 'read' | 'w
       return level.inFrom ? (tokens[0]?.text === 'truncate' ? 'written' : 'read') : undefined;
     case 'table':
     case 'copy':
-      return tokens[at - 1]?.text === '.' ? undefined : 'read';
+      return 'read';
     // `delete from a using b`, and SQLite's `x in b`.
     case 'using':
     case 'in':
@@ -118,7 +121,7 @@ export function tableUses(tokens: readonly Token[]): TableUse[] {
       if (!level.condition) level.joined = inner.inFrom && !inner.isSelect ? inner.first : undefined;
     }
     if (ENDS_FROM.has(text)) level.inFrom = false;
-    if (text === 'select') Object.assign(level, { isSelect: true, first: undefined });
+    if (text === 'select') Object.assign(level, { isSelect: true, isCall: false, first: undefined });
     expected = nextIs(tokens, at, level);
   }
   return uses;

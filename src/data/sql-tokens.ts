@@ -36,7 +36,7 @@ export function asDeclared(sql: string): string {
 const BEFORE_TABLE = new Set(['from', 'join', 'into', 'update']);
 
 export interface Token {
-  /** A bare word in lower case, or a punctuation mark. Empty for a quoted name or a value. */
+  /** A bare word in lower case, or a punctuation mark. Empty for a value, and for a name that cannot be a keyword: one in quotes or after a dot. */
   readonly text: string;
   /** What the token names, in lower case, if it can be a name. */
   readonly name?: string;
@@ -61,8 +61,9 @@ export function tokensOf(sql: string): Token[] {
     const word = groups.word?.toLowerCase();
     const isQuoted = groups.quoted ?? (text[0] === "'" && BEFORE_TABLE.has(tokens.at(-1)?.text ?? ''));
     const name = isQuoted ? text.slice(1, -1).toLowerCase() : word;
+    const isQualified = word !== undefined && tokens.at(-1)?.text === '.';
     tokens.push({
-      text: word ?? (isQuoted || groups.value ? '' : text),
+      text: isQuoted || isQualified || groups.value ? '' : (word ?? text),
       name,
       mark,
       isDeclared: declared > 0,

@@ -48,6 +48,17 @@ describeOnDatabases('a statement on a guarded table', (newDatabase) => {
       expect([`${one}`, await read(async ({ em }) => ids(await one(em)))]).toEqual([`${one}`, [1]]);
   });
 
+  it('is not refused for an `on` or a `where` that follows its own', async () => {
+    const { write, rows } = await project(await newDatabase(), { strict: true });
+    const notes = (em) => em.qb('Note', 'n').select(raw('n.id + 10'));
+    await write(({ em }) =>
+      em.execute(
+        `insert into comment (id) ${notes(em).getFormattedQuery()} on conflict (id) do update set note = 'x' where true`,
+      ),
+    );
+    expect(await rows('select id from comment where id > 10')).toEqual([{ id: 11 }]);
+  });
+
   it('is refused if a condition breaks out of its parentheses', async () => {
     const { read } = await project(await newDatabase());
     expect(
@@ -163,6 +174,8 @@ describeOnDatabases("the project's own SQL", (newDatabase, dialect) => {
     (em) => em.execute('with seen as (select id from note) select id from seen'),
     (em) => em.getConnection().execute('select id from note'),
     (em) => em.getKnex()('note as n').select('id'),
+    (em) => em.getKnex()(em.getKnex().ref('note')).select('id'),
+    (em) => em.execute('select note.id from folder join (select 1 as "offset") o on o.offset = 1, note'),
     (em) => em.execute(em.getKnex().from('note').select('id')),
     (em) => em.qb('Note').getKnex().select('id'),
     (em) => em.find('Comment', { [raw('about_id in (select id from note)')]: [] }),
@@ -207,6 +220,13 @@ describeOnDatabases("the project's own SQL", (newDatabase, dialect) => {
     const count = ({ em }) => em.execute('select id from note');
     await execute('{ cached }', count, admin);
     expect((await execute('{ cached }', count)).data).toEqual({ cached: null });
+  });
+
+  it('is noticed in parentheses after a table that has the name of a function', async () => {
+    const { write } = await project(await newDatabase(), { strict: true });
+    expect(await write(({ em }) => em.execute('insert into position (select id from note)'))).toBe(
+      'FORBIDDEN',
+    );
   });
 
   it("may use a guarded table's name for a column, an alias or a value", async () => {
@@ -272,6 +292,29 @@ describeOnDatabases("the project's own SQL", (newDatabase, dialect) => {
   });
 });
 
+describeOnDatabases('a link whose value is a subquery', (newDatabase) => {
+  it('counts as hidden, as a raw one does', async () => {
+    const { write, rows, warnings } = await project(await newDatabase());
+    const own = (em) => em.qb('Note').select('id').limit(1).getKnexQuery();
+    const links = [
+      (em) => em.nativeUpdate('Comment', 2, { about: own(em) }),
+      (em) => em.nativeUpdate('Comment', 2, { about: em.getKnex().raw('2 - 1') }),
+      (em) =>
+        em
+          .qb('Comment')
+          .update({ about: own(em) })
+          .where({ id: 2 })
+          .execute(),
+    ];
+    for (const link of links) {
+      await write(({ em }) => em.nativeUpdate('Comment', 2, { about: null }));
+      await write(({ em }) => link(em));
+      expect(await rows('select about_id from comment where id = 2')).toEqual([{ about_id: 1 }]);
+    }
+    expect(warnings()).toEqual(['hidden-link Mutation.write']);
+  });
+});
+
 describeOnDatabases('a row that unguarded has loaded', (newDatabase) => {
   const titleOf = (reference) => reference.unwrap().title ?? null;
 
@@ -298,6 +341,26 @@ describeOnDatabases('a row that unguarded has loaded', (newDatabase) => {
       });
       expect([`${one}`, seen]).toEqual([`${one}`, [null, 'bob']]);
     }
+  });
+
+  it.each([
+    ['its reference', (about) => about.load(), 'text, first, second'],
+    ['init', (about) => wrap(about.unwrap()).init(), 'text, second'],
+  ])('keeps a change when unguarded loads it again by %s, and drops the link', async (by, load, body) => {
+    const { write, rows } = await project(await newDatabase(), { strict: true });
+    const seen = await write(async ({ em, unguarded }) => {
+      const note = await unguarded(() => em.findOneOrFail('Note', 2));
+      const comment = await em.findOneOrFail('Comment', 2);
+      const { about } = comment;
+      await unguarded(async () => {
+        if (by !== 'init') note.body += ', first';
+        (await load(about)).body += ', second';
+        em.remove(comment);
+      });
+      return [titleOf(about), await about.load()];
+    });
+    expect(seen).toEqual(['bob', null]);
+    expect(await rows('select body from note where id = 2')).toEqual([{ body }]);
   });
 
   it('is there again for unguarded, and hiding it changes nothing that is stored', async () => {

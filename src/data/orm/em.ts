@@ -1,5 +1,5 @@
 import { ChangeSetType, Utils, wrap, type ChangeSet, type Collection } from '@mikro-orm/core';
-import { SqlEntityManager } from '@mikro-orm/knex';
+import { SqlEntityManager, type Knex } from '@mikro-orm/knex';
 import DataLoader from 'dataloader';
 import { entityOf, keyOf, metadataOf, type Entity } from '../entities.js';
 import { replace, viewOfView } from './view.js';
@@ -7,6 +7,7 @@ import { gateOf, type Gate } from './gate.js';
 import type { Change } from './authorship.js';
 import { isStored, storedKeyOf } from './entity-state.js';
 import type { Key, Table } from '../rows/keys.js';
+import { withoutMarks } from './knex-marks.js';
 import { guardPopulate } from './populate.js';
 import type { WriteCheck } from '../rows/write-check.js';
 
@@ -16,6 +17,8 @@ type Execute = (changes: Changes, ...rest: unknown[]) => Promise<void>;
 interface Unit {
   register(entity: Entity, data?: unknown, how?: { loaded?: boolean; newEntity?: boolean }): Entity;
   computeChangeSets(): void;
+  getIdentityMap(): Iterable<Entity>;
+  getPersistStack(): Set<Entity>;
   persistToDatabase(groups: unknown, transaction: unknown): Promise<void>;
   getChangeSets(): Changes;
   getCollectionUpdates(): Collection<Entity>[];
@@ -35,6 +38,10 @@ export class GuardedEm extends SqlEntityManager {
     guardPopulate(this, gate);
     keepBatchesApart(this, gate);
     checkFlushes(this.getUnitOfWork(false) as unknown as Unit, gate);
+  }
+
+  override getKnex(...args: Parameters<SqlEntityManager['getKnex']>): Knex {
+    return withoutMarks(super.getKnex(...args));
   }
 
   override persist(given: Parameters<SqlEntityManager['persist']>[0]): this {
@@ -97,6 +104,8 @@ function checkFlushes(unit: Unit, gate: Gate): void {
   replace(unit, 'computeChangeSets', () => {
     // First, since `onUpdate` and hooks assign too.
     authors = authorship.settle();
+    for (const standIn of gate.hiddenRows.standInsFor(unit.getIdentityMap()))
+      unit.getPersistStack().add(standIn);
     computeChangeSets();
   });
   replace(unit, 'persistToDatabase', async (groups, transaction) => {

@@ -1,5 +1,5 @@
 // What MikroORM keeps about an entity and an em, and does not publish.
-import { Utils, wrap, type EntityMetadata } from '@mikro-orm/core';
+import { Utils, wrap, type EntityMetadata, type Reference } from '@mikro-orm/core';
 import type { SqlEntityManager } from '@mikro-orm/knex';
 
 type Entity = Record<string, unknown>;
@@ -34,6 +34,11 @@ export function serializedKeyOf(entity: Entity): string {
 export function setUntracked(entity: Entity, name: string, value: unknown): void {
   const { __data: tracked } = wrap(entity, true);
   (Object.hasOwn(tracked, name) ? tracked : entity)[name] = value;
+}
+
+/** Makes a reference lead to another object for the same row, for everyone who holds it. */
+export function redirect(reference: Reference<object>, entity: Entity): void {
+  Object.assign(reference, { entity });
 }
 
 interface Filters {

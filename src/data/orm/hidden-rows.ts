@@ -1,6 +1,6 @@
-import { Collection, Reference, type EntityProperty } from '@mikro-orm/core';
+import { Collection, Reference, wrap, type EntityProperty } from '@mikro-orm/core';
 import { entityOf, isLoaded, keyOf, type Em, type Entity } from '../entities.js';
-import { emOf, isStored, metadataOf, setUntracked } from './entity-state.js';
+import { emOf, isStored, metadataOf, redirect, setUntracked } from './entity-state.js';
 
 /** What it asks of the session's gate. */
 interface Asking {
@@ -20,7 +20,7 @@ export class HiddenRows {
   /** What guarded code has loaded since, and whose references have not been looked at yet. */
   readonly #loaded = new Set<Entity>();
   /** Each unloaded reference that was put in a hidden row's place, and that row. */
-  readonly #standIns = new WeakMap<Entity, Entity>();
+  readonly #standIns = new Map<Entity, Entity>();
   #spare: Em | undefined;
   #isActive = false;
 
@@ -30,14 +30,7 @@ export class HiddenRows {
     this.#isActive = true;
     if (this.#unfiltered.has(entity)) return;
     this.#unfiltered.add(entity);
-    // An entity has one `Reference`, whose `load` gives a loaded entity as it is.
-    const reference = Reference.create(entity) as Reference<object>;
-    const load = reference.load.bind(reference) as (options: unknown) => Promise<unknown>;
-    const value = async (options: unknown): Promise<unknown> => {
-      const loaded = await load(options);
-      return this.#isWatching && (await this.#isHidden(entity)) ? null : loaded;
-    };
-    Object.defineProperty(reference, 'load', { value });
+    this.#guardLoad(entity);
   }
 
   noteLoaded(entity: Entity): void {
@@ -61,6 +54,29 @@ export class HiddenRows {
     else for (const entity of entities) this.#reveal(entity, property);
   }
 
+  /** A stand-in is in no identity map of the project's, so a flush of these rows has to be told of theirs. */
+  standInsFor(managed: Iterable<Entity>): Entity[] {
+    if (this.#standIns.size === 0) return [];
+    const rows = new Set(managed);
+    return [...this.#standIns].flatMap(([standIn, row]) => (rows.has(row) ? [standIn] : []));
+  }
+
+  /** An entity has one `Reference`, whose `load` gives a loaded entity as it is. */
+  #guardLoad(entity: Entity): void {
+    const reference = Reference.create(entity) as Reference<object>;
+    const value = async (options?: object): Promise<unknown> => {
+      // Loading a stand-in would make a second copy of the row, and a change to one could undo a change to the other.
+      const row = this.gate.isUnguarded && this.#standIns.get(entity);
+      if (row) {
+        redirect(reference, row);
+        this.#spare = undefined;
+      }
+      const loaded: unknown = await Reference.prototype.load.call(reference, options);
+      return this.#isWatching && (await this.#isHidden(reference.unwrap() as Entity)) ? null : loaded;
+    };
+    Object.defineProperty(reference, 'load', { value, configurable: true });
+  }
+
   get #isWatching(): boolean {
     return !this.gate.isUnguarded && !this.gate.isJudging;
   }
@@ -81,8 +97,10 @@ export class HiddenRows {
     const standIn = (this.#spare ??= this.gate.newEm()).getReference<Entity>(
       className,
       keyOf(target) as never,
-    );
-    this.#standIns.set(standIn, target);
+      { schema: wrap(target, true).getSchema() },
+    ) as Entity;
+    this.#standIns.set(standIn, this.#standIns.get(target) ?? target);
+    this.#guardLoad(standIn);
     setUntracked(entity, property.name, Reference.wrapReference(standIn, property));
   }
 

@@ -22,7 +22,7 @@ interface Compiling {
   queryCompiler(builder: Builder, bindings: unknown): unknown;
 }
 
-/** Members for a knex client. MikroORM names each table with `ref`, which a project's knex code does not. */
+/** Members for a knex client. MikroORM names each table with `ref`. */
 export function markingMembers(client: Knex.Client, markOf: Marker): Compiling {
   const real = client as unknown as Compiling;
   return {
@@ -39,6 +39,14 @@ export function markingMembers(client: Knex.Client, markOf: Marker): Compiling {
       return real.queryCompiler.call(this, filtered(builder), bindings);
     },
   };
+}
+
+/** A knex for the project's own code, in which a table that `ref` names is not taken for one that MikroORM named. */
+export function withoutMarks(knex: Knex): Knex {
+  const own = Object.setPrototypeOf((...args: [string]) => knex(...args), knex) as Knex;
+  const ref = (name: string) => Object.assign(knex.ref(name), { mark: '' });
+  // knex refuses a transaction context that has no enumerable member.
+  return Object.defineProperty(own, 'ref', { value: ref, enumerable: true });
 }
 
 /** The filter is added only as the query is compiled, so it holds whatever conditions the project adds until then. */

@@ -17,7 +17,7 @@ function* privateMembers(em: SqlEntityManager): Generator<[owner: string, sample
   yield [
     'UnitOfWork',
     unit,
-    'register computeChangeSets persistToDatabase changeSetComputer getChangeSetPersister getCollectionUpdates getOrphanRemoveStack',
+    'register computeChangeSets persistToDatabase changeSetComputer getChangeSetPersister getCollectionUpdates getOrphanRemoveStack getIdentityMap getPersistStack',
   ];
   yield ['ChangeSetComputer', member(unit, 'changeSetComputer'), 'computePayload'];
   yield [

@@ -9,6 +9,9 @@ import { keysIn, nameOfRow, textOf, type Key, type Row, type Table } from './key
 /** Values to be written, by column, and the references that the row holds until then, if it is stored. */
 export type RowChange = readonly [values: Row, stored?: Row];
 
+/** Stands for a value that is SQL, so that only the database knows where the link leads. */
+const COMPUTED = { isComputed: true };
+
 interface LinkParts {
   readonly rules: EntityRules;
   readonly driver: AbstractSqlDriver;
@@ -55,7 +58,7 @@ export class LinkCheck {
         const row = nameOfRow(this.parts.driver, target, key);
         return !this.#allowed.has(row) && !inserted.has(row);
       });
-      const known = keys.filter((key) => !key.some((value) => Utils.isRawSql(value)));
+      const known = keys.filter((key) => !key.includes(COMPUTED));
       const rows = await this.parts.load(target, known);
       const verdicts = await Promise.all(rows.map(async (row) => rules.admits(row, 'READ')));
       this.expect(target, rows.filter((_, at) => verdicts[at]).map(storedKeyOf));
@@ -83,10 +86,17 @@ function isSet(value: unknown): boolean {
   return value !== undefined && value !== null;
 }
 
+/** True of MikroORM's `raw` and query builders, and of knex's. */
+function isSql(value: unknown): boolean {
+  return Utils.isRawSql(value) || ['toSQL', 'getKnexQuery'].some((method) => method in Object(value));
+}
+
 function newLinks(changes: readonly RowChange[], columns: readonly string[]): Key[] {
   const keyIn = (row: Row): string => textOf(columns.map((column) => row[column]));
   const changed = changes.flatMap<Row>(([values, stored]) => {
-    const given = Object.entries(values).filter(([, value]) => value !== undefined);
+    const given = Object.entries(values)
+      .filter(([, value]) => value !== undefined)
+      .map(([column, value]) => [column, isSql(value) ? COMPUTED : value] as const);
     const row = { ...stored, ...Object.fromEntries(given) };
     return stored && keyIn(stored) === keyIn(row) ? [] : row;
   });
