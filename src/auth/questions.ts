@@ -102,8 +102,8 @@ export function ruleQuestions({ rules, database, scope, reads }: QuestionParts):
     if (type === undefined)
       throw new TypeError(
         own
-          ? `${asker}: no type is named after the entity ${own}. Name the row's type, third.`
-          : `${asker} needs the name of a plain object's type, third.`,
+          ? `${asker}: no type is named after the entity ${own}. Give the row's type name as the third argument.`
+          : `${asker} takes a plain object's type name as its third argument.`,
       );
     const stricter = !isObjectType(schema.getType(type)) && stricterSubtype(type, action);
     if (stricter)

@@ -31,6 +31,10 @@ export class Statements {
     private readonly reads: SessionReads,
   ) {}
 
+  get log(): Store['log'] {
+    return this.store.log;
+  }
+
   /** True in code that the running mutation field started. */
   get isInsideField(): boolean {
     return this.#field !== undefined && startedBy.getStore() === this.#field;

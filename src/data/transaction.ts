@@ -12,6 +12,8 @@ export interface Store {
   onCommit(tables: readonly string[]): Promise<void>;
 }
 
+const DELETE = /^\s*(\/\*[^*]*\*\/\s*)*delete\b/i;
+
 /** A transaction, or with a parent a savepoint. It takes a connection only at its first statement. */
 export class Transaction {
   state: 'running' | 'committing' | 'committed' | 'rolled back' = 'running';
@@ -73,7 +75,7 @@ export class Transaction {
     // A write made now would be undone with a savepoint that it is no part of.
     while (writes.length > 0 && this.#child) await within(this.#child, DEADLINES.turn);
     for (const name of writes) this.root.#written.add(name);
-    if (writes.length === 0 || !/^\s*delete\b/i.test(query.sql)) return this.#send(query);
+    if (writes.length === 0 || !DELETE.test(query.sql)) return this.#send(query);
     this.root.#hasDeleted = true;
     return this.#send(query).catch((error: unknown) => {
       noteFailedDelete(error);

@@ -28,10 +28,14 @@ interface Logging {
   readonly log: { error(fields: object, message: string): void };
 }
 
-/**
- * The same function for the project's code. If its promise fails and nothing waits for it, that is logged. It would
- * otherwise be an unhandled rejection, which ends a host's process.
- */
+/** If the promise fails and nothing waits for it, that is logged. An unhandled rejection would end a host's process. */
+export function loggedIfUnawaited<T>(name: string, result: PromiseLike<T>, owner: Logging): Promise<T> {
+  return new Watched<T>((resolve, reject) => void result.then(resolve, reject)).ifUnawaited((err) =>
+    owner.log.error({ err }, `${name} failed, and nothing was waiting for it. Is an "await" missing?`),
+  );
+}
+
+/** The same function for the project's code, with its promise treated so. */
 export function safeToIgnore<Call extends (...args: never[]) => unknown>(
   name: string,
   call: Call,
@@ -39,10 +43,7 @@ export function safeToIgnore<Call extends (...args: never[]) => unknown>(
 ): Call {
   function safe(...args: never[]): unknown {
     const result = call(...args);
-    if (!isPromise(result)) return result;
-    return new Watched((resolve, reject) => void result.then(resolve, reject)).ifUnawaited((err) =>
-      owner.log.error({ err }, `${name} failed, and nothing was waiting for it. Is an "await" missing?`),
-    );
+    return isPromise(result) ? loggedIfUnawaited(name, result, owner) : result;
   }
   return safe as Call;
 }

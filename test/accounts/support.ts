@@ -50,6 +50,8 @@ export function clientAt(url) {
 
 const withAccounts = (config) => ({
   typeDefs: 'type Query { ping: Boolean @public }',
+  resolvers: { Query: { ping: () => true } },
+  strict: true,
   accounts: {},
   ...config,
 });

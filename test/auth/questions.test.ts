@@ -55,7 +55,7 @@ describe('with no database', () => {
 
   test.each([
     [['read', {}, 'Note'], 'the action is one of READ, CREATE, UPDATE, DELETE'],
-    [['READ', {}], "needs the name of a plain object's type"],
+    [['READ', {}], "takes a plain object's type name"],
     [['READ', {}, 'Nots'], 'there is no object type Nots. Did you mean Note?'],
     [['READ', {}, 'Query'], 'there is no object type Query'],
     [['READ', null, 'Note'], 'takes one row'],

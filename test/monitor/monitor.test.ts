@@ -120,7 +120,7 @@ describe('the log', () => {
     const script = `
       import { createRequire } from 'node:module';
       import { createServer } from 'gatewright';
-      const server = await createServer(${JSON.stringify(PLAIN)}, { env: {} });
+      const server = await createServer({ ...${JSON.stringify(PLAIN)}, resolvers: { Query: { a: () => null } } }, { env: {} });
       const sizes = [];
       const write = process.stdout.write.bind(process.stdout);
       process.stdout.write = (text) => (sizes.push(text.length), write(text));

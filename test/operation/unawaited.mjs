@@ -8,6 +8,8 @@ const broken = () => Promise.reject(new Error('It failed.'));
 
 /** Each fails: by its arguments, or because its mutation has been rolled back by then. */
 const CALLS = {
+  find: ({ em }) => em.find('Note', { nothing: 1 }),
+  count: ({ em }) => em.fork().count('Note', { nothing: 1 }),
   enqueue: ({ jobs }) => jobs.enqueue('careless'),
   publish: ({ pubsub }) => pubsub.publish(''),
   wrap: ({ cache }) => cache.wrap('key', { maxAge: 1 }, broken),

@@ -13,6 +13,8 @@ test('as a library, it installs no handler, and logs the failure of a call that 
     logged: [
       'authorize',
       'cache.wrap',
+      'em.count',
+      'em.find',
       'jobs.enqueue',
       'limits.read',
       'limits.reset',

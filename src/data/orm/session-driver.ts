@@ -5,6 +5,7 @@ import type { Query, TransactionOptions } from '../dialect.js';
 import type { Statements } from '../statements.js';
 import type { Transaction } from '../transaction.js';
 import { markingMembers, type Marker } from './knex-marks.js';
+import { LOG, SessionEm } from './session-em.js';
 import { view } from './view.js';
 
 /**
@@ -20,6 +21,10 @@ export function sessionDriver(
   const connection = driver.getConnection();
   return view(driver, {
     connection: view(connection, { client: sessionKnex(connection.getKnex(), statements, markOf) }),
+    [LOG]: statements.log,
+    createEntityManager(this: AbstractSqlDriver) {
+      return new SessionEm(this.config, this, this.getMetadata(), false);
+    },
     // For the statements that the driver writes with no builder.
     getTableName: (...[meta, options, quote = true]: Parameters<AbstractSqlDriver['getTableName']>) =>
       `${quote && markOf ? markOf(meta.tableName) : ''}${driver.getTableName(meta, options, quote)}`,

@@ -35,14 +35,18 @@ function checkHandWritten(given: EntityRules, meta: EntityMetadata, use: TableUs
   const { guard, metadata } = given;
   // A statement that runs for everyone alike must not make its result private.
   const rules = guard.strict ? given : new EntityRules({ ...guard, condition: guard.peek }, metadata);
-  if (!(use.isWrite ? rules.restrictsWrites(meta) : rules.restricts(meta, 'READ'))) return;
+  // A many-to-many's table tells which rows there are on both its sides.
+  const sides = meta.pivotTable ? meta.relations.flatMap(({ targetMeta }) => targetMeta ?? []) : [];
+  const hiding = [meta, ...sides].find((one) => rules.restricts(one, 'READ'));
+  if (!hiding && !(use.isWrite && rules.restrictsWrites(meta))) return;
+  const { className } = hiding ?? sides[0] ?? meta;
   guard.warn(
     'unguarded-sql',
-    `SQL of the project's own ${use.isWrite ? 'writes' : 'reads'} the table ${meta.tableName}, so the row rules of ${meta.className} do not apply. Use the entity manager, or run it in unguarded(). The statement: ${withoutValues(sql).slice(0, 300)}`,
+    `SQL of the project's own ${use.isWrite ? 'writes' : 'reads'} the table ${meta.tableName}, so the row rules of ${className} do not apply. Use the entity manager, or run it in unguarded(). The statement: ${withoutValues(sql).slice(0, 300)}`,
   );
   if (guard.strict) {
     throw new RefusedStatement(
-      `Strict mode refuses SQL that goes round the row rules of ${meta.className} (unguarded-sql).`,
+      `Strict mode refuses SQL that goes round the row rules of ${className} (unguarded-sql).`,
     );
   }
 }
