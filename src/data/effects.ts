@@ -1,6 +1,6 @@
 import type { Catalog } from './catalog.js';
 import { tableUses, type TableUse } from './sql-tables.js';
-import { tokensOf } from './sql-tokens.js';
+import { tokensOf, words } from './sql-tokens.js';
 
 /** Every write reports it, and a read whose tables cannot be told depends on it. */
 const ANY_WRITE = 'table:*any-write';
@@ -17,7 +17,6 @@ interface Effects {
   readonly uses: readonly TableUse[];
 }
 
-const words = (list: string) => new Set(list.split(' '));
 const UNDERSTOOD = words('select with values table ( insert update delete replace merge');
 const TRANSACTION_CONTROL = words('begin start commit end rollback abort savepoint release');
 const LOCK_STRENGTHS = words('update share no key');

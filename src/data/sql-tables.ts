@@ -1,4 +1,4 @@
-import { MARKS, type Token } from './sql-tokens.js';
+import { MARKS, words, type Token } from './sql-tokens.js';
 
 /** One place where a statement names a table, or whatever stands for one: a view, a function, a common table expression. */
 export interface TableUse {
@@ -25,7 +25,6 @@ interface Level {
   condition?: { readonly use: TableUse | undefined; hasFilter: boolean; hasOr: boolean };
 }
 
-const words = (list: string) => new Set(list.split(' '));
 const ENDS_FROM = words(
   'select where group having order limit offset window union except intersect returning set for ;',
 );

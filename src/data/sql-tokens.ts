@@ -32,8 +32,10 @@ export function asDeclared(sql: string): string {
   return `${DECLARED}${sql}${END_DECLARED}`;
 }
 
+export const words = (list: string): ReadonlySet<string> => new Set(list.split(' '));
+
 /** SQLite takes a string for a table's name after these. */
-const BEFORE_TABLE = new Set(['from', 'join', 'into', 'update']);
+const BEFORE_TABLE = words('from join into update');
 
 export interface Token {
   /** A bare word in lower case, or a punctuation mark. Empty for a value, and for a name that cannot be a keyword: one in quotes or after a dot. */

@@ -42,6 +42,7 @@ describeOnDatabases('a statement on a guarded table', (newDatabase) => {
       (em) => em.qb('Note', 'n').where({ id: 1 }).getKnexQuery().orWhere('n.id', 2),
       (em) => em.qb('Note', 'n').getKnexQuery().clone().clear('where'),
       (em) => em.qb('note').execute(),
+      (em) => em.config.getDriver().find('Note', {}),
       (em) => em.qb('note', 'n').where('n.id > 0').execute(),
     ];
     for (const one of reads)
@@ -146,6 +147,11 @@ describeOnDatabases('a statement on a guarded table', (newDatabase) => {
 
   it("does not tell a write's condition what a hidden row holds", async () => {
     const { write } = await project(await newDatabase());
+    for (const title of ['bob', 'a wrong guess'])
+      expect(await write(({ em }) => em.nativeUpdate('Note', { id: 2, title }, { body: 'hit' }))).toBe(
+        'FORBIDDEN',
+      );
+    expect(await write(({ em }) => em.nativeDelete('Note', { id: 1, title: 'a wrong guess' }))).toBe(0);
     await write(({ em }) => em.insert('Note', { id: 3, owner: 'ann', related: [2] }), admin);
     expect(
       await write(({ em }) => em.nativeUpdate('Note', { related: { title: 'bob' } }, { body: 'hit' })),
@@ -216,6 +222,8 @@ describeOnDatabases("the project's own SQL", (newDatabase, dialect) => {
     for (const one of naming)
       expect([`${one}`, await read(({ em }) => one(em))]).toEqual([`${one}`, 'FORBIDDEN']);
     expect(warnings()).toEqual(['unguarded-sql Query.read']);
+
+    expect(await read(({ em }) => em.execute('select * from note_related'))).toBe('FORBIDDEN');
 
     const count = ({ em }) => em.execute('select id from note');
     await execute('{ cached }', count, admin);

@@ -64,6 +64,12 @@ describeOnDatabases('a link', (newDatabase) => {
     },
   );
 
+  it('is named in the warning as the project knows it', async () => {
+    const { write, server } = await project(await newDatabase());
+    await write(({ em }) => em.insert('Note', { owner: 'ann', related: [2] }));
+    expect(server.logs.find(({ warning }) => warning).msg).toContain('links Note.related to a row of Note');
+  });
+
   it('is no warning when a rule refuses the write anyway', async () => {
     const { write, warnings } = await project(await newDatabase());
     expect(await write(({ em }) => void em.create('Note', { owner: 'bob', related: [2] }))).toBe('FORBIDDEN');

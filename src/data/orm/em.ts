@@ -1,5 +1,5 @@
 import { ChangeSetType, Utils, wrap, type ChangeSet, type Collection } from '@mikro-orm/core';
-import { SqlEntityManager, type Knex } from '@mikro-orm/knex';
+import type { Knex, SqlEntityManager } from '@mikro-orm/knex';
 import DataLoader from 'dataloader';
 import { entityOf, keyOf, metadataOf, type Entity } from '../entities.js';
 import { replace, viewOfView } from './view.js';
@@ -8,6 +8,7 @@ import type { Change } from './authorship.js';
 import { isStored, storedKeyOf } from './entity-state.js';
 import type { Key, Table } from '../rows/keys.js';
 import { withoutMarks } from './knex-marks.js';
+import { logUnawaited, SessionEm } from './session-em.js';
 import { guardPopulate } from './populate.js';
 import type { WriteCheck } from '../rows/write-check.js';
 
@@ -28,7 +29,7 @@ interface Unit {
 }
 
 /** The em of a guarded session. MikroORM makes forks with the same class. */
-export class GuardedEm extends SqlEntityManager {
+export class GuardedEm extends SessionEm {
   readonly #gate: Gate;
 
   constructor(...args: ConstructorParameters<typeof SqlEntityManager>) {
@@ -69,6 +70,8 @@ export class GuardedEm extends SqlEntityManager {
     return ((await this.count(meta.className, keyOf(found) as never, options)) > 0 ? found : null) as never;
   }
 }
+
+logUnawaited(GuardedEm.prototype, ['findOne']);
 
 function entitiesOf(given: unknown): Entity[] {
   return Utils.asArray(given, true).flatMap<Entity>((one) => entityOf(one) ?? []);

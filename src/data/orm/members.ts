@@ -1,4 +1,4 @@
-import { Collection, WrappedEntity } from '@mikro-orm/core';
+import { Collection, Reference, WrappedEntity } from '@mikro-orm/core';
 import { DatabaseSchema, type SqlEntityManager } from '@mikro-orm/knex';
 import { StartupError } from '../../platform/problems.js';
 
@@ -30,6 +30,7 @@ function* privateMembers(em: SqlEntityManager): Generator<[owner: string, sample
     new WrappedEntity({}, em.getHydrator()),
     '__meta __data __touched getPrimaryKey getPrimaryKeys getSerializedPrimaryKey',
   ];
+  yield ['Reference', Reference.prototype, 'load set'];
   yield ['Collection', new Collection({}), 'dirty hydrate getSnapshot'];
   yield ['Hydrator', Object.getPrototypeOf(Object.getPrototypeOf(em.getHydrator())), 'getEntityHydrator'];
 

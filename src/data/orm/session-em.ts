@@ -1,6 +1,7 @@
 import { SqlEntityManager } from '@mikro-orm/knex';
 import type { Log } from '../../platform/log.js';
 import { loggedIfUnawaited } from '../../platform/unawaited.js';
+import { view } from './view.js';
 
 /** Where a session's driver holds the log. */
 export const LOG = Symbol('log');
@@ -26,6 +27,11 @@ export function logUnawaited(prototype: SqlEntityManager, names: readonly string
 }
 
 /** The em of a session. MikroORM makes forks with the same class. */
-export class SessionEm extends SqlEntityManager {}
+export class SessionEm extends SqlEntityManager {
+  constructor(...[, driver, ...rest]: ConstructorParameters<typeof SqlEntityManager>) {
+    // The configuration holds the server's driver, whose statements pass no session.
+    super(view(driver.config, { getDriver: () => driver }), driver, ...rest);
+  }
+}
 
 logUnawaited(SessionEm.prototype, STATEMENTS);

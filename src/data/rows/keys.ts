@@ -50,16 +50,20 @@ export function whereAmong(
   return { [isAliased ? raw((alias) => sql(`${alias}.`), values) : raw(sql(''), values)]: [] };
 }
 
-/** True if a condition picks its rows by primary key, whatever else it asks of them. */
-export function namesRows(meta: EntityMetadata, where: unknown): boolean {
-  if (!Utils.isPlainObject<Record<string, unknown>>(where)) return where !== undefined;
+/** The part of a condition that picks its rows by primary key, if it has one. It is the condition itself if that is all. */
+export function keyPartOf(meta: EntityMetadata, where: unknown): unknown {
+  if (!Utils.isPlainObject<Record<string, unknown>>(where)) return where;
   const isNamed = (name: string) => {
     const value = where[name];
     return Utils.isPlainObject<object>(value) ? '$in' in value || '$eq' in value : value !== undefined;
   };
-  return (
-    isNamed(Utils.getPrimaryKeyHash(meta.primaryKeys)) ||
-    meta.primaryKeys.every(isNamed) ||
-    Utils.asArray(where.$and).some((part) => namesRows(meta, part))
+  const names = [[Utils.getPrimaryKeyHash(meta.primaryKeys)], meta.primaryKeys].find((each) =>
+    each.every(isNamed),
   );
+  if (!names)
+    return Utils.asArray(where.$and)
+      .map((part) => keyPartOf(meta, part))
+      .find((part) => part !== undefined);
+  if (names.length === Object.keys(where).length) return where;
+  return Object.fromEntries(names.map((name) => [name, Utils.copy(where[name])]));
 }

@@ -63,7 +63,7 @@ export class LinkCheck {
       const verdicts = await Promise.all(rows.map(async (row) => rules.admits(row, 'READ')));
       this.expect(target, rows.filter((_, at) => verdicts[at]).map(storedKeyOf));
       if (known.length < keys.length || verdicts.includes(false))
-        this.#hidden.add(`${meta.className}.${name} to a ${target.meta.className}`);
+        this.#hidden.add(`${relationName(rules, meta, name)} to a row of ${root.className}`);
       if (rules.guard.strict && verdicts.filter(Boolean).length < keys.length) {
         this.report();
         this.parts.fail(missingLink());
@@ -76,10 +76,17 @@ export class LinkCheck {
     for (const link of this.#hidden) {
       this.parts.rules.guard.warn(
         'hidden-link',
-        `A write links ${link} that the viewer cannot read. If the resolver means to allow that, make the link in unguarded().`,
+        `A write links ${link} that the viewer cannot read. If the caller chose that row, strict mode refuses it with NOT_FOUND. If the resolver means it, make the link in unguarded().`,
       );
     }
   }
+}
+
+/** A many-to-many is known by its owner's property, not by its table's. */
+function relationName({ metadata }: EntityRules, meta: EntityMetadata, name: string): string {
+  const owner = meta.pivotTable ? metadata.find(meta.relations[0]?.type ?? '') : undefined;
+  const relation = owner?.relations.find(({ pivotEntity }) => pivotEntity === meta.className);
+  return relation ? `${owner?.className}.${relation.name}` : `${meta.className}.${name}`;
 }
 
 function isSet(value: unknown): boolean {

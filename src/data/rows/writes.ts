@@ -1,7 +1,7 @@
 import { Utils, type EntityMetadata, type QueryResult } from '@mikro-orm/core';
 import type { Entity } from '../entities.js';
 import { storedKeyOf } from '../orm/entity-state.js';
-import { keyColumns, keysIn, namesRows, textOf, whereAmong, type Key, type Row, type Table } from './keys.js';
+import { keyColumns, keyPartOf, keysIn, textOf, whereAmong, type Key, type Row, type Table } from './keys.js';
 import type { RowChange } from './links.js';
 import type { WriteCheck } from './write-check.js';
 
@@ -63,7 +63,21 @@ export async function checkedChange(
   const where = Utils.isPrimaryKey(given.where)
     ? { [meta.primaryKeys[0] as string]: given.where }
     : given.where;
-  const onlyReadable = !namesRows(meta, where);
+  const named = keyPartOf(meta, where);
+  const onlyReadable = named === undefined;
+  if (!onlyReadable && named !== where && check.parts.rules.restricts(meta, 'READ')) {
+    // Whatever the rest of the condition says, or the refusal would tell that it is true of a hidden row.
+    const rows = await check.lock(write, named as object, given);
+    const seen = new Set(await readable(write, rows));
+    await check.stored(
+      write,
+      action,
+      keysIn(
+        rows.filter((row) => !seen.has(row)),
+        columns,
+      ),
+    );
+  }
   let stored = await check.lock(write, where ?? {}, { ...given, onlyReadable });
   if (onlyReadable) stored = await readable(write, stored);
   if (stored.length === 0) return { ...NOTHING };
