@@ -10,6 +10,7 @@ const LAYERS = [
   ['index'],
   ['server'],
   ['accounts'],
+  ['request'],
   ['operation'],
   ['schema'],
   ['auth', 'limits', 'cache'],

@@ -1,20 +1,14 @@
 import { locatedError, OperationTypeNode, type GraphQLError } from 'graphql';
 import { refusalOf } from '../auth/guard-fields.js';
 import type { Rules } from '../auth/read.js';
-import type { Args } from '../platform/fields.js';
 import { all, andThen, type MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
-import type { ScopedContext } from './context.js';
-import type { RootCall } from './plan.js';
-
-export interface Call extends RootCall {
-  readonly args: Args;
-  /** The operation's own, unless a narrow credential counts under this field. */
-  readonly context: ScopedContext;
-}
+import { pluginValuesOf, type ScopedContext } from './context.js';
+import { narrowCalls, type NarrowParts } from './narrow.js';
+import type { Call } from './plan.js';
 
 /** Checks every root field's rules, and notes in the scope those that are refused. */
-export function authorize(rules: Rules, calls: readonly Call[]): MaybePromise<unknown> {
+function checkRules(rules: Rules, calls: readonly Call[]): MaybePromise<unknown> {
   return all(
     calls.map(({ key, guard, node, args, context }) => {
       const scope = context[SCOPE];
@@ -29,16 +23,49 @@ export function authorize(rules: Rules, calls: readonly Call[]): MaybePromise<un
  * The errors of an operation that must not run at all: a mutation with any refusal, or a query with nothing left
  * to answer. Otherwise a query goes on without its refused fields.
  */
-export function wholeRefusal(
+function wholeRefusal(
   calls: readonly Call[],
   asksMeta: boolean,
   { [SCOPE]: scope }: ScopedContext,
 ): GraphQLError[] | undefined {
-  if (scope.refusedRoots.size === 0) return undefined;
   const refused = calls.filter(({ key }) => scope.refusedRoots.has(key));
   const isQuery = scope.operation?.operation === OperationTypeNode.QUERY;
   const restIsAnswered =
     (asksMeta || refused.length < calls.length) && !refused.some(({ essential }) => essential);
   if (isQuery && restIsAnswered) return undefined;
   return refused.map(({ key, node }) => locatedError(scope.refusedRoots.get(key), node, [key]));
+}
+
+export interface AuthorizeParts extends NarrowParts {
+  readonly checked: { readonly rules: Rules };
+}
+
+/** The calls as they are to run, once their rules have been checked. Those that are refused are noted in the scope. */
+export async function authorize(
+  parts: AuthorizeParts,
+  planned: readonly Call[],
+  context: ScopedContext,
+): Promise<readonly Call[]> {
+  const { identified, watch } = context[SCOPE];
+  const calls = identified.viewer?.narrow
+    ? await watch.within(narrowCalls(parts, planned, context))
+    : planned;
+  await watch.within(checkRules(parts.checked.rules, calls));
+  return calls;
+}
+
+/** The root fields that may run, or the errors of an operation that may not. */
+export async function authorizeRoots(
+  parts: AuthorizeParts,
+  planned: { readonly calls: readonly Call[]; readonly plan: { readonly asksMeta: boolean } },
+  context: ScopedContext,
+): Promise<readonly Call[] | { readonly errors: GraphQLError[] }> {
+  const scope = context[SCOPE];
+  // For the second context that a narrow credential, a new session or an event gets.
+  if (scope.identified.viewer?.narrow || scope.operation?.operation !== OperationTypeNode.QUERY)
+    scope.fromPlugins = pluginValuesOf(context);
+  const calls = await authorize(parts, planned.calls, context);
+  if (scope.refusedRoots.size === 0) return calls;
+  const errors = wholeRefusal(calls, planned.plan.asksMeta, context);
+  return errors ? { errors } : calls.filter(({ key }) => !scope.refusedRoots.has(key));
 }

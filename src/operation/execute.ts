@@ -30,8 +30,7 @@ import { variablesKey, type Variables } from './variables.js';
 export interface ExecuteParts {
   readonly checked: CheckedSchema;
   readonly cache: Cache;
-  /** Events have none: an open subscription would keep its code after its document had left the store. */
-  readonly compiler?: Compiler;
+  readonly compiler: Compiler;
   readonly inputLimits: Bounds;
 }
 
@@ -81,7 +80,10 @@ export async function executeOrReuse(
   estimate: number,
   headStart: HeadStart | undefined,
 ): Promise<Result> {
-  const isWhole = request.context[SCOPE].refusedRoots.size === 0;
+  const scope = request.context[SCOPE];
+  // Filters that the `context` function gave the em decide which entries are this caller's.
+  if (scope.hasCustomisedEm) scope.inheritEarlyReads();
+  const isWhole = scope.refusedRoots.size === 0;
   if (isWhole && plan.isStorable) return executeThroughCache(parts, request, plan, estimate, { headStart });
   const result = await executeOperation(parts, request, undefined, plan);
   // A root resolver may have just set its first hint. That is too late to store this result, but not for its headers.
@@ -124,7 +126,7 @@ async function executeThroughCache(
   return { data: new SerializedData(content.text) };
 }
 
-/** Throws the reason if a query is stopped. A mutation answers with what it had done by then. */
+/** Throws the reason if a query is stopped. An event has no `plan`: its code would outlive its document's place in the store. A mutation answers with what it had done by then. */
 export async function executeOperation(
   { checked, compiler, inputLimits }: ExecuteParts,
   { document, operation, variables, context }: OperationRequest,
@@ -149,7 +151,7 @@ export async function executeOperation(
     fieldResolver: isMutation ? watchedFieldResolver(fieldResolver, scope) : fieldResolver,
     readsProperties: () => fieldResolver === PLAIN && !meter.isLarge,
   };
-  const compiled = plan && compiler?.execute(plan, task);
+  const compiled = plan && compiler.execute(plan, task);
   const running = compiled
     ? compiled.result
     : execute({ ...task, fieldResolver: convertingBigInts(task.fieldResolver) });

@@ -3,7 +3,7 @@ import type { RootScopes } from '../auth/narrow.js';
 import type { Field } from '../platform/fields.js';
 import { andThen, type MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
-import type { Call } from './authorize.js';
+import type { Call } from './plan.js';
 import type { ScopedContext } from './context.js';
 import { contextAs, type ContextOf } from './hand-over.js';
 import type { ContextRouter } from './scope.js';

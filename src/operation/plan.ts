@@ -11,8 +11,9 @@ import { collectFields } from 'graphql/execution/collectFields.js';
 import type { FieldGuard } from '../auth/read.js';
 import { mayBeStored } from '../cache/hints.js';
 import { Estimates } from '../limits/cost/remembered.js';
-import type { Field } from '../platform/fields.js';
+import type { Args, Field } from '../platform/fields.js';
 import type { CheckedSchema } from '../schema/build.js';
+import type { ScopedContext } from './context.js';
 import { fragmentsOf, isIntrospection, type Fragments } from './document/shape.js';
 import type { FieldsByKey } from './size/fields.js';
 import type { Variables } from './variables.js';
@@ -25,6 +26,13 @@ export interface RootCall {
   readonly guard: FieldGuard | undefined;
   /** If this field fails, the whole answer is null. */
   readonly essential: boolean;
+}
+
+/** The same, with one request's arguments. */
+export interface Call extends RootCall {
+  readonly args: Args;
+  /** The operation's own, unless a narrow credential counts under this field. */
+  readonly context: ScopedContext;
 }
 
 /** What an operation needs before anything runs. Fields left out by `@skip` or `@include` are not in it. */

@@ -2,10 +2,9 @@ import { getArgumentValues, GraphQLError, OperationTypeNode } from 'graphql';
 import { estimateCost } from '../limits/cost/estimate.js';
 import { SCOPE } from '../platform/scope.js';
 import type { CheckedSchema } from '../schema/build.js';
-import type { Call } from './authorize.js';
 import type { OperationRequest } from './execute.js';
 import type { Bounds } from './input-limits.js';
-import type { Plan, Planner } from './plan.js';
+import type { Call, Plan, Planner } from './plan.js';
 import { introspectionAllowance, introspectionBytes } from './size/introspection.js';
 import type { Meter } from './size/meter.js';
 import { overLimit, tooComplex } from './too-complex.js';
@@ -55,6 +54,7 @@ function introspectionRefusal(
 export function prepare(
   { checked: { schema }, planner, inputLimits }: PrepareParts,
   { document, operation, variables, context }: OperationRequest,
+  canStream: boolean,
 ): Prepared | Refused {
   const scope = context[SCOPE];
   scope.operation = operation;
@@ -64,7 +64,7 @@ export function prepare(
   const rootType = schema.getRootType(operation.operation);
   if (!rootType) return refuse('GRAPHQL_VALIDATION_FAILED', `This API has no ${operation.operation}s.`);
   const isSubscription = operation.operation === OperationTypeNode.SUBSCRIPTION;
-  if (isSubscription && !scope.onSource) return refuse('BAD_REQUEST', HOW_TO_SUBSCRIBE);
+  if (isSubscription && !canStream) return refuse('BAD_REQUEST', HOW_TO_SUBSCRIBE);
 
   const values = coerceVariables(schema, operation.variableDefinitions ?? [], variables);
   if (values.errors) return values;

@@ -28,3 +28,12 @@ export function serialize({ errors, data, extensions }: FormattedExecutionResult
   if (extensions) add(`"extensions":${JSON.stringify(extensions)}`);
   return `{${members}}`;
 }
+
+const NO_CODES: readonly string[] = [];
+
+export function codesOf({ errors }: Pick<FormattedExecutionResult, 'errors'>): readonly string[] {
+  if (!errors?.length) return NO_CODES;
+  // The project's `formatError` may have given anything.
+  const codes = errors.map((error: (typeof errors)[number] | undefined) => error?.extensions?.code);
+  return [...new Set(codes.map((code) => (typeof code === 'string' ? code : 'OTHER')))];
+}

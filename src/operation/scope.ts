@@ -33,8 +33,8 @@ import type { CostReport } from './result.js';
 import type { Meter } from './size/meter.js';
 import { Watch } from './watch.js';
 
-/** One request as its transport sees it. The operations of a batch share it. */
-export interface Exchange {
+/** Whoever an operation runs for. */
+export interface Requester {
   readonly caller: Caller;
   /** Aborts when the caller leaves. Made on first use. */
   readonly signal: AbortSignal;
@@ -80,8 +80,6 @@ export class OperationScope implements FullScope {
   freshness: Freshness | undefined;
   /** Set when the project has plugins. */
   pluginPolicy: PluginPolicy | undefined;
-  /** The code of the error for which nothing ran, before the project's `formatError` can change it. */
-  refusal: unknown;
   /** What the project's `context` function returned. */
   added: Readonly<Record<string, unknown>> = {};
   /** What that function and the plugins read before execution. It counts for a result that uses an added value. */
@@ -93,14 +91,12 @@ export class OperationScope implements FullScope {
   handOvers: { at(path: GraphQLResolveInfo['path']): AuthContext | undefined } | undefined;
   /** What plugins put on the context, for a second context to have too. */
   fromPlugins: Readonly<Record<string, unknown>> | undefined;
-  /** Set where the transport can stream. It takes over an admitted subscription's `Source`. */
-  onSource: ((source: object) => void) | undefined;
   /** The part of `reads` that reached the project's code, as a rule's check does not. */
   readonly given: Ledger;
   readonly reidentified: Reidentified | undefined;
 
   readonly #caller: Caller;
-  readonly #exchange: Exchange;
+  readonly #requester: Requester;
   readonly #parts: ScopeParts;
   #session: Session | undefined;
   #tokens: Tokens | undefined;
@@ -111,14 +107,14 @@ export class OperationScope implements FullScope {
   #lender: OperationScope | undefined;
 
   constructor(
-    exchange: Exchange,
+    requester: Requester,
     readonly reads: Ledger,
     parts: ScopeParts,
     readonly meter: Meter,
-    caller: Caller = withoutNarrow(exchange.caller),
+    caller: Caller = withoutNarrow(requester.caller),
     readonly watch = new Watch(parts.inputLimits.timeoutMs),
   ) {
-    this.#exchange = exchange;
+    this.#requester = requester;
     this.#parts = parts;
     this.#caller = caller;
     this.reidentified = parts.identifyAgain && new Reidentified(parts.identifyAgain);
@@ -136,13 +132,13 @@ export class OperationScope implements FullScope {
 
   /** The caller with their credential, even if it is narrow and does not count here. */
   get identified(): Caller {
-    return this.#exchange.caller;
+    return this.#requester.caller;
   }
 
   /** The same planned operation for another caller. It shares the charges and the ledger, but no context or rows. */
   as(caller: Caller, reads = this.reads): OperationScope {
     const { usage, refusedRoots, succeededRoots, operation, suppliedVariables, narrow } = this;
-    const scope = new OperationScope(this.#exchange, reads, this.#parts, this.meter, caller, this.watch);
+    const scope = new OperationScope(this.#requester, reads, this.#parts, this.meter, caller, this.watch);
     return Object.assign(scope, {
       usage,
       refusedRoots,
@@ -258,14 +254,14 @@ export class OperationScope implements FullScope {
   }
 
   get log(): Log {
-    return this.#exchange.log;
+    return this.#requester.log;
   }
 
   get signal(): AbortSignal {
     if (this.#signal) return this.#signal;
     // Not `AbortSignal.any`: Node keeps such a signal for as long as it has a listener, and this operation with it.
     const controller = new AbortController();
-    for (const source of [this.#exchange.signal, this.watch.signal]) {
+    for (const source of [this.#requester.signal, this.watch.signal]) {
       if (source.aborted) controller.abort(source.reason);
       else onAbort(source, () => controller.abort(source.reason));
     }

@@ -5,7 +5,7 @@ import type { OperationScope } from './scope.js';
 /** Wherever a narrow credential counts, the document decides. So a private entry is the credential's. */
 export const ownerOf = (scope: OperationScope): Caller => (scope.narrow ? scope.identified : scope.caller);
 
-/** An operation as the cache sees it. It is a class, since a literal's getters would keep the request alive: see `Bridge.plugin`. */
+/** An operation as the cache sees it. It is a class, since V8 keeps an object literal with getters, and so the request, until a full collection. */
 export class ServedResponse implements ServeScope {
   readonly isResponse = true;
 

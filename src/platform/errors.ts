@@ -11,14 +11,6 @@ export type ErrorCode =
   | 'SERVICE_UNAVAILABLE'
   | 'INTERNAL_SERVER_ERROR';
 
-/** The HTTP status of a request that was refused with this code. */
-export const REFUSAL_STATUS: ReadonlyMap<unknown, number> = new Map([
-  ['UNAUTHENTICATED', 401],
-  ['FORBIDDEN', 403],
-  ['RATE_LIMITED', 429],
-  ['SERVICE_UNAVAILABLE', 503],
-]);
-
 /** An error whose message is meant for the caller. */
 export function apiError(
   code: ErrorCode,

@@ -24,3 +24,14 @@ export function withDeadline<T>(work: Promise<T>, milliseconds: number, onTimeou
     work.finally(() => clearTimeout(timer)).then(resolve, reject);
   });
 }
+
+export function deferred<T>(): {
+  promise: Promise<T>;
+  resolve: (value: T) => void;
+  reject: (error: unknown) => void;
+} {
+  let resolve: (value: T) => void = () => {};
+  let reject: (error: unknown) => void = () => {};
+  const promise = new Promise<T>((...settlers) => ([resolve, reject] = settlers));
+  return { promise, resolve, reject };
+}

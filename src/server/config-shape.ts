@@ -7,7 +7,7 @@ import { databaseShape } from '../data/settings.js';
 import { jobsShape } from '../jobs/options.js';
 import { gateFields } from '../limits/gate/options.js';
 import { limiterFields } from '../limits/options.js';
-import { APOLLO_OPTIONS } from '../operation/apollo.js';
+import { APOLLO_OPTIONS } from '../request/apollo.js';
 import { inputLimitFields } from '../operation/input-limits.js';
 import type { Problem } from '../platform/problems.js';
 import { fn, isObject, section } from '../platform/shape.js';

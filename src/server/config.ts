@@ -9,7 +9,7 @@ import type { DatabaseSettings } from '../data/settings.js';
 import type { JobDefinition } from '../jobs/options.js';
 import type { GateOptions } from '../limits/gate/options.js';
 import type { LimiterOptions } from '../limits/options.js';
-import type { ApolloOptions } from '../operation/apollo.js';
+import type { ApolloOptions } from '../request/apollo.js';
 import type { Context } from '../operation/context.js';
 import type { InputLimits } from '../operation/input-limits.js';
 import type { MaybePromise } from '../platform/maybe-async.js';

@@ -1,17 +1,10 @@
 import { Readable } from 'node:stream';
 import type { DocumentNode, FormattedExecutionResult } from 'graphql';
-import type { Identify } from '../auth/identify.js';
 import { makeViewer, type ViewerInput } from '../auth/viewers.js';
-import { Entrant } from '../limits/gate/entrant.js';
-import type { Gate } from '../limits/gate/gate.js';
-import type { Engine } from '../operation/engine.js';
 import type { Variables } from '../operation/variables.js';
-import type { Log } from '../platform/log.js';
-import type { MaybePromise } from '../platform/maybe-async.js';
 import type { Roles } from '../platform/roles.js';
-import type { Caller } from '../platform/viewer.js';
-import { LazyExchange } from './exchange.js';
-import { requestIdOf } from './request-id.js';
+import type { RequestHandler } from '../request/handler.js';
+import { IncomingRequest, requestIdOf, type IncomingParts } from '../request/incoming.js';
 
 export interface ExecuteOptions {
   readonly variables?: Readonly<Record<string, unknown>>;
@@ -34,12 +27,9 @@ export type Subscribe = <Data = Record<string, unknown>>(
   options?: ExecuteOptions,
 ) => Promise<AsyncIterableIterator<FormattedExecutionResult<Data>>>;
 
-interface DirectParts {
-  readonly engine: Engine;
-  readonly gate: Gate;
-  readonly identify: Identify;
+interface DirectParts extends IncomingParts {
+  readonly handler: RequestHandler;
   readonly roles: Roles;
-  readonly log: Log;
 }
 
 /** As they would arrive over HTTP, where a Date is text and an undefined value is absent. */
@@ -74,10 +64,11 @@ export function mapEvents<T>(
 }
 
 /** The in-process transport. Its results are what an HTTP caller would get, parsed. */
-export function directTransport({ engine, gate, identify, roles, log }: DirectParts): {
+export function directTransport(parts: DirectParts): {
   execute: Execute;
   subscribe: Subscribe;
 } {
+  const { handler, roles } = parts;
   function callOf(query: string | DocumentNode, options: ExecuteOptions) {
     const { variables, operationName, viewer, headers = {}, ip, signal, ...unknown } = options;
     const [stray] = Object.keys(unknown);
@@ -87,42 +78,27 @@ export function directTransport({ engine, gate, identify, roles, log }: DirectPa
     const given = { headers: Object.fromEntries(lowerCased), ip };
     const request = { id: requestIdOf(given), ...given };
     const named = viewer && makeViewer(viewer, roles);
-    const ask = (): MaybePromise<Caller> =>
-      named === undefined ? identify(request) : { viewer: named, request };
-    let isAdmitted = !gate.isActive;
-
-    /** The first call passes the gate. A subscription calls again for each event. */
-    async function caller(): Promise<Caller> {
-      if (isAdmitted) return ask();
-      const entrant = new Entrant(request, ask, true);
-      await gate.admit(1, entrant);
-      isAdmitted = true;
-      return entrant.caller();
-    }
-    const leaving = (): AbortSignal => signal ?? new AbortController().signal;
+    const identify = named === undefined ? parts.identify : () => ({ viewer: named, request });
     return {
-      operation: { query, variables: asSent(variables), operationName },
-      origin: { id: request.id, transport: 'direct' } as const,
-      caller,
-      leaving,
+      incoming: new IncomingRequest({ ...parts, identify }, request, signal),
+      question: {
+        transport: 'direct',
+        params: { query, variables: asSent(variables), operationName },
+      } as const,
     };
   }
 
   return {
     async execute<Data>(query: string | DocumentNode, options: ExecuteOptions = {}) {
-      const { operation, origin, caller, leaving } = callOf(query, options);
-      const { body } = await engine.direct(
-        operation,
-        origin,
-        async () => new LazyExchange(await caller(), log, leaving),
-      );
+      const { incoming, question } = callOf(query, options);
+      const { body } = await handler.handle(incoming, question);
       return JSON.parse(body) as FormattedExecutionResult<Data>;
     },
     async subscribe<Data>(query: string | DocumentNode, options: ExecuteOptions = {}) {
-      const { operation, origin, caller, leaving } = callOf(query, options);
-      const opened = await engine.open(operation, origin, { identify: caller, signal: leaving(), log });
+      const { incoming, question } = callOf(query, options);
+      const outcome = await handler.handle(incoming, { ...question, subscriber: incoming.signal });
       const events =
-        'events' in opened ? opened.events : Readable.from([opened.body])[Symbol.asyncIterator]();
+        outcome.kind === 'stream' ? outcome.events : Readable.from([outcome.body])[Symbol.asyncIterator]();
       return mapEvents(
         events as AsyncIterableIterator<string>,
         (text) => JSON.parse(text) as FormattedExecutionResult<Data>,

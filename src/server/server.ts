@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { cacheApi } from '../cache/api.js';
 import { pubsubOf } from '../data/pubsub.js';
 import { createGate } from '../limits/gate/gate.js';
-import { Engine } from '../operation/engine.js';
+import { RequestHandler } from '../request/handler.js';
 import { inputLimitsOf } from '../operation/input-limits.js';
 import { systemClock, type Clock } from '../platform/clock.js';
 import { createLog } from '../platform/log.js';
@@ -113,8 +113,8 @@ async function wire(
   const inputLimits = inputLimitsOf(config.limits);
   if (config.describePolicy !== false) describePolicy(api);
   enforce(api, limiter, database, cache);
-  const engine = await blaming(['apollo'], () =>
-    new Engine({
+  const handler = await blaming(['apollo'], () =>
+    new RequestHandler({
       ...project,
       checked: api,
       limiter,
@@ -130,9 +130,16 @@ async function wire(
       dev: mode === 'dev',
     }).start(),
   );
-  closers.push(() => engine.stop());
+  closers.push(() => handler.stop());
 
-  const { execute, subscribe } = directTransport({ engine, gate, identify, roles, log });
+  const { execute, subscribe } = directTransport({
+    handler,
+    gate,
+    identify,
+    roles,
+    log,
+    monitor: project.monitor,
+  });
   const shutdown = new Shutdown(environment.shutdownTimeoutMs, log);
   const { app, live, traffic } = await createApp({
     ...project,
@@ -141,7 +148,7 @@ async function wire(
     routes: api.routes,
     accounts: running?.accounts,
     execute,
-    engine,
+    handler,
     gate,
     identify,
     trustProxy: environment.trustProxy,
@@ -153,7 +160,7 @@ async function wire(
   closers.push(() => {
     // No load balancer knows of a server that nothing could reach.
     const delayMs = app.server.listening || traffic.hasServed ? environment.shutdownDelayMs : 0;
-    return shutdown.run(delayMs, [live.drain, drainRequests, jobs.drain], () => engine.running);
+    return shutdown.run(delayMs, [live.drain, drainRequests, jobs.drain], () => handler.running);
   });
 
   await warm(execute, config.cache, log);

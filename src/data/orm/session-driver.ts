@@ -1,6 +1,6 @@
 import { LockMode } from '@mikro-orm/core';
 import type { AbstractSqlDriver, Knex } from '@mikro-orm/knex';
-import { isPromise } from '../../platform/maybe-async.js';
+import { deferred, isPromise } from '../../platform/maybe-async.js';
 import type { Query, TransactionOptions } from '../dialect.js';
 import type { Statements } from '../statements.js';
 import type { Transaction } from '../transaction.js';
@@ -79,7 +79,7 @@ function transact(
   transaction: Transaction,
   container: (knex: Knex) => unknown,
 ): Promise<unknown> {
-  const { promise, resolve, reject } = deferred();
+  const { promise, resolve, reject } = deferred<unknown>();
   const commit = (value?: unknown) => transaction.commit().then(() => resolve(value), reject);
   const rollback = (error?: unknown) =>
     transaction.rollback().then(() => (error === undefined ? resolve(undefined) : reject(error)));
@@ -92,11 +92,4 @@ function transact(
     void rollback(error);
   }
   return promise;
-}
-
-function deferred() {
-  let resolve: (value: unknown) => void = () => {};
-  let reject: (error: unknown) => void = () => {};
-  const promise = new Promise((...settlers) => ([resolve, reject] = settlers));
-  return { promise, resolve, reject };
 }

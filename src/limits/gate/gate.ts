@@ -1,4 +1,3 @@
-import { GraphQLError } from 'graphql';
 import { apiError } from '../../platform/errors.js';
 import type { MaybePromise } from '../../platform/maybe-async.js';
 import type { Monitor } from '../../platform/monitor.js';
@@ -13,19 +12,18 @@ import { Bans } from './bans.js';
 import { exempting, standingBy } from './lists.js';
 import type { GateOptions } from './options.js';
 
-export interface Arrival {
+/** What the gate needs of an `IncomingRequest`. */
+interface Incoming {
   readonly request: RequestDetails;
   /** Not called for a blocked address, nor when nothing here depends on who is calling. */
-  readonly caller: () => MaybePromise<Caller>;
+  caller(): MaybePromise<Caller>;
   readonly usage: Usage[];
-  /** The gate is passed within an operation, which reports a refusal itself. */
-  readonly isInOperation?: boolean;
 }
 
 /** What every transport passes before it parses anything: the lists, a ban, then `limits.default`. */
 export interface Gate {
   /** Throws `FORBIDDEN`, `RATE_LIMITED` or `SERVICE_UNAVAILABLE`. */
-  admit(operations: number, arrival: Arrival): Promise<void>;
+  admit(operations: number, incoming: Incoming): Promise<void>;
   /** False if it admits everything, so that a transport need not ask. */
   readonly isActive: boolean;
 }
@@ -36,9 +34,10 @@ interface GateParts extends Omit<LimiterParts, 'onRefusal'> {
 }
 
 /** A caller whom identifying refuses outright still pays, by address. The transport then reports that refusal. */
-async function payerOf({ caller, request }: Arrival): Promise<Caller> {
+async function payerOf(incoming: Incoming): Promise<Caller> {
+  const { request } = incoming;
   try {
-    const found = await caller();
+    const found = await incoming.caller();
     // Anyone can collect resource tokens, so holding many must buy no more calls.
     return found.viewer?.resource ? { viewer: null, request } : found;
   } catch {
@@ -82,29 +81,22 @@ export function createGate(parts: GateParts): { gate: Gate; limiter: Limiter } {
   };
 
   const asksWho = bans !== undefined || defaults.length > 0;
-  async function pass(operations: number, arrival: Arrival): Promise<void> {
-    const standing = standingOf(arrival.request.ip);
+  async function admit(operations: number, incoming: Incoming): Promise<void> {
+    const standing = standingOf(incoming.request.ip);
     if (standing === 'blocked') {
       monitor.count?.('limit', 'limits.block');
       throw apiError('FORBIDDEN', 'Requests from your address are refused.');
     }
     if (standing === 'allowed' || !asksWho) return;
-    const caller = await payerOf(arrival);
+    const caller = await payerOf(incoming);
     const retryAfter = Math.ceil(((await bans?.remainingMs(caller)) ?? 0) / 1000);
     if (retryAfter > 0) {
       monitor.count?.('limit', 'limits.ban');
       const message = `Too many of your requests were refused. Try again in ${retryAfter}s.`;
       throw apiError('RATE_LIMITED', message, { reason: 'BANNED', retryAfter });
     }
-    await counting.chargeDefault(operations, { caller, usage: arrival.usage });
+    await counting.chargeDefault(operations, { caller, usage: incoming.usage });
   }
-
-  const admit: Gate['admit'] = (operations, arrival) =>
-    pass(operations, arrival).catch((error: unknown) => {
-      if (error instanceof GraphQLError && !arrival.isInOperation)
-        monitor.turnedAway(arrival.request.id, String(error.extensions.code));
-      throw error;
-    });
 
   return { gate: { admit, isActive: asksWho || Boolean(options.block?.length) }, limiter };
 }

@@ -11,16 +11,27 @@ function sizeOf(document: DocumentNode): number {
   return bytes;
 }
 
+/** Apollo Server puts the schema's hash first, which never changes here. */
+const hashIn = (key: string): string => key.slice(key.indexOf(':') + 1);
+
 /** Apollo Server's store of parsed, valid documents. A plan and its code live exactly as long as their document. */
 export class DocumentStore {
   readonly #documents = new LRUCache<string, DocumentNode>({ maxSize: MAX_BYTES, sizeCalculation: sizeOf });
 
+  /** Those that Apollo Server has found by a persisted query's hash. */
+  readonly persisted = new WeakSet<DocumentNode>();
+
+  /** By the SHA-256 of its text, in hexadecimal. */
+  find(hash: string): DocumentNode | undefined {
+    return this.#documents.get(hash);
+  }
+
   get(key: string): Promise<DocumentNode | undefined> {
-    return Promise.resolve(this.#documents.get(key));
+    return Promise.resolve(this.find(hashIn(key)));
   }
 
   set(key: string, document: DocumentNode): Promise<void> {
-    this.#documents.set(key, document);
+    this.#documents.set(hashIn(key), document);
     return Promise.resolve();
   }
 
@@ -37,6 +48,6 @@ export class DocumentStore {
   }
 
   delete(key: string): Promise<boolean> {
-    return Promise.resolve(this.#documents.delete(key));
+    return Promise.resolve(this.#documents.delete(hashIn(key)));
   }
 }

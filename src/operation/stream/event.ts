@@ -1,9 +1,7 @@
 import { WITHHELD } from '../../auth/guard-events.js';
 import { SCOPE } from '../../platform/scope.js';
-import { authorize } from '../authorize.js';
-import { executeOperation, type Result } from '../execute.js';
-import { narrowCalls } from '../narrow.js';
-import type { Parts } from '../run.js';
+import { authorize, type AuthorizeParts } from '../authorize.js';
+import { executeOperation, type ExecuteParts, type Result } from '../execute.js';
 import type { OperationScope } from '../scope.js';
 import type { Source } from './source.js';
 
@@ -12,7 +10,7 @@ import type { Source } from './source.js';
  * subscriber may not see, and throws what ends the stream.
  */
 export async function runEvent(
-  parts: Parts,
+  parts: AuthorizeParts & ExecuteParts,
   { request, call }: Source,
   scope: OperationScope,
   payload: unknown,
@@ -22,11 +20,7 @@ export async function runEvent(
   scope.reads.restrict({ maxAge: 0, private: false });
   const context = Object.assign(await parts.contextOf(scope), fromPlugins);
 
-  const planned = [{ ...call, context }];
-  const calls = scope.identified.viewer?.narrow
-    ? await scope.watch.within(narrowCalls(parts, planned, context))
-    : planned;
-  await scope.watch.within(authorize(parts.checked.rules, calls));
+  await authorize(parts, [{ ...call, context }], context);
   const refusal = scope.refusedRoots.get(call.key);
   if (refusal) throw refusal;
 

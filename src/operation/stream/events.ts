@@ -1,17 +1,15 @@
 import { locatedError } from 'graphql';
 import { apiError } from '../../platform/errors.js';
-import type { Log } from '../../platform/log.js';
 import { isPromise, withDeadline, type MaybePromise } from '../../platform/maybe-async.js';
 import type { Monitor } from '../../platform/monitor.js';
 import { onAbort } from '../../platform/on-abort.js';
 import { SCOPE } from '../../platform/scope.js';
 import type { Caller } from '../../platform/viewer.js';
 import type { ErrorMask } from '../errors.js';
-import type { Result } from '../execute.js';
-import { codesOf } from '../report.js';
-import { serialize } from '../result.js';
-import type { Parts } from '../run.js';
-import type { Exchange, OperationScope } from '../scope.js';
+import type { AuthorizeParts } from '../authorize.js';
+import type { ExecuteParts, Result } from '../execute.js';
+import { codesOf, serialize } from '../result.js';
+import type { OperationScope, Requester } from '../scope.js';
 import type { Tally } from '../size/meter.js';
 import { expiryOf, lapseSince } from './credential.js';
 import { runEvent } from './event.js';
@@ -19,21 +17,21 @@ import type { Source } from './source.js';
 import type { Streams } from './streams.js';
 
 /** One subscriber as their transport sees them. */
-export interface Link {
-  /** Asked on subscribing, again for each event, and now and then in between. */
-  identify(): MaybePromise<Caller>;
+interface Subscriber {
+  /** Asked for each event, and now and then in between. */
+  callerNow(): MaybePromise<Caller>;
   /** Aborts when the caller leaves. */
   readonly signal: AbortSignal;
-  readonly log: Log;
   /** Shared by whatever runs on the same connection, so that the limits on size bound all of that together. */
-  readonly tally?: Tally;
+  readonly tally: Tally | undefined;
 }
 
-export interface EventParts extends Parts {
+export interface EventParts extends AuthorizeParts, ExecuteParts {
+  readonly checked: ExecuteParts['checked'];
   readonly streams: Streams;
   readonly mask: ErrorMask;
   readonly monitor: Monitor;
-  readonly scopeOf: (exchange: Exchange, tally: Tally | undefined) => OperationScope;
+  readonly scopeOf: (requester: Requester, tally: Tally | undefined) => OperationScope;
 }
 
 /** An idle stream's credential is checked after one to two of these, so that the checks spread out. */
@@ -58,14 +56,14 @@ export class Events implements AsyncIterableIterator<string> {
   constructor(
     private readonly parts: EventParts,
     private readonly source: Source,
-    private readonly link: Link,
+    private readonly subscriber: Subscriber,
     private readonly id: string,
   ) {
     parts.streams.add(this);
     this.#closed = parts.monitor.opened?.('subscription');
     this.#scheduleCheck(this.#opener.identified);
-    this.#unwatch = onAbort(link.signal, () => void this.end());
-    if (link.signal.aborted) void this.end();
+    this.#unwatch = onAbort(subscriber.signal, () => void this.end());
+    if (subscriber.signal.aborted) void this.end();
     // A generator starts only now, and must be listening by the time that the subscription is acknowledged.
     else (this.#first = this.#pull()).catch(() => {});
   }
@@ -153,7 +151,7 @@ export class Events implements AsyncIterableIterator<string> {
           return new AbortController().signal;
         },
       },
-      this.link.tally,
+      this.subscriber.tally,
     ));
     try {
       const result = await runEvent(this.parts, this.source, scope, payload);
@@ -168,7 +166,7 @@ export class Events implements AsyncIterableIterator<string> {
   /** The caller as they are now. It throws unless they are still the one who subscribed. */
   async #identify(): Promise<Caller> {
     const first = this.#opener.identified;
-    const asked = this.link.identify();
+    const asked = this.subscriber.callerNow();
     const caller = isPromise(asked)
       ? await withDeadline(asked, this.parts.inputLimits.timeoutMs, () =>
           apiError('SERVICE_UNAVAILABLE', 'Your credential was not checked in time. Subscribe again.'),

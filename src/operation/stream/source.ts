@@ -1,6 +1,6 @@
 import { createSourceEventStream, type GraphQLError, type GraphQLSchema } from 'graphql';
 import { SCOPE } from '../../platform/scope.js';
-import type { Call } from '../authorize.js';
+import type { Call } from '../plan.js';
 import { watchContext } from '../context.js';
 import type { OperationRequest } from '../execute.js';
 import type { OperationScope } from '../scope.js';

@@ -7,7 +7,7 @@ import { addExplorer, type ExplorerParts } from '../explorer/explorer.js';
 import { addLive } from '../live/live.js';
 import { addMonitoring, type MonitoringParts } from '../monitor/http.js';
 import type { Readiness } from '../readiness.js';
-import { requestIdOf } from '../request-id.js';
+import { requestIdOf } from '../../request/incoming.js';
 import type { NamedRoutes } from '../routes/options.js';
 import { addRoutes } from '../routes/routes.js';
 import { Bodies, BROTLI, ENCODINGS, LEAST_COMPRESSED_BYTES } from './bodies.js';

@@ -1,5 +1,5 @@
 import type { Freshness } from '../../cache/cache.js';
-import type { Answer } from '../../operation/engine.js';
+import { kindOf, type Answer } from '../../request/outcome.js';
 import type { Sendable } from './response.js';
 
 /** A batch may be reused only as its strictest entry may. */
@@ -32,8 +32,10 @@ function timingOf(answers: readonly Answer[]): Sendable['report'] {
 export function joined(answers: readonly Answer[]): Sendable {
   const freshness = strictest(answers);
   const body = `[${answers.map((answer) => answer.body).join()}]`;
+  const status = statusOf(answers);
   return {
-    status: statusOf(answers),
+    kind: kindOf(status),
+    status,
     headers: answers.flatMap(({ headers }) => [...headers]),
     body,
     content: freshness ? answers.map(({ content }) => content).join() : body,

@@ -1,16 +1,10 @@
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
-import { contentTypeFor } from '../../operation/content-types.js';
+import { contentTypeFor } from '../../request/http-request.js';
 import { serialize } from '../../operation/result.js';
 import { isObject } from '../../platform/shape.js';
 
 /** Answers in the shape of any other error, for a request that never became an operation. */
-export function sendError(
-  reply: FastifyReply,
-  status: number,
-  code: string,
-  message: string,
-  extensions?: object,
-): FastifyReply {
+export function sendError(reply: FastifyReply, status: number, code: string, message: string): FastifyReply {
   return reply
     .status(status)
     .headers({
@@ -18,7 +12,7 @@ export function sendError(
       'cache-control': 'no-store',
       'x-request-id': reply.request.id,
     })
-    .send(serialize({ errors: [{ message, extensions: { code, ...extensions } }] }, reply.request.id));
+    .send(serialize({ errors: [{ message, extensions: { code } }] }, reply.request.id));
 }
 
 /** A project's route may have a `bodyLimit` of its own, and so may a parser that it adds. */
@@ -53,7 +47,9 @@ export function batchFault(
 }
 
 /** Apollo Server would report these as faults of its own. */
-export function persistedQueryFault(extensions: unknown): string | undefined {
+export function persistedQueryFault(members: unknown): string | undefined {
+  const extensions = (members as { extensions?: unknown } | null | undefined)?.extensions;
+  if (!extensions) return undefined;
   const { persistedQuery } = Object(extensions) as {
     persistedQuery?: { version?: unknown; sha256Hash?: unknown };
   };

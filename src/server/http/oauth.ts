@@ -6,6 +6,7 @@ import { OAuthError } from '../../accounts/web/oauth/errors.js';
 import { Form } from '../../accounts/web/oauth/form.js';
 import type { TokenRequest } from '../../accounts/web/oauth/grant.js';
 import { grantToken } from '../../accounts/web/oauth/token.js';
+import { IncomingRequest } from '../../request/incoming.js';
 import type { Execute } from '../direct.js';
 import { callerAddress } from '../proxies.js';
 import type { GraphqlParts } from './graphql.js';
@@ -20,15 +21,19 @@ const NOT_STORED = { 'cache-control': 'no-store', pragma: 'no-cache' };
 const CREDENTIALS = new Set(['authorization', 'cookie', 'x-api-key']);
 
 function tokenRequestOf(parts: OAuthParts, { id, headers, raw, body }: FastifyRequest): TokenRequest {
-  const { accounts, gate, identify, execute, trustProxy } = parts;
+  const { accounts, execute, trustProxy } = parts;
   const ip = callerAddress(raw, trustProxy);
   const passed = Object.entries({ ...headers, 'x-request-id': id })
     .filter(([name]) => !CREDENTIALS.has(name))
     .map(([name, value]) => [name, String(value)] as const);
   return {
     accounts,
-    gate,
-    identify,
+    async callerWith(others) {
+      const incoming = new IncomingRequest(parts, { id, headers: others, ip });
+      const refusal = await incoming.refusal();
+      if (refusal) throw refusal;
+      return incoming.caller();
+    },
     form: new Form(body),
     request: { id, headers, ip },
     run: (document, variables) => execute(document, { variables, ip, headers: Object.fromEntries(passed) }),

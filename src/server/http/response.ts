@@ -1,14 +1,11 @@
 import type { FastifyReply } from 'fastify';
 import { limitHeaders } from '../../limits/headers.js';
 import type { Usage } from '../../limits/limiter.js';
-import { contentTypeFor } from '../../operation/content-types.js';
-import type { Answer } from '../../operation/engine.js';
-import { REFUSAL_STATUS } from '../../platform/errors.js';
+import { contentTypeFor } from '../../request/http-request.js';
+import type { Answer } from '../../request/outcome.js';
 import type { OperationReport } from '../../platform/monitor.js';
 import type { Config } from '../config.js';
 import { tagOf, type Bodies } from './bodies.js';
-
-const REFUSALS = new Set(REFUSAL_STATUS.values());
 
 export interface ResponseParts {
   readonly config: Config;
@@ -16,8 +13,7 @@ export interface ResponseParts {
 }
 
 /** The answer of one operation, or of a batch. */
-export interface Sendable extends Omit<Answer, 'headers' | 'report'> {
-  readonly headers: Iterable<readonly [name: string, value: string]>;
+export interface Sendable extends Omit<Answer, 'report'> {
   readonly report?: Pick<OperationReport, 'durationMs' | 'cache'>;
 }
 
@@ -68,7 +64,7 @@ export function respond(
   // Apollo Server names none for an operation that it did not answer over HTTP.
   if (!reply.hasHeader('content-type')) reply.header('content-type', contentTypeFor(headers.accept));
 
-  reply.status(config.http?.refusalStatus === false && REFUSALS.has(status) ? 200 : status);
+  reply.status(config.http?.refusalStatus === false && answer.kind === 'refusal' ? 200 : status);
   if (reply.statusCode === 401) reply.header('www-authenticate', 'Bearer');
 
   const freshness = answer.freshness && !forbidsReuse(reply) ? answer.freshness : undefined;

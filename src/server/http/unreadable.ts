@@ -1,6 +1,6 @@
 import { ServerResponse, STATUS_CODES, type IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
-import { requestIdOf } from '../request-id.js';
+import { requestIdOf } from '../../request/incoming.js';
 
 const CAUSES: Readonly<Record<string, readonly [status: number, message: string]>> = {
   ERR_HTTP_REQUEST_TIMEOUT: [408, 'Client Timeout'],

@@ -1,25 +1,23 @@
 import { STATUS_CODES, type IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
-import { GraphQLError } from 'graphql';
+import type { GraphQLError } from 'graphql';
 import { handleProtocols } from 'graphql-ws';
 import { WebSocketServer } from 'ws';
 import { limitHeaders } from '../../limits/headers.js';
-import type { Usage } from '../../limits/limiter.js';
-import { serialize } from '../../operation/result.js';
-import { apiError, REFUSAL_STATUS } from '../../platform/errors.js';
+import { apiError } from '../../platform/errors.js';
+import type { IncomingRequest } from '../../request/incoming.js';
+import { refusalOf } from '../../request/outcome.js';
 import type { LiveParts } from './parts.js';
 import { Peer } from './peer.js';
 import { SocketSession } from './socket.js';
 
 export type Handshake = (request: IncomingMessage, socket: Duplex, head: Buffer) => Promise<void>;
 
-function refuse(socket: Duplex, error: GraphQLError, id: string, usage: readonly Usage[]): void {
-  const { code, retryAfter } = error.extensions;
-  const status = REFUSAL_STATUS.get(code) ?? 500;
-  const body = serialize({ errors: [error.toJSON()] }, id);
+function refuse(socket: Duplex, error: GraphQLError, { request: { id }, usage }: IncomingRequest): void {
+  const { status, body, headers: own } = refusalOf(error, id);
   const headers = Object.entries({
     ...limitHeaders(usage),
-    ...(typeof retryAfter === 'number' && { 'retry-after': retryAfter }),
+    ...Object.fromEntries(own),
     'x-request-id': id,
     'content-type': 'application/json; charset=utf-8',
     'content-length': Buffer.byteLength(body),
@@ -43,14 +41,11 @@ export function createHandshake(parts: LiveParts): Handshake {
 
   return async (request, socket, head) => {
     const peer = new Peer(parts, request);
-    const usage: Usage[] = [];
-    try {
-      if (parts.connections.isClosing) throw apiError('SERVICE_UNAVAILABLE', 'The server is closing.');
-      await peer.admit(peer.id, usage);
-    } catch (error) {
-      if (error instanceof GraphQLError) return refuse(socket, error, peer.id, usage);
-      throw error;
-    }
+    const incoming = peer.incoming();
+    const refusal = parts.connections.isClosing
+      ? apiError('SERVICE_UNAVAILABLE', 'The server is closing.')
+      : await incoming.refusal();
+    if (refusal) return refuse(socket, refusal, incoming);
     ids.set(request, peer.id);
     sockets.handleUpgrade(request, socket, head, (opened) => new SocketSession(parts, opened, peer));
   };

@@ -8,8 +8,7 @@ import { Connections } from './connections.js';
 import type { Handshake } from './handshake.js';
 import { liveSettings } from './options.js';
 import type { LiveParts } from './parts.js';
-import { wantsEvents } from './sse-request.js';
-import { serveEvents } from './sse.js';
+import { serveEvents, wantsEvents } from './sse.js';
 
 interface Live {
   /** Takes a WebSocket handshake, whatever its path. */

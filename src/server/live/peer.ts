@@ -1,14 +1,12 @@
 import type { IncomingMessage } from 'node:http';
 import { allowCookies } from '../../accounts/web/cookies.js';
-import type { Usage } from '../../limits/limiter.js';
-import { andThen, type MaybePromise } from '../../platform/maybe-async.js';
-import type { Caller, RequestDetails } from '../../platform/viewer.js';
+import type { Identify } from '../../auth/identify.js';
+import { andThen } from '../../platform/maybe-async.js';
+import type { RequestDetails } from '../../platform/viewer.js';
 import { isFromOwnPage } from '../http/cookies.js';
 import { callerAddress } from '../proxies.js';
-import { requestIdOf } from '../request-id.js';
+import { IncomingRequest, requestIdOf } from '../../request/incoming.js';
 import type { LiveParts } from './parts.js';
-
-type Ask = () => MaybePromise<Caller>;
 
 /** CORS does not cover sockets, so any page can open one with whatever its browser adds by itself. */
 function dropAmbientCredentials({ headers, rawHeaders }: IncomingMessage): void {
@@ -52,20 +50,14 @@ export class Peer {
     return true;
   }
 
-  /** Passes the gate, or throws its refusal. Gives a function that says who is calling, each time afresh. */
-  async admit(id: string, usage: Usage[] = []): Promise<Ask> {
-    const { gate, identify } = this.parts;
-    const request = { ...this.#details, id };
-    const ask: Ask = () =>
-      this.#identified === request.raw
-        ? identify(request)
-        : andThen(identify({ ...request, raw: this.#identified }), (caller) => ({ ...caller, request }));
-    let first: MaybePromise<Caller> | undefined;
-    if (gate.isActive) await gate.admit(1, { request, caller: () => (first ??= ask()), usage });
-    return () => {
-      const caller = first ?? ask();
-      first = undefined;
-      return caller;
-    };
+  /** The handshake, or one of the socket's messages, as a request. */
+  incoming(id = this.id): IncomingRequest {
+    const { gate, log, monitor } = this.parts;
+    const raw = this.#identified;
+    const identify: Identify = (request) =>
+      raw === request.raw
+        ? this.parts.identify(request)
+        : andThen(this.parts.identify({ ...request, raw }), (caller) => ({ ...caller, request }));
+    return new IncomingRequest({ gate, identify, log, monitor }, { ...this.#details, id });
   }
 }

@@ -31,22 +31,19 @@ export class SocketOperation {
     { query, variables, operationName }: SubscribePayload,
     tally: Tally,
   ): void {
-    const { engine, log } = parts;
+    const { handler, log } = parts;
     const { signal } = this.#leaving;
-    const request = { query, variables: variables ?? undefined, operationName: operationName ?? undefined };
-    const opened = peer
-      .admit(this.requestId)
-      .then((identify) =>
-        engine.open(
-          request,
-          { id: this.requestId, transport: 'websocket' },
-          { identify, signal, log, tally },
-        ),
-      );
+    const params = { query, variables: variables ?? undefined, operationName: operationName ?? undefined };
+    const incoming = peer.incoming(this.requestId);
+    const opened = incoming.refusal().then((refusal) => {
+      if (refusal) throw refusal;
+      return handler.handle(incoming, { transport: 'websocket', params, subscriber: signal, tally });
+    });
     this.opened = opened;
     this.ended = opened
       .then(async (outcome) => {
-        if ('events' in outcome) await this.outlet.pour(outcome.events, signal, (json) => this.#frame(json));
+        if (outcome.kind === 'stream')
+          await this.outlet.pour(outcome.events, signal, (json) => this.#frame(json));
         else this.#send(this.#frame(outcome.body));
         this.release();
         if (!this.#hasFailed) this.#send(`${this.#prefix}"complete"}`);

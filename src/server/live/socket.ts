@@ -170,8 +170,12 @@ export class SocketSession {
   }
 
   #countChatter(): void {
-    if (++this.#chatter % CHATTER_A_CHARGE === 0)
-      this.peer.admit(this.peer.id).catch(() => this.#close(TRY_AGAIN_LATER, 'Too many messages'));
+    if (++this.#chatter % CHATTER_A_CHARGE !== 0) return;
+    const close = (): void => this.#close(TRY_AGAIN_LATER, 'Too many messages');
+    this.peer
+      .incoming()
+      .refusal()
+      .then((refusal) => refusal && close(), close);
   }
 
   /** Queries and mutations are answered first, or the client would send them again. */

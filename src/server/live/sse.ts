@@ -1,19 +1,18 @@
 import type { ServerResponse } from 'node:http';
 import type { FastifyReply, FastifyRequest } from 'fastify';
+import { getOperationAST, OperationTypeNode, parse } from 'graphql';
 import { limitHeaders } from '../../limits/headers.js';
 import type { Usage } from '../../limits/limiter.js';
-import { REFUSAL_STATUS } from '../../platform/errors.js';
+import { parseLimits } from '../../operation/document/gate.js';
+import { csrfFault, NO_QUERY, paramsOf, type GraphQLParams } from '../../request/http-request.js';
 import { atMost } from '../at-most.js';
-import { signalOf } from '../exchange.js';
-import { admissionOf } from '../http/admission.js';
+import { httpRequestOf, incomingOf, type GraphqlParts } from '../http/graphql.js';
 import { sendError } from '../http/malformed.js';
 import { respond } from '../http/response.js';
 import { FAREWELL_MS } from './connections.js';
 import { Outlet } from './outlet.js';
 import type { LiveParts } from './parts.js';
-import { readOperation } from './sse-request.js';
 
-const REFUSALS = new Set(REFUSAL_STATUS.values());
 const COMMENT = ':\n\n';
 const COMPLETE = 'event: complete\ndata:\n\n';
 
@@ -78,41 +77,58 @@ async function stream(
   closed?.();
 }
 
+/** What an event stream asks for, or what is wrong with it. */
+function paramsIn(request: FastifyRequest): (GraphQLParams & { readonly query: string }) | string {
+  const params = paramsOf(httpRequestOf(request));
+  if (typeof params === 'string') return params;
+  const { query, variables, operationName } = params;
+  return query === undefined ? NO_QUERY : { query, variables, operationName: operationName || undefined };
+}
+
+function asksFor(kind: OperationTypeNode, request: FastifyRequest, { inputLimits }: GraphqlParts): boolean {
+  const params = paramsIn(request);
+  if (typeof params === 'string' || !params.query.includes(kind)) return false;
+  try {
+    return (
+      getOperationAST(parse(params.query, parseLimits(inputLimits)), params.operationName)?.operation === kind
+    );
+  } catch {
+    // Apollo Server parses it under the same limits, and names the fault.
+    return false;
+  }
+}
+
+/** A client that accepts JSON too, as urql does, gets a stream only for a subscription. */
+export function wantsEvents(request: FastifyRequest, parts: GraphqlParts): boolean {
+  const { accept = '' } = request.headers;
+  if (!/text\/event-stream/i.test(accept) || !['GET', 'POST'].includes(request.method)) return false;
+  return !/json/i.test(accept) || asksFor(OperationTypeNode.SUBSCRIPTION, request, parts);
+}
+
 /** The graphql-sse protocol, with a connection for each operation. The request has passed the gate already. */
 export async function serveEvents(
   parts: LiveParts,
   request: FastifyRequest,
   reply: FastifyReply,
 ): Promise<unknown> {
-  const { engine, config, log } = parts;
-  const operation = readOperation(request, parts);
-  if ('status' in operation) {
-    if (operation.status === 405) reply.header('allow', 'POST');
-    return sendError(reply, operation.status, 'BAD_REQUEST', operation.message);
-  }
+  const { handler, config } = parts;
+  const params = csrfFault(request.headers, config.apollo?.csrfPrevention) ?? paramsIn(request);
+  if (typeof params === 'string') return sendError(reply, 400, 'BAD_REQUEST', params);
+  if (request.method === 'GET' && asksFor(OperationTypeNode.MUTATION, request, parts))
+    return sendError(reply.header('allow', 'POST'), 405, 'BAD_REQUEST', 'Send a mutation by POST.');
 
+  const incoming = incomingOf(parts, reply);
   const leaving = new AbortController();
-  const gone = signalOf(reply.raw);
-  if (gone.aborted) leaving.abort();
-  gone.addEventListener('abort', () => leaving.abort());
+  if (incoming.signal.aborted) leaving.abort();
+  incoming.signal.addEventListener('abort', () => leaving.abort());
 
-  const admission = admissionOf(parts, request, reply);
-  let asked = 0;
-  const opened = await engine.open(
-    operation,
-    { id: request.id, transport: 'sse' },
-    {
-      identify: () => (asked++ === 0 ? admission.caller() : admission.callerNow()),
-      signal: leaving.signal,
-      log,
-    },
-  );
-  const usage = [...admission.usage, ...opened.usage];
-  if ('events' in opened) return stream(parts, begin(reply, usage), opened.events, leaving, request.id);
-
-  if (REFUSALS.has(opened.status) && config.http?.refusalStatus !== false)
-    return respond(reply, opened, admission.usage, parts);
+  const outcome = await handler.handle(incoming, { transport: 'sse', params, subscriber: leaving.signal });
+  const usage = [...incoming.usage, ...outcome.usage];
+  if (outcome.kind === 'stream')
+    return stream(parts, begin(reply, usage), outcome.events, leaving, request.id);
+  if (outcome.kind === 'refusal' && config.http?.refusalStatus !== false)
+    return respond(reply, outcome, incoming.usage, parts);
   // The protocol wants any other error, such as an invalid document, as an event.
-  for (const [name, value] of opened.headers) reply.header(name, value);
-  return void begin(reply, usage).end(next(opened.body) + COMPLETE);
+  for (const [name, value] of outcome.headers) reply.header(name, value);
+  return void begin(reply, usage).end(next(outcome.body) + COMPLETE);
 }

@@ -1,5 +1,5 @@
 import type { GraphQLFormattedError } from 'graphql';
-import { REFUSAL_STATUS } from '../../platform/errors.js';
+import { REFUSAL_STATUS, retryAfterOf } from '../../request/outcome.js';
 
 const STATUS = new Map<unknown, number>([
   ...REFUSAL_STATUS,
@@ -26,9 +26,8 @@ export class OperationError extends Error {
   }
 
   get headers(): Record<string, string> {
-    const retryAfter = this.errors[0]?.extensions?.retryAfter;
     return {
-      ...(typeof retryAfter === 'number' && { 'retry-after': String(retryAfter) }),
+      ...Object.fromEntries(retryAfterOf(this.errors[0]?.extensions)),
       ...(this.statusCode === 401 && { 'www-authenticate': 'Bearer' }),
     };
   }

@@ -1,5 +1,5 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify';
-import { contentTypeFor } from '../../operation/content-types.js';
+import { contentTypeFor } from '../../request/http-request.js';
 import { serialize } from '../../operation/result.js';
 import { safeToIgnore } from '../../platform/unawaited.js';
 import type { GraphqlParts } from '../http/graphql.js';
@@ -8,7 +8,7 @@ import { addMetricsRoute, type MonitoringParts } from '../monitor/http.js';
 import { attachLogs } from './logs.js';
 import type { NamedRoutes } from './options.js';
 import { OperationError } from './refusal.js';
-import { Visit } from './visit.js';
+import { RouteOperations } from './operations.js';
 
 /** Fastify's own errors are about the request, and `expose` is how http-errors marks one as public. */
 function isForCaller(error: unknown): boolean {
@@ -21,11 +21,11 @@ function prepare(app: FastifyInstance, parts: GraphqlParts): void {
   app.decorateRequest('execute', null as never).decorateRequest('subscribe', null as never);
   app.addHook('onRequest', async (request: FastifyRequest, reply) => {
     attachLogs(parts.log, request, reply);
-    const visit = new Visit(parts, reply);
-    request.execute = safeToIgnore('request.execute', visit.execute.bind(visit), request);
-    request.subscribe = safeToIgnore('request.subscribe', visit.subscribe.bind(visit), request);
+    const operations = new RouteOperations(parts, reply);
+    request.execute = safeToIgnore('request.execute', operations.execute.bind(operations), request);
+    request.subscribe = safeToIgnore('request.subscribe', operations.subscribe.bind(operations), request);
     reply.header('cache-control', 'no-store');
-    if (parts.gate.isActive) await visit.admit();
+    if (parts.gate.isActive) await operations.admit();
   });
   app.addHook('onSend', (_request, reply, payload, done) => {
     // A shared cache would show one caller's figures to the next.

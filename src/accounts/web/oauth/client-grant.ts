@@ -1,4 +1,3 @@
-import { Entrant } from '../../../limits/gate/entrant.js';
 import type { Viewer } from '../../../platform/viewer.js';
 import { findKey } from '../../keys/identity.js';
 import { signAccess } from '../access-tokens.js';
@@ -15,14 +14,11 @@ interface Client {
 
 /** A client is an API key. It passes the gate, and is identified, as if it had sent that key to the API. */
 export async function authenticateClient(asked: TokenRequest): Promise<Client | undefined> {
-  const { accounts, form, gate, identify } = asked;
+  const { accounts, form } = asked;
   const client = clientIn(form, asked.request.headers.authorization);
   if (!client) return undefined;
   const headers = { ...asked.request.headers, authorization: undefined, 'x-api-key': client.secret };
-  const entrant = new Entrant({ ...asked.request, headers }, identify);
-  await gate.admit(1, entrant);
-
-  const { viewer, rejected } = await entrant.caller();
+  const { viewer, rejected } = await asked.callerWith(headers);
   if (rejected === 'unavailable')
     throw new OAuthError('temporarily_unavailable', 'The client cannot be checked now. Try again.');
   if (rejected === 'unverified')

@@ -1,7 +1,5 @@
 import type { FormattedExecutionResult } from 'graphql';
-import type { Identify } from '../../../auth/identify.js';
-import type { Gate } from '../../../limits/gate/gate.js';
-import type { RequestDetails } from '../../../platform/viewer.js';
+import type { Caller, RequestDetails, RequestHeaders } from '../../../platform/viewer.js';
 import type { Accounts } from '../../parts.js';
 import type { Form } from './form.js';
 
@@ -10,8 +8,8 @@ export interface TokenRequest {
   readonly accounts: Accounts;
   readonly form: Form;
   readonly request: RequestDetails;
-  readonly gate: Gate;
-  readonly identify: Identify;
+  /** Admits and identifies the request as if it had these headers, or throws its refusal. */
+  readonly callerWith: (headers: RequestHeaders) => Promise<Caller>;
   /** Runs an operation as an anonymous caller at the request's address. */
   readonly run: <Data>(
     document: string,

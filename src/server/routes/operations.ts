@@ -1,7 +1,6 @@
 import type { FastifyReply } from 'fastify';
 import {
   getOperationAST,
-  GraphQLError,
   OperationTypeNode,
   parse,
   type DocumentNode,
@@ -9,16 +8,12 @@ import {
   type GraphQLFormattedError,
 } from 'graphql';
 import { LRUCache } from 'lru-cache';
-import { Entrant } from '../../limits/gate/entrant.js';
 import { limitHeaders } from '../../limits/headers.js';
 import type { Usage } from '../../limits/limiter.js';
-import type { Answer } from '../../operation/engine.js';
-import type { Origin } from '../../operation/report.js';
 import type { Variables } from '../../operation/variables.js';
+import type { IncomingRequest } from '../../request/incoming.js';
 import { asSent, mapEvents } from '../direct.js';
-import { LazyExchange, signalOf } from '../exchange.js';
-import type { GraphqlParts } from '../http/graphql.js';
-import { callerAddress } from '../proxies.js';
+import { incomingOf, type GraphqlParts } from '../http/graphql.js';
 import type { RouteResult } from './options.js';
 import { OperationError } from './refusal.js';
 
@@ -27,7 +22,7 @@ const KINDS = new LRUCache<string, boolean>({
   sizeCalculation: (_, text) => text.length + 1,
 });
 
-/** Undefined for a document that does not parse or has no single operation, which the engine then explains. */
+/** Undefined for a document that does not parse or has no single operation, which Apollo Server then explains. */
 function isSubscription(query: string | DocumentNode): boolean | undefined {
   if (typeof query !== 'string') {
     const kind = getOperationAST(query)?.operation;
@@ -42,62 +37,44 @@ function isSubscription(query: string | DocumentNode): boolean | undefined {
 }
 
 /** One request to a project's route, and the operations that it runs as its caller. */
-export class Visit {
-  readonly #entrant: Entrant;
-  #signal: AbortSignal | undefined;
+export class RouteOperations {
+  readonly #incoming: IncomingRequest;
 
   constructor(
     private readonly parts: GraphqlParts,
     private readonly reply: FastifyReply,
   ) {
-    const { id, headers, raw } = reply.request;
-    this.#entrant = new Entrant(
-      { id, headers, ip: callerAddress(raw, parts.trustProxy), raw },
-      parts.identify,
-    );
+    this.#incoming = incomingOf(parts, reply);
   }
 
   async admit(): Promise<void> {
-    try {
-      await this.parts.gate.admit(1, this.#entrant);
-    } catch (error) {
-      if (!(error instanceof GraphQLError)) throw error;
-      this.#fail([error.toJSON()]);
-    } finally {
-      this.#show([]);
-    }
+    const refusal = await this.#incoming.refusal();
+    this.#show([]);
+    if (refusal) this.#fail([refusal.toJSON()]);
   }
 
   async execute<Data>(query: string | DocumentNode, variables?: Variables): Promise<RouteResult<Data>> {
-    const { engine, log } = this.parts;
     if (isSubscription(query))
       throw new TypeError('request.execute cannot run a subscription. Use request.subscribe.');
-    const exchangeOf = async () => new LazyExchange(await this.#entrant.caller(), log, () => this.#leaving());
-    return this.#answered(
-      await engine.direct({ query, variables: asSent(variables) }, this.#origin, exchangeOf),
-    );
+    const params = { query, variables: asSent(variables) };
+    const { usage, body } = await this.parts.handler.handle(this.#incoming, { transport: 'route', params });
+    this.#show(usage);
+    return this.#resultOf(body);
   }
 
   async subscribe<Data>(
     query: string | DocumentNode,
     variables?: Variables,
   ): Promise<AsyncIterableIterator<RouteResult<Data>>> {
-    const { engine, log } = this.parts;
     if (isSubscription(query) === false)
       throw new TypeError('request.subscribe takes a subscription. Use request.execute.');
-    const link = { identify: () => this.#entrant.callerNow(), signal: this.#ending(), log };
-    const opened = await engine.open({ query, variables: asSent(variables) }, this.#origin, link);
-    this.#show(opened.usage);
-    if (!('events' in opened)) this.#fail((JSON.parse(opened.body) as FormattedExecutionResult).errors ?? []);
-    return mapEvents(opened.events, (text) => this.#resultOf<Data>(text));
-  }
-
-  get #origin(): Origin {
-    return { id: this.#entrant.request.id, transport: 'route' };
-  }
-
-  #leaving(): AbortSignal {
-    return (this.#signal ??= signalOf(this.reply.raw));
+    const params = { query, variables: asSent(variables) };
+    const question = { transport: 'route', params, subscriber: this.#ending() } as const;
+    const outcome = await this.parts.handler.handle(this.#incoming, question);
+    this.#show(outcome.usage);
+    if (outcome.kind !== 'stream')
+      this.#fail((JSON.parse(outcome.body) as FormattedExecutionResult).errors ?? []);
+    return mapEvents(outcome.events, (text) => this.#resultOf<Data>(text));
   }
 
   /** Unlike the caller's leaving, this includes a response that the route has ended. */
@@ -109,11 +86,6 @@ export class Visit {
     return controller.signal;
   }
 
-  #answered<Data>({ usage, body }: Answer): RouteResult<Data> {
-    this.#show(usage);
-    return this.#resultOf(body);
-  }
-
   #resultOf<Data>(text: string): RouteResult<Data> {
     const { data, errors } = JSON.parse(text) as FormattedExecutionResult<Data>;
     return errors?.length ? this.#fail(errors) : { data: data as Data };
@@ -122,8 +94,8 @@ export class Visit {
   #show(usage: readonly Usage[]): void {
     // A route that streams may run any number of operations after its headers have gone.
     if (this.reply.raw.headersSent) return;
-    this.#entrant.usage.push(...usage);
-    this.reply.headers(limitHeaders(this.#entrant.usage));
+    this.#incoming.usage.push(...usage);
+    this.reply.headers(limitHeaders(this.#incoming.usage));
   }
 
   #fail(errors: readonly GraphQLFormattedError[]): never {

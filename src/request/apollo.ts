@@ -1,0 +1,194 @@
+import { ApolloServer, HeaderMap, type ApolloServerOptions } from '@apollo/server';
+import { ApolloServerPluginCacheControlDisabled } from '@apollo/server/plugin/disabled';
+import { execute, type ExecutionResult, type GraphQLSchema } from 'graphql';
+import type { CacheHint } from '../cache/cache-control.js';
+import { PluginPolicy } from '../cache/plugin-policy.js';
+import type { Context, ScopedContext } from '../operation/context.js';
+import { gateRule, parseLimits } from '../operation/document/gate.js';
+import type { OperationRequest, Result } from '../operation/execute.js';
+import type { Bounds } from '../operation/input-limits.js';
+import { SerializedData } from '../operation/result.js';
+import type { Log } from '../platform/log.js';
+import { deferred } from '../platform/maybe-async.js';
+import { SCOPE } from '../platform/scope.js';
+import type { RequestHeaders } from '../platform/viewer.js';
+import type { GraphQLParams, HttpRequest } from './http-request.js';
+import type { Reply } from './outcome.js';
+import type { Protocol, Question } from './protocol.js';
+import { Straight, type StraightParts } from './straight.js';
+
+/** The options of Apollo Server that a project may set. The others would bypass the directives, or are ours. */
+export const APOLLO_OPTIONS = [
+  'allowBatchedHttpRequests',
+  'apollo',
+  'cache',
+  'csrfPrevention',
+  'formatError',
+  'hideSchemaDetailsFromClientErrors',
+  'introspection',
+  'maxRecursiveSelections',
+  'persistedQueries',
+  'plugins',
+  'validationRules',
+] as const;
+
+export type ApolloOptions<C extends object = Context> = Pick<
+  ApolloServerOptions<C>,
+  (typeof APOLLO_OPTIONS)[number]
+>;
+
+/**
+ * Whether any plugin may hook into execution. Apollo Server adds two by itself: usage reporting if it has a key, which
+ * it reads from the process's own environment, and inline tracing if the schema is a federation subgraph.
+ */
+export function hasPlugins({ plugins = [], apollo }: ApolloOptions, schema: GraphQLSchema): boolean {
+  return plugins.length > 0 || Boolean(apollo?.key || process.env.APOLLO_KEY || schema.getType('_Service'));
+}
+
+function headerMapOf(headers: RequestHeaders): HeaderMap {
+  const map = new HeaderMap();
+  for (const name of Object.keys(headers)) {
+    const value = headers[name];
+    if (value !== undefined) map.set(name, typeof value === 'string' ? value : value.join(', '));
+  }
+  return map;
+}
+
+interface ApolloParts extends StraightParts {
+  readonly options: ApolloOptions;
+  readonly schema: GraphQLSchema;
+  readonly inputLimits: Bounds;
+  readonly dev: boolean;
+  readonly log: Log;
+}
+
+type Server = ApolloServer<ScopedContext>;
+type Gateway = NonNullable<ApolloServerOptions<ScopedContext>['gateway']>;
+
+/** Where a context holds the call that it was made for. Apollo Server copies it with the rest. */
+const CALL = Symbol('gatewright.call');
+type Calling = ScopedContext & { [CALL]?: ThroughApollo };
+
+/** An operation that Apollo Server reads, parses and validates. It then waits for the result, and formats that. */
+class ThroughApollo implements Protocol {
+  readonly accepted = deferred<OperationRequest | Reply>();
+  readonly result = deferred<Result>();
+  #reply: Promise<Reply> | undefined;
+
+  constructor(
+    private readonly server: Server,
+    private readonly question: Question,
+  ) {}
+
+  open(contextOf: () => Promise<ScopedContext>): Promise<OperationRequest | Reply> {
+    const context = async (): Promise<Calling> =>
+      Object.defineProperty(await contextOf(), CALL, { value: this, enumerable: true });
+    const { http, params } = this.question;
+    this.#reply = http ? this.#overHttp(http, context) : this.#direct(params, context);
+    this.#reply.then(this.accepted.resolve, this.accepted.reject);
+    return this.accepted.promise;
+  }
+
+  answer(result: Result): Promise<Reply> {
+    this.result.resolve(result);
+    return this.#reply as Promise<Reply>;
+  }
+
+  fail(error: unknown): Promise<Reply> {
+    this.result.reject(error);
+    return this.#reply as Promise<Reply>;
+  }
+
+  async #overHttp(request: HttpRequest, context: () => Promise<ScopedContext>): Promise<Reply> {
+    const httpGraphQLRequest = { ...request, headers: headerMapOf(request.headers) };
+    const { status, headers, body } = await this.server.executeHTTPGraphQLRequest({
+      httpGraphQLRequest,
+      context,
+    });
+    if (body.kind !== 'complete') throw new Error('Incremental delivery is not supported.');
+    return { status, headers, result: body.string };
+  }
+
+  async #direct(params: GraphQLParams, context: () => Promise<ScopedContext>): Promise<Reply> {
+    const { http, body } = await this.server.executeOperation(params, { contextValue: await context() });
+    if (body.kind !== 'single') throw new Error('Incremental delivery is not supported.');
+    return { status: http.status, headers: http.headers, result: body.singleResult };
+  }
+}
+
+/** Apollo Server: the authority on the protocol, and the host of plugins. */
+export class Apollo {
+  readonly #server: Server;
+  readonly #hasPlugins: boolean;
+  #isRunning = false;
+
+  constructor(private readonly parts: ApolloParts) {
+    const { options, schema, documents, inputLimits, mask, dev, log } = parts;
+    this.#hasPlugins = hasPlugins(options, schema);
+    this.#server = new ApolloServer<ScopedContext>({
+      ...options,
+      gateway: this.#gateway(),
+      documentStore: documents,
+      parseOptions: parseLimits(inputLimits),
+      validationRules: [gateRule(inputLimits), ...(options.validationRules ?? [])],
+      // It would instrument every field. The plan and the hints work the policy out instead.
+      plugins: [ApolloServerPluginCacheControlDisabled(), ...(options.plugins ?? [])],
+      formatError: (formatted, error) => mask.format(formatted, error),
+      // The result is passed on as it is, and serialised where the request's id is known.
+      stringifyResult: (result) => result as string,
+      nodeEnv: dev ? 'development' : 'production',
+      includeStacktraceInErrorResponses: false,
+      stopOnTerminationSignals: false,
+      logger: log,
+    });
+  }
+
+  async start(): Promise<void> {
+    await this.#server.start();
+    this.#isRunning = true;
+  }
+
+  stop(): Promise<void> {
+    this.#isRunning = false;
+    return this.#server.stop();
+  }
+
+  /** Plugins see every request. With none, Apollo Server has nothing to add for a document that it has accepted. */
+  protocolFor(question: Question): Protocol {
+    const through = (): Protocol => new ThroughApollo(this.#server, question);
+    return (this.#isRunning && !this.#hasPlugins && Straight.for(this.parts, question, through)) || through();
+  }
+
+  /** The `gateway` option is the one that hands execution over and still runs every plugin hook. */
+  #gateway(): Gateway {
+    const { schema, options, documents } = this.parts;
+    return {
+      onSchemaLoadOrUpdate(announce) {
+        announce({ apiSchema: schema, coreSupergraphSdl: '' });
+        return () => undefined;
+      },
+      load: () =>
+        Promise.resolve({
+          executor: async (resolved) => {
+            const { document, operation, request, queryHash, metrics } = resolved;
+            // graphql-js explains why no operation was chosen, and runs nothing.
+            if (!operation) return execute({ schema, document, operationName: request.operationName });
+            if (metrics.persistedQueryHit) documents.persisted.add(document);
+            const context = resolved.context as Calling;
+            const call = context[CALL] as ThroughApollo;
+            // The plugins that Apollo Server adds by itself never change the cache policy.
+            if (options.plugins?.length)
+              context[SCOPE].pluginPolicy = new PluginPolicy(resolved.overallCachePolicy as CacheHint);
+            const variables = request.variables ?? {};
+            call.accepted.resolve({ document, documentHash: queryHash, operation, variables, context });
+            const result = await call.result.promise;
+            // A plugin may read the data.
+            if (this.#hasPlugins && result.data instanceof SerializedData)
+              return { data: JSON.parse(result.data.text) as Record<string, unknown> };
+            return result as ExecutionResult;
+          },
+        }),
+      stop: () => Promise.resolve(),
+    };
+  }
+}

@@ -1,0 +1,94 @@
+import { GraphQLError, OperationTypeNode } from 'graphql';
+import type { Limiter } from '../limits/limiter.js';
+import { authorizeRoots } from '../operation/authorize.js';
+import { chargeRoots } from '../operation/charge.js';
+import type { ScopedContext } from '../operation/context.js';
+import type { ErrorMask } from '../operation/errors.js';
+import { beginLookup, executeOrReuse, type Result } from '../operation/execute.js';
+import { prepare, type PrepareParts } from '../operation/prepare.js';
+import type { EventParts } from '../operation/stream/events.js';
+import { openSource, type Source } from '../operation/stream/source.js';
+import { SCOPE } from '../platform/scope.js';
+import type { Caller } from '../platform/viewer.js';
+import type { Apollo } from './apollo.js';
+import type { IncomingRequest } from './incoming.js';
+import type { Progress, Reply } from './outcome.js';
+import type { Question } from './protocol.js';
+
+export interface PathParts extends EventParts, PrepareParts {
+  readonly apollo: Apollo;
+  readonly limiter: Limiter;
+  readonly mask: ErrorMask;
+}
+
+/** What `RequestHandler` follows an operation by, so that it can answer for one that fails or hangs. */
+export interface Attempt extends Progress {
+  /** Makes the operation's scope and context. Its deadline runs from here. */
+  begin(caller: Caller): Promise<ScopedContext> | ScopedContext;
+  /** A subscription's, once it has opened. */
+  source?: Source;
+}
+
+/**
+ * The whole path of an operation, from any transport:
+ *
+ *     admit -> identify -> document -> plan -> authorize -> charge -> cache -> execute -> respond
+ */
+export async function handle(
+  parts: PathParts,
+  incoming: IncomingRequest,
+  question: Question,
+  attempt: Attempt,
+): Promise<Reply> {
+  // Admit. HTTP has done so before it read the body, so that what cannot be parsed counts too.
+  await incoming.admit();
+
+  // Identify, and find the document. A landing page or a forged request is answered with no caller.
+  const protocol = parts.apollo.protocolFor(question);
+  const request = await protocol.open(async () => attempt.begin(await incoming.caller()));
+  if ('result' in request) return request;
+  const scope = request.context[SCOPE];
+
+  function respond(result: Result): Reply | Promise<Reply> {
+    if (result.errors) for (const error of result.errors) parts.mask.log(error, scope.log);
+    if (result.data === undefined) attempt.refusal = result.errors?.[0]?.extensions.code;
+    return protocol.answer(result);
+  }
+
+  try {
+    // Plan.
+    const planned = prepare(parts, request, question.subscriber !== undefined);
+    if ('errors' in planned) return respond(planned);
+
+    // Authorize. Rules come before limits, so that a caller who is refused spends nothing.
+    const calls = await authorizeRoots(parts, planned, request.context);
+    if ('errors' in calls) return respond(calls);
+
+    // Charge. That comes before the cache, so that a hit spends what a miss would. But reading the cache's versions
+    // spends nothing, so it starts now, and shares the charges' round trip.
+    const lookup = parts.limiter.mayLinger(calls) ? undefined : beginLookup(parts, request, planned.plan);
+    const estimate = planned.estimateWithout(scope.refusedRoots);
+    const settle = await chargeRoots(parts.limiter, calls, scope, estimate);
+
+    // A subscription pays its estimate, and holds its leases until its stream ends.
+    if (calls[0] && request.operation.operation === OperationTypeNode.SUBSCRIPTION) {
+      scope.meter.cost = estimate;
+      attempt.source = await openSource(parts.checked.schema, request, calls[0], async () => settle());
+      // Plugins are shown an empty result, and may still fail it.
+      return respond({ data: {} });
+    }
+
+    // Cache, or execute.
+    let result: Result;
+    try {
+      result = await executeOrReuse(parts, request, planned.plan, estimate, lookup);
+    } finally {
+      await settle();
+    }
+    return respond(result);
+  } catch (error) {
+    // A limit's refusal, or the deadline's, which may have found a call still waiting its turn.
+    const refusal = scope.watch.reason ?? error;
+    return refusal instanceof GraphQLError ? respond({ errors: [refusal] }) : protocol.fail(error);
+  }
+}

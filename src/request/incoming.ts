@@ -1,0 +1,90 @@
+import { randomUUID } from 'node:crypto';
+import type { ServerResponse } from 'node:http';
+import { GraphQLError } from 'graphql';
+import type { Identify } from '../auth/identify.js';
+import type { Gate } from '../limits/gate/gate.js';
+import type { Usage } from '../limits/limiter.js';
+import type { Log } from '../platform/log.js';
+import type { MaybePromise } from '../platform/maybe-async.js';
+import type { Monitor } from '../platform/monitor.js';
+import type { Caller, RequestDetails, RequestHeaders } from '../platform/viewer.js';
+
+export interface IncomingParts {
+  readonly gate: Gate;
+  readonly identify: Identify;
+  readonly log: Log;
+  readonly monitor: Monitor;
+}
+
+/**
+ * One request, on any transport: an HTTP request, a socket's message, or a call in this process. It is admitted and
+ * identified here, once, however many operations it runs and whoever asks first.
+ */
+export class IncomingRequest {
+  /** What it has been charged by `limits.default`. */
+  readonly usage: Usage[] = [];
+  #admitted = 0;
+  #caller: MaybePromise<Caller> | undefined;
+  #log: Log | undefined;
+  #signal: AbortSignal | undefined;
+
+  constructor(
+    private readonly parts: IncomingParts,
+    readonly request: RequestDetails,
+    /** The caller has left when this closes early, or aborts. */
+    private readonly connection?: ServerResponse | AbortSignal,
+  ) {}
+
+  /** Passes the address lists, bans and `limits.default`, for that many operations in all. It throws their refusal. */
+  admit(operations = 1): Promise<void> | undefined {
+    const { gate } = this.parts;
+    const more = operations - this.#admitted;
+    if (more <= 0 || !gate.isActive) return undefined;
+    this.#admitted = operations;
+    return gate.admit(more, this);
+  }
+
+  /** The same, for a transport that admits a request before it is an operation. It gives the refusal, and reports it. */
+  async refusal(operations = 1): Promise<GraphQLError | undefined> {
+    try {
+      return void (await this.admit(operations));
+    } catch (error) {
+      if (!(error instanceof GraphQLError)) throw error;
+      this.parts.monitor.turnedAway(this.request.id, String(error.extensions.code));
+      return error;
+    }
+  }
+
+  caller(): MaybePromise<Caller> {
+    return (this.#caller ??= this.callerNow());
+  }
+
+  /** Asks afresh, since a credential may lapse while a stream is open. */
+  callerNow(): MaybePromise<Caller> {
+    return this.parts.identify(this.request);
+  }
+
+  /** Carries the request's id. Few requests use it, or the signal, so each is made when it is first asked for. */
+  get log(): Log {
+    return (this.#log ??= this.parts.log.child({ requestId: this.request.id }));
+  }
+
+  get signal(): AbortSignal {
+    const { connection } = this;
+    return (this.#signal ??= connection && 'aborted' in connection ? connection : signalOf(connection));
+  }
+}
+
+function signalOf(response: ServerResponse | undefined): AbortSignal {
+  const controller = new AbortController();
+  const onClose = (): void => void (response?.writableEnded || controller.abort());
+  if (response?.destroyed) onClose();
+  else response?.once('close', onClose);
+  return controller.signal;
+}
+
+/** A proxy's id is kept, so that its logs and ours can be joined, if it is safe in a header and a log. */
+export function requestIdOf({ headers }: { readonly headers: RequestHeaders }): string {
+  const given = headers['x-request-id'];
+  return typeof given === 'string' && /^[\w.:-]{1,128}$/.test(given) ? given : randomUUID();
+}
