@@ -9,6 +9,8 @@ const LAYERS = [
   ['testing'],
   ['index'],
   ['server'],
+  ['config'],
+  ['transports'],
   ['accounts'],
   ['request'],
   ['operation'],
@@ -41,7 +43,7 @@ export default defineConfig(
   {
     // One folder holds what a new version of MikroORM may break. The others here extend knex's client, as it documents.
     files: ['src/**/*.ts'],
-    ignores: ['src/data/orm/**', 'src/data/{pool,sqlite}.ts'],
+    ignores: ['src/data/orm/**', 'src/data/drivers/{pool,sqlite}.ts'],
     rules: {
       'no-restricted-syntax': [
         'error',

@@ -1,8 +1,8 @@
 import type { Database } from '../data/database.js';
 import type { Session } from '../data/session.js';
-import { asDeclared } from '../data/sql-tokens.js';
+import { asDeclared } from '../data/sql/tokens.js';
 import { UNWATCHED } from '../data/stand-ins.js';
-import type { Context, ScopedContext } from '../operation/context.js';
+import type { Context, ScopedContext } from '../operation/context/context.js';
 import { SCOPE } from '../platform/scope.js';
 import type { RequestDetails, Viewer } from '../platform/viewer.js';
 

@@ -3,7 +3,7 @@ import { parse, Source, visit, type DocumentNode } from 'graphql';
 import type { CredentialSource } from '../auth/identify.js';
 import type { Issuer } from '../auth/issuers/settings.js';
 import type { PolicyFunction } from '../auth/rule.js';
-import type { OwnTables } from '../data/own-tables.js';
+import type { OwnTables } from '../data/migrate/own-tables.js';
 import { suggest, type Problem } from '../platform/problems.js';
 import type { Roles } from '../platform/roles.js';
 import type { ResolverMap } from '../schema/resolvers.js';

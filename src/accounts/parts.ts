@@ -2,7 +2,7 @@ import type { CredentialSource } from '../auth/identify.js';
 import type { PolicyFunction } from '../auth/rule.js';
 import type { Secrets } from '../auth/tokens.js';
 import type { Database } from '../data/database.js';
-import type { OwnTables } from '../data/own-tables.js';
+import type { OwnTables } from '../data/migrate/own-tables.js';
 import type { LimitStore } from '../limits/stores/store.js';
 import type { Clock } from '../platform/clock.js';
 import type { Log } from '../platform/log.js';

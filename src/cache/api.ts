@@ -1,6 +1,6 @@
 import { allSafeToIgnore } from '../platform/unawaited.js';
 import type { Cache } from './cache.js';
-import { tagSource } from './ledger.js';
+import { tagSource } from './dependencies.js';
 import type { ResultScope } from './results.js';
 import { EVERYTHING } from './versions.js';
 import { wrapOf, type Wrap } from './wrap.js';

@@ -8,7 +8,7 @@ import { Entries } from './entries.js';
 import { entryOf, type Content, type Entry } from './entry.js';
 import { Flights } from './flights.js';
 import { Keys } from './keys.js';
-import { Ledger, OUT_OF_REACH, type Hint } from './ledger.js';
+import { CacheDependencies, OUT_OF_REACH, type Hint } from './dependencies.js';
 import { Lookup, type HeadStart, type Outcome, type Ran, type ServeScope } from './lookup.js';
 import { withDefaults, type CacheOptions, type CacheSettings } from './options.js';
 import { restricted } from './plugin-policy.js';
@@ -90,8 +90,8 @@ export class Cache {
     this.#storage = { versions, entries, lookup: new Lookup(entries, this.flights) };
   }
 
-  ledger(): Ledger {
-    return new Ledger(this.#storage?.versions);
+  dependencies(): CacheDependencies {
+    return new CacheDependencies(this.#storage?.versions);
   }
 
   /**

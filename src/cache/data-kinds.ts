@@ -8,7 +8,7 @@ import {
   type Contents,
 } from '../data/orm/copies.js';
 import { isLoaded, type Entity } from '../data/entities.js';
-import { counter, isCounter } from '../data/pages/counter.js';
+import { counter, isCounter } from '../data/read/pages/counter.js';
 import type { Session } from '../data/session.js';
 import type { Kind } from './kinds.js';
 

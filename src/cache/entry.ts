@@ -1,4 +1,4 @@
-import type { Ledger } from './ledger.js';
+import type { CacheDependencies } from './dependencies.js';
 import type { Stamps } from './versions.js';
 
 export interface Content {
@@ -19,7 +19,7 @@ export interface Entry extends Content {
   readonly stamps: Stamps;
 }
 
-export function entryOf(content: Content, madeAt: number, ledger: Ledger): Entry {
+export function entryOf(content: Content, madeAt: number, ledger: CacheDependencies): Entry {
   const { maxAge, varied, stamps } = ledger;
   return { ...content, madeAt, maxAge, private: ledger.private, varied, stamps: [...stamps] };
 }

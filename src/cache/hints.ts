@@ -3,7 +3,7 @@ import type { Args, Field, Transformer } from '../platform/fields.js';
 import { andThen } from '../platform/maybe-async.js';
 import { SCOPE, type Scope } from '../platform/scope.js';
 import { CacheControl, type CacheHint } from './cache-control.js';
-import type { Hint, Ledger } from './ledger.js';
+import type { Hint, CacheDependencies } from './dependencies.js';
 import { fillTag, type Tag } from './tags.js';
 
 export interface FieldHint extends Hint {
@@ -23,7 +23,7 @@ export interface Hints {
 }
 
 export interface CacheScope extends Scope {
-  readonly reads: Ledger;
+  readonly reads: CacheDependencies;
 }
 
 /** False if a query with these root fields is not worth looking for in the cache. */

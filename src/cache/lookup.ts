@@ -6,14 +6,14 @@ import type { Entries } from './entries.js';
 import type { Entry } from './entry.js';
 import type { Flights } from './flights.js';
 import type { Keys } from './keys.js';
-import type { Ledger } from './ledger.js';
+import type { CacheDependencies } from './dependencies.js';
 import type { PluginPolicy } from './plugin-policy.js';
 
 /** The operation that wants a result. An `OperationScope` is one. */
 export interface Waiter {
   /** Aborts when the caller no longer wants the result. */
   readonly signal: AbortSignal;
-  readonly watch: {
+  readonly deadline: {
     readonly cutBy: unknown;
     within<T>(work: PromiseLike<T>): MaybePromise<T>;
     assertRunning(): void;
@@ -30,7 +30,7 @@ export interface HeadStart {
 }
 
 export interface ServeScope {
-  readonly reads: Ledger;
+  readonly reads: CacheDependencies;
   readonly caller: Caller;
   readonly log: Log;
   /** What the log calls the result. */
@@ -88,8 +88,8 @@ export class Lookup {
       const landing = flights.follow(key, scope.waiter);
       if (!landing) return this.#fetchOrRun(keys, scope, run, flights.lead(key, scope.caller.request));
 
-      const outcome = await (scope.waiter?.watch.within(landing) ?? landing);
-      scope.waiter?.watch.assertRunning();
+      const outcome = await (scope.waiter?.deadline.within(landing) ?? landing);
+      scope.waiter?.deadline.assertRunning();
       if (outcome === 'failed') break;
       if (typeof outcome !== 'object') continue;
       const isOurs = outcome.key === keys.for(onlyPrivate || outcome.entry.private);
@@ -105,7 +105,7 @@ export class Lookup {
     run: () => Promise<Ran>,
     land?: (outcome?: Outcome) => void,
   ): Promise<Entry | undefined> {
-    const watch = waiter?.watch;
+    const deadline = waiter?.deadline;
     let outcome: Ran;
     try {
       const entry = await this.entries.far(keys, reads.private);
@@ -115,12 +115,12 @@ export class Lookup {
       }
       const running = run();
       // `within` keeps quiet about what fails after the operation is over.
-      running.catch(() => watch?.cutBy && land?.());
+      running.catch(() => deadline?.cutBy && land?.());
       // A resolver may never settle, but the flight ends with its leader's deadline.
-      outcome = await (watch ? watch.within(running) : running);
+      outcome = await (deadline ? deadline.within(running) : running);
       return undefined;
     } catch (error) {
-      watch?.assertRunning();
+      deadline?.assertRunning();
       outcome = 'failed';
       throw error;
     } finally {

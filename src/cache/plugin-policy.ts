@@ -1,5 +1,5 @@
 import type { CacheHint } from './cache-control.js';
-import type { Hint } from './ledger.js';
+import type { Hint } from './dependencies.js';
 
 type Task = (restriction: Hint | undefined) => Promise<void>;
 

@@ -5,7 +5,7 @@ import { SCOPE } from '../platform/scope.js';
 import type { CacheHint } from './cache-control.js';
 import type { Cache } from './cache.js';
 import { tagsOf, type CacheScope, type FieldHint, type HintedInfo, type Hints } from './hints.js';
-import type { Hint, Ledger } from './ledger.js';
+import type { Hint, CacheDependencies } from './dependencies.js';
 import type { Waiter } from './lookup.js';
 import type { PluginPolicy } from './plugin-policy.js';
 import { selectionKey, strictestBelow, watchInfo } from './selection.js';
@@ -21,11 +21,11 @@ export interface ResultScope extends CacheScope, Waiter {
   /** True if the project has given the em filters of its own, which then shape every read. */
   readonly hasCustomisedEm: boolean;
   /** What the project's code has been given through this scope's context. */
-  readonly given: Ledger;
+  readonly given: CacheDependencies;
   /** The same, with what the `context` function has read if it is still running. */
-  givenSoFar(): Ledger;
+  givenSoFar(): CacheDependencies;
   /** Runs `work` with a context, em and loaders of its own, so that `reads` learns all that it used and no more. */
-  apart<T>(reads: Ledger, work: (context: ResultContext) => Promise<T>): Promise<T>;
+  apart<T>(reads: CacheDependencies, work: (context: ResultContext) => Promise<T>): Promise<T>;
 }
 
 /** Stores what root query resolvers give. Call it before any field is wrapped. */

@@ -12,7 +12,7 @@ import {
 } from 'graphql';
 import { digest } from '../platform/canonical.js';
 import type { Field } from '../platform/fields.js';
-import type { Hint } from './ledger.js';
+import type { Hint } from './dependencies.js';
 
 /** The members of `info` that differ between two calls of one field with the same arguments. */
 const OF_THE_CALL = new Set<unknown>(['fieldNodes', 'fragments', 'operation', 'variableValues', 'path']);

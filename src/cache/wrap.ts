@@ -51,7 +51,7 @@ export function wrapOf(cache: Cache, scope?: ResultScope): Wrap {
     if (scope) wrapping.add(cache);
 
     const given = scope?.givenSoFar();
-    const reads = given?.part() ?? cache.ledger();
+    const reads = given?.part() ?? cache.dependencies();
     reads.maxAge = maxAge;
     if (given) reads.shareAudience(given);
     const value = await serveValue(cache, {
@@ -61,7 +61,7 @@ export function wrapOf(cache: Cache, scope?: ResultScope): Wrap {
       caller: scope?.caller ?? NOBODY,
       log: scope?.log ?? cache.log,
       // Work that outlives its operation has no deadline to share.
-      waiter: scope?.watch.cutBy ? undefined : scope,
+      waiter: scope?.deadline.cutBy ? undefined : scope,
       session: scope?.session,
       runsIn: () => scope?.session,
       async run() {

@@ -1,11 +1,11 @@
 import { statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { connect, step, underSchemaLock, type Connection } from '../data/connect.js';
+import { connect, step, underSchemaLock, type Connection } from '../data/drivers/connect.js';
 import { copyRows } from '../data/migrate/copy.js';
 import { draftBaseline, draftBlank, draftMigration, writeDraft } from '../data/migrate/create.js';
-import { Migrations } from '../data/migrations.js';
-import { migrateOwnTables } from '../data/own-tables.js';
-import { DEFAULT_SQLITE_FILE, dialectFor } from '../data/url.js';
+import { Migrations } from '../data/migrate/migrations.js';
+import { migrateOwnTables } from '../data/migrate/own-tables.js';
+import { DEFAULT_SQLITE_FILE, dialectFor } from '../data/drivers/url.js';
 import { StartupError } from '../platform/problems.js';
 import type { Model } from './project/model.js';
 

@@ -1,5 +1,5 @@
 import { createLog, type LogStream } from '../platform/log.js';
-import { readEnvironment } from '../server/environment.js';
+import { readEnvironment } from '../config/environment.js';
 
 const MESSAGE = 'A promise was rejected, and nothing was waiting for it. Is an "await" missing?';
 

@@ -1,6 +1,6 @@
 import { systemClock } from '../platform/clock.js';
 import { createLog } from '../platform/log.js';
-import { readEnvironment } from '../server/environment.js';
+import { readEnvironment } from '../config/environment.js';
 import type { Siblings } from '../server/monitor/siblings.js';
 import { startServer } from '../server/server.js';
 import { releaseLeftovers } from './leftovers.js';

@@ -1,6 +1,6 @@
 import { Worker as Thread } from 'node:worker_threads';
 import type { Log } from '../platform/log.js';
-import type { Environment } from '../server/environment.js';
+import type { Environment } from '../config/environment.js';
 
 type Shutdown = Pick<Environment, 'shutdownDelayMs' | 'shutdownTimeoutMs'>;
 

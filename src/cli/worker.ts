@@ -1,5 +1,5 @@
 import { createLog } from '../platform/log.js';
-import { readEnvironment } from '../server/environment.js';
+import { readEnvironment } from '../config/environment.js';
 import { startWorker } from '../server/server.js';
 import { exit } from './output.js';
 import { withProject } from './project/load.js';

@@ -1,12 +1,12 @@
 import type { EntityMetadata } from '@mikro-orm/core';
-import { DEADLINES } from './dialect.js';
+import { DEADLINES } from './drivers/dialect.js';
 import { entityOf, metadataOf } from './entities.js';
 import { OwnStatements } from './own-statements.js';
-import { within } from './pool.js';
+import { within } from './drivers/pool.js';
 import type { RowGuard } from './rows/guard.js';
 import { Session } from './session.js';
 import type { SessionReads } from './statements.js';
-import { entityTables, hasRows, type Orm } from './tables.js';
+import { entityTables, hasRows, type Orm } from './migrate/tables.js';
 import type { Store } from './transaction.js';
 
 export type { Em, EntityDefinition } from './entities.js';

@@ -1,12 +1,12 @@
 import type { MetadataStorage } from '@mikro-orm/core';
-import { Catalog, type CatalogRow } from './catalog.js';
-import { connect, underSchemaLock, type Connection, type DataModel } from './connect.js';
+import { Catalog, type CatalogRow } from './drivers/catalog.js';
+import { connect, underSchemaLock, type Connection, type DataModel } from './drivers/connect.js';
 import { Database } from './database.js';
-import { growTables } from './grow-tables.js';
-import { Migrations } from './migrations.js';
-import { migrateOwnTables, type OwnTables } from './own-tables.js';
+import { growTables } from './migrate/grow-tables.js';
+import { Migrations } from './migrate/migrations.js';
+import { migrateOwnTables, type OwnTables } from './migrate/own-tables.js';
 import type { DatabaseSettings } from './settings.js';
-import { dialectFor } from './url.js';
+import { dialectFor } from './drivers/url.js';
 
 export interface DatabaseOptions extends DataModel {
   readonly url: string | undefined;

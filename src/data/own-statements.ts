@@ -1,5 +1,5 @@
-import { rowsOf, type Dialect, type Query } from './dialect.js';
-import type { Pool } from './pool.js';
+import { rowsOf, type Dialect, type Query } from './drivers/dialect.js';
+import type { Pool } from './drivers/pool.js';
 
 /** Runs one statement, and gives its rows. */
 export type Run = <Row>(sql: string, values?: readonly unknown[]) => Promise<Row[]>;

@@ -3,7 +3,7 @@ import type { MaybePromise } from '../platform/maybe-async.js';
 import type { Scope } from '../platform/scope.js';
 import { entityOf, type Em, type Entity } from './entities.js';
 import { customiseLike, isCustomised } from './orm/entity-state.js';
-import { Relations } from './relations.js';
+import { Relations } from './read/relations.js';
 import { RowAccess } from './rows/access.js';
 import type { RowGuard } from './rows/guard.js';
 import { sessionDriver } from './orm/session-driver.js';

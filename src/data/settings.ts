@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { parseDuration } from '../platform/duration.js';
 import { duration, section } from '../platform/shape.js';
-import { DEADLINES, type Bounds } from './dialect.js';
+import { DEADLINES, type Bounds } from './drivers/dialect.js';
 
 /** The configuration's `database` key. A wait that passes its time-out fails with `SERVICE_UNAVAILABLE`. */
 export interface DatabaseSettings {

@@ -1,11 +1,11 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { TransactionContext } from '@mikro-orm/core';
 import type { Reads } from '../platform/scope.js';
-import { DEADLINES, type Query, type TransactionOptions } from './dialect.js';
-import { effectsOf } from './effects.js';
+import { DEADLINES, type Query, type TransactionOptions } from './drivers/dialect.js';
+import { effectsOf } from './sql/effects.js';
 import { nulInText, unavailable } from './errors.js';
-import { within } from './pool.js';
-import type { TableUse } from './sql-tables.js';
+import { within } from './drivers/pool.js';
+import type { TableUse } from './sql/tables.js';
 import { Transaction, type Store } from './transaction.js';
 
 export type SessionReads = Pick<Reads, 'sources' | 'unrepeatable'>;

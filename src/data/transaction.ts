@@ -1,8 +1,8 @@
 import type { Log } from '../platform/log.js';
-import type { Catalog } from './catalog.js';
-import { DEADLINES, type Query, type TransactionOptions } from './dialect.js';
+import type { Catalog } from './drivers/catalog.js';
+import { DEADLINES, type Query, type TransactionOptions } from './drivers/dialect.js';
 import { noteFailedDelete, unavailable } from './errors.js';
-import { within, type Lease, type Pool } from './pool.js';
+import { within, type Lease, type Pool } from './drivers/pool.js';
 
 /** The parts of an open database that all of its sessions share. */
 export interface Store {

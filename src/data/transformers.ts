@@ -4,7 +4,7 @@ import { andThen } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
 import type { Database } from './database.js';
 import { entityOf, isRelation, propertyOf } from './entities.js';
-import { settle } from './relations.js';
+import { settle } from './read/relations.js';
 import type { DataScope } from './session.js';
 
 /** Inside every check, so that each rule and resolver after it sees loaded entities and plain arrays. */

@@ -1,4 +1,4 @@
-import type { OwnTables } from '../data/own-tables.js';
+import type { OwnTables } from '../data/migrate/own-tables.js';
 
 // Times are milliseconds since the epoch. `data`, `progress` and `result` are JSON, or null for none.
 // `starter` is 'schedule', or JSON: [viewer], [viewer, narrow credential] or [viewer, resource type, resource id].

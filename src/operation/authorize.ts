@@ -3,9 +3,9 @@ import { refusalOf } from '../auth/guard-fields.js';
 import type { Rules } from '../auth/read.js';
 import { all, andThen, type MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
-import { pluginValuesOf, type ScopedContext } from './context.js';
-import { narrowCalls, type NarrowParts } from './narrow.js';
-import type { Call } from './plan.js';
+import { pluginValuesOf, type ScopedContext } from './context/context.js';
+import { narrowCalls, type NarrowParts } from './context/narrow.js';
+import type { Call } from './plan/plan.js';
 
 /** Checks every root field's rules, and notes in the scope those that are refused. */
 function checkRules(rules: Rules, calls: readonly Call[]): MaybePromise<unknown> {
@@ -46,11 +46,11 @@ export async function authorize(
   planned: readonly Call[],
   context: ScopedContext,
 ): Promise<readonly Call[]> {
-  const { identified, watch } = context[SCOPE];
+  const { identified, deadline } = context[SCOPE];
   const calls = identified.viewer?.narrow
-    ? await watch.within(narrowCalls(parts, planned, context))
+    ? await deadline.within(narrowCalls(parts, planned, context))
     : planned;
-  await watch.within(checkRules(parts.checked.rules, calls));
+  await deadline.within(checkRules(parts.checked.rules, calls));
   return calls;
 }
 

@@ -1,8 +1,8 @@
 import { wholeCost } from '../limits/cost/price.js';
 import type { Limiter } from '../limits/limiter.js';
 import { andThen, type MaybePromise } from '../platform/maybe-async.js';
-import type { Call } from './plan.js';
-import type { OperationScope } from './scope.js';
+import type { Call } from './plan/plan.js';
+import type { OperationScope } from './context/scope.js';
 
 /** Charges the root fields' limits and the budget, or throws a refusal. Call what it gives once the operation is over. */
 export async function chargeRoots(

@@ -9,18 +9,18 @@ function ignore(): void {}
  * never reaches its later items, and a rejection that nothing listens to ends the process. No thenable or iterator
  * is touched, since that could start its work or use it up.
  */
-export function heed(value: unknown, levels = 0): void {
+export function ignoreRejection(value: unknown, levels = 0): void {
   if (isPromise(value)) {
-    if (types.isPromise(value)) void value.then(levels > 0 ? heedingItems(levels) : undefined, ignore);
+    if (types.isPromise(value)) void value.then(levels > 0 ? ignoringItems(levels) : undefined, ignore);
   } else if (levels > 0 && (Array.isArray(value) || value instanceof Set)) {
-    for (const item of value) heed(item, levels - 1);
+    for (const item of value) ignoreRejection(item, levels - 1);
   }
 }
 
-function heedingItems(levels: number): (list: unknown) => void {
+function ignoringItems(levels: number): (list: unknown) => void {
   return (list) => {
     try {
-      heed(list, levels);
+      ignoreRejection(list, levels);
     } catch {
       // The executor meets the same fault, and reports it.
     }
@@ -28,12 +28,12 @@ function heedingItems(levels: number): (list: unknown) => void {
 }
 
 /** An item may reject while its list still waits for a commit or a check, or is dropped for being over a limit. */
-export function heedItems({ field }: FieldSite, next: Resolver): Resolver {
+export function ignoreItemRejections({ field }: FieldSite, next: Resolver): Resolver {
   const levels = listsAround(field.type);
   if (levels === 0) return next;
   return (source, args, context, info) => {
     const list = next(source, args, context, info);
-    heed(list, levels);
+    ignoreRejection(list, levels);
     return list;
   };
 }

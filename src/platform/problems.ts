@@ -1,6 +1,7 @@
 import { getLocation, type ASTNode } from 'graphql';
 import { didYouMean } from 'graphql/jsutils/didYouMean.js';
 import { suggestionList } from 'graphql/jsutils/suggestionList.js';
+import { messageOf } from './errors.js';
 
 /** One reason not to start. The message names the cause and the remedy. */
 export interface Problem {
@@ -46,5 +47,14 @@ export class StartupError extends Error {
 
   constructor(readonly problems: readonly Problem[]) {
     super(describeProblems(problems));
+  }
+}
+
+/** A fault in one of the project's own start-up hooks is reported as any other start-up problem. */
+export async function blaming<T>(configPath: readonly PropertyKey[], work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    throw new StartupError([{ message: `${configPath.join('.')} failed: ${messageOf(error)}`, configPath }]);
   }
 }

@@ -3,9 +3,9 @@ import { ApolloServerPluginCacheControlDisabled } from '@apollo/server/plugin/di
 import { execute, type ExecutionResult, type GraphQLSchema } from 'graphql';
 import type { CacheHint } from '../cache/cache-control.js';
 import { PluginPolicy } from '../cache/plugin-policy.js';
-import type { Context, ScopedContext } from '../operation/context.js';
+import type { Context, ScopedContext } from '../operation/context/context.js';
 import { gateRule, parseLimits } from '../operation/document/gate.js';
-import type { OperationRequest, Result } from '../operation/execute.js';
+import type { OperationRequest, Result } from '../operation/execute/execute.js';
 import type { Bounds } from '../operation/input-limits.js';
 import { SerializedData } from '../operation/result.js';
 import type { Log } from '../platform/log.js';

@@ -2,12 +2,12 @@ import { GraphQLError, OperationTypeNode } from 'graphql';
 import type { Limiter } from '../limits/limiter.js';
 import { authorizeRoots } from '../operation/authorize.js';
 import { chargeRoots } from '../operation/charge.js';
-import type { ScopedContext } from '../operation/context.js';
+import type { ScopedContext } from '../operation/context/context.js';
 import type { ErrorMask } from '../operation/errors.js';
-import { beginLookup, executeOrReuse, type Result } from '../operation/execute.js';
-import { prepare, type PrepareParts } from '../operation/prepare.js';
-import type { EventParts } from '../operation/stream/events.js';
-import { openSource, type Source } from '../operation/stream/source.js';
+import { beginLookup, executeOrReuse, type Result } from '../operation/execute/execute.js';
+import { prepare, type PrepareParts } from '../operation/plan/prepare.js';
+import type { EventParts } from '../operation/subscription/events.js';
+import { openSource, type Source } from '../operation/subscription/source.js';
 import { SCOPE } from '../platform/scope.js';
 import type { Caller } from '../platform/viewer.js';
 import type { Apollo } from './apollo.js';
@@ -88,7 +88,7 @@ export async function handle(
     return respond(result);
   } catch (error) {
     // A limit's refusal, or the deadline's, which may have found a call still waiting its turn.
-    const refusal = scope.watch.reason ?? error;
+    const refusal = scope.deadline.reason ?? error;
     return refusal instanceof GraphQLError ? respond({ errors: [refusal] }) : protocol.fail(error);
   }
 }

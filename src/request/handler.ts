@@ -13,24 +13,24 @@ import type { MaybePromise } from '../platform/maybe-async.js';
 import type { Monitor } from '../platform/monitor.js';
 import type { RuntimeWarnings } from '../platform/warnings.js';
 import type { CheckedSchema } from '../schema/build.js';
-import { convertBigInts } from '../operation/bigints.js';
+import { convertBigInts } from '../operation/execute/bigints.js';
 import {
   baseContext,
   extendedContext,
   type ContextFunction,
   type ScopedContext,
-} from '../operation/context.js';
-import { Compiler } from '../operation/compiled/compiler.js';
+} from '../operation/context/context.js';
+import { Compiler } from '../operation/execute/compiled/compiler.js';
 import { DocumentStore } from '../operation/document/store.js';
 import { ErrorMask } from '../operation/errors.js';
 import type { Bounds } from '../operation/input-limits.js';
-import { Planner } from '../operation/plan.js';
-import { routeContexts } from '../operation/route.js';
-import { OperationScope, type Requester } from '../operation/scope.js';
-import { Meter, type Tally } from '../operation/size/meter.js';
-import { Events } from '../operation/stream/events.js';
-import { Streams } from '../operation/stream/streams.js';
-import { superviseFields } from '../operation/supervise.js';
+import { Planner } from '../operation/plan/plan.js';
+import { routeContexts } from '../operation/context/route.js';
+import { OperationScope, type Requester } from '../operation/context/scope.js';
+import { Meter, type Tally } from '../operation/execute/size/meter.js';
+import { Events } from '../operation/subscription/events.js';
+import { Streams } from '../operation/subscription/streams.js';
+import { superviseFields } from '../operation/execute/supervise.js';
 import type { Caller } from '../platform/viewer.js';
 import { Apollo, hasPlugins, type ApolloOptions } from './apollo.js';
 import { handle, type Attempt, type PathParts } from './handle.js';
@@ -116,7 +116,7 @@ export class RequestHandler {
       rootScopes: scopes,
       contextOf,
       scopeOf: (requester: Requester, tally: Tally | undefined) =>
-        new OperationScope(requester, parts.cache.ledger(), scopeParts, new Meter(inputLimits, tally)),
+        new OperationScope(requester, parts.cache.dependencies(), scopeParts, new Meter(inputLimits, tally)),
       mask,
       streams: new Streams(parts.clock),
     };
@@ -159,7 +159,7 @@ export class RequestHandler {
       begin: (caller) => {
         requester = new OperationRequester(caller, incoming, subscriber, cache);
         attempt.scope = this.#path.scopeOf(requester, tally);
-        attempt.scope.watch.onAbandon = abandon;
+        attempt.scope.deadline.onAbandon = abandon;
         return this.#contextOf(attempt.scope);
       },
     };
@@ -182,7 +182,7 @@ export class RequestHandler {
     }
 
     const { scope, source } = attempt;
-    scope?.watch.end();
+    scope?.deadline.end();
     if (scope?.pluginPolicy) {
       await scope.pluginPolicy.finish(hooksHaveRun);
       scope.freshness = scope.pluginPolicy.narrow(scope.freshness);
@@ -212,7 +212,7 @@ export class RequestHandler {
 
   #contextOf(scope: OperationScope): MaybePromise<ScopedContext> {
     if (!this.#parts.context) return baseContext(scope);
-    return Promise.resolve(scope.watch.within(extendedContext(scope, this.#parts.context))).catch(
+    return Promise.resolve(scope.deadline.within(extendedContext(scope, this.#parts.context))).catch(
       (error: unknown) => {
         this.#path.mask.log(error, scope.log);
         throw error;

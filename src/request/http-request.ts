@@ -3,7 +3,7 @@ import type { ApolloServerOptions } from '@apollo/server';
 import type { DocumentNode } from 'graphql';
 import { LRUCache } from 'lru-cache';
 import Negotiator from 'negotiator';
-import type { Variables } from '../operation/variables.js';
+import type { Variables } from '../operation/plan/variables.js';
 import { isObject } from '../platform/shape.js';
 import type { RequestHeaders } from '../platform/viewer.js';
 

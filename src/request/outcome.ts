@@ -2,7 +2,7 @@ import type { FormattedExecutionResult, GraphQLError } from 'graphql';
 import type { Freshness } from '../cache/cache.js';
 import type { Usage } from '../limits/limiter.js';
 import { codesOf, serialize, SerializedData } from '../operation/result.js';
-import type { OperationScope } from '../operation/scope.js';
+import type { OperationScope } from '../operation/context/scope.js';
 import type { OperationReport, Transport } from '../platform/monitor.js';
 
 /** All that a transport has to encode. */

@@ -1,6 +1,6 @@
-import type { ScopedContext } from '../operation/context.js';
-import type { OperationRequest, Result } from '../operation/execute.js';
-import type { Tally } from '../operation/size/meter.js';
+import type { ScopedContext } from '../operation/context/context.js';
+import type { OperationRequest, Result } from '../operation/execute/execute.js';
+import type { Tally } from '../operation/execute/size/meter.js';
 import type { MaybePromise } from '../platform/maybe-async.js';
 import type { Transport } from '../platform/monitor.js';
 import type { GraphQLParams, HttpRequest } from './http-request.js';

@@ -1,11 +1,18 @@
 import { hash } from 'node:crypto';
 import type { ApolloServerOptions } from '@apollo/server';
 import { ApolloServerErrorCode } from '@apollo/server/errors';
-import { getOperationAST, GraphQLError, OperationTypeNode, print, type GraphQLFormattedError } from 'graphql';
-import type { ScopedContext } from '../operation/context.js';
+import {
+  getOperationAST,
+  GraphQLError,
+  Kind,
+  OperationTypeNode,
+  print,
+  type GraphQLFormattedError,
+} from 'graphql';
+import type { ScopedContext } from '../operation/context/context.js';
 import type { DocumentStore } from '../operation/document/store.js';
 import type { ErrorMask } from '../operation/errors.js';
-import type { OperationRequest, Result } from '../operation/execute.js';
+import type { OperationRequest, Result } from '../operation/execute/execute.js';
 import { isObject } from '../platform/shape.js';
 import {
   acceptedType,
@@ -108,7 +115,8 @@ function isHead(value: unknown): value is { status?: number; headers?: Map<strin
 }
 
 function knownFrom({ documents }: StraightParts, params: GraphQLParams): Known | undefined {
-  const text = typeof params.query === 'string' ? params.query : params.query && print(params.query);
+  const { query } = params;
+  const text = typeof query === 'string' ? query : query?.kind === Kind.DOCUMENT && print(query);
   return text ? knownByHash(documents, hash('sha256', text), params) : undefined;
 }
 

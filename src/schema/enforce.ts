@@ -8,14 +8,14 @@ import type { Cache } from '../cache/cache.js';
 import { applyHints } from '../cache/hints.js';
 import { cacheResults, type ResultScope } from '../cache/results.js';
 import type { Database } from '../data/database.js';
-import { pageCollections } from '../data/pages/transformer.js';
+import { pageCollections } from '../data/read/pages/transformer.js';
 import { holdEvents } from '../data/pubsub/held-events.js';
 import type { DataScope } from '../data/session.js';
 import { flushChanges, inTransaction, loadRelations } from '../data/transformers.js';
 import { priceCalls, type CostScope } from '../limits/cost/calls.js';
 import type { Limiter, LimitScope } from '../limits/limiter.js';
 import type { Field, Resolver, Transformer } from '../platform/fields.js';
-import { heedItems } from '../platform/list-items.js';
+import { ignoreItemRejections } from '../platform/list-items.js';
 import type { CheckedSchema } from './build.js';
 
 export type FullScope = AuthScope & ResultScope & LimitScope & CostScope & DataScope;
@@ -54,7 +54,7 @@ export function enforce(
     // loaded.
     database && loadRelations(database, schema),
     database && pageCollections(schema, rules.fields),
-    heedItems,
+    ignoreItemRejections,
     // Each knows only its own part of the scope, and hands the context on whole.
   ] as (Transformer<FullScope> | undefined)[];
   for (const site of sites) {

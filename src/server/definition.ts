@@ -6,10 +6,10 @@ import { inputLimitsOf } from '../operation/input-limits.js';
 import { StartupError, type Problem } from '../platform/problems.js';
 import { buildCheckedSchema, type CheckedSchema } from '../schema/build.js';
 import type { NamedResolvers } from '../schema/resolvers.js';
-import { configProblems } from './config-shape.js';
-import type { Config, Module } from './config.js';
+import { configProblems } from '../config/shape.js';
+import type { Config, Module } from '../config/config.js';
 import { configWarnings } from './duration-warnings.js';
-import type { NamedRoutes } from './routes/options.js';
+import type { NamedRoutes } from '../transports/routes/options.js';
 import { warmProblems } from './warm.js';
 
 /** A project that has passed every check that needs no server or database. */

@@ -1,9 +1,9 @@
 import { RATE_FORM } from '../limits/declare/rate.js';
 import { AMBIGUOUS_UNIT, DURATION_FORM, hasAmbiguousUnit } from '../platform/duration.js';
 import type { Warning } from '../platform/warnings.js';
-import { configProblems } from './config-shape.js';
-import type { Config } from './config.js';
-import type { Env } from './environment.js';
+import { configProblems } from '../config/shape.js';
+import type { Config } from '../config/config.js';
+import type { Env } from '../config/environment.js';
 
 type Path = readonly (string | number)[];
 

@@ -10,7 +10,7 @@ import { resourceOpenings } from '../auth/resources/types.js';
 import { branchesOf } from '../auth/rule.js';
 import { secretSource } from '../auth/secret-tokens.js';
 import type { Database } from '../data/database.js';
-import type { OwnTables } from '../data/own-tables.js';
+import type { OwnTables } from '../data/migrate/own-tables.js';
 import { UNWATCHED } from '../data/stand-ins.js';
 import type { Clock } from '../platform/clock.js';
 import type { Log } from '../platform/log.js';

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { cacheApi } from '../cache/api.js';
 import type { Cache } from '../cache/cache.js';
 import type { Database } from '../data/database.js';
-import type { OwnTables } from '../data/own-tables.js';
+import type { OwnTables } from '../data/migrate/own-tables.js';
 import { pubsubOf, type Hub } from '../data/pubsub.js';
 import type { Session } from '../data/session.js';
 import { jobService, type JobService } from '../jobs/api.js';
@@ -18,7 +18,7 @@ import { StartupError, type Problem } from '../platform/problems.js';
 import type { Redis } from '../platform/redis.js';
 import type { Api } from './definition.js';
 import { allSafeToIgnore } from '../platform/unawaited.js';
-import { envProblem, type Env, type Mode } from './environment.js';
+import { envProblem, type Env, type Mode } from '../config/environment.js';
 import { opening } from './lifecycle.js';
 import type { Drain } from './shutdown.js';
 

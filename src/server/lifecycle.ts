@@ -1,16 +1,4 @@
-import { messageOf } from '../platform/errors.js';
-import { StartupError } from '../platform/problems.js';
-
 export type Closer = () => unknown;
-
-/** A fault in one of the project's own start-up hooks is reported as any other start-up problem. */
-export async function blaming<T>(configPath: readonly PropertyKey[], work: () => Promise<T>): Promise<T> {
-  try {
-    return await work();
-  } catch (error) {
-    throw new StartupError([{ message: `${configPath.join('.')} failed: ${messageOf(error)}`, configPath }]);
-  }
-}
 
 /** Last opened, first closed. One that fails does not keep the rest open. */
 async function closeAll(closers: Closer[]): Promise<void> {

@@ -6,8 +6,8 @@ import type { Clock } from '../platform/clock.js';
 import type { Log } from '../platform/log.js';
 import { StartupError } from '../platform/problems.js';
 import type { Redis } from '../platform/redis.js';
-import type { Config } from './config.js';
-import type { Mode } from './environment.js';
+import type { Config } from '../config/config.js';
+import type { Mode } from '../config/environment.js';
 
 interface StoreParts {
   readonly config: Config;

@@ -1,5 +1,5 @@
 import { glob } from 'tinyglobby';
-import type { Config } from './config.js';
+import type { Config } from '../config/config.js';
 
 /** The absolute paths of the project's operation files, in a fixed order. */
 export async function operationFiles(

@@ -1,4 +1,4 @@
-import type { OwnTables } from '../data/own-tables.js';
+import type { OwnTables } from '../data/migrate/own-tables.js';
 import { LIMIT_TABLES } from '../limits/stores/database.js';
 import type { Api } from './definition.js';
 import { identityTables } from './identity.js';

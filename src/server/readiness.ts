@@ -1,3 +1,4 @@
+import type { FastifyInstance } from 'fastify';
 import { withDeadline } from '../platform/maybe-async.js';
 import type { Shutdown } from './shutdown.js';
 import type { Stores } from './stores.js';
@@ -59,4 +60,16 @@ export function createReadiness(
     const report = shutdown.hasBegun ? undefined : await shared();
     return report && !shutdown.hasBegun ? report : { status: 'draining', checks: {} };
   };
+}
+
+/** The probes need no credential and no CSRF header, and are never limited. */
+export function addProbes(app: FastifyInstance, readiness: Readiness): void {
+  app.get('/healthz', (_request, reply) => reply.header('cache-control', 'no-store').send({ status: 'ok' }));
+  app.get('/readyz', async (_request, reply) => {
+    const report = await readiness();
+    return reply
+      .status(report.status === 'ok' || report.status === 'degraded' ? 200 : 503)
+      .header('cache-control', 'no-store')
+      .send(report);
+  });
 }

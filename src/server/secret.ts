@@ -3,7 +3,7 @@ import { existsSync, linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } 
 import { join } from 'node:path';
 import type { Secrets } from '../auth/tokens.js';
 import { StartupError, type Problem } from '../platform/problems.js';
-import { envProblem, type Env, type Mode } from './environment.js';
+import { envProblem, type Env, type Mode } from '../config/environment.js';
 
 const MIN_BYTES = 32;
 const REMEDY = 'Make one with: openssl rand -base64 32';

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '../platform/log.js';
-import { atMost } from './at-most.js';
+import { atMost } from '../platform/maybe-async.js';
 
 /** Takes no more work, and resolves when what it has is done. Once `overdue` resolves, it cuts the rest. */
 export type Drain = (overdue: Promise<void>) => Promise<unknown>;

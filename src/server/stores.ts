@@ -8,7 +8,7 @@ import { connectRedis, type Redis } from '../platform/redis.js';
 import { reportWarnings, type WarningPrinter } from '../platform/warnings.js';
 import type { Api } from './definition.js';
 import { entityWarnings } from './entity-warnings.js';
-import type { Environment, Mode } from './environment.js';
+import type { Environment, Mode } from '../config/environment.js';
 import type { Closer } from './lifecycle.js';
 import { needsDatabase, ownTablesOf } from './own-tables.js';
 

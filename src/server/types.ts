@@ -6,8 +6,8 @@ import type { PubSub } from '../data/pubsub.js';
 import type { JobsApi } from '../jobs/api.js';
 import type { Allowances } from '../limits/limiter.js';
 import type { LogStream } from '../platform/log.js';
-import type { Execute, Subscribe } from './direct.js';
-import type { Env, Mode } from './environment.js';
+import type { Execute, Subscribe } from '../transports/direct.js';
+import type { Env, Mode } from '../config/environment.js';
 
 export interface ServerOptions {
   /** The project's folder, against which globs and the SQLite file are resolved. Default: the working directory. */

@@ -3,7 +3,7 @@ import type { CacheOptions, WarmOperation } from '../cache/options.js';
 import { messageOf } from '../platform/errors.js';
 import type { Log } from '../platform/log.js';
 import type { Problem } from '../platform/problems.js';
-import type { Execute } from './direct.js';
+import type { Execute } from '../transports/direct.js';
 
 function operationsOf({ warm = [] }: CacheOptions = {}): WarmOperation[] {
   return warm.map((given) => (typeof given === 'string' ? { query: given } : given));

@@ -1,7 +1,7 @@
 import { defineEntity, p } from '@mikro-orm/core';
 import { expect, jest, test } from '@jest/globals';
 import fc from 'fast-check';
-import { Cursors } from '../../src/data/pages/cursor.js';
+import { Cursors } from '../../src/data/read/pages/cursor.js';
 import { start } from '../support/server.js';
 import { describeOnDatabases } from '../support/services.js';
 import { damaged, duration, fuzz, joined, json, mostly, oneOf, outcomesOf, text, TIMEOUT } from './fuzz.js';

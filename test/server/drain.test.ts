@@ -7,8 +7,8 @@ import { expect, test } from '@jest/globals';
 import { reaches } from '../jobs/project.js';
 import { post, send, start } from '../support/server.js';
 import { afterTest, eventually, tempFolder } from '../support/services.js';
-import { NEWS, openEvents, rawSocket, serve } from './live-support.js';
-import { get, wire } from './wire.js';
+import { NEWS, openEvents, rawSocket, serve } from '../transports/live-support.js';
+import { get, wire } from '../transports/wire.js';
 
 const SLOW = 'mutation { slow }';
 const warnings = ({ logs }) => logs.filter(({ level }) => level >= 40).map(({ msg }) => msg);

@@ -12,8 +12,8 @@ import {
   newPostgresDatabase,
   startRedis,
 } from '../support/services.js';
-import { NEWS, openEvents, project, rawSocket, serve } from './live-support.js';
-import { get, wire } from './wire.js';
+import { NEWS, openEvents, project, rawSocket, serve } from '../transports/live-support.js';
+import { get, wire } from '../transports/wire.js';
 
 const at = (server, path) => send(new URL(path, server.url));
 const jobs = { work: () => undefined };

@@ -1,4 +1,4 @@
-import type { OwnTables } from '../../data/own-tables.js';
+import type { OwnTables } from '../../data/migrate/own-tables.js';
 import { sql, type Call } from '../call.js';
 import type { Accounts } from '../parts.js';
 

@@ -1,4 +1,4 @@
-import type { Context } from '../../operation/context.js';
+import type { Context } from '../../operation/context/context.js';
 import { callOf } from '../call.js';
 import type { Feature } from '../parts.js';
 import { AUDIT_TABLES } from './audit.js';

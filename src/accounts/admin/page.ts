@@ -1,5 +1,5 @@
-import { badCursor, Cursors } from '../../data/pages/cursor.js';
-import { sliceOf } from '../../data/pages/slice.js';
+import { badCursor, Cursors } from '../../data/read/pages/cursor.js';
+import { sliceOf } from '../../data/read/pages/slice.js';
 import type { Call } from '../call.js';
 
 export interface PageRequest {

@@ -1,4 +1,4 @@
-import { VERSIONS } from '../../data/own-tables.js';
+import { VERSIONS } from '../../data/migrate/own-tables.js';
 import { apiError } from '../../platform/errors.js';
 import { suggest } from '../../platform/problems.js';
 import { holdsAny } from '../../platform/roles.js';

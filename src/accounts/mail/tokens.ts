@@ -1,4 +1,4 @@
-import type { OwnTables } from '../../data/own-tables.js';
+import type { OwnTables } from '../../data/migrate/own-tables.js';
 import { apiError } from '../../platform/errors.js';
 import type { Account } from '../account.js';
 import { sql, type Call } from '../call.js';

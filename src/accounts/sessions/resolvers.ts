@@ -1,4 +1,4 @@
-import type { Context, ScopedContext } from '../../operation/context.js';
+import type { Context, ScopedContext } from '../../operation/context/context.js';
 import { apiError } from '../../platform/errors.js';
 import { SCOPE } from '../../platform/scope.js';
 import type { ResolverMap } from '../../schema/resolvers.js';

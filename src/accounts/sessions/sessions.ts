@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { READ_AS, type ReadAs } from '../../operation/hand-over.js';
+import { READ_AS, type ReadAs } from '../../operation/context/hand-over.js';
 import type { Account } from '../account.js';
 import { sql, type Call } from '../call.js';
 import type { Accounts } from '../parts.js';

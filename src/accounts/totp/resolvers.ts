@@ -1,4 +1,4 @@
-import type { Context } from '../../operation/context.js';
+import type { Context } from '../../operation/context/context.js';
 import { apiError } from '../../platform/errors.js';
 import type { ResolverMap } from '../../schema/resolvers.js';
 import type { Account } from '../account.js';

@@ -1,4 +1,4 @@
-import type { OwnTables } from '../../data/own-tables.js';
+import type { OwnTables } from '../../data/migrate/own-tables.js';
 
 const ACCOUNT = 'account_id varchar(36) not null references gatewright_accounts (id) on delete cascade';
 

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { Database } from '../../data/database.js';
-import type { OwnTables } from '../../data/own-tables.js';
+import type { OwnTables } from '../../data/migrate/own-tables.js';
 import type { Session } from '../../data/session.js';
 import { UNWATCHED } from '../../data/stand-ins.js';
 import type { Clock } from '../../platform/clock.js';

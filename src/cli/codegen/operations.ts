@@ -17,7 +17,7 @@ import {
 } from 'graphql';
 import { problemAt, type Problem } from '../../platform/problems.js';
 import { loadFile } from '../../schema/sources.js';
-import type { Config } from '../../server/config.js';
+import type { Config } from '../../config/config.js';
 import { operationFiles } from '../../server/operation-files.js';
 import { capitalised, methodName } from './names.js';
 

@@ -1,6 +1,6 @@
 import { isScalarType, type GraphQLSchema } from 'graphql';
 import { suggest, type Problem } from '../../platform/problems.js';
-import type { CodegenOptions } from '../../server/codegen-options.js';
+import type { CodegenOptions } from '../../config/codegen.js';
 
 export type ScalarTypes = Record<string, string | { input: string; output: string }>;
 

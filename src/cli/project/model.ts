@@ -1,5 +1,5 @@
-import type { DataModel } from '../../data/connect.js';
-import type { OwnTables } from '../../data/own-tables.js';
+import type { DataModel } from '../../data/drivers/connect.js';
+import type { OwnTables } from '../../data/migrate/own-tables.js';
 import { createLog } from '../../platform/log.js';
 import { defineApi } from '../../server/definition.js';
 import { ownTablesOf } from '../../server/own-tables.js';

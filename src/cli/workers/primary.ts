@@ -2,7 +2,7 @@
 import cluster from 'node:cluster';
 import { createLog } from '../../platform/log.js';
 import { StartupError } from '../../platform/problems.js';
-import { readEnvironment } from '../../server/environment.js';
+import { readEnvironment } from '../../config/environment.js';
 import { warn } from '../output.js';
 import { applyEnvFile } from '../project/env-file.js';
 import { findProject } from '../project/folder.js';

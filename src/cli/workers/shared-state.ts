@@ -1,7 +1,7 @@
 import { StartupError, type Problem } from '../../platform/problems.js';
 import { isObject } from '../../platform/shape.js';
 import { defineApi } from '../../server/definition.js';
-import { envProblem, readEnvironment } from '../../server/environment.js';
+import { envProblem, readEnvironment } from '../../config/environment.js';
 import { needsDatabase } from '../../server/own-tables.js';
 import type { Project } from '../project/load.js';
 

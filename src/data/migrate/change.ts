@@ -4,7 +4,7 @@ import {
   type SchemaDifference,
   type TableDifference,
 } from '@mikro-orm/knex';
-import { needsValue, type Orm } from '../tables.js';
+import { needsValue, type Orm } from './tables.js';
 import { schemaOf, type Snapshot } from './snapshot.js';
 
 /** One direction of a migration, on one database. */

@@ -1,5 +1,5 @@
-import { DEADLINES, rowsOf } from '../dialect.js';
-import type { Lease } from '../pool.js';
+import { DEADLINES, rowsOf } from '../drivers/dialect.js';
+import type { Lease } from '../drivers/pool.js';
 
 export function quote(name: string): string {
   return `"${name.replaceAll('"', '""')}"`;

@@ -1,7 +1,7 @@
 import { messageOf } from '../../platform/errors.js';
 import { StartupError } from '../../platform/problems.js';
-import { step } from '../connect.js';
-import type { Lease } from '../pool.js';
+import { step } from '../drivers/connect.js';
+import type { Lease } from '../drivers/pool.js';
 import { quote, rows, type SourceColumn, type TargetColumn } from './copy-ends.js';
 import { cellOf, conversionFor, type Cell } from './copy-values.js';
 

@@ -1,7 +1,7 @@
 import { StartupError, suggest } from '../../platform/problems.js';
-import { step, type Connection } from '../connect.js';
-import { VERSIONS } from '../own-tables.js';
-import { atomically, type Lease } from '../pool.js';
+import { step, type Connection } from '../drivers/connect.js';
+import { VERSIONS } from './own-tables.js';
+import { atomically, type Lease } from '../drivers/pool.js';
 import {
   hasAny,
   quote,

@@ -1,10 +1,10 @@
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { StartupError } from '../../platform/problems.js';
-import { mapEntities, step, type Connection, type DataModel } from '../connect.js';
-import type { Dialect } from '../dialect.js';
-import { migrationFiles, migrationsFolder } from '../migrations.js';
-import { dialectFor } from '../url.js';
+import { mapEntities, step, type Connection, type DataModel } from '../drivers/connect.js';
+import type { Dialect } from '../drivers/dialect.js';
+import { migrationFiles, migrationsFolder } from './migrations.js';
+import { dialectFor } from '../drivers/url.js';
 import { compare, statementsFor, warningsOf, type Change } from './change.js';
 import { readSnapshot, snapshotFile, snapshotText, takeSnapshot, type Snapshot } from './snapshot.js';
 import { migrationSource } from './source.js';

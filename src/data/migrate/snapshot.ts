@@ -4,10 +4,10 @@ import { EnumType } from '@mikro-orm/core';
 import { DatabaseSchema, type DatabaseTable } from '@mikro-orm/knex';
 import { z } from 'zod';
 import { StartupError } from '../../platform/problems.js';
-import type { Dialect } from '../dialect.js';
-import { migrationFiles, migrationsFolder } from '../migrations.js';
+import type { Dialect } from '../drivers/dialect.js';
+import { migrationFiles, migrationsFolder } from './migrations.js';
 import { setConstraints, type Constraints } from '../orm/schema-parts.js';
-import { projectSchema, type Column, type Orm } from '../tables.js';
+import { projectSchema, type Column, type Orm } from './tables.js';
 
 const VERSION = 1;
 

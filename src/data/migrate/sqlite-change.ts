@@ -1,7 +1,7 @@
 import type { DatabaseTable, SchemaDifference, TableDifference } from '@mikro-orm/knex';
-import type { Connection } from '../connect.js';
-import { additions } from '../grow-tables.js';
-import { needsValue, type Column, type Orm } from '../tables.js';
+import type { Connection } from '../drivers/connect.js';
+import { additions } from './grow-tables.js';
+import { needsValue, type Column, type Orm } from './tables.js';
 import { statementsFor, warningsOf, type Change } from './change.js';
 
 /**

@@ -2,8 +2,8 @@ import { ReferenceKind, Utils, type EntityMetadata, type LoadStrategy } from '@m
 import { JoinType, QueryBuilder, QueryType, type JoinOptions, type Knex } from '@mikro-orm/knex';
 import { ALWAYS } from '../rows/id-sql.js';
 import type { Row } from '../rows/keys.js';
-import { linksIn } from '../rows/links.js';
-import { asDeclared, MARKS } from '../sql-tokens.js';
+import { linksIn } from '../write/links.js';
+import { asDeclared, MARKS } from '../sql/tokens.js';
 import { markTable, withRowFilter } from './knex-marks.js';
 import { replace } from './view.js';
 import { GATE, gateOf, type Gate } from './gate.js';

@@ -1,6 +1,6 @@
 import { ScalarReference, wrap, type EntityMetadata, type FindOptions } from '@mikro-orm/core';
-import { isQuery, type BatchScope } from '../batches.js';
-import { hasColumn, keyValue, valueText } from '../column-values.js';
+import { isQuery, type BatchScope } from '../read/batches.js';
+import { hasColumn, keyValue, valueText } from '../read/column-values.js';
 import { isLoaded, type Em, type Entity } from '../entities.js';
 
 /**

@@ -1,6 +1,6 @@
 import type { EntityMetadata, EntityProperty, MetadataStorage } from '@mikro-orm/core';
-import { tableUses, type TableUse } from '../sql-tables.js';
-import { asDeclared, tokensOf } from '../sql-tokens.js';
+import { tableUses, type TableUse } from '../sql/tables.js';
+import { asDeclared, tokensOf } from '../sql/tokens.js';
 
 /** SQL that an entity's definition holds: a property's formula, or a virtual entity's expression. */
 export interface DeclaredSql {

@@ -5,8 +5,8 @@ import type { Em, EntityDefinition } from '../entities.js';
 import { markDeclaredSql } from './declared-sql.js';
 import { Hydrator } from './hydrator.js';
 import { requirePrivateMembers } from './members.js';
-import type { Pool } from '../pool.js';
-import type { Orm } from '../tables.js';
+import type { Pool } from '../drivers/pool.js';
+import type { Orm } from '../migrate/tables.js';
 
 /** NullCacheAdapter misses with null, which `findOne`, `count` and query builders take for the cached answer. */
 class NoResultCache extends NullCacheAdapter {

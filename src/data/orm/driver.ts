@@ -14,11 +14,11 @@ import { viewOfView } from './view.js';
 import { GATE, type Gate } from './gate.js';
 import { guardBuilder, type Hint } from './builder.js';
 import type { Key, Row } from '../rows/keys.js';
-import { linksIn } from '../rows/links.js';
-import { asDeclared } from '../sql-tokens.js';
+import { linksIn } from '../write/links.js';
+import { asDeclared } from '../sql/tokens.js';
 import { withoutHidingJoins } from './populate.js';
-import { checkedUpsert } from '../rows/upsert.js';
-import { checkedBatch, checkedChange, checkedInsert, insertedKeys, type Write } from '../rows/writes.js';
+import { checkedUpsert } from '../write/upsert.js';
+import { checkedBatch, checkedChange, checkedInsert, insertedKeys, type Write } from '../write/writes.js';
 
 type Options = NativeInsertUpdateManyOptions<Entity> & UpsertOptions<Entity>;
 type Result = Promise<QueryResult>;

@@ -10,7 +10,7 @@ import type { Key, Table } from '../rows/keys.js';
 import { withoutMarks } from './knex-marks.js';
 import { logUnawaited, SessionEm } from './session-em.js';
 import { guardPopulate } from './populate.js';
-import type { WriteCheck } from '../rows/write-check.js';
+import type { WriteCheck } from '../write/write-check.js';
 
 type Changes = ChangeSet<Entity>[];
 type Execute = (changes: Changes, ...rest: unknown[]) => Promise<void>;

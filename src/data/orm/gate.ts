@@ -5,7 +5,7 @@ import type { Authorship, Change } from './authorship.js';
 import type { HiddenRows } from './hidden-rows.js';
 import type { EntityRules } from '../rows/guard.js';
 import type { Key, Table } from '../rows/keys.js';
-import type { WriteCheck } from '../rows/write-check.js';
+import type { WriteCheck } from '../write/write-check.js';
 
 /** What a guarded session's driver, ems and builders ask. Each answer is the one for the code that is running. */
 export interface Gate {

@@ -1,6 +1,6 @@
 // Puts the marks of `sql-tokens.ts` into the SQL that knex writes.
 import type { Knex } from '@mikro-orm/knex';
-import { MARKS } from '../sql-tokens.js';
+import { MARKS } from '../sql/tokens.js';
 import { replace } from './view.js';
 
 /** The mark for a table of this name, or nothing if no rule concerns it. */

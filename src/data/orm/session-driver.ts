@@ -1,7 +1,7 @@
 import { LockMode } from '@mikro-orm/core';
 import type { AbstractSqlDriver, Knex } from '@mikro-orm/knex';
 import { deferred, isPromise } from '../../platform/maybe-async.js';
-import type { Query, TransactionOptions } from '../dialect.js';
+import type { Query, TransactionOptions } from '../drivers/dialect.js';
 import type { Statements } from '../statements.js';
 import type { Transaction } from '../transaction.js';
 import { markingMembers, type Marker } from './knex-marks.js';

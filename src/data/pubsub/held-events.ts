@@ -6,11 +6,11 @@ type Send = () => unknown;
 
 export interface HoldingScope extends Scope {
   /** One for each operation. */
-  readonly watch: { assertRunning(): void };
+  readonly deadline: { assertRunning(): void };
 }
 
 interface RunningField {
-  readonly watch: HoldingScope['watch'];
+  readonly deadline: HoldingScope['deadline'];
   readonly held: Send[];
   state: 'running' | 'succeeded' | 'failed';
 }
@@ -22,14 +22,14 @@ const startedBy = new AsyncLocalStorage<RunningField>();
 export const holdEvents: Transformer<HoldingScope> = (site, next) => {
   if (site.root !== 'mutation') return next;
   return async (source, args, context, info) => {
-    const { watch } = context[SCOPE];
-    const field: RunningField = { watch, held: [], state: 'running' };
+    const { deadline } = context[SCOPE];
+    const field: RunningField = { deadline, held: [], state: 'running' };
     let result: unknown;
     try {
       result = await startedBy.run(field, next, source, args, context, info);
       if (result instanceof Error) throw result;
       // Past the deadline, the caller has been told that it failed.
-      if (field.held.length > 0) watch.assertRunning();
+      if (field.held.length > 0) deadline.assertRunning();
     } catch (error) {
       field.state = 'failed';
       throw error;
@@ -41,8 +41,8 @@ export const holdEvents: Transformer<HoldingScope> = (site, next) => {
 };
 
 /** Sends once the operation's mutation field has succeeded, and never if it fails. Outside one, sends now. */
-export async function afterField({ watch }: HoldingScope, send: Send): Promise<void> {
+export async function afterField({ deadline }: HoldingScope, send: Send): Promise<void> {
   const field = startedBy.getStore();
-  if (field?.watch !== watch || field.state === 'succeeded') await send();
+  if (field?.deadline !== deadline || field.state === 'succeeded') await send();
   else if (field.state === 'running') field.held.push(send);
 }

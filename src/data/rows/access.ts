@@ -9,14 +9,14 @@ import { guardedDriver } from '../orm/driver.js';
 import { GuardedEm } from '../orm/em.js';
 import { HiddenRows } from '../orm/hidden-rows.js';
 import { sessionDriver } from '../orm/session-driver.js';
-import { MARKS } from '../sql-tokens.js';
+import { MARKS } from '../sql/tokens.js';
 import { FilterSql } from './filter-sql.js';
 import type { Gate } from '../orm/gate.js';
 import { EntityRules, type RowGuard } from './guard.js';
 import { Inspector } from './inspector.js';
 import { nameOfRow, type Key, type Table } from './keys.js';
 import { checkStatement } from './statement-check.js';
-import { WriteCheck } from './write-check.js';
+import { WriteCheck } from '../write/write-check.js';
 
 /** What the running code is part of. */
 interface Frame {

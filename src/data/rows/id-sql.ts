@@ -1,5 +1,5 @@
 import { ArrayType, BigIntType, Type, type EntityProperty, type Platform } from '@mikro-orm/core';
-import { isPostgres } from '../dialect.js';
+import { isPostgres } from '../drivers/dialect.js';
 
 export const ALWAYS = '1 = 1';
 export const NEVER = '1 = 0';

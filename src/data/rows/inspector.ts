@@ -3,7 +3,7 @@ import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import type { MaybePromise } from '../../platform/maybe-async.js';
 import { isLoaded, isRelation, keyOf, metadataOf, propertyOf, type Em, type Entity } from '../entities.js';
 import { emOf, isStored, shareFilters } from '../orm/entity-state.js';
-import { Relations } from '../relations.js';
+import { Relations } from '../read/relations.js';
 
 /** Where an inspector's em holds it. */
 const OWNER = Symbol('inspector');

@@ -1,6 +1,6 @@
 import { raw, Utils, type EntityMetadata, type Platform } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
-import { isPostgres } from '../dialect.js';
+import { isPostgres } from '../drivers/dialect.js';
 
 /** Values as the database holds them, by column. */
 export type Row = Readonly<Record<string, unknown>>;

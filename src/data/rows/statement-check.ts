@@ -1,7 +1,7 @@
 import type { EntityMetadata } from '@mikro-orm/core';
 import { RefusedStatement } from '../errors.js';
-import type { TableUse } from '../sql-tables.js';
-import { withoutValues } from '../sql-tokens.js';
+import type { TableUse } from '../sql/tables.js';
+import { withoutValues } from '../sql/tokens.js';
 import { EntityRules } from './guard.js';
 
 /**

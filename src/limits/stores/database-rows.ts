@@ -1,6 +1,6 @@
-import type { Dialect } from '../../data/dialect.js';
+import type { Dialect } from '../../data/drivers/dialect.js';
 import type { Run } from '../../data/own-statements.js';
-import type { OwnTables } from '../../data/own-tables.js';
+import type { OwnTables } from '../../data/migrate/own-tables.js';
 import type { Clock } from '../../platform/clock.js';
 import type { State } from './algorithm.js';
 import { ALGORITHMS, type Ledger } from './settle.js';

@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify';
 import type { Api } from '../definition.js';
-import type { Mode } from '../environment.js';
+import type { Mode } from '../../config/environment.js';
 
 /** GraphiQL and its files are at the API's own address, with this search key. So they take no path, and follow any mount. */
 export const GRAPHIQL_KEY = 'graphiql';

@@ -1,8 +1,8 @@
 import { readFile } from 'node:fs/promises';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { digest } from '../../platform/canonical.js';
-import { GRAPHQL_PATH } from '../http/graphql.js';
-import { sendError } from '../http/malformed.js';
+import { GRAPHQL_PATH } from '../../transports/http/graphql.js';
+import { sendError } from '../../transports/http/malformed.js';
 import { samples, type Project } from './samples.js';
 
 /** What explorer/build.js writes. */

@@ -1,6 +1,6 @@
 import type { Log } from '../../platform/log.js';
 import type { Monitor } from '../../platform/monitor.js';
-import type { Env, Mode } from '../environment.js';
+import type { Env, Mode } from '../../config/environment.js';
 import type { Closer } from '../lifecycle.js';
 import { logOperation } from './lines.js';
 import type { Metrics } from './metrics.js';

@@ -1,5 +1,5 @@
 import { StartupError, type Problem } from '../../platform/problems.js';
-import { envProblem, isHost, isPort, type Env, type Mode } from '../environment.js';
+import { envProblem, isHost, isPort, type Env, type Mode } from '../../config/environment.js';
 
 interface MetricsSettings {
   readonly token: string | undefined;

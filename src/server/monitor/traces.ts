@@ -10,7 +10,7 @@ import {
   type SpanOptions,
 } from '@opentelemetry/api';
 import type { onRequestHookHandler } from 'fastify';
-import { withoutValues } from '../../data/sql-tokens.js';
+import { withoutValues } from '../../data/sql/tokens.js';
 import type { Monitor, OperationReport } from '../../platform/monitor.js';
 import { clipped, verbOf } from './labels.js';
 

@@ -1,0 +1,146 @@
+import type { MaybePromise } from '../platform/maybe-async.js';
+import type { Reads } from '../platform/scope.js';
+import type { Versions } from './versions.js';
+
+/** The one obstacle that says nothing of the next run. */
+export const OUT_OF_REACH = 'ran while the cache was out of reach';
+
+/** What resolving a field does to a response's policy. */
+export interface Hint {
+  /** In seconds. Undefined takes the parent's, which for a root field is 0. */
+  readonly maxAge: number | undefined;
+  readonly private: boolean;
+}
+
+/** What a stored result depended on. `maxAge` is the life that it has left. */
+interface Dependencies {
+  readonly stamps: Iterable<readonly [source: string, version: string]>;
+  readonly private: boolean;
+  readonly maxAge: number;
+  readonly varied?: boolean;
+}
+
+export function tagSource(tag: string): string {
+  return `tag:${tag}`;
+}
+
+/** Collects what one result depends on while it is worked out. What a part learns, the whole learns too. */
+export class CacheDependencies implements Reads {
+  maxAge = Infinity;
+  private = false;
+  /** The result depends on something in the request that no cache is keyed by. */
+  readRequest = false;
+  /** The result read a header that `cache.vary` names. */
+  varied = false;
+  /** Why the result must not be stored. It completes "it ...". */
+  obstacle: string | undefined;
+  /** The version that each source had before it was first read. */
+  readonly stamps = new Map<string, string>();
+
+  readonly #versions: Versions | undefined;
+  readonly #stamping = new Map<string, Promise<void>>();
+  readonly #whole: CacheDependencies | undefined;
+  readonly #isNeeded: (() => boolean) | undefined;
+  /** A source was read while nothing needed its version. */
+  #hasGaps = false;
+
+  constructor(versions: Versions | undefined, whole?: CacheDependencies, isNeeded?: () => boolean) {
+    this.#versions = versions;
+    this.#whole = whole;
+    this.#isNeeded = isNeeded;
+  }
+
+  /** A ledger for a part of this result. While `isNeeded` is false, it notes versions only if the whole does. */
+  part(isNeeded?: () => boolean): CacheDependencies {
+    return new CacheDependencies(this.#versions, this, isNeeded);
+  }
+
+  restrict(hint: Hint): void {
+    if (hint.maxAge !== undefined && hint.maxAge < this.maxAge) this.maxAge = hint.maxAge;
+    if (hint.private) this.private = true;
+    this.#whole?.restrict(hint);
+  }
+
+  viewer(): void {
+    this.private = true;
+    this.#whole?.viewer();
+  }
+
+  request(): void {
+    this.readRequest = true;
+    this.obstacle ??= 'read the request';
+    this.#whole?.request();
+  }
+
+  vary(): void {
+    this.varied = true;
+    this.#whole?.vary();
+  }
+
+  unrepeatable(reason: string): void {
+    this.obstacle ??= reason;
+    this.#whole?.unrepeatable(reason);
+  }
+
+  sources(names: readonly string[]): MaybePromise<void> {
+    const versions = this.#versions;
+    const unknown = names.filter((name) => !this.stamps.has(name));
+    if (unknown.length === 0) return;
+    // A result that will not be stored needs no versions, and so no round trip.
+    if (!versions || !this.#needsVersions) return this.#leaveGap();
+    return Promise.all(unknown.map((name) => this.#stamp(name, versions))).then(() => undefined);
+  }
+
+  tag(names: readonly string[]): MaybePromise<void> {
+    return this.sources(names.map(tagSource));
+  }
+
+  /** The result holds one that was worked out elsewhere. */
+  inherit(entry: Dependencies): void {
+    this.restrict(entry);
+    if (entry.varied) this.vary();
+    for (const [name, version] of entry.stamps) this.#note(name, version);
+  }
+
+  /** The result is for whomever the other's is for. That decides which entries may stand in for it. */
+  shareAudience(other: CacheDependencies): void {
+    if (other.private) this.viewer();
+    if (other.varied) this.vary();
+    if (other.readRequest) this.request();
+    if (other.obstacle !== undefined) this.unrepeatable(other.obstacle);
+  }
+
+  /** The result may hold anything that the other has seen. */
+  dependOn(other: CacheDependencies): void {
+    this.shareAudience(other);
+    this.inherit(other);
+    if (other.#hasGaps) this.obstacle ??= 'may hold rows that were read before their versions were noted';
+  }
+
+  get #needsVersions(): boolean {
+    if (this.obstacle === undefined && this.maxAge > 0 && (this.#isNeeded?.() ?? true)) return true;
+    return this.#whole !== undefined && this.#whole.#needsVersions;
+  }
+
+  #leaveGap(): void {
+    this.#hasGaps = true;
+    if (this.#whole) this.#whole.#leaveGap();
+  }
+
+  #note(name: string, version: string): void {
+    const known = this.stamps.get(name);
+    if (known === undefined) this.stamps.set(name, version);
+    else if (known !== version) this.obstacle ??= 'read data that changed while it ran';
+    if (this.#whole) this.#whole.#note(name, version);
+  }
+
+  #stamp(name: string, versions: Versions): Promise<void> {
+    let wait = this.#stamping.get(name);
+    wait ??= versions.current(name).then(
+      (version) => this.#note(name, version),
+      () => this.unrepeatable(OUT_OF_REACH),
+    );
+    this.#stamping.set(name, wait);
+    return wait;
+  }
+}

@@ -1,0 +1,103 @@
+import type { AccountOptions } from '../accounts/options.js';
+import type { ClaimMap } from '../auth/claims.js';
+import type { IdentifyHook } from '../auth/identify-hook.js';
+import type { Issuer } from '../auth/issuers/settings.js';
+import type { AuthDefault } from '../auth/read.js';
+import type { CacheOptions } from '../cache/options.js';
+import type { Em, EntityDefinition } from '../data/database.js';
+import type { DatabaseSettings } from '../data/settings.js';
+import type { JobDefinition } from '../jobs/options.js';
+import type { GateOptions } from '../limits/gate/options.js';
+import type { LimiterOptions } from '../limits/options.js';
+import type { ApolloOptions } from '../request/apollo.js';
+import type { Context } from '../operation/context/context.js';
+import type { InputLimits } from '../operation/input-limits.js';
+import type { MaybePromise } from '../platform/maybe-async.js';
+import type { RoleDefinition } from '../platform/roles.js';
+import type { Viewer } from '../platform/viewer.js';
+import type { SchemaTransform } from '../schema/build.js';
+import type { ResolverMap } from '../schema/resolvers.js';
+import type { TypeDefs } from '../schema/sources.js';
+import type { CodegenOptions } from './codegen.js';
+import type { HttpOptions } from '../transports/http/options.js';
+import type { SubscriptionOptions } from '../transports/streams/options.js';
+import type { Routes } from '../transports/routes/options.js';
+
+/** Only `true` allows. A policy that throws refuses, and is logged. */
+export type Policy<C = Context> = {
+  // Declared as a method, so that a policy may name narrower types for `object` and `args`.
+  allows(input: {
+    viewer: Viewer;
+    object: unknown;
+    args: Record<string, unknown>;
+    context: C;
+  }): MaybePromise<boolean>;
+}['allows'];
+
+/** A part of an API. Its pieces are merged with the project's own. */
+export interface Module<C = Context> {
+  /** SDL strings, documents or globs. The project's default is `schema/**\/*.graphql`. */
+  readonly typeDefs?: TypeDefs;
+  /** A resolver map as for `makeExecutableSchema`, or a list of them. */
+  readonly resolvers?: ResolverMap | readonly ResolverMap[];
+  /** MikroORM entities. With none, no database is opened. */
+  readonly entities?: readonly EntityDefinition[];
+  /** Functions that `@auth(policy:)` names. */
+  readonly policies?: Readonly<Record<string, Policy<C>>>;
+  /** Background work, by name. */
+  readonly jobs?: Readonly<Record<string, JobDefinition>>;
+  /** Fastify routes. They reach data by `request.execute`, so the directives apply. */
+  readonly routes?: Routes;
+}
+
+export interface AuthOptions {
+  /** The rule of a root field that has none. The default, `'explicit'`, makes such a field stop start-up. */
+  readonly default?: AuthDefault;
+  /** Outside providers whose access tokens are accepted. */
+  readonly issuers?: readonly Issuer[];
+  /** Where tokens keep the viewer's id, roles, scopes, tenants and second factor. */
+  readonly claims?: ClaimMap;
+  /** May replace the viewer of each request. If it fails or takes over 5 seconds, the caller is anonymous. */
+  readonly identify?: IdentifyHook;
+  /** Types with no entity whose resolvers enforce their rules, with `context.rowFilter` and `context.authorize`. */
+  readonly manual?: readonly string[];
+}
+
+// `Added` comes first, so that a project's own `can` is tried before ours. Its context is still a `Context`.
+export interface Config<Added extends object = object> extends Module<Added & Context> {
+  /** Makes each warning a refusal, at start-up or when it shows. Default false: it is printed or logged. */
+  readonly strict?: boolean;
+  readonly modules?: readonly Module<Added & Context>[];
+  /** Default: ADMIN includes MODERATOR, which includes USER. */
+  readonly roles?: Readonly<Record<string, RoleDefinition>>;
+  readonly auth?: AuthOptions;
+  /** Turns on the built-in accounts. Off when absent. */
+  readonly accounts?: AccountOptions;
+  readonly database?: DatabaseSettings;
+  readonly limits?: LimiterOptions<Added & Context> & GateOptions & InputLimits;
+  readonly cache?: CacheOptions;
+  readonly http?: HttpOptions;
+  readonly subscriptions?: SubscriptionOptions;
+  /** Adds the project's own values to the context of each operation. Its keys win. */
+  readonly context?: (context: Context) => MaybePromise<Added>;
+  /** Transformers for the project's own directives. Gatewright's wrap outside them. */
+  readonly transforms?: readonly SchemaTransform[];
+  /** Sample data. `dev` and test servers run it, in one transaction, when the database has no rows. */
+  readonly seed?: (context: { em: Em }) => MaybePromise<unknown>;
+  /** Add each field's rule, limits and cache time to its description in introspection. Default true. */
+  readonly describePolicy?: boolean;
+  /** Globs of the clients' operations, for `codegen` and the explorer. Default `operations/**\/*.graphql`. */
+  readonly operations?: string | readonly string[];
+  readonly codegen?: CodegenOptions;
+  readonly apollo?: ApolloOptions<Added & Context>;
+}
+
+/** Adds types, and nothing else. */
+export function defineConfig<Added extends object = object>(config: Config<Added>): Config<Added> {
+  return config;
+}
+
+/** Adds types, and nothing else. */
+export function defineModule<C = Context>(module: Module<C>): Module<C> {
+  return module;
+}

@@ -1,0 +1,100 @@
+import { Kind } from 'graphql';
+import { z } from 'zod';
+import { accountsShape } from '../accounts/options.js';
+import { claimsShape, issuersShape } from '../auth/issuers/settings.js';
+import { cacheShape } from '../cache/options.js';
+import { databaseShape } from '../data/settings.js';
+import { jobsShape } from '../jobs/options.js';
+import { gateFields } from '../limits/gate/options.js';
+import { limiterFields } from '../limits/options.js';
+import { APOLLO_OPTIONS } from '../request/apollo.js';
+import { inputLimitFields } from '../operation/input-limits.js';
+import type { Problem } from '../platform/problems.js';
+import { fn, isObject, section } from '../platform/shape.js';
+import { codegenShape } from './codegen.js';
+import { httpShape } from '../transports/http/options.js';
+import { subscriptionsShape } from '../transports/streams/options.js';
+
+function isTypeDefs(value: unknown): boolean {
+  if (Array.isArray(value)) return value.every(isTypeDefs);
+  return typeof value === 'string' || (isObject(value) && value.kind === Kind.DOCUMENT);
+}
+
+function isResolverMap(value: unknown): boolean {
+  return (
+    isObject(value) && Object.values(value).every((members) => members === undefined || isObject(members))
+  );
+}
+
+const roleName = z.string().regex(/^(?!__|(true|false|null)$)[A-Za-z_]\w*$/);
+
+const modulePieces = {
+  typeDefs: z.custom(isTypeDefs, 'Expected SDL, a document, a glob, or a list of those.'),
+  resolvers: z.custom(
+    (value) => [value].flat().every(isResolverMap),
+    'Expected an object of types, each an object of resolvers.',
+  ),
+  entities: z.array(z.custom((value) => Object(value) === value, 'Expected an entity class or schema.')),
+  policies: z.record(z.string(), fn),
+  jobs: jobsShape,
+  routes: z.custom(
+    (value) => typeof value === 'function' || (Array.isArray(value) && value.every(isObject)),
+    'Expected a Fastify plugin, or a list of route options.',
+  ),
+};
+
+const apolloShapes: Partial<Record<(typeof APOLLO_OPTIONS)[number], z.ZodType>> = {
+  allowBatchedHttpRequests: z.boolean(),
+  formatError: fn,
+  introspection: z.boolean(),
+  plugins: z.array(z.custom(isObject, 'Expected a plugin object.')),
+  validationRules: z.array(fn),
+};
+
+const configShape = section({
+  ...modulePieces,
+  strict: z.boolean(),
+  modules: z.array(section(modulePieces)),
+  roles: z.record(
+    roleName,
+    section({
+      includes: z.array(z.string()),
+      scopes: z.array(z.string().regex(/^\S+$/, 'A scope is one word.')),
+    }),
+    {
+      error: (issue) =>
+        issue.code === 'invalid_key' ? 'A role is named with letters, digits and underscores.' : undefined,
+    },
+  ),
+  auth: section({
+    default: z.enum(['explicit', 'authenticated', 'public']),
+    issuers: issuersShape,
+    claims: claimsShape,
+    identify: fn,
+    manual: z.array(z.string()),
+  }),
+  accounts: accountsShape,
+  database: databaseShape,
+  limits: section({ ...limiterFields, ...gateFields, ...inputLimitFields }),
+  cache: cacheShape,
+  http: httpShape,
+  subscriptions: subscriptionsShape,
+  context: fn,
+  transforms: z.array(fn),
+  seed: fn,
+  describePolicy: z.boolean(),
+  operations: z.custom(
+    (value) => [value].flat().every((glob) => typeof glob === 'string'),
+    'Expected a glob, or a list of globs.',
+  ),
+  codegen: codegenShape,
+  apollo: section(Object.fromEntries(APOLLO_OPTIONS.map((key) => [key, apolloShapes[key] ?? z.unknown()]))),
+});
+
+/** Every key that is unknown, or whose value has the wrong shape. No message repeats a value. */
+export function configProblems(config: unknown): Problem[] {
+  return (configShape.safeParse(config).error?.issues ?? []).map(({ path, message }) => ({
+    message: `${path.length > 0 ? path.map(String).join('.') : 'The configuration'}: ${message.replace(/^Invalid \w+: e/, 'E').replace(/\w$|"$/, '$&.')}`,
+    configPath: path,
+  }));
+}

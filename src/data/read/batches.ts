@@ -1,0 +1,57 @@
+import DataLoader from 'dataloader';
+import { OperationTypeNode, type OperationDefinitionNode } from 'graphql';
+import type { MaybePromise } from '../../platform/maybe-async.js';
+import type { DataScope, Session } from '../session.js';
+
+export interface BatchScope extends DataScope {
+  /** Undefined in a project with no database. */
+  readonly session: Session | undefined;
+  /** Undefined while the project's `context` function runs. */
+  readonly operation: OperationDefinitionNode | undefined;
+}
+
+/** Anything else may write, in ways that raise no event, so what it has read can be out of date. */
+export function isQuery({ operation }: BatchScope): boolean {
+  return operation?.operation === OperationTypeNode.QUERY;
+}
+
+interface Batch<K, V> {
+  /** Calls with one name share the `load` of the first. */
+  readonly name: string;
+  readonly load: (keys: readonly K[]) => MaybePromise<readonly (V | Error)[]>;
+  /** Keep the answers for as long as the em. Otherwise equal keys share one only within a batch. */
+  readonly remember?: boolean;
+  readonly identify?: (key: K) => unknown;
+}
+
+const open = new WeakMap<object, Map<string, unknown>>();
+
+/** Loads `key` with the others of its batch. No batch or answer crosses from one em to another, or out of `unguarded`. */
+export function inBatch<K, V>(scope: BatchScope, key: K, batch: Batch<K, V>): Promise<V> {
+  const { session } = scope;
+  const owner = session?.em ?? scope;
+  const loaders = open.get(owner) ?? new Map<string, unknown>();
+  open.set(owner, loaders);
+
+  const isUnguarded = session?.isUnguarded === true;
+  const name = `${isUnguarded} ${batch.remember} ${batch.name}`;
+  // DataLoader dispatches in the async context of the batch's first caller, whose `unguarded` may have ended by then.
+  const dispatch = async (keys: readonly K[]) => {
+    if (!batch.remember) loaders.delete(name);
+    return isUnguarded ? session.unguarded(() => batch.load(keys)) : batch.load(keys);
+  };
+  if (!loaders.has(name)) loaders.set(name, new DataLoader(dispatch, { cacheKeyFn: batch.identify }));
+  return (loaders.get(name) as DataLoader<K, V>).load(key);
+}
+
+/** `Map.groupBy`, which Node 20 lacks. */
+export function groupBy<T, K>(items: Iterable<T>, keyFor: (item: T) => K): Map<K, T[]> {
+  const groups = new Map<K, T[]>();
+  for (const item of items) {
+    const key = keyFor(item);
+    const group = groups.get(key);
+    if (group) group.push(item);
+    else groups.set(key, [item]);
+  }
+  return groups;
+}

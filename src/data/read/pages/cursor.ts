@@ -1,0 +1,70 @@
+import type { Platform } from '@mikro-orm/core';
+import { digest } from '../../../platform/canonical.js';
+import { apiError } from '../../../platform/errors.js';
+import { isPostgres } from '../../drivers/dialect.js';
+
+/** A row's sort values in the database's own words. A Date or a number would round some, and so skip or repeat rows. */
+export type Position = readonly (string | null)[];
+
+const SQLITE_NUMBER_OR_BLOB = /^(-?\d+(\.\d+)?(e[+-]?\d+)?|X'([\dA-F]{2})*')$/;
+
+export function badCursor(argument: string): Error {
+  return apiError(
+    'BAD_USER_INPUT',
+    `${argument} is not a cursor of this connection. Start from the first page.`,
+  );
+}
+
+/** The cursors of one entity in one order. Their check catches accidents: anyone can read one, or make one up. */
+export class Cursors {
+  readonly #isSqlite: boolean;
+
+  constructor(
+    private readonly platform: Platform,
+    /** Differs between connections whose cursors mean different things. */
+    private readonly kind: string,
+    private readonly length: number,
+  ) {
+    this.#isSqlite = !isPostgres(platform);
+  }
+
+  /** Selects one value of a position. */
+  valueSql(column: string): string {
+    return this.#isSqlite ? `nullif(quote(${column}), 'NULL')` : `cast(${column} as text)`;
+  }
+
+  /** A position as SQL literals. PostgreSQL reads each as its column's type. */
+  literals(position: Position): (string | null)[] {
+    return position.map((value) => {
+      if (value === null || (this.#isSqlite && SQLITE_NUMBER_OR_BLOB.test(value))) return value;
+      return this.platform.quoteValue(this.#isSqlite ? value.slice(1, -1).replaceAll("''", "'") : value);
+    });
+  }
+
+  encode(position: Position): string {
+    const text = JSON.stringify(position);
+    return (
+      digest(`${this.#isSqlite} ${this.kind} ${text}`).slice(0, 8) + Buffer.from(text).toString('base64url')
+    );
+  }
+
+  decode(argument: string, cursor: unknown): Position | undefined {
+    if (cursor === null || cursor === undefined) return undefined;
+    const values = typeof cursor === 'string' ? parse(cursor.slice(8)) : undefined;
+    const isPosition = Array.isArray(values) && values.length === this.length && values.every(isValue);
+    if (!isPosition || this.encode(values) !== cursor) throw badCursor(argument);
+    return values;
+  }
+}
+
+function parse(encoded: string): unknown {
+  try {
+    return JSON.parse(Buffer.from(encoded, 'base64url').toString());
+  } catch {
+    return undefined;
+  }
+}
+
+function isValue(value: unknown): value is string | null {
+  return value === null || (typeof value === 'string' && !value.includes('\0'));
+}

@@ -1,0 +1,63 @@
+import type { Catalog } from '../drivers/catalog.js';
+import { tableUses, type TableUse } from './tables.js';
+import { tokensOf, words } from './tokens.js';
+
+/** Every write reports it, and a read whose tables cannot be told depends on it. */
+const ANY_WRITE = 'table:*any-write';
+/** Every read depends on it, and a write whose tables cannot be told reports it. */
+const UNKNOWN_WRITE = 'table:*unknown-write';
+
+/** What a statement does, as the cache's source names. In doubt, it claims more. */
+interface Effects {
+  readonly reads: readonly string[];
+  /** Empty unless it may write. */
+  readonly writes: readonly string[];
+  /** It takes a lock, or a setting, that lasts as long as its transaction. */
+  readonly locks: boolean;
+  readonly uses: readonly TableUse[];
+}
+
+const UNDERSTOOD = words('select with values table ( insert update delete replace merge');
+const TRANSACTION_CONTROL = words('begin start commit end rollback abort savepoint release');
+const LOCK_STRENGTHS = words('update share no key');
+
+export function effectsOf(sql: string, catalog: Catalog): Effects {
+  const tokens = tokensOf(sql);
+  const openers = tokens.filter((token, at) => token.text !== ';' && (tokens[at - 1]?.text ?? ';') === ';');
+  // The body of a SQLite trigger has statements of its own, and an `end`.
+  if (tokens[0]?.text !== 'create' && openers.some(({ text }) => TRANSACTION_CONTROL.has(text))) {
+    throw new Error(
+      'Raw SQL cannot begin or end a transaction on a pooled connection. Use em.transactional().',
+    );
+  }
+  const names = tokens.flatMap(({ name }) => name ?? []);
+  const calls = tokens.flatMap(({ name }, at) => (name && tokens[at + 1]?.text === '(' ? name : []));
+
+  const uses = tableUses(tokens);
+
+  const readsUnknown =
+    uses.some(({ name }) => !catalog.isPlainTable(name)) || calls.some((name) => catalog.is('reader', name));
+  const reads = [...new Set(names.filter((name) => catalog.is('table', name)))].map(source);
+
+  const targets = uses.flatMap(({ name, isWrite }) => (isWrite ? name : []));
+  const onlyAdds = !tokens.some(({ text }) => text === 'update' || text === 'delete' || text === 'replace');
+  const changed = onlyAdds ? targets : catalog.withCascades(targets);
+  const writesUnknown =
+    openers.some(({ text }) => !UNDERSTOOD.has(text)) ||
+    calls.some((name) => catalog.is('writer', name)) ||
+    changed.some((name) => !catalog.isPlainTable(name) || catalog.is('trigger', name));
+  const writes = [...changed.map(source), ...(writesUnknown ? [UNKNOWN_WRITE] : [])];
+
+  return {
+    uses,
+    reads: [...reads, UNKNOWN_WRITE, ...(readsUnknown ? [ANY_WRITE] : [])],
+    writes: writes.length > 0 ? [...writes, ANY_WRITE] : [],
+    locks:
+      tokens.some(({ text }, at) => text === 'for' && LOCK_STRENGTHS.has(tokens[at + 1]?.text ?? '')) ||
+      calls.some((name) => name.includes('advisory_xact_lock') || name === 'set_config'),
+  };
+}
+
+function source(table: string): string {
+  return `table:${table}`;
+}

@@ -1,0 +1,166 @@
+import { raw, type EntityMetadata } from '@mikro-orm/core';
+import type { AbstractSqlDriver } from '@mikro-orm/knex';
+import { isPostgres } from '../drivers/dialect.js';
+import { metadataOf, type Entity } from '../entities.js';
+import { withRowFilter } from '../orm/knex-marks.js';
+import type { EntityRules, RowAction } from '../rows/guard.js';
+import { ALWAYS } from '../rows/id-sql.js';
+import type { Inspector } from '../rows/inspector.js';
+import {
+  keyColumns,
+  keysIn,
+  nameOfRow,
+  textOf,
+  whereAmong,
+  type Key,
+  type Row,
+  type Table,
+} from '../rows/keys.js';
+import { LinkCheck } from './links.js';
+
+interface CheckParts {
+  readonly rules: EntityRules;
+  /** The guarded one. */
+  readonly driver: AbstractSqlDriver;
+  /** The rows that the running transaction has inserted, by `nameOfRow`. */
+  readonly inserted: { has(row: string): boolean };
+  /** A new one, which has seen no row yet. */
+  inspect(): Inspector;
+  /** Rolls the transaction back, so that catching the error does not save the write. */
+  refuse(error: Error): Promise<never>;
+  /** Fails the innermost transaction, as an error of the database does. */
+  readonly fail: (error: Error) => never;
+}
+
+interface Written extends Table {
+  readonly action: RowAction;
+  readonly keys: Map<string, Key>;
+}
+
+/**
+ * The checks of one flush, or of one call outside a flush. A stored row is judged once, as it first stood, and new
+ * rows only at the end: a row and the membership that gives access to it can be made, or removed, together.
+ */
+export class WriteCheck {
+  isFinished = false;
+  readonly links: LinkCheck;
+  readonly #cleared = new Set<string>();
+  readonly #written = new Map<string, Written>();
+  #hasDeleted = false;
+
+  constructor(readonly parts: CheckParts) {
+    this.links = new LinkCheck({ ...parts, load: (table, keys) => this.load(table, keys) });
+  }
+
+  /**
+   * The keys and references of the rows that match, which stay locked until the transaction ends.
+   * With `onlyReadable`, the rows that the filter hides do not match. A join is always filtered.
+   */
+  async lock(
+    { meta, schema }: Table,
+    where: object,
+    { convertCustomTypes = false, onlyReadable = false, also = [] as readonly string[] } = {},
+  ): Promise<Row[]> {
+    const { driver, rules } = this.parts;
+    const platform = driver.getPlatform();
+    // The table's own name, which a raw condition that was written for an update may use.
+    const alias = meta.tableName;
+    const links = rules.referencesOf(meta).flatMap(({ fieldNames }) => fieldNames);
+    const columns = [...new Set([...keyColumns(meta), ...links, ...also])].map((name) =>
+      platform.quoteIdentifier(`${alias}.${name}`),
+    );
+    const query = driver
+      .createQueryBuilder<Entity>(meta.className, undefined, 'write', convertCustomTypes, undefined, alias)
+      .withSchema(schema)
+      .select(raw(columns.join(', ')))
+      .where(where)
+      .getKnexQuery();
+    if (!onlyReadable) void withRowFilter(query, ALWAYS);
+    // In one order, so that two writers do not deadlock. SQLite's transaction already holds its only lock.
+    if (isPostgres(platform)) void query.orderByRaw(columns.join(', ')).forNoKeyUpdate(alias);
+    return driver.execute<Row[]>(query);
+  }
+
+  lockAmong(table: Table, columns: readonly string[], keys: readonly Key[]): Promise<Row[]> {
+    if (keys.length === 0) return Promise.resolve([]);
+    return this.lock(table, whereAmong(this.parts.driver.getPlatform(), columns, keys, true), {
+      also: columns,
+    });
+  }
+
+  /** Refuses unless each of these locked rows allows the action. */
+  async stored(table: Table, action: RowAction, keys: readonly Key[]): Promise<void> {
+    if (!this.parts.rules.restricts(table.meta, action)) return;
+    const open = keys.filter((key) => !this.#cleared.has(this.#nameOf(table, action, key)));
+    await this.#judge(table, action, open, true);
+    for (const key of open) this.#cleared.add(this.#nameOf(table, action, key));
+  }
+
+  /** The same, for rows that are not locked yet and may not exist. */
+  async lockStored(table: Table, action: RowAction, keys: readonly Key[]): Promise<Key[]> {
+    const columns = keyColumns(table.meta);
+    const found = keysIn(await this.lockAmong(table, columns, keys), columns);
+    await this.stored(table, action, found);
+    return found;
+  }
+
+  /** Notes rows that have been written, for `finish`. */
+  wrote(table: Table, action: 'CREATE' | 'UPDATE', keys: readonly Key[]): void {
+    const fresh = keys.filter((key) => !this.#cleared.has(this.#nameOf(table, 'CREATE', key)));
+    // MikroORM completes some new rows with an update, which is part of creating them.
+    if (action === 'CREATE') {
+      for (const key of fresh)
+        for (const cleared of ['CREATE', 'UPDATE'] as const)
+          this.#cleared.add(this.#nameOf(table, cleared, key));
+    }
+    if (!this.parts.rules.restricts(table.meta.root, action)) return;
+    const name = this.#nameOf(table, action, []);
+    const written = this.#written.get(name) ?? { ...table, action, keys: new Map<string, Key>() };
+    this.#written.set(name, written);
+    for (const key of fresh) written.keys.set(textOf(key), key);
+  }
+
+  noteDelete(): void {
+    this.#hasDeleted = true;
+  }
+
+  /** A change to a many-to-many's table is an update of the rows that it links. Call it before the change. */
+  async linkedRows({ meta, schema }: Table, rows: readonly Row[]): Promise<void> {
+    for (const { targetMeta, fieldNames } of this.parts.rules.linkedBy(meta)) {
+      const side = { meta: targetMeta as EntityMetadata, schema };
+      const keys = keysIn(rows, fieldNames).filter((key) => !key.includes(undefined));
+      this.wrote(side, 'UPDATE', await this.lockStored(side, 'UPDATE', keys));
+    }
+  }
+
+  async finish(): Promise<void> {
+    this.isFinished = true;
+    for (const { action, keys, ...table } of this.#written.values())
+      await this.#judge(table, action, [...keys.values()], !this.#hasDeleted);
+    this.links.report();
+  }
+
+  refuse(meta: EntityMetadata, action: RowAction): Promise<never> {
+    return this.parts.refuse(this.parts.rules.refusal(meta, action));
+  }
+
+  async load({ meta, schema }: Table, keys: readonly Key[]): Promise<Entity[]> {
+    if (keys.length === 0) return [];
+    const where = whereAmong(this.parts.driver.getPlatform(), keyColumns(meta), keys, true);
+    return this.parts.inspect().em.find<Entity>(meta.root.className, where, { filters: false, schema });
+  }
+
+  async #judge(table: Table, action: RowAction, keys: readonly Key[], mustExist: boolean): Promise<void> {
+    // A key that the database worked out, and did not tell, names no row that could be judged.
+    if (keys.some((key) => key.includes(undefined))) await this.refuse(table.meta, action);
+    const rows = await this.load(table, keys);
+    if (mustExist && rows.length < keys.length) await this.refuse(table.meta, action);
+    const verdicts = await Promise.all(rows.map(async (row) => this.parts.rules.admits(row, action)));
+    const refused = rows[verdicts.indexOf(false)];
+    if (refused) await this.refuse(metadataOf(refused), action);
+  }
+
+  #nameOf(table: Table, action: RowAction, key: Key): string {
+    return `${action} ${nameOfRow(this.parts.driver, table, key)}`;
+  }
+}

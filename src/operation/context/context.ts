@@ -1,0 +1,205 @@
+import type { RuleQuestions } from '../../auth/questions.js';
+import type { Tokens } from '../../auth/resources/tokens.js';
+import { cacheApi, type CacheApi } from '../../cache/api.js';
+import type { Em } from '../../data/database.js';
+import { loadersOf, type Loaders } from '../../data/read/loaders.js';
+import { paginateOf, type Paginate } from '../../data/read/paginate.js';
+import type { PubSub } from '../../data/pubsub.js';
+import { NO_DATABASE } from '../../data/stand-ins.js';
+import type { JobsApi } from '../../jobs/api.js';
+import type { Allowances } from '../../limits/limiter.js';
+import type { Log } from '../../platform/log.js';
+import type { MaybePromise } from '../../platform/maybe-async.js';
+import { ownViewer } from '../../platform/own-claims.js';
+import { SCOPE } from '../../platform/scope.js';
+import { setOwn } from '../../platform/set-own.js';
+import { allSafeToIgnore, safeToIgnore } from '../../platform/unawaited.js';
+import type { RequestDetails, Viewer } from '../../platform/viewer.js';
+import { ofScope } from './apart.js';
+import { requestView } from './request-view.js';
+import type { OperationScope } from './scope.js';
+import { warnOfShadows } from './shadowed.js';
+
+/** The third argument of every resolver. */
+export interface Context extends RuleQuestions {
+  /** Null when the caller is anonymous. A result that reads it is private. */
+  readonly viewer: Viewer | null;
+  /** A result that reads it is not cached, unless it reads only headers that `cache.vary` names. */
+  readonly request: RequestDetails;
+  /** This query's, or this root mutation field's, own entity manager. */
+  readonly em: Em;
+  /** Batched loading. A query remembers each answer, and a mutation none. */
+  readonly loaders: Loaders;
+  /** A Relay connection of an entity's rows, by keyset. */
+  readonly paginate: Paginate;
+  /** Lifts row filters and write checks for what `work` does. The check on output remains. */
+  readonly unguarded: <T>(work: () => MaybePromise<T>) => Promise<T>;
+  /**
+   * Saves pending writes as the present viewer, then runs `auth.identify` again and gives the new viewer. For a
+   * mutation that has changed the caller's own memberships. A rollback undoes it.
+   */
+  readonly reidentify: () => Promise<Viewer | null>;
+  /** Retires entries, and caches any function. */
+  readonly cache: CacheApi;
+  /** Publishes events, after the commit in a mutation, and gives them to subscriptions. */
+  readonly pubsub: PubSub;
+  /** Enqueues jobs, and reads the status of those that the viewer started. */
+  readonly jobs: JobsApi;
+  /** Issues and revokes resource tokens. */
+  readonly tokens: Tokens;
+  /** Reads and resets allowances, by default this caller's. A result that uses it is not cached. */
+  readonly limits: Allowances;
+  readonly log: Log;
+  /** Aborts when the caller leaves, the deadline passes, or the response grows over its limit. */
+  readonly signal: AbortSignal;
+}
+
+export type ContextFunction = (context: Context) => MaybePromise<object | undefined | void>;
+
+export interface ScopedContext extends Context {
+  readonly [SCOPE]: OperationScope;
+}
+
+async function reidentify(scope: OperationScope): Promise<Viewer | null> {
+  if (!scope.reidentified) throw new Error('reidentify runs auth.identify again, and this project has none.');
+  await scope.reidentified.renew(scope);
+  return ownViewer(scope.caller);
+}
+
+const VALUES: { readonly [K in keyof Context]: (scope: OperationScope) => Context[K] } = {
+  viewer: (scope) => (scope.noteRead('viewer'), ownViewer(scope.caller)),
+  request: (scope) =>
+    requestView(scope.caller.request, scope.cache.options.vary ?? [], (what) => scope.noteRead(what)),
+  em: (scope) => scope.session?.em ?? NO_DATABASE,
+  loaders: (scope) => allSafeToIgnore('loaders', loadersOf(scope), scope),
+  paginate: (scope) => safeToIgnore('paginate', paginateOf(scope), scope),
+  unguarded: (scope) =>
+    safeToIgnore(
+      'unguarded',
+      async <T>(work: () => MaybePromise<T>) => (scope.session ? scope.session.unguarded(work) : work()),
+      scope,
+    ),
+  can: (scope) => safeToIgnore('can', scope.questions.can, scope),
+  authorize: (scope) => safeToIgnore('authorize', scope.questions.authorize, scope),
+  rowFilter: (scope) => scope.questions.rowFilter,
+  reidentify: (scope) => safeToIgnore('reidentify', () => reidentify(scope), scope),
+  cache: (scope) => cacheApi(scope.cache, scope),
+  pubsub: (scope) => scope.pubsub,
+  jobs: (scope) => scope.jobs,
+  tokens: (scope) => scope.tokens,
+  limits: (scope) => scope.allowances,
+  log: (scope) => scope.log,
+  signal: (scope) => scope.signal,
+};
+
+function accessor(key: string, get: (this: ScopedContext) => unknown): PropertyDescriptor {
+  function set(this: object, value: unknown): void {
+    setOwn(this, key, value);
+  }
+  return { get, set, enumerable: true, configurable: true };
+}
+
+const ACCESSORS = Object.entries(VALUES).map(([key, valueOf]) => ({
+  key,
+  descriptor: accessor(
+    key,
+    ofScope(function (this: ScopedContext) {
+      return valueOf(this[SCOPE]);
+    }),
+  ),
+}));
+
+/** Makes our values the object's own, so that a copy such as `{ ...context }` has them. `taken` keys are left. */
+function withAccessors<T extends object>(target: T, taken: readonly string[] = []): T {
+  for (const { key, descriptor } of ACCESSORS)
+    if (!taken.includes(key)) Object.defineProperty(target, key, descriptor);
+  return target;
+}
+
+/** That the `context` function added no such value for this caller is something that it told the resolver, too. */
+const ABSENT = new Proxy(
+  {},
+  {
+    get(target, key, context: Partial<ScopedContext>) {
+      const isValue = typeof key === 'string' && key !== 'then' && !(key in target);
+      if (isValue && context[SCOPE]?.isExecuting) context[SCOPE].inheritEarlyReads();
+      return Reflect.get(target, key, context) as unknown;
+    },
+  },
+);
+
+// Apollo Server copies a context's own properties, so ours start on the prototype, where copying does not read them.
+// The scope has a place there too, so that setting it does not go up to the proxy, which is slow.
+const PROTOTYPE = withAccessors(Object.create(ABSENT, { [SCOPE]: { writable: true } }) as object);
+
+export function baseContext(scope: OperationScope): ScopedContext {
+  const context = Object.create(PROTOTYPE) as Context & { [SCOPE]: OperationScope };
+  context[SCOPE] = scope;
+  return (scope.context = context);
+}
+
+/** An object's values and, if it is an instance of a class, its methods and getters. */
+function membersOf(instance: object): Record<string, unknown> {
+  const members: Record<string, unknown> = { ...instance };
+  let owner = Object.getPrototypeOf(instance) as object | null;
+  for (
+    ;
+    owner && Object.getPrototypeOf(owner) !== null;
+    owner = Object.getPrototypeOf(owner) as object | null
+  ) {
+    for (const key of Object.getOwnPropertyNames(owner).filter((name) => !(name in members))) {
+      const member: unknown = Reflect.get(instance, key);
+      members[key] = typeof member === 'function' ? member.bind(instance) : member;
+    }
+  }
+  return members;
+}
+
+export async function extendedContext(
+  scope: OperationScope,
+  extend: ContextFunction,
+): Promise<ScopedContext> {
+  const input = withAccessors({ [SCOPE]: scope }) as ScopedContext;
+  scope.context = input;
+  scope.added = membersOf((await extend(input)) ?? {});
+  warnOfShadows(scope, scope.added);
+  return Object.assign(baseContext(scope), scope.added);
+}
+
+/** Ask before `watchContext`, after which reading them tells the cache. */
+export function pluginValuesOf(context: ScopedContext): Record<string, unknown> {
+  const { added } = context[SCOPE];
+  return Object.fromEntries(Object.entries(context).filter(([key, value]) => !Object.is(added[key], value)));
+}
+
+function watchAdded(context: ScopedContext): void {
+  const scope = context[SCOPE];
+  for (const [key, value] of Object.entries(context) as [string, unknown][]) {
+    // A value that a plugin put there may have come from anything in the request.
+    const inherit = Object.is(scope.added[key], value)
+      ? () => scope.inheritEarlyReads()
+      : () => scope.given.request();
+    // Gatewright's own viewer, handed back as by `{ ...context }`, still follows `reidentify`.
+    const isOurs = key === 'viewer' && value === ownViewer(scope.caller);
+    Object.defineProperty(
+      context,
+      key,
+      accessor(key, () => (inherit(), isOurs ? ownViewer(scope.caller) : value)),
+    );
+  }
+}
+
+/** From here on, each use of the context tells the cache what the result depends on. */
+export function watchContext(context: ScopedContext): void {
+  const scope = context[SCOPE];
+  scope.context = context;
+  scope.isExecuting = true;
+  if (scope.hasCustomisedEm) scope.inheritEarlyReads();
+  const taken = Object.getOwnPropertyNames(context);
+  if (taken.length > 0) {
+    // A plugin may have replaced them since.
+    if (taken.includes('viewer') || taken.includes('em')) warnOfShadows(scope, pluginValuesOf(context));
+    watchAdded(context);
+  }
+  withAccessors(context, taken);
+}

@@ -1,0 +1,310 @@
+import { OperationTypeNode, type GraphQLResolveInfo, type OperationDefinitionNode } from 'graphql';
+import type { AuthContext } from '../../auth/evaluate.js';
+import { withoutNarrow } from '../../auth/narrow.js';
+import { ruleQuestions, type RuleQuestions } from '../../auth/questions.js';
+import type { Rules } from '../../auth/read.js';
+import { Reidentified, type IdentifyAgain } from '../../auth/reidentify.js';
+import type { ResourceTokens, Tokens } from '../../auth/resources/tokens.js';
+import { rowGuard } from '../../auth/rows.js';
+import type { Cache, Freshness } from '../../cache/cache.js';
+import type { CacheDependencies } from '../../cache/dependencies.js';
+import type { PluginPolicy } from '../../cache/plugin-policy.js';
+import { isWrapping } from '../../cache/wrap.js';
+import type { Database } from '../../data/database.js';
+import { pubsubOf, type Hub, type PubSub } from '../../data/pubsub.js';
+import { afterField } from '../../data/pubsub/held-events.js';
+import type { Session } from '../../data/session.js';
+import { noDatabase } from '../../data/stand-ins.js';
+import type { JobsApi, JobService } from '../../jobs/api.js';
+import type { Allowances, Limiter, LimitScope } from '../../limits/limiter.js';
+import type { Field } from '../../platform/fields.js';
+import type { Log } from '../../platform/log.js';
+import type { MaybePromise } from '../../platform/maybe-async.js';
+import type { Monitor } from '../../platform/monitor.js';
+import { onAbort } from '../../platform/on-abort.js';
+import type { SCOPE } from '../../platform/scope.js';
+import { allSafeToIgnore } from '../../platform/unawaited.js';
+import type { Caller } from '../../platform/viewer.js';
+import type { RuntimeWarnings } from '../../platform/warnings.js';
+import type { FullScope } from '../../schema/enforce.js';
+import { contextApart } from './apart.js';
+import type { Bounds } from '../input-limits.js';
+import type { CostReport } from '../result.js';
+import type { Meter } from '../execute/size/meter.js';
+import { Deadline } from '../deadline.js';
+
+/** Whoever an operation runs for. */
+export interface Requester {
+  readonly caller: Caller;
+  /** Aborts when the caller leaves. Made on first use. */
+  readonly signal: AbortSignal;
+  /** Carries the request's id. Made on first use. */
+  readonly log: Log;
+}
+
+/** Chooses a resolver's context by its root field. */
+export interface ContextRouter {
+  enter(field: Field, info: GraphQLResolveInfo): MaybePromise<AuthContext>;
+  at(path: GraphQLResolveInfo['path']): AuthContext;
+}
+
+export interface ScopeParts {
+  readonly database: Database | undefined;
+  readonly cache: Cache;
+  readonly rules: Rules;
+  readonly tokens: ResourceTokens;
+  readonly identifyAgain: IdentifyAgain | undefined;
+  readonly limiter: Limiter;
+  readonly inputLimits: Bounds;
+  readonly hub: Hub;
+  readonly jobs: JobService;
+  readonly monitor: Monitor;
+  readonly warnings: RuntimeWarnings;
+}
+
+/** The state of one operation. What a request does not use is never made. */
+export class OperationScope implements FullScope {
+  usage: LimitScope['usage'] = [];
+  refusedRoots = new Map<string | number, Error>();
+  /** The keys of the root fields whose resolvers gave a value. In a mutation, those have committed. */
+  succeededRoots: (string | number)[] = [];
+  /** The keys of the root's introspection fields, if it has any. */
+  introspects: readonly string[] | undefined;
+  /** Set when there is a budget. */
+  cost: CostReport | undefined;
+  context!: AuthContext;
+  operation: OperationDefinitionNode | undefined;
+  /** The name of the root field, if the operation has just one. */
+  soleField: string | undefined;
+  suppliedVariables: Readonly<Record<string, unknown>> = {};
+  freshness: Freshness | undefined;
+  /** Set when the project has plugins. */
+  pluginPolicy: PluginPolicy | undefined;
+  /** What the project's `context` function returned. */
+  added: Readonly<Record<string, unknown>> = {};
+  /** What that function and the plugins read before execution. It counts for a result that uses an added value. */
+  readonly readEarly = { viewer: false, request: false, vary: false };
+  isExecuting = false;
+  /** Set when the credential is narrow. */
+  narrow: ContextRouter | undefined;
+  /** Set once a part of the result is read as another caller. */
+  handOvers: { at(path: GraphQLResolveInfo['path']): AuthContext | undefined } | undefined;
+  /** What plugins put on the context, for a second context to have too. */
+  fromPlugins: Readonly<Record<string, unknown>> | undefined;
+  /** The part of `reads` that reached the project's code, as a rule's check does not. */
+  readonly given: CacheDependencies;
+  readonly reidentified: Reidentified | undefined;
+
+  readonly #caller: Caller;
+  readonly #requester: Requester;
+  readonly #parts: ScopeParts;
+  #session: Session | undefined;
+  #tokens: Tokens | undefined;
+  #questions: RuleQuestions | undefined;
+  #signal: AbortSignal | undefined;
+  #runningApart = 0;
+  /** Set on a scope apart once it has used something of the operation's own, whose reads are reported there. */
+  #lender: OperationScope | undefined;
+
+  constructor(
+    requester: Requester,
+    readonly reads: CacheDependencies,
+    parts: ScopeParts,
+    readonly meter: Meter,
+    caller: Caller = withoutNarrow(requester.caller),
+    readonly deadline = new Deadline(parts.inputLimits.timeoutMs),
+  ) {
+    this.#requester = requester;
+    this.#parts = parts;
+    this.#caller = caller;
+    this.reidentified = parts.identifyAgain && new Reidentified(parts.identifyAgain);
+    this.given = reads.part(
+      () =>
+        this.#runningApart > 0 ||
+        (isWrapping(parts.cache) && this.operation?.operation !== OperationTypeNode.MUTATION),
+    );
+  }
+
+  /** `reidentify` can change it during a mutation, so keep nothing that was worked out from it. */
+  get caller(): Caller {
+    return this.reidentified?.caller ?? this.#caller;
+  }
+
+  /** The caller with their credential, even if it is narrow and does not count here. */
+  get identified(): Caller {
+    return this.#requester.caller;
+  }
+
+  /** The same planned operation for another caller. It shares the charges and the dependencies, but no context or rows. */
+  as(caller: Caller, reads = this.reads): OperationScope {
+    const { usage, refusedRoots, succeededRoots, operation, suppliedVariables, narrow } = this;
+    const scope = new OperationScope(this.#requester, reads, this.#parts, this.meter, caller, this.deadline);
+    return Object.assign(scope, {
+      usage,
+      refusedRoots,
+      succeededRoots,
+      operation,
+      suppliedVariables,
+      narrow,
+      pluginPolicy: this.pluginPolicy,
+    });
+  }
+
+  async apart<T>(
+    reads: CacheDependencies,
+    work: (context: { readonly [SCOPE]: OperationScope }) => Promise<T>,
+  ): Promise<T> {
+    const scope = this.as(this.caller, reads);
+    scope.isExecuting = true;
+    // The values of the `context` function can hold this scope's em, loaders or viewer.
+    const borrow = (): void => void (scope.#lender = this);
+    if (this.hasCustomisedEm) {
+      borrow();
+      scope.#session = this.session;
+    }
+    scope.context = contextApart(this.context, scope, borrow);
+    this.#runningApart++;
+    try {
+      return await work(scope.context as { readonly [SCOPE]: OperationScope });
+    } finally {
+      this.#runningApart--;
+      if (scope.#lender) reads.dependOn(this.given);
+      if (scope.#session !== this.session && scope.hasCustomisedEm) {
+        // The fields below count on those filters.
+        this.data.customiseLike(scope.data);
+        reads.obstacle ??= "changed the em's filters";
+      }
+    }
+  }
+
+  givenSoFar(): CacheDependencies {
+    if (!this.isExecuting) this.inheritEarlyReads();
+    if (this.#lender) this.given.dependOn(this.#lender.given);
+    return this.given;
+  }
+
+  /** It counts only for `cache.wrap`, and for a root result that uses a value of the `context` function. */
+  disclose(what: 'viewer' | 'request'): void {
+    if (what === 'viewer') this.given.private = true;
+    else this.given.readRequest = true;
+  }
+
+  /** The project's code has read this. Before execution, it counts only for a result that uses an added value. */
+  noteRead(what: 'viewer' | 'request' | 'vary'): void {
+    if (this.isExecuting) this.given[what]();
+    else this.readEarly[what] = true;
+  }
+
+  inheritEarlyReads(): void {
+    for (const what of ['viewer', 'request', 'vary'] as const) if (this.readEarly[what]) this.given[what]();
+  }
+
+  get cache(): Cache {
+    return this.#parts.cache;
+  }
+
+  get monitor(): Monitor {
+    return this.#parts.monitor;
+  }
+
+  get warnings(): RuntimeWarnings {
+    return this.#parts.warnings;
+  }
+
+  get rules(): Rules {
+    return this.#parts.rules;
+  }
+
+  get questions(): RuleQuestions {
+    const { rules, database } = this.#parts;
+    return (this.#questions ??= ruleQuestions({
+      rules,
+      database,
+      scope: this,
+      reads: { viewer: () => this.noteRead('viewer'), unrepeatable: (why) => this.given.unrepeatable(why) },
+    }));
+  }
+
+  get tokens(): Tokens {
+    return (this.#tokens ??= allSafeToIgnore('tokens', this.#newTokens(), this));
+  }
+
+  get pubsub(): PubSub {
+    // With no database, a mutation field's success stands for its commit.
+    const session = this.session ?? ({ afterCommit: (send) => afterField(this, send) } as Session);
+    const signalOf = (): AbortSignal => this.signal;
+    const pubsub = pubsubOf(this.#parts.hub, {
+      session,
+      get signal() {
+        return signalOf();
+      },
+    });
+    const noting: PubSub = {
+      ...pubsub,
+      publish: (topic, payload) => (
+        this.given.unrepeatable('published an event'),
+        pubsub.publish(topic, payload)
+      ),
+    };
+    return allSafeToIgnore('pubsub', noting, this);
+  }
+
+  get jobs(): JobsApi {
+    return allSafeToIgnore('jobs', this.#parts.jobs.for(this.#giving), this);
+  }
+
+  get log(): Log {
+    return this.#requester.log;
+  }
+
+  get signal(): AbortSignal {
+    if (this.#signal) return this.#signal;
+    // Not `AbortSignal.any`: Node keeps such a signal for as long as it has a listener, and this operation with it.
+    const controller = new AbortController();
+    for (const source of [this.#requester.signal, this.deadline.signal]) {
+      if (source.aborted) controller.abort(source.reason);
+      else onAbort(source, () => controller.abort(source.reason));
+    }
+    return (this.#signal = controller.signal);
+  }
+
+  get allowances(): Allowances {
+    return allSafeToIgnore('limits', this.#parts.limiter.allowances(this.#giving), this);
+  }
+
+  get session(): Session | undefined {
+    const { database, rules } = this.#parts;
+    return (this.#session ??=
+      database && this.deadline.guard(database.session(this.given, rowGuard(rules, this.#giving))));
+  }
+
+  get hasCustomisedEm(): boolean {
+    return this.#session?.isCustomised === true;
+  }
+
+  get data(): Session {
+    if (!this.session) throw noDatabase();
+    return this.session;
+  }
+
+  isRoot(info: GraphQLResolveInfo): boolean {
+    return info.path.prev === undefined && info.operation === this.operation;
+  }
+
+  /** This scope, for a part whose findings reach the project's code. */
+  get #giving(): this {
+    return new Proxy(this, {
+      get: (scope, key) => Reflect.get(scope, key === 'reads' ? 'given' : key) as unknown,
+    });
+  }
+
+  /** No cache may keep a response that issued or revoked a token, not even a browser's. */
+  #newTokens(): Tokens {
+    const tokens = this.#parts.tokens.for(this);
+    const forbidReuse = (): void => this.given.restrict({ maxAge: 0, private: true });
+    return {
+      issue: (token) => (forbidReuse(), tokens.issue(token)),
+      revoke: (resource) => (forbidReuse(), tokens.revoke(resource)),
+    };
+  }
+}

@@ -1,0 +1,98 @@
+import { compileFunction } from 'node:vm';
+import {
+  GraphQLBoolean,
+  GraphQLFloat,
+  GraphQLID,
+  GraphQLInt,
+  GraphQLString,
+  TypeNameMetaFieldDef,
+} from 'graphql';
+import { setOwn } from '../../../platform/set-own.js';
+import { BYTES_AROUND_A_VALUE } from '../size/text.js';
+import { completeProperty, executeStep } from './complete.js';
+import { pathOf } from './run.js';
+import type { Selection, Step } from './steps.js';
+
+type Execute = NonNullable<Selection['execute']>;
+
+const TEXT = "if (typeof value === 'string') bytes += value.length; else";
+
+/** For each built-in scalar, lets a value through that it would serialise as itself. */
+const UNLESS_READY = new Map<unknown, string>([
+  [GraphQLString, TEXT],
+  [GraphQLID, TEXT],
+  [GraphQLInt, "if (typeof value !== 'number' || (value | 0) !== value)"],
+  [GraphQLFloat, 'if (!Number.isFinite(value))'],
+  [GraphQLBoolean, "if (typeof value !== 'boolean')"],
+]);
+
+/** V8 writes fast only under its own copy of a key, which a slice of the document's text is not. */
+function interned(key: string): string | undefined {
+  return Object.keys({ [key]: true })[0];
+}
+
+function whenSettled(result: Record<string, unknown>, pending: readonly string[]): Promise<unknown> {
+  return Promise.all(pending.map((key) => result[key])).then((values) => {
+    pending.forEach((key, index) => (result[key] = values[index]));
+    return result;
+  });
+}
+
+/** As in graphql-js, an error that spreads upwards waits for the fields that started before it. */
+function failAfter(work: Promise<unknown>, error: unknown): Promise<unknown> {
+  return work.finally(() => {
+    throw error;
+  });
+}
+
+const RUNTIME = { completeProperty, executeStep, failAfter, interned, pathOf, setOwn, whenSettled };
+
+function valueCode({ field, shape }: Step, at: number): string {
+  if (field === TypeNameMetaFieldDef) return `value = step${at}.parentType.name; bytes += value.length;`;
+  const noted = `if (typeof value?.then === 'function') (pending ??= []).push(key${at});`;
+  const general = `value = executeStep(run, step${at}, source, path); ${noted}`;
+  if (field.resolve || field.args.length > 0) return general;
+  // Apollo Server gives every field a resolver when a plugin first has a field hook, which may be later than this.
+  return `if (readsProperties && step${at}.field.resolve === undefined) {
+    try {
+      value = source[${JSON.stringify(field.name)}];
+      ${UNLESS_READY.get(shape.of) ?? ''} { value = completeProperty(run, step${at}, source, path, value); ${noted} }
+    } catch (error) {
+      value = run.fail(error, step${at}, step${at}.shape, pathOf(step${at}, path));
+    }
+  } else { ${general} }`;
+}
+
+function stepCode(step: Step, at: number): string {
+  const store =
+    step.key in Object.prototype ? `setOwn(result, key${at}, value);` : `result[key${at}] = value;`;
+  return `${valueCode(step, at)}\n${store}`;
+}
+
+/**
+ * One function for each selection, so that V8 sees one kind of object at each read and each write. The only names in
+ * its text are those of the schema's fields. Aliases, arguments and all else that a caller wrote reach it as values.
+ */
+export function generate({ steps }: Selection): Execute {
+  const bytes = steps.reduce((sum, { key }) => sum + key.length + 2 * BYTES_AROUND_A_VALUE, 0);
+  const code = `'use strict';
+    ${steps.map((_, at) => `const step${at} = steps[${at}], key${at} = interned(step${at}.key);`).join('\n')}
+    function Result() {}
+    Result.prototype = Object.prototype;
+    return (function executeSelection(run, source, path) {
+      const readsProperties = run.readsProperties && typeof source === 'object' && source !== null;
+      const result = new Result();
+      let value, pending, bytes = ${bytes};
+      try {
+        ${steps.map(stepCode).join('\n')}
+      } catch (error) {
+        if (pending === undefined) throw error;
+        return failAfter(whenSettled(result, pending), error);
+      }
+      run.bytes += bytes;
+      return pending === undefined ? result : whenSettled(result, pending);
+    });`;
+  const given = { steps, Object, ...RUNTIME };
+  const make = compileFunction(code, Object.keys(given), { filename: 'gatewright:compiled' });
+  return (make as (...values: unknown[]) => Execute)(...Object.values(given));
+}

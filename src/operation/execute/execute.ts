@@ -1,0 +1,213 @@
+import {
+  defaultFieldResolver,
+  execute,
+  GraphQLError,
+  OperationTypeNode,
+  type DocumentNode,
+  type ExecutionResult,
+  type OperationDefinitionNode,
+} from 'graphql';
+import type { Cache } from '../../cache/cache.js';
+import type { Content } from '../../cache/entry.js';
+import type { HeadStart } from '../../cache/lookup.js';
+import type { MaybePromise } from '../../platform/maybe-async.js';
+import { SCOPE } from '../../platform/scope.js';
+import type { CheckedSchema } from '../../schema/build.js';
+import { convertingBigInts } from './bigints.js';
+import type { Compiler } from './compiled/compiler.js';
+import { watchContext, type ScopedContext } from '../context/context.js';
+import type { Bounds } from '../input-limits.js';
+import type { Plan } from '../plan/plan.js';
+import { SerializedData } from '../result.js';
+import { routedFieldResolver } from '../context/route.js';
+import type { OperationScope } from '../context/scope.js';
+import { ownerOf, ServedResponse } from './served.js';
+import { hazardsOf } from './size/hazards.js';
+import { bytesOf } from './size/text.js';
+import { supervisedWhenLarge, watchedFieldResolver } from './supervise.js';
+import { variablesKey, type Variables } from '../plan/variables.js';
+
+export interface ExecuteParts {
+  readonly checked: CheckedSchema;
+  readonly cache: Cache;
+  readonly compiler: Compiler;
+  readonly inputLimits: Bounds;
+}
+
+/** A parsed and valid document, and the operation that the caller chose from it. */
+export interface OperationRequest {
+  readonly document: DocumentNode;
+  readonly documentHash: string;
+  readonly operation: OperationDefinitionNode;
+  readonly variables: Variables;
+  readonly context: ScopedContext;
+}
+
+export type Result = ExecutionResult<Record<string, unknown> | SerializedData>;
+
+const PLAIN = supervisedWhenLarge(defaultFieldResolver);
+const ROUTED = supervisedWhenLarge(routedFieldResolver);
+
+/** What names a response among those that may be stored. */
+function identityOf(
+  { checked }: ExecuteParts,
+  { documentHash, operation, context }: OperationRequest,
+): unknown {
+  const { name, variableDefinitions = [] } = operation;
+  return [
+    documentHash,
+    name?.value,
+    variablesKey(checked.schema, variableDefinitions, context[SCOPE].suppliedVariables),
+  ];
+}
+
+/** Begins to check the stored response, for `executeOrReuse` to finish. */
+export function beginLookup(
+  parts: ExecuteParts,
+  request: OperationRequest,
+  plan: Plan,
+): HeadStart | undefined {
+  const scope = request.context[SCOPE];
+  if (!plan.isStorable || scope.refusedRoots.size > 0) return undefined;
+  return parts.cache.headStart(identityOf(parts, request), { caller: ownerOf(scope), reads: scope.reads });
+}
+
+/** Executes, through the cache if the response may be stored. */
+export async function executeOrReuse(
+  parts: ExecuteParts,
+  request: OperationRequest,
+  plan: Plan,
+  estimate: number,
+  headStart: HeadStart | undefined,
+): Promise<Result> {
+  const scope = request.context[SCOPE];
+  // Filters that the `context` function gave the em decide which entries are this caller's.
+  if (scope.hasCustomisedEm) scope.inheritEarlyReads();
+  const isWhole = scope.refusedRoots.size === 0;
+  if (isWhole && plan.isStorable) return executeThroughCache(parts, request, plan, estimate, { headStart });
+  const result = await executeOperation(parts, request, undefined, plan);
+  // A root resolver may have just set its first hint. That is too late to store this result, but not for its headers.
+  return isWhole && plan.isStorable
+    ? executeThroughCache(parts, request, plan, estimate, { ready: result })
+    : result;
+}
+
+/** A hit costs what its miss did. An entry that does not say is taken to have cost the estimate. */
+async function executeThroughCache(
+  parts: ExecuteParts,
+  request: OperationRequest,
+  plan: Plan,
+  estimate: number,
+  { headStart, ready }: { headStart?: HeadStart; ready?: Result },
+): Promise<Result> {
+  const scope = request.context[SCOPE];
+  const { name } = request.operation;
+  let executed: Result = {};
+  const produce = async (): Promise<Content | undefined> => {
+    executed = ready ?? (await executeOperation(parts, request, undefined, plan));
+    const { cost, objects } = scope.meter;
+    return executed.errors ? undefined : { text: JSON.stringify(executed.data), cost, objects };
+  };
+  const served = new ServedResponse(request.documentHash, name?.value, scope, headStart);
+  const { content, freshness } = await parts.cache.serve(
+    headStart?.identity ?? identityOf(parts, request),
+    served,
+    produce,
+  );
+  scope.freshness = freshness;
+  if (!content) return executed;
+  const { meter } = scope;
+  if (freshness?.hit && meter.isShared) {
+    // Introspection was counted when the operation was planned.
+    const excess = meter.addResult(plan.introspection ? 0 : content.text.length, content.objects);
+    if (excess) throw excess;
+  }
+  meter.cost = content.cost ?? estimate;
+  return { data: new SerializedData(content.text) };
+}
+
+/** Throws the reason if a query is stopped. An event has no `plan`: its code would outlive its document's place in the store. A mutation answers with what it had done by then. */
+export async function executeOperation(
+  { checked, compiler, inputLimits }: ExecuteParts,
+  { document, operation, variables, context }: OperationRequest,
+  rootValue: unknown,
+  plan?: Plan,
+): Promise<Result> {
+  const scope = context[SCOPE];
+  const { deadline, meter } = scope;
+  const isMutation = operation.operation === OperationTypeNode.MUTATION;
+  const fieldResolver = scope.narrow || isMutation ? ROUTED : PLAIN;
+  deadline.assertRunning();
+  watchContext(context);
+  meter.hazards = hazardsOf(checked.schema, document, variables);
+  const task = {
+    schema: checked.schema,
+    document,
+    operation,
+    operationName: operation.name?.value,
+    variableValues: variables,
+    contextValue: context,
+    rootValue,
+    fieldResolver: isMutation ? watchedFieldResolver(fieldResolver, scope) : fieldResolver,
+    readsProperties: () => fieldResolver === PLAIN && !meter.isLarge,
+  };
+  const compiled = plan && compiler.execute(plan, task);
+  const running = compiled
+    ? compiled.result
+    : execute({ ...task, fieldResolver: convertingBigInts(task.fieldResolver) });
+  const result = await (isMutation ? unlessGivenUp(running, scope) : deadline.within(running));
+  if (deadline.reason && !isMutation) throw deadline.reason;
+
+  if (deadline.reason && deadline.cutBy && meter.isLarge) {
+    const errors = [withCommitted(deadline.reason, scope)];
+    return scope.succeededRoots.length > 0 ? { data: null, errors } : { errors };
+  }
+
+  const surelyFits = compiled && compiled.tally.bytes <= inputLimits.maxResponseBytes && !result.errors;
+  const excess = (!surelyFits || meter.isShared) && meter.addResult(resultBytes(result, inputLimits, scope));
+  if (excess) {
+    if (!isMutation) throw excess;
+    return { data: null, errors: [withCommitted(excess, scope)] };
+  }
+  return deadline.reason ? stoppedMutation(result, deadline.reason, scope) : result;
+}
+
+/** A large mutation that is cut short never finishes, since its fields are given up as a query's are. */
+function unlessGivenUp(
+  running: MaybePromise<ExecutionResult>,
+  { deadline, meter }: OperationScope,
+): Promise<ExecutionResult> {
+  return new Promise((resolve, reject) => {
+    Promise.resolve(running).then(resolve, reject);
+    Promise.resolve(deadline.within(running)).catch(() => meter.isLarge && resolve({}));
+  });
+}
+
+function resultBytes(
+  { data, errors }: ExecutionResult,
+  bounds: Bounds,
+  { introspects }: OperationScope,
+): number {
+  // Introspection has a bound of its own, under which the standard query always fits.
+  return bytesOf(introspects ? withoutKeys(data, introspects) : data, bounds.maxResponseBytes, errors);
+}
+
+function withoutKeys(data: ExecutionResult['data'], keys: readonly string[]): unknown {
+  const omitted = new Set(keys);
+  return Object.entries(data ?? {}).filter(([key]) => !omitted.has(key));
+}
+
+/** A null can spread over the result of a field that has committed, so the error also names those. */
+function withCommitted(error: GraphQLError, { succeededRoots: committed }: OperationScope): GraphQLError {
+  const { message, nodes, path, extensions } = error;
+  return new GraphQLError(message, { nodes, path, extensions: { ...extensions, committed } });
+}
+
+function stoppedMutation(result: ExecutionResult, reason: GraphQLError, scope: OperationScope): Result {
+  const { errors: all = [], data } = result;
+  const first = all.find(({ originalError }) => originalError === reason);
+  if (!first) return result;
+  const errors = all.map((error) => (error === first ? withCommitted(error, scope) : error));
+  // With nothing done, the status can say so.
+  return scope.succeededRoots.length > 0 ? { errors, data } : { errors };
+}

@@ -1,0 +1,124 @@
+import compress from '@fastify/compress';
+import cors from '@fastify/cors';
+import { fastify, type FastifyError, type FastifyInstance, type FastifyReply } from 'fastify';
+import type { Accounts } from '../accounts/parts.js';
+import type { Execute } from '../transports/direct.js';
+import { addExplorer, type ExplorerParts } from './explorer/explorer.js';
+import { addLive } from '../transports/streaming.js';
+import { addMetricsRoute, addMonitoring, type MonitoringParts } from './monitor/http.js';
+import { addProbes, type Readiness } from './readiness.js';
+import { requestIdOf } from '../request/incoming.js';
+import type { NamedRoutes } from '../transports/routes/options.js';
+import { addRoutes } from '../transports/routes/routes.js';
+import { Bodies, BROTLI, ENCODINGS, LEAST_COMPRESSED_BYTES } from '../transports/http/bodies.js';
+import { addCookies } from '../transports/http/cookies.js';
+import { GRAPHQL_PATH, graphqlRoute, type GraphqlParts } from '../transports/http/graphql.js';
+import { explain, sendError } from '../transports/http/malformed.js';
+import { replayBody } from '../transports/http/mount.js';
+import { addOAuth } from '../transports/http/oauth.js';
+import type { HttpOptions } from '../transports/http/options.js';
+import { addSecurityHeaders, secureData } from '../transports/http/security-headers.js';
+import { dropStalledReaders, receivingTimeouts } from '../transports/http/slow-clients.js';
+import { Traffic } from '../transports/http/traffic.js';
+
+const EXPOSED_HEADERS = [
+  'age',
+  'etag',
+  'ratelimit',
+  'ratelimit-policy',
+  'retry-after',
+  'x-cache',
+  'x-request-id',
+];
+
+function noCompiler(): never {
+  throw new Error("Only a project's own routes can have a JSON schema.");
+}
+
+/** Otherwise Fastify loads Ajv and its serialiser, which are some two hundred files. */
+const WITHOUT_SCHEMAS = { compilersFactory: { buildValidator: noCompiler, buildSerializer: noCompiler } };
+
+async function addPlugins(
+  app: FastifyInstance,
+  { cors: allowed = { origins: '*' }, compression = true }: HttpOptions,
+): Promise<void> {
+  if (allowed) {
+    const { origins = '*', credentials } = allowed;
+    const origin = origins === '*' ? origins : [...origins];
+    await app.register(cors, {
+      origin,
+      credentials,
+      exposedHeaders: EXPOSED_HEADERS.join(', '),
+      maxAge: 7200,
+      strictPreflight: false,
+    });
+  }
+  if (compression)
+    await app.register(compress, {
+      encodings: [...ENCODINGS],
+      threshold: LEAST_COMPRESSED_BYTES,
+      brotliOptions: BROTLI,
+      globalDecompression: false,
+    });
+}
+
+export async function createApp(
+  given: Omit<GraphqlParts, 'bodies'> &
+    ExplorerParts &
+    MonitoringParts & {
+      readonly readiness: Readiness;
+      readonly accounts: Accounts | undefined;
+      readonly execute: Execute;
+      readonly routes: readonly NamedRoutes[];
+    },
+): Promise<{ app: FastifyInstance; live: ReturnType<typeof addLive>; traffic: Traffic }> {
+  const parts = { ...given, bodies: new Bodies() };
+  const { accounts } = parts;
+  const { http = {} } = parts.config;
+  const { maxBodyBytes } = parts.inputLimits;
+  function onError(error: FastifyError, _request: unknown, reply: FastifyReply): void {
+    const status = error.statusCode ?? 500;
+    if (status < 500)
+      return void sendError(reply, status, 'BAD_REQUEST', explain(error, reply.request, maxBodyBytes));
+    parts.log.error({ err: error, requestId: reply.request.id }, 'Unexpected error.');
+    void sendError(reply, 500, 'INTERNAL_SERVER_ERROR', 'Internal server error.');
+  }
+
+  const app = fastify({
+    ...receivingTimeouts(http),
+    genReqId: requestIdOf,
+    bodyLimit: maxBodyBytes,
+    frameworkErrors(error, request, reply) {
+      if (http.securityHeaders !== false) secureData(reply);
+      onError(error, request, reply);
+    },
+    return503OnClosing: false,
+    ...(parts.routes.length === 0 && { schemaController: WITHOUT_SCHEMAS }),
+  });
+  const traffic = new Traffic(app.server);
+  app.setErrorHandler(onError);
+  app.setNotFoundHandler((_request, reply) =>
+    sendError(reply, 404, 'NOT_FOUND', `Nothing is here. The API is at ${GRAPHQL_PATH}.`),
+  );
+  app.addHook('onRequest', (request, reply, done) => {
+    reply.header('x-request-id', request.id);
+    done();
+  });
+  app.addHook('preParsing', (request, _reply, payload, done) =>
+    done(null, replayBody(request.raw) ?? payload),
+  );
+  if (http.securityHeaders !== false) addSecurityHeaders(app);
+  addMonitoring(app, parts);
+  await addPlugins(app, http);
+  if (accounts?.options.cookies) addCookies(app, accounts, http);
+  if (accounts) await addOAuth(app, { ...parts, accounts });
+  addProbes(app, parts.readiness);
+  const live = addLive(app, parts);
+  await addExplorer(app, parts);
+  app.all(GRAPHQL_PATH, graphqlRoute(parts));
+  await addRoutes(app, parts, parts.routes);
+  addMetricsRoute(app, parts);
+  await app.ready();
+  app.server.once('close', dropStalledReaders(traffic, http, parts.log));
+  return { app, live, traffic };
+}

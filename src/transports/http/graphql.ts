@@ -1,0 +1,77 @@
+import type { FastifyReply, FastifyRequest, RouteShorthandOptionsWithHandler } from 'fastify';
+import type { Bounds } from '../../operation/input-limits.js';
+import { Tally } from '../../operation/execute/size/meter.js';
+import type { RequestHandler } from '../../request/handler.js';
+import { membersOf, type HttpRequest } from '../../request/http-request.js';
+import { IncomingRequest, type IncomingParts } from '../../request/incoming.js';
+import { refusalOf, type Answer } from '../../request/outcome.js';
+import { callerAddress, type TrustProxy } from './proxies.js';
+import { joined } from './batch.js';
+import { batchFault, persistedQueryFault, sendError } from './malformed.js';
+import { respond, type ResponseParts } from './response.js';
+
+export const GRAPHQL_PATH = '/graphql';
+
+export interface GraphqlParts extends IncomingParts, ResponseParts {
+  readonly handler: RequestHandler;
+  readonly inputLimits: Bounds;
+  readonly trustProxy: TrustProxy | undefined;
+}
+
+const INCOMING = Symbol('gatewright.incoming');
+
+/** Every hook and handler of one request shares it. */
+export function incomingOf(parts: GraphqlParts, reply: FastifyReply): IncomingRequest {
+  // Not in a WeakMap, whose entries keep a whole request alive through the young generation's collections.
+  const request: FastifyRequest & { [INCOMING]?: IncomingRequest } = reply.request;
+  const { id, headers, raw } = request;
+  return (request[INCOMING] ??= new IncomingRequest(
+    parts,
+    { id, headers, ip: callerAddress(raw, parts.trustProxy), raw },
+    reply.raw,
+  ));
+}
+
+export function httpRequestOf({ method, headers, url, body }: FastifyRequest): HttpRequest {
+  return { method, headers, search: url.includes('?') ? url.slice(url.indexOf('?')) : '', body };
+}
+
+/** The HTTP transport. Each entry of a batch is an operation of its own, but the limits on size bound them together. */
+export function graphqlRoute(parts: GraphqlParts): RouteShorthandOptionsWithHandler {
+  const { gate, config, inputLimits } = parts;
+  const allowsBatches = config.apollo?.allowBatchedHttpRequests ?? true;
+
+  /** Before the body is read, so that a request that cannot be parsed counts too. */
+  async function onRequest({ id }: FastifyRequest, reply: FastifyReply): Promise<FastifyReply | undefined> {
+    const incoming = incomingOf(parts, reply);
+    const refusal = await incoming.refusal();
+    return refusal && respond(reply, refusalOf(refusal, id), incoming.usage, parts);
+  }
+
+  async function handler(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+    const incoming = incomingOf(parts, reply);
+    const http = httpRequestOf(request);
+    const batch = http.method === 'POST' && Array.isArray(http.body) ? (http.body as unknown[]) : undefined;
+    const fault = batch
+      ? (batchFault(batch, allowsBatches, inputLimits.maxBatch) ??
+        batch.map(persistedQueryFault).find(Boolean))
+      : persistedQueryFault(membersOf(http));
+    if (fault) return sendError(reply, 400, 'BAD_REQUEST', fault);
+    if (!batch)
+      return respond(
+        reply,
+        await parts.handler.handle(incoming, { transport: 'http', http }),
+        incoming.usage,
+        parts,
+      );
+
+    const refusal = await incoming.refusal(batch.length);
+    if (refusal) return respond(reply, refusalOf(refusal, request.id), incoming.usage, parts);
+    const tally = new Tally();
+    const run = (body: unknown): Promise<Answer> =>
+      parts.handler.handle(incoming, { transport: 'http', http: { ...http, body }, tally });
+    return respond(reply, joined(await Promise.all(batch.map(run))), incoming.usage, parts);
+  }
+
+  return gate.isActive ? { onRequest, handler } : { handler };
+}

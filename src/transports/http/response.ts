@@ -1,0 +1,93 @@
+import type { FastifyReply } from 'fastify';
+import { limitHeaders } from '../../limits/headers.js';
+import type { Usage } from '../../limits/limiter.js';
+import { contentTypeFor } from '../../request/http-request.js';
+import type { Answer } from '../../request/outcome.js';
+import type { OperationReport } from '../../platform/monitor.js';
+import type { TransportSettings } from '../settings.js';
+import { tagOf, type Bodies } from './bodies.js';
+
+export interface ResponseParts {
+  readonly config: TransportSettings;
+  readonly bodies: Bodies;
+}
+
+/** The answer of one operation, or of a batch. */
+export interface Sendable extends Omit<Answer, 'report'> {
+  readonly report?: Pick<OperationReport, 'durationMs' | 'cache'>;
+}
+
+/** `If-None-Match` is a list, and compares weakly. */
+function matches(ifNoneMatch: string | undefined, tag: string): boolean {
+  return ifNoneMatch !== undefined && (ifNoneMatch.trim() === '*' || ifNoneMatch.includes(tag));
+}
+
+function addVary(reply: FastifyReply, names: string): void {
+  const earlier = reply.getHeader('vary');
+  reply.header('vary', earlier ? `${String(earlier)}, ${names}` : names);
+}
+
+function addTiming(reply: FastifyReply, { report }: Sendable): void {
+  if (!report) return;
+  const entries = [
+    reply.getHeader('server-timing'),
+    `graphql;dur=${report.durationMs.toFixed(1)}`,
+    report.cache && `cache;desc=${report.cache}`,
+  ];
+  reply.header('server-timing', entries.filter(Boolean).join(', '));
+}
+
+/** A plugin or the host application may forbid reuse, but cannot allow it. */
+function forbidsReuse(reply: FastifyReply): boolean {
+  const policy = reply.getHeader('cache-control');
+  return policy !== undefined && /no-store/i.test(String(policy));
+}
+
+function varyOf({ auth, accounts, cache }: TransportSettings, isShared: boolean): string {
+  // `auth.identify` may tell callers apart by anything in the request.
+  if (auth?.identify && !isShared) return '*';
+  let names = 'Accept';
+  // Whether a cookie counts depends on the page that sends it.
+  if (!isShared) names += `, Authorization, Cookie, X-API-Key${accounts?.cookies ? ', Origin' : ''}`;
+  return cache?.vary?.length ? `${names}, ${cache.vary.join(', ')}` : names;
+}
+
+export function respond(
+  reply: FastifyReply,
+  answer: Sendable,
+  admitted: readonly Usage[],
+  { config, bodies }: ResponseParts,
+): FastifyReply {
+  const { status, body, content, stored, usage } = answer;
+  const { method, headers } = reply.request;
+  for (const [name, value] of answer.headers) reply.header(name, value);
+  // Apollo Server names none for an operation that it did not answer over HTTP.
+  if (!reply.hasHeader('content-type')) reply.header('content-type', contentTypeFor(headers.accept));
+
+  reply.status(config.http?.refusalStatus === false && answer.kind === 'refusal' ? 200 : status);
+  if (reply.statusCode === 401) reply.header('www-authenticate', 'Bearer');
+
+  const freshness = answer.freshness && !forbidsReuse(reply) ? answer.freshness : undefined;
+  const isShared = freshness?.private === false && !reply.hasHeader('set-cookie');
+  // A shared cache would show one caller's figures to the next.
+  if (!isShared) reply.headers(limitHeaders(admitted.length > 0 ? [...admitted, ...usage] : usage));
+  if (config.http?.serverTiming && !(isShared && method === 'GET')) addTiming(reply, answer);
+  if (!freshness) return reply.header('cache-control', 'no-store').send(body);
+
+  const kept = stored === undefined ? undefined : bodies.of(stored, content);
+  const tag = kept?.tag ?? tagOf(content);
+  addVary(reply, varyOf(config, isShared));
+  reply
+    .header('cache-control', `max-age=${freshness.maxAge}, ${isShared ? 'public' : 'private'}`)
+    .header('x-cache', freshness.hit ? 'HIT' : 'MISS')
+    .header('age', freshness.age)
+    // Weak, because compression changes the bytes and not the content.
+    .header('etag', `W/${tag}`);
+  if (method === 'GET' && matches(headers['if-none-match'], tag)) return reply.status(304).send();
+  if (!kept || body !== content) return reply.send(body);
+  const mayCompress = config.http?.compression !== false && !reply.hasHeader('content-encoding');
+  const compressed = mayCompress && kept.compressedFor(headers);
+  if (!compressed) return reply.send(kept.bytes);
+  addVary(reply, 'accept-encoding');
+  return reply.header('content-encoding', compressed.encoding).send(compressed.bytes);
+}

@@ -1,0 +1,134 @@
+import type { ServerResponse } from 'node:http';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import { getOperationAST, OperationTypeNode, parse } from 'graphql';
+import { limitHeaders } from '../limits/headers.js';
+import type { Usage } from '../limits/limiter.js';
+import { parseLimits } from '../operation/document/gate.js';
+import { csrfFault, NO_QUERY, paramsOf, type GraphQLParams } from '../request/http-request.js';
+import { httpRequestOf, incomingOf, type GraphqlParts } from './http/graphql.js';
+import { sendError } from './http/malformed.js';
+import { respond } from './http/response.js';
+import { FAREWELL_MS } from './streams/connections.js';
+import { Outlet } from './streams/outlet.js';
+import type { LiveParts } from './streams/parts.js';
+import { atMost } from '../platform/maybe-async.js';
+
+const COMMENT = ':\n\n';
+const COMPLETE = 'event: complete\ndata:\n\n';
+
+/** Serialised JSON has no line break, so an event is always one line. */
+const next = (json: string): string => `event: next\ndata: ${json}\n\n`;
+
+/** Takes the response from Fastify, and so from compression, with the headers that its hooks have set. */
+function begin(reply: FastifyReply, usage: readonly Usage[]): ServerResponse {
+  reply.headers({
+    ...limitHeaders(usage),
+    'content-type': 'text/event-stream; charset=utf-8',
+    // Compressing proxies and middleware obey `no-transform`, and nginx the next.
+    'cache-control': 'no-store, no-transform',
+    'x-accel-buffering': 'no',
+  });
+  for (const [name, value] of Object.entries(reply.getHeaders()))
+    if (value !== undefined) reply.raw.setHeader(name, value);
+  return reply.hijack().raw.writeHead(200);
+}
+
+async function stream(
+  { settings, connections, log, monitor }: LiveParts,
+  response: ServerResponse,
+  events: AsyncIterableIterator<string>,
+  leaving: AbortController,
+  requestId: string,
+): Promise<void> {
+  const outlet = new Outlet(
+    {
+      unsent: () => response.writableLength,
+      write: (text, sent) => response.write(text, sent),
+      destroy: () => response.destroy(),
+    },
+    settings,
+    log,
+    requestId,
+  );
+  // A client cannot answer, so a heartbeat counts once the network has taken it.
+  outlet.startHeartbeat(() => response.write(COMMENT, () => outlet.answered()));
+  outlet.send(COMMENT);
+
+  /** Without `complete`, a client reconnects. One that does not take its last bytes is not waited for. */
+  function end(last: string, patienceMs: number): Promise<void> | void {
+    outlet.stop();
+    if (response.destroyed || response.writableFinished) return;
+    const closed = new Promise((resolve) => response.once('close', resolve));
+    if (!response.writableEnded) response.end(last);
+    return atMost(patienceMs, closed).then(() => void (response.writableFinished || response.destroy()));
+  }
+
+  const poured = outlet.pour(events, leaving.signal, next).then(
+    () => (leaving.signal.aborted ? '' : COMPLETE),
+    (err: unknown) => (log.error({ err, requestId }, 'Unexpected error.'), ''),
+  );
+  const closed = monitor.opened?.('sse');
+  const forget = connections.add(async () => {
+    leaving.abort();
+    await Promise.all([end('', FAREWELL_MS), atMost(FAREWELL_MS, poured)]);
+  });
+  await end(await poured, settings.heartbeatMs);
+  forget();
+  closed?.();
+}
+
+/** What an event stream asks for, or what is wrong with it. */
+function paramsIn(request: FastifyRequest): (GraphQLParams & { readonly query: string }) | string {
+  const params = paramsOf(httpRequestOf(request));
+  if (typeof params === 'string') return params;
+  const { query, variables, operationName } = params;
+  return query === undefined ? NO_QUERY : { query, variables, operationName: operationName || undefined };
+}
+
+function asksFor(kind: OperationTypeNode, request: FastifyRequest, { inputLimits }: GraphqlParts): boolean {
+  const params = paramsIn(request);
+  if (typeof params === 'string' || !params.query.includes(kind)) return false;
+  try {
+    return (
+      getOperationAST(parse(params.query, parseLimits(inputLimits)), params.operationName)?.operation === kind
+    );
+  } catch {
+    // Apollo Server parses it under the same limits, and names the fault.
+    return false;
+  }
+}
+
+/** A client that accepts JSON too, as urql does, gets a stream only for a subscription. */
+export function wantsEvents(request: FastifyRequest, parts: GraphqlParts): boolean {
+  const { accept = '' } = request.headers;
+  if (!/text\/event-stream/i.test(accept) || !['GET', 'POST'].includes(request.method)) return false;
+  return !/json/i.test(accept) || asksFor(OperationTypeNode.SUBSCRIPTION, request, parts);
+}
+
+/** The graphql-sse protocol, with a connection for each operation. The request has passed the gate already. */
+export async function serveEvents(
+  parts: LiveParts,
+  request: FastifyRequest,
+  reply: FastifyReply,
+): Promise<unknown> {
+  const { handler, config } = parts;
+  const params = csrfFault(request.headers, config.apollo?.csrfPrevention) ?? paramsIn(request);
+  if (typeof params === 'string') return sendError(reply, 400, 'BAD_REQUEST', params);
+  if (request.method === 'GET' && asksFor(OperationTypeNode.MUTATION, request, parts))
+    return sendError(reply.header('allow', 'POST'), 405, 'BAD_REQUEST', 'Send a mutation by POST.');
+
+  const incoming = incomingOf(parts, reply);
+  const leaving = new AbortController();
+  if (incoming.signal.aborted) leaving.abort();
+  incoming.signal.addEventListener('abort', () => leaving.abort());
+
+  const outcome = await handler.handle(incoming, { transport: 'sse', params, subscriber: leaving.signal });
+  const usage = [...incoming.usage, ...outcome.usage];
+  if (outcome.kind === 'stream')
+    return stream(parts, begin(reply, usage), outcome.events, leaving, request.id);
+  if (outcome.kind === 'refusal' && config.http?.refusalStatus !== false)
+    return respond(reply, outcome, incoming.usage, parts);
+  // The protocol wants any other error, such as an invalid document, as an event.
+  for (const [name, value] of outcome.headers) reply.header(name, value);
+  return void begin(reply, usage).end(next(outcome.body) + COMPLETE);
+}

@@ -1,0 +1,63 @@
+import type { IncomingMessage } from 'node:http';
+import { allowCookies } from '../../accounts/web/cookies.js';
+import type { Identify } from '../../auth/identify.js';
+import { andThen } from '../../platform/maybe-async.js';
+import type { RequestDetails } from '../../platform/viewer.js';
+import { isFromOwnPage } from '../http/cookies.js';
+import { callerAddress } from '../http/proxies.js';
+import { IncomingRequest, requestIdOf } from '../../request/incoming.js';
+import type { LiveParts } from '../streams/parts.js';
+
+/** CORS does not cover sockets, so any page can open one with whatever its browser adds by itself. */
+function dropAmbientCredentials({ headers, rawHeaders }: IncomingMessage): void {
+  const names = /^bearer /i.test(headers.authorization ?? '') ? ['cookie'] : ['cookie', 'authorization'];
+  for (const name of names) delete headers[name];
+  for (let at = 0; at < rawHeaders.length; at += 2)
+    if (names.includes(rawHeaders[at]?.toLowerCase() ?? '')) rawHeaders[at + 1] = '';
+}
+
+/** Whoever is at the other end of a socket. */
+export class Peer {
+  readonly id: string;
+  #details: RequestDetails;
+  /**
+   * The handshake, as identifying sees it. Resolvers see one that is allowed no cookies: a socket cannot set any,
+   * so signing in must give its tokens in the result, and refreshing must not use up the cookie's.
+   */
+  readonly #identified: IncomingMessage;
+
+  constructor(
+    private readonly parts: LiveParts,
+    raw: IncomingMessage,
+  ) {
+    const { accounts, config, trustProxy } = parts;
+    this.id = requestIdOf(raw);
+    this.#details = { id: this.id, headers: raw.headers, ip: callerAddress(raw, trustProxy), raw };
+    this.#identified = raw;
+    if (!isFromOwnPage(raw.headers, config.http ?? {})) dropAmbientCredentials(raw);
+    else if (accounts?.options.cookies) {
+      this.#identified = Object.create(raw) as IncomingMessage;
+      allowCookies(accounts, this.#identified, () => undefined);
+    }
+  }
+
+  /** Takes the credential from `connectionParams`, in place of the header. False if it is not text. */
+  introduce(params: Readonly<Record<string, unknown>>): boolean {
+    const authorization = params.authorization ?? params.Authorization ?? '';
+    if (typeof authorization !== 'string') return false;
+    if (authorization)
+      this.#details = { ...this.#details, headers: { ...this.#details.headers, authorization } };
+    return true;
+  }
+
+  /** The handshake, or one of the socket's messages, as a request. */
+  incoming(id = this.id): IncomingRequest {
+    const { gate, log, monitor } = this.parts;
+    const raw = this.#identified;
+    const identify: Identify = (request) =>
+      raw === request.raw
+        ? this.parts.identify(request)
+        : andThen(this.parts.identify({ ...request, raw }), (caller) => ({ ...caller, request }));
+    return new IncomingRequest({ gate, identify, log, monitor }, { ...this.#details, id });
+  }
+}

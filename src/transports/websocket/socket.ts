@@ -1,0 +1,207 @@
+import type { GraphQLError } from 'graphql';
+import {
+  CloseCode,
+  GRAPHQL_TRANSPORT_WS_PROTOCOL,
+  MessageType,
+  parseMessage,
+  type Message,
+  type SubscribeMessage,
+} from 'graphql-ws';
+import type { WebSocket } from 'ws';
+import { Tally } from '../../operation/execute/size/meter.js';
+import { tooComplex } from '../../operation/too-complex.js';
+import { apiError } from '../../platform/errors.js';
+import { FAREWELL_MS } from '../streams/connections.js';
+import { Outlet } from '../streams/outlet.js';
+import type { LiveParts } from '../streams/parts.js';
+import type { Peer } from './peer.js';
+import { SocketOperation } from './operation.js';
+import { atMost } from '../../platform/maybe-async.js';
+
+const GOING_AWAY = 1001;
+const TRY_AGAIN_LATER = 1013;
+/** So many messages that run nothing, between two heartbeats, count as one operation. */
+const CHATTER_A_CHARGE = 20;
+/** What the messages of one socket's open operations may take up once they are parsed, as `heapOf` estimates it. */
+const MAX_HELD_BYTES = 96 * 1024 * 1024;
+
+/** A token of a document, or an object or list among the variables, takes some 400 bytes however short its text. */
+function heapOf(text: string, { query }: SubscribeMessage['payload']): number {
+  let nodes = 0;
+  for (const token = /\w+|[^\s,]/g; token.test(query);) nodes++;
+  for (const opening = /[[{]/g; opening.test(text);) nodes++;
+  return 8 * text.length + 400 * nodes;
+}
+
+/**
+ * One graphql-ws connection. The library reads its messages, but its server is not used: that parses and runs
+ * documents itself, where ours must take the engine's path.
+ */
+export class SocketSession {
+  readonly #outlet: Outlet;
+  /** By the client's id. */
+  readonly #operations = new Map<string, SocketOperation>();
+  readonly #initDeadline: NodeJS.Timeout;
+  /** Includes queries that the client has given up, and that are still running. */
+  readonly #running = new Set<SocketOperation>();
+  readonly #tally = new Tally();
+  #heldBytes = 0;
+  #isAcknowledged = false;
+  #started = 0;
+  #chatter = 0;
+
+  constructor(
+    private readonly parts: LiveParts,
+    private readonly socket: WebSocket,
+    private readonly peer: Peer,
+  ) {
+    const { settings, connections, log, monitor } = parts;
+    this.#outlet = new Outlet(
+      {
+        unsent: () => socket.bufferedAmount,
+        write: (text, sent) => socket.send(text, sent),
+        destroy: () => socket.terminate(),
+      },
+      settings,
+      log,
+      peer.id,
+    );
+    this.#outlet.startHeartbeat(() => ((this.#chatter = 0), socket.ping()));
+    this.#initDeadline = setTimeout(
+      () => this.#close(CloseCode.ConnectionInitialisationTimeout, 'Connection initialisation timeout'),
+      settings.initTimeoutMs,
+    );
+    const closed = monitor.opened?.('websocket');
+    const forget = connections.add((overdue) => this.#goAway(overdue));
+    socket
+      .on('message', (data: Buffer) => this.#read(data))
+      .on('ping', () => this.#outlet.hasRoom() && this.#countChatter())
+      .on('pong', () => (this.#outlet.answered(), this.#countChatter()))
+      // A broken or overlong frame. `ws` closes the socket, with the code that says which.
+      .on('error', () => this.#stop())
+      .on('close', () => (this.#stop(), forget(), closed?.()));
+    if (socket.protocol !== GRAPHQL_TRANSPORT_WS_PROTOCOL)
+      this.#close(CloseCode.SubprotocolNotAcceptable, `Use the subprotocol ${GRAPHQL_TRANSPORT_WS_PROTOCOL}`);
+  }
+
+  #read(data: Buffer): void {
+    if (this.socket.readyState !== this.socket.OPEN) return;
+    try {
+      const text = data.toString();
+      this.#handle(parseMessage(text), text);
+    } catch {
+      // The error would quote the message, which may hold a credential.
+      this.#close(CloseCode.BadRequest, 'Invalid message received');
+    }
+  }
+
+  #handle(message: Message, text: string): void {
+    switch (message.type) {
+      case MessageType.ConnectionInit:
+        return this.#acknowledge(message.payload ?? {});
+      case MessageType.Subscribe:
+        return this.#subscribe(message, heapOf(text, message.payload));
+      case MessageType.Complete: {
+        const operation = this.#operations.get(message.id);
+        this.#operations.delete(message.id);
+        return operation ? operation.abort() : this.#countChatter();
+      }
+      case MessageType.Ping:
+        this.#outlet.send(JSON.stringify({ type: MessageType.Pong, payload: message.payload ?? undefined }));
+        return this.#countChatter();
+      case MessageType.Pong:
+        return this.#countChatter();
+      default:
+        return this.#close(CloseCode.BadRequest, 'Only a server sends that type of message');
+    }
+  }
+
+  #acknowledge(params: Readonly<Record<string, unknown>>): void {
+    if (this.#isAcknowledged)
+      return this.#close(CloseCode.TooManyInitialisationRequests, 'Too many initialisation requests');
+    if (!this.peer.introduce(params))
+      return this.#close(CloseCode.BadRequest, 'connectionParams.authorization must be a string');
+    clearTimeout(this.#initDeadline);
+    this.#isAcknowledged = true;
+    this.#outlet.send(JSON.stringify({ type: MessageType.ConnectionAck }));
+  }
+
+  #subscribe({ id, payload }: SubscribeMessage, bytes: number): void {
+    const { connections } = this.parts;
+    if (!this.#isAcknowledged) return this.#close(CloseCode.Unauthorized, 'Send connection_init first');
+    if (this.#operations.has(id))
+      return this.#close(CloseCode.SubscriberAlreadyExists, 'An operation with that id is open already');
+    // The client sends it again once it has reconnected.
+    if (connections.isClosing) return;
+
+    const operation = new SocketOperation(this.#outlet, id, `${this.peer.id}.${++this.#started}`, () => {
+      if (this.#operations.get(id) === operation) this.#operations.delete(id);
+    });
+    const refusal = this.#refusal();
+    if (refusal) {
+      operation.refuse(refusal);
+      return this.#countChatter();
+    }
+    this.#operations.set(id, operation);
+    this.#running.add(operation);
+    this.#heldBytes += bytes;
+    operation.start(this.parts, this.peer, payload, this.#tally);
+    void operation.ended.then(() => {
+      this.#running.delete(operation);
+      this.#heldBytes -= bytes;
+    });
+  }
+
+  #refusal(): GraphQLError | undefined {
+    const most = this.parts.settings.maxPerConnection;
+    // The slack lets a client replace every operation at once, but not pile up work by giving each one up.
+    if (this.#operations.size >= most || this.#running.size >= 2 * most)
+      return apiError(
+        'RATE_LIMITED',
+        `This socket is at its limit of ${most} open operations (subscriptions.maxPerConnection).`,
+      );
+    // The new message does not count, so that any one which is within `maxMessageBytes` can run.
+    if (this.#heldBytes > MAX_HELD_BYTES)
+      return tooComplex(
+        "The documents and variables of this socket's open operations are too large.",
+        'connection',
+      );
+    return undefined;
+  }
+
+  #countChatter(): void {
+    if (++this.#chatter % CHATTER_A_CHARGE !== 0) return;
+    const close = (): void => this.#close(TRY_AGAIN_LATER, 'Too many messages');
+    this.peer
+      .incoming()
+      .refusal()
+      .then((refusal) => refusal && close(), close);
+  }
+
+  /** Queries and mutations are answered first, or the client would send them again. */
+  async #goAway(overdue: Promise<void>): Promise<void> {
+    const running = [...this.#running];
+    const closed = new Promise((resolve) => this.socket.once('close', resolve));
+    const answered = Promise.allSettled(running.map(({ opened }) => opened));
+    if (!(await Promise.race([answered, overdue])))
+      this.parts.log.warn(
+        { requestId: this.peer.id },
+        'A socket was cut off, because SHUTDOWN_TIMEOUT ran out.',
+      );
+    this.#close(GOING_AWAY, 'The server is closing');
+    await atMost(FAREWELL_MS, Promise.all([closed, ...running.map(({ ended }) => ended)]));
+    this.socket.terminate();
+  }
+
+  #close(code: number, reason: string): void {
+    this.#stop();
+    this.socket.close(code, reason);
+  }
+
+  #stop(): void {
+    clearTimeout(this.#initDeadline);
+    this.#outlet.stop();
+    for (const operation of this.#operations.values()) operation.abort();
+    this.#operations.clear();
+  }
+}
