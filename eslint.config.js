@@ -57,6 +57,19 @@ export default defineConfig(
     },
   },
   {
+    // One file holds what a new version of graphql may break.
+    files: ['src/**/*.ts'],
+    ignores: ['src/platform/graphql-internals.ts'],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        {
+          patterns: [{ regex: '^graphql/', message: 'Import it through src/platform/graphql-internals.ts.' }],
+        },
+      ],
+    },
+  },
+  {
     files: ['examples/**', 'templates/**'],
     rules: {
       'no-restricted-imports': [

@@ -1,10 +1,13 @@
 export { Account } from './accounts/account.js';
 export type { AccountMail } from './accounts/mail/options.js';
 export type { RowFilter } from './auth/questions.js';
+export type { Em as EntityManager } from './data/entities.js';
 export type { Connection } from './data/read/paginate.js';
 export type { JobContext } from './jobs/options.js';
 export type { Context } from './operation/context/context.js';
+export type { ErrorCode } from './platform/errors.js';
+export { StartupError } from './platform/problems.js';
 export type { Viewer } from './platform/viewer.js';
-export { defineConfig, defineModule, type Config } from './config/config.js';
+export { defineConfig, defineModule, type Config, type Module, type Policy } from './config/config.js';
 export { createServer } from './server/server.js';
-export type { Server } from './server/types.js';
+export type { Server, ServerOptions } from './server/types.js';

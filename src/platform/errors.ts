@@ -1,5 +1,6 @@
 import { GraphQLError } from 'graphql';
 
+/** The `extensions.code` of an error that Gatewright raises. Apollo Server and the project may add others. */
 export type ErrorCode =
   | 'UNAUTHENTICATED'
   | 'FORBIDDEN'

@@ -1,6 +1,5 @@
 import { getLocation, type ASTNode } from 'graphql';
-import { didYouMean } from 'graphql/jsutils/didYouMean.js';
-import { suggestionList } from 'graphql/jsutils/suggestionList.js';
+import { didYouMean, suggestionList } from './graphql-internals.js';
 import { messageOf } from './errors.js';
 
 /** One reason not to start. The message names the cause and the remedy. */

@@ -14,7 +14,7 @@ import {
   type DocumentNode,
   type GraphQLSchema,
 } from 'graphql';
-import { validateSDL } from 'graphql/validation/validate.js';
+import { validateSDL } from '../platform/graphql-internals.js';
 import { messageOf } from '../platform/errors.js';
 import { problemAt, suggest, type Problem } from '../platform/problems.js';
 import type { Roles } from '../platform/roles.js';

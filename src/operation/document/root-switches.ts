@@ -1,5 +1,5 @@
 import { GraphQLError, Kind, OperationTypeNode, type DocumentNode, type GraphQLSchema } from 'graphql';
-import { collectFields } from 'graphql/execution/collectFields.js';
+import { collectFields } from '../../platform/graphql-internals.js';
 import { fragmentsOf } from './shape.js';
 
 /** graphql-js counts a subscription's fields with no variables, and throws where it cannot read a condition. */

@@ -7,7 +7,7 @@ import {
   type GraphQLObjectType,
   type OperationDefinitionNode,
 } from 'graphql';
-import { collectFields } from 'graphql/execution/collectFields.js';
+import { collectFields } from '../../platform/graphql-internals.js';
 import type { FieldGuard } from '../../auth/read.js';
 import { mayBeStored } from '../../cache/hints.js';
 import { Estimates } from '../../limits/cost/remembered.js';

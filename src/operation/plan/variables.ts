@@ -11,7 +11,7 @@ import {
   type GraphQLSchema,
   type VariableDefinitionNode,
 } from 'graphql';
-import { inspect } from 'graphql/jsutils/inspect.js';
+import { inspect } from '../../platform/graphql-internals.js';
 
 export type Variables = Readonly<Record<string, unknown>>;
 

@@ -1,5 +1,5 @@
 import { OperationTypeNode, type ExecutionResult, type GraphQLError } from 'graphql';
-import { promiseReduce } from 'graphql/jsutils/promiseReduce.js';
+import { promiseReduce } from '../../../platform/graphql-internals.js';
 import { isPromise, type MaybePromise } from '../../../platform/maybe-async.js';
 import { executeStep } from './complete.js';
 import { generate } from './generate.js';

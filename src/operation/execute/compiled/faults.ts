@@ -7,7 +7,7 @@ import {
   type GraphQLObjectType,
   type GraphQLResolveInfo as Info,
 } from 'graphql';
-import { inspect } from 'graphql/jsutils/inspect.js';
+import { inspect } from '../../../platform/graphql-internals.js';
 
 function coordinateOf({ parentType, fieldName }: Info): string {
   return `${parentType.name}.${fieldName}`;

@@ -11,8 +11,7 @@ import {
   type GraphQLObjectType,
   type GraphQLOutputType,
 } from 'graphql';
-import { collectFields, collectSubfields } from 'graphql/execution/collectFields.js';
-import { getFieldDef } from 'graphql/execution/execute.js';
+import { collectFields, collectSubfields, getFieldDef } from '../../../platform/graphql-internals.js';
 import type { Asked, Path, Run, Subject } from './run.js';
 
 /** Fields after fragments are expanded, once for each type that an interface or a union may be. */

@@ -10,7 +10,7 @@ import {
   type GraphQLSchema,
   type OperationDefinitionNode,
 } from 'graphql';
-import { getFieldDef } from 'graphql/execution/execute.js';
+import { getFieldDef } from '../../../platform/graphql-internals.js';
 import { fragmentsOf, isIntrospection } from '../../document/shape.js';
 import { bytesOfField, fieldsUnder, type FieldsByKey } from './fields.js';
 
