@@ -9,7 +9,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { createTestServer } from 'gatewright/testing';
+import { createTestServer } from '../dist/testing.js';
 
 const { fetch } = globalThis;
 const CALLERS = 24;

@@ -1,5 +1,5 @@
 // The figures, as Markdown.
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { cpus, totalmem, type } from 'node:os';
 import { URL } from 'node:url';
 import { describeProfiles } from './harness/profile.js';
@@ -7,6 +7,9 @@ import { CONNECTIONS } from './load.js';
 import { STACKS } from './stacks.js';
 
 const PACKAGES = ['graphql', '@apollo/server', 'graphql-yoga', 'mercurius', '@mikro-orm/core'];
+
+const folderOf = (name) =>
+  `${existsSync(new URL(`node_modules/${name}`, import.meta.url)) ? 'bench/' : ''}node_modules/${name}`;
 
 const versionIn = (folder) =>
   JSON.parse(readFileSync(new URL(`../${folder}/package.json`, import.meta.url), 'utf8')).version;
@@ -28,7 +31,7 @@ function spread(runs, figure, digits = 0) {
 }
 
 export function describeSetting({ rounds, seconds, warmup, warmRequests, users, rememberTokens, services }) {
-  const packages = PACKAGES.map((name) => `${name} ${versionIn(`node_modules/${name}`)}`);
+  const packages = PACKAGES.map((name) => `${name} ${versionIn(folderOf(name))}`);
   const memory = (totalmem() / 2 ** 30).toFixed(0);
   return [
     `${cpus().length} × ${cpus()[0]?.model}, ${memory} GiB, ${type()}. The load and the stores share these cores.`,

@@ -1,4 +1,4 @@
-import { createServer } from 'gatewright';
+import { createServer } from '../../dist/index.js';
 import { typeDefsWith } from '../harness/catalog.js';
 import { OTHER_ROLE, ROLE } from '../harness/tokens.js';
 

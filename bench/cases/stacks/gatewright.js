@@ -1,4 +1,4 @@
-import { createServer } from 'gatewright';
+import { createServer } from '../../../dist/index.js';
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { MAX_AGE, resolversWith, typeDefsWith } from '../app.js';
