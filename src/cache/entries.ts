@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { digest } from '../platform/canonical.js';
 import type { Clock } from '../platform/clock.js';
 import { decode, encode, type Entry } from './entry.js';
 import type { Keys } from './keys.js';
@@ -19,6 +20,7 @@ interface EntriesParts {
 
 const ENTRY_OVERHEAD_BYTES = 400;
 const STAMP_OVERHEAD_BYTES = 150;
+const SHORTEST_SHARED_TEXT = 256;
 
 /** At most: a character takes one byte or two. */
 function bytesOf({ text, stamps }: Entry): number {
@@ -33,6 +35,8 @@ function bytesOf({ text, stamps }: Entry): number {
 export class Entries {
   readonly #parts: EntriesParts;
   readonly #near: LRUCache<string, Entry> | undefined;
+  /** By the digest of a text, the key of the latest entry that had it. */
+  readonly #keysByText = new LRUCache<string, string>({ max: 1000 });
 
   constructor(parts: EntriesParts) {
     this.#parts = parts;
@@ -58,7 +62,7 @@ export class Entries {
       for (const [key, stored] of found) {
         const entry = stored === undefined ? undefined : decode(stored);
         if (!entry || !(await this.stands(entry, keys))) continue;
-        this.#near?.set(key, entry);
+        this.#hold(key, entry);
         return entry;
       }
     } catch {
@@ -84,7 +88,7 @@ export class Entries {
     if (life <= 0) return 'took longer than its maxAge';
     if (Buffer.byteLength(entry.text) > maxEntryBytes)
       return `is over ${maxEntryBytes} bytes (cache.maxEntryBytes)`;
-    this.#near?.set(key, entry);
+    this.#hold(key, entry);
     if (!store) return this.#near?.has(key) ? undefined : 'does not fit in cache.memoryBytes';
     try {
       await store.set(prefix + key, encode(entry), life);
@@ -92,6 +96,16 @@ export class Entries {
     } catch {
       return 'was not taken by the store';
     }
+  }
+
+  /** Many viewers' private entries often have the same text, which is then held once. Each still counts in full. */
+  #hold(key: string, entry: Entry): void {
+    const memory = this.#near;
+    if (!memory || entry.text.length < SHORTEST_SHARED_TEXT) return void memory?.set(key, entry);
+    const textDigest = digest(entry.text);
+    const text = memory.peek(this.#keysByText.get(textDigest) ?? key)?.text;
+    memory.set(key, text === entry.text ? { ...entry, text } : entry);
+    this.#keysByText.set(textDigest, key);
   }
 
   #lifeLeft({ madeAt, maxAge }: Entry): number {

@@ -1,4 +1,4 @@
-import { canonical, digest } from '../platform/canonical.js';
+import { canonical, digest, memoized } from '../platform/canonical.js';
 import { isPromise } from '../platform/maybe-async.js';
 import { canChange, ownViewer, viewerNow } from '../platform/own-claims.js';
 import { isOpaque } from '../platform/scalar-values.js';
@@ -7,6 +7,8 @@ import type { CacheSettings } from './options.js';
 
 /** Claims that differ between two tokens of one and the same viewer. */
 const PER_TOKEN = { iat: undefined, exp: undefined, nbf: undefined, jti: undefined };
+
+const digestOfKey = memoized(digest);
 
 /** The requests with one token share its viewer. */
 const viewerDigests = new WeakMap<Viewer, string>();
@@ -47,15 +49,14 @@ export class Keys {
   constructor(identity: unknown, caller: Caller, { vary, key }: CacheSettings) {
     this.#caller = caller;
     const headers = vary.map((name) => [name, caller.request.headers[name]]);
-    this.shared = digest(canonical([identity, headers, key && this.#extension(key)]));
+    this.shared = digestOfKey(canonical([identity, headers, key && this.#extension(key)]));
   }
 
   /** An anonymous caller has none. */
   get own(): string | undefined {
+    if (this.#own !== undefined) return this.#own;
     const viewer = viewerNow(this.#caller);
-    if (!viewer) return undefined;
-    this.#own ??= `${this.shared}:${digestOf(viewer)}`;
-    return this.#own;
+    return viewer ? (this.#own = `${this.shared}:${digestOf(viewer)}`) : undefined;
   }
 
   for(isPrivate: boolean): string | undefined {

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { digest } from '../platform/canonical.js';
+import { digest, memoized } from '../platform/canonical.js';
 import type { Store } from './store.js';
 
 /** The source that every entry depends on. */
@@ -27,7 +27,7 @@ const newVersion = (): string => randomBytes(12).toString('base64url');
  */
 export class Versions {
   readonly #store: Store;
-  readonly #prefix: string;
+  readonly #key: (source: string) => string;
   readonly #onTrust: ((trusted: boolean) => void) | undefined;
   readonly #creating = new Map<string, Promise<string>>();
   /** Counts the times that a write may have gone unannounced. The cache is bypassed until `#settled` catches up. */
@@ -40,7 +40,7 @@ export class Versions {
 
   constructor(store: Store, prefix: string, onTrust?: (trusted: boolean) => void) {
     this.#store = store;
-    this.#prefix = prefix;
+    this.#key = memoized((name) => prefix + (PLAIN_NAME.test(name) ? name : `#${digest(name)}`));
     this.#onTrust = onTrust;
     store.onDoubt(() => this.#doubt());
   }
@@ -154,9 +154,5 @@ export class Versions {
       before ??= after;
     }
     throw new Error('The store did not replace a version.');
-  }
-
-  #key(name: string): string {
-    return this.#prefix + (PLAIN_NAME.test(name) ? name : `#${digest(name)}`);
   }
 }

@@ -1,4 +1,4 @@
-import { drawsOf, type Counts } from './admit/counts.js';
+import type { Counts } from './admit/counts.js';
 import type { Draw, Portion } from './admit/draw.js';
 import type { LimitCharge } from './charges.js';
 import type { Usage } from './limit.js';
@@ -32,7 +32,7 @@ export async function balanceAfter(
   let latest = draw;
   try {
     const excess = { ...charge, units: cost - charge.units, countsRefusals: true };
-    if (excess.units > 0) [latest] = drawsOf((await counts.take([[excess]]))[0]);
+    if (excess.units > 0) [latest] = await counts.takeOne([excess]);
     else if (!draw) [latest] = await counts.read([{ ...charge, units: 1 }]);
   } catch {
     // The store is away and `onOutage` is DENY, but the operation has run. `counts` has logged it.

@@ -1,4 +1,4 @@
-import { canonical, digest } from '../platform/canonical.js';
+import { canonical, digest, memoized } from '../platform/canonical.js';
 import type { Args, Field } from '../platform/fields.js';
 import { all, andThen, type MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
@@ -34,6 +34,8 @@ export interface LimitCharge extends Charge {
 /** Names the allowance that a charge draws on. */
 export const allowanceOf = ({ limitId, key }: Charge): string => limitId + key;
 
+const keyOfPayer = memoized((payer) => digest(canonical([payer])));
+
 export function chargeOf(
   limit: Limit,
   { name, max }: Payer,
@@ -44,7 +46,7 @@ export function chargeOf(
   const { id: limitId, algorithm, burst, windowMs, countsRefusals } = limit;
   const identity = limit.identityArgs.map((path) => fingerprints.of(...argumentAt(limit.field, args, path)));
   const payer = limit.key === undefined ? name : fingerprints.of(name);
-  const key = digest(canonical([payer, ...identity]));
+  const key = identity.length === 0 ? keyOfPayer(payer) : digest(canonical([payer, ...identity]));
   return { limit, limitId, key, algorithm, max, burst, windowMs, countsRefusals, units, provisional: [] };
 }
 

@@ -76,6 +76,7 @@ export function createLimiter({
 }: LimiterParts): Limiter {
   const defaults = configuredLimits('default', options);
   const budgets = configuredLimits('budget', options);
+  const hasBudget = budgets.length > 0;
   const named = byName([...limits.values(), defaults, budgets]);
   const payers = new Payers(roles, options?.keys);
   const memory = new MemoryStore(clock, log);
@@ -93,7 +94,7 @@ export function createLimiter({
   }
 
   return {
-    hasBudget: budgets.length > 0,
+    hasBudget,
 
     chargeDefault: (operations, scope) =>
       andThen(
@@ -102,8 +103,8 @@ export function createLimiter({
       ),
 
     chargeRoots(calls, scope, estimate) {
-      if (budgets.length === 0 && !calls.some(({ field }) => limits.has(field))) return;
-      const [points] = chargesOn(budgets, budgetHolder(calls, scope), Math.ceil(estimate));
+      if (!hasBudget && !calls.some(({ field }) => limits.has(field))) return;
+      const [points] = hasBudget ? chargesOn(budgets, budgetHolder(calls, scope), Math.ceil(estimate)) : [];
       const admitted = andThen(new Charges(limits, payers, scope).of(calls), (charges) =>
         admission.admit(points && points.units > 0 ? [...charges, points] : charges, scope),
       );
@@ -118,11 +119,13 @@ export function createLimiter({
       budgets.some(lingers) || calls.some(({ field }) => limits.get(field)?.some(lingers)),
 
     finish(scope, { cost, failed }) {
-      const { settle, reservation } = running.get(scope) ?? {};
+      const held = running.get(scope);
+      if (!held) return undefined;
       running.delete(scope);
+      const { settle, reservation } = held;
       const points = Math.max(0, Math.ceil(cost));
       return andThen(
-        settle?.(failed, reservation && unspent(reservation, points)),
+        settle(failed, reservation && unspent(reservation, points)),
         () => reservation && balanceAfter(counts, reservation, points, scope.usage),
       );
     },

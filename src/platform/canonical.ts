@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
 
 /**
  * Text that is equal for equal values and differs for different ones, whatever the order of an object's keys.
@@ -25,4 +26,18 @@ export function canonical(value: unknown): string {
 /** 22 URL-safe characters that stand for the text: 132 bits of its SHA-256. */
 export function digest(text: string): string {
   return hash('sha256', text, 'base64url').slice(0, 22);
+}
+
+/** Remembers what a pure function gave for recent short texts, in about 2 MB. */
+export function memoized(compute: (text: string) => string): (text: string) => string {
+  const recent = new LRUCache<string, string>({
+    maxSize: 2_000_000,
+    maxEntrySize: 1000,
+    sizeCalculation: (result, text) => result.length + text.length + 100,
+  });
+  return (text) => {
+    let result = recent.get(text);
+    if (result === undefined) recent.set(text, (result = compute(text)));
+    return result;
+  };
 }

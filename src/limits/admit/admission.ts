@@ -4,7 +4,7 @@ import type { Caller } from '../../platform/viewer.js';
 import type { LimitCharge } from '../charges.js';
 import type { LimitScope } from '../limit.js';
 import { verdictOn } from '../verdict.js';
-import { drawsOf, type Counts } from './counts.js';
+import type { Counts } from './counts.js';
 import type { Draw } from './draw.js';
 import type { Lines } from './lines.js';
 import { mayWait, takeInTurn } from './queue.js';
@@ -39,21 +39,18 @@ export class Admission {
     batch?: (charges: readonly LimitCharge[]) => Promise<Draw[]>,
   ): MaybePromise<Draw[]> {
     if (charges.length === 0) return [];
-    const take = (): MaybePromise<Draw[]> =>
-      batch ? batch(charges) : andThen(this.counts.take([charges]), ([answer]) => drawsOf(answer));
     const signal = charges.some(mayWait) && scope.signal;
-    return andThen(
-      signal ? takeInTurn(this.lines, this.counts, { charges, take, signal }) : take(),
-      (draws) => {
-        const verdict = verdictOn(draws, scope.usage);
-        if (!verdict) return draws;
-        const { limit, retryAfter, error } = verdict;
-        if (!batch || !this.#reported.has(scope.usage))
-          void this.#report({ limit, caller: scope.caller, retryAfter });
-        if (batch) this.#reported.add(scope.usage);
-        throw error;
-      },
-    );
+    const take = (): MaybePromise<Draw[]> => (batch ? batch(charges) : this.counts.takeOne(charges));
+    const taken = signal ? takeInTurn(this.lines, this.counts, { charges, take, signal }) : take();
+    return andThen(taken, (draws) => {
+      const verdict = verdictOn(draws, scope.usage);
+      if (!verdict) return draws;
+      const { limit, retryAfter, error } = verdict;
+      if (!batch || !this.#reported.has(scope.usage))
+        void this.#report({ limit, caller: scope.caller, retryAfter });
+      if (batch) this.#reported.add(scope.usage);
+      throw error;
+    });
   }
 
   async #report(refusal: Refusal): Promise<void> {

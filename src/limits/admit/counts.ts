@@ -15,6 +15,7 @@ export function drawsOf(answer: Answer | undefined): Draw[] {
   throw answer ?? new Error('The limit store left a charge unanswered.');
 }
 
+const onlyAnswer = ([answer]: readonly Answer[]): Draw[] => drawsOf(answer);
 const isLocal = ({ limit }: LimitCharge): boolean => limit.local;
 const isShared = ({ limit }: LimitCharge): boolean => !limit.local;
 
@@ -63,6 +64,22 @@ export class Counts {
     if (!shared || groups.every((group) => group.every(isLocal))) return takeIn(memory, groups);
     if (groups.every((group) => group.every(isShared))) return this.#takeShared(shared, groups);
     return this.#takeInBoth(shared, groups);
+  }
+
+  /** `take` for one group that is not empty. Nearly every request comes this way, so it makes few promises and lists. */
+  takeOne(group: Group): MaybePromise<Draw[]> {
+    const { memory, shared } = this;
+    if (!shared || !group.every(isShared)) return andThen(this.take([group]), onlyAnswer);
+    return Promise.resolve(shared.take([group])).then(
+      ([outcomes]) => {
+        this.outages.answered();
+        return group.map((charge, index) => drawOf(charge, shared, outcomes?.[index]));
+      },
+      (error: unknown) => {
+        this.outages.failed(error);
+        return andThen(takeIn(memory, [inOutage(group)]), onlyAnswer);
+      },
+    );
   }
 
   /** Never rejects. What an absent store is not given back expires there by itself. */
