@@ -22,7 +22,7 @@ export async function check(dir: string, { format, against }: CheckOptions): Pro
 
   divertConsole();
 
-  const report = await withProject(dir, async ({ config, root, env, printWarnings }) => {
+  const { report, warnings } = await withProject(dir, async ({ config, root, env, printWarnings }) => {
     const api = await defineApi(config, root);
     const warnings = [...api.warnings, ...environmentWarnings(env)];
     if (api.entities.length > 0) {
@@ -32,12 +32,17 @@ export async function check(dir: string, { format, against }: CheckOptions): Pro
       });
     }
     await reportWarnings(warnings, config.strict, printWarnings);
-    return survey(api);
+    return { report: survey(api), warnings };
   });
 
   const findings = saved && compare(saved, report);
   const passed = !findings?.some(fails);
   if (format === 'json') say(asJson(findings ? { passed, findings } : report));
-  else say((format === 'text' ? asText : asMarkdown)(findings ? findingsPage(findings) : reportPage(report)));
+  else
+    say(
+      (format === 'text' ? asText : asMarkdown)(
+        findings ? findingsPage(findings) : reportPage(report, warnings.length),
+      ),
+    );
   await exit(passed ? 0 : 1);
 }

@@ -4,8 +4,7 @@ import { startWorker } from '../server/server.js';
 import { exit } from './output.js';
 import { withProject } from './project/load.js';
 import { surviveRejections } from './rejections.js';
-import { stopRequested } from './signals.js';
-import { exitByDeadline } from './watchdog.js';
+import { exitByDeadline, stopRequested } from './signals.js';
 
 export async function worker(dir: string): Promise<void> {
   surviveRejections();

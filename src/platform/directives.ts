@@ -17,7 +17,7 @@ export interface DirectiveUse<A> {
   readonly node: ConstDirectiveNode;
 }
 
-/** What each directive's start-up code reads from. Names, places and argument types are checked by then. */
+/** The schema as each directive's start-up code sees it. Names, locations and argument types are already checked. */
 export interface AnnotatedSchema {
   readonly schema: GraphQLSchema;
   readonly sites: readonly FieldSite[];

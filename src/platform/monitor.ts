@@ -23,7 +23,7 @@ export interface OperationReport {
 export type JobOutcome = 'succeeded' | 'retried' | 'failed' | 'interrupted';
 
 /**
- * All that the parts tell the log, the metrics and the traces of their work. An optional member is absent when
+ * How the server's parts report their work to the log, metrics and traces. An optional member is absent when
  * nothing would use it, so that its callers do no work and make no closure.
  */
 export interface Monitor {

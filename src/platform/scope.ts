@@ -25,7 +25,7 @@ export interface Scope {
   readonly warnings: RuntimeWarnings;
   /** Aborts when the caller leaves or the operation's deadline passes. */
   readonly signal: AbortSignal;
-  /** The project's code holds this beside the context, so what it caches or leaves there may depend on it. */
+  /** Records that the project's code got the viewer or request along with the context, so what it stores there may depend on it. */
   disclose(what: 'viewer' | 'request'): void;
   /**
    * True for a root field of this operation: those are checked and charged together before anything runs.
@@ -34,7 +34,7 @@ export interface Scope {
   isRoot(info: GraphQLResolveInfo): boolean;
 }
 
-/** The argument of a policy or a key function. One that never takes `context` can leave nothing for the cache. */
+/** Wraps the argument of a policy or a key function, and calls `disclose` if that reads both `context` and the viewer or request. */
 export function disclosing<Input extends object>(scope: Pick<Scope, 'disclose'>, input: Input): Input {
   const taken = new Set<string | symbol>();
   return new Proxy(input, {

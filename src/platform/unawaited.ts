@@ -1,7 +1,7 @@
 import { isPromise } from './maybe-async.js';
 
 /** Knows whether anything waits for it: `await`, `catch` and `Promise.all` all call a subclass's `then`. */
-class Watched<T> extends Promise<T> {
+class TrackedPromise<T> extends Promise<T> {
   isAwaited = false;
 
   static override get [Symbol.species](): PromiseConstructor {
@@ -30,12 +30,12 @@ interface Logging {
 
 /** If the promise fails and nothing waits for it, that is logged. An unhandled rejection would end a host's process. */
 export function loggedIfUnawaited<T>(name: string, result: PromiseLike<T>, owner: Logging): Promise<T> {
-  return new Watched<T>((resolve, reject) => void result.then(resolve, reject)).ifUnawaited((err) =>
+  return new TrackedPromise<T>((resolve, reject) => void result.then(resolve, reject)).ifUnawaited((err) =>
     owner.log.error({ err }, `${name} failed, and nothing was waiting for it. Is an "await" missing?`),
   );
 }
 
-/** The same function for the project's code, with its promise treated so. */
+/** Wraps a function for the project's code, so that its result goes through `loggedIfUnawaited`. */
 export function safeToIgnore<Call extends (...args: never[]) => unknown>(
   name: string,
   call: Call,

@@ -24,8 +24,8 @@ const PLACE_NAMES: Partial<Record<DirectiveLocation, string>> = {
   INPUT_FIELD_DEFINITION: 'an input field',
 };
 
-/** What our directives are read with. */
-export interface Grammar {
+/** The definitions against which uses of our directives are checked. */
+export interface DirectiveDefinitions {
   readonly vocabulary: Vocabulary;
   /** The project's own declarations of them, which only supply defaults. */
   readonly declarations: readonly DirectiveDefinitionNode[];
@@ -51,7 +51,11 @@ function givenArguments(
   return [...written, ...defaults];
 }
 
-function readUse(node: ConstDirectiveNode, coordinate: string, { vocabulary, declarations }: Grammar): Use {
+function readUse(
+  node: ConstDirectiveNode,
+  coordinate: string,
+  { vocabulary, declarations }: DirectiveDefinitions,
+): Use {
   const name = node.name.value;
   const problems: Problem[] = [];
   const declared = declarations.find((each) => each.name.value === name);
@@ -62,13 +66,16 @@ function readUse(node: ConstDirectiveNode, coordinate: string, { vocabulary, dec
   return { args, node, problems, meaning: canonical([name, args, problems.map(({ message }) => message)]) };
 }
 
-/** `added` are those of `extensions` that the SDL does not have too, since tools copy from one to the other. */
-function usesOn(at: Element, grammar: Grammar): { written: Use[]; added: Use[]; problems: Problem[] } {
-  const read = (node: ConstDirectiveNode): Use => readUse(node, at.coordinate, grammar);
+/** `added` are the directives that only `extensions` has. Tools copy between it and the SDL, and a copy is not a second use. */
+function usesOn(
+  at: Element,
+  definitions: DirectiveDefinitions,
+): { written: Use[]; added: Use[]; problems: Problem[] } {
+  const read = (node: ConstDirectiveNode): Use => readUse(node, at.coordinate, definitions);
   const written = writtenOn(at.element)
-    .filter(({ name }) => grammar.vocabulary.has(name.value))
+    .filter(({ name }) => definitions.vocabulary.has(name.value))
     .map(read);
-  const { nodes, problems } = extensionDirectives(at, grammar.vocabulary);
+  const { nodes, problems } = extensionDirectives(at, definitions.vocabulary);
   const added = nodes.map(read).filter((use) => !written.some(({ meaning }) => meaning === use.meaning));
   return { written, added, problems };
 }
@@ -80,19 +87,19 @@ function usesOn(at: Element, grammar: Grammar): { written: Use[]; added: Use[]; 
 export function annotate(
   schema: GraphQLSchema,
   roles: Roles,
-  grammar: Grammar,
+  definitions: DirectiveDefinitions,
 ): { source: AnnotatedSchema; unwritten: string[]; problems: Problem[] } {
   const problems: Problem[] = [];
   const unwritten: string[] = [];
   const uses = new Map<Annotated, DirectiveUse<unknown>[]>();
   for (const at of elementsOf(schema)) {
     const { element, coordinate, location } = at;
-    const { written, added, problems: unread } = usesOn(at, grammar);
+    const { written, added, problems: unread } = usesOn(at, definitions);
     problems.push(...unread);
     unwritten.push(...added.map(({ meaning }) => `${coordinate} ${meaning}`));
     for (const { args, node, problems: faults } of [...written, ...added]) {
       const name = node.name.value;
-      const { locations = [], isRepeatable } = grammar.vocabulary.get(name) ?? {};
+      const { locations = [], isRepeatable } = definitions.vocabulary.get(name) ?? {};
       const earlier = uses.get(element) ?? [];
       if (!locations.includes(location)) {
         const places = new Intl.ListFormat('en-GB', { type: 'disjunction' }).format(
@@ -118,15 +125,19 @@ export function annotate(
 }
 
 /** A transform that rebuilds part of the schema must carry its directives along, in either form. */
-export function lostDirectives(before: GraphQLSchema, after: GraphQLSchema, grammar: Grammar): Problem[] {
+export function lostDirectives(
+  before: GraphQLSchema,
+  after: GraphQLSchema,
+  definitions: DirectiveDefinitions,
+): Problem[] {
   const kept = new Map(
     [...elementsOf(after)].map((at) => {
-      const { written, added } = usesOn(at, grammar);
+      const { written, added } = usesOn(at, definitions);
       return [at.coordinate, [...written, ...added].map(({ meaning }) => meaning)];
     }),
   );
   return [...elementsOf(before)].flatMap((at) => {
-    const { written, added } = usesOn(at, grammar);
+    const { written, added } = usesOn(at, definitions);
     const lost = (uses: readonly Use[], holder: string): Problem[] =>
       uses
         .filter(({ meaning }) => kept.get(at.coordinate)?.includes(meaning) === false)

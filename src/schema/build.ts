@@ -18,7 +18,7 @@ import { messageOf } from '../platform/errors.js';
 import { StartupError, type Problem } from '../platform/problems.js';
 import type { RoleDefinition } from '../platform/roles.js';
 import type { Warning } from '../platform/warnings.js';
-import { annotate, lostDirectives, type Grammar } from './annotations.js';
+import { annotate, lostDirectives, type DirectiveDefinitions } from './annotations.js';
 import { assemble } from './assemble.js';
 import { addResolvers, resolverProblems, type NamedResolvers } from './resolvers.js';
 import { readRoles } from './roles.js';
@@ -54,7 +54,7 @@ export interface CheckedSchema extends AnnotatedSchema {
 function applyTransforms(
   original: GraphQLSchema,
   transforms: readonly SchemaTransform[],
-  grammar: Grammar,
+  directives: DirectiveDefinitions,
   problems: Problem[],
 ): GraphQLSchema {
   const stages: GraphQLSchema[] = [];
@@ -62,7 +62,8 @@ function applyTransforms(
   for (const [index, transform] of transforms.entries()) {
     stages.push(schema);
     try {
-      // A copy each way: the original shows what a transform dropped, and enforcing changes only our own schema.
+      // Transforms get a copy, so that the original can show what they dropped. Their result is copied too,
+      // since enforcing changes resolvers in place.
       const result: unknown = transform(mapSchema(schema));
       if (!isSchema(result)) throw new Error('it must return a GraphQLSchema.');
       schema = mapSchema(result);
@@ -74,7 +75,7 @@ function applyTransforms(
     }
   }
   if (stages.length > 0) problems.push(...validateSchema(schema).map(problemOf));
-  problems.push(...stages.flatMap((stage) => lostDirectives(stage, schema, grammar)));
+  problems.push(...stages.flatMap((stage) => lostDirectives(stage, schema, directives)));
   return schema;
 }
 
@@ -98,13 +99,13 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   if (!bare) throw new StartupError(problems);
   problems.push(...validateSchema(bare).map(problemOf), ...resolverProblems(bare, parts.resolvers));
 
-  const grammar = { vocabulary, declarations };
+  const directives = { vocabulary, declarations };
   const schema =
     problems.length === 0
-      ? applyTransforms(addResolvers(bare, parts.resolvers), parts.transforms, grammar, problems)
+      ? applyTransforms(addResolvers(bare, parts.resolvers), parts.transforms, directives, problems)
       : bare;
 
-  const { source, unwritten } = noting(annotate(schema, roles, grammar));
+  const { source, unwritten } = noting(annotate(schema, roles, directives));
   const { rules } = noting(readRules(source, parts.auth, parts.entities));
   const { limits } = noting(readLimits(source, parts.limits, parts.timeoutMs));
   const { prices } = noting(readPrices(source));

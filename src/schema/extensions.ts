@@ -42,7 +42,7 @@ function nodeOf(
 ): ConstDirectiveNode {
   const nameOf = (value: string): NameNode => ({ kind: Kind.NAME, value, loc });
 
-  // In a rule, undefined is reported as null is: `requires: Roles.ADMN` must not admit everyone who is signed in.
+  // In a rule, undefined is an error, as null is: `requires: Roles.ADMN` must not admit everyone who is signed in.
   const membersOf = (object: Record<string, unknown>) =>
     Object.entries(object)
       .filter(([, value]) => value !== undefined || directive === 'auth')
@@ -73,7 +73,7 @@ function nodeOf(
   return { kind: Kind.DIRECTIVE, name: nameOf(directive), arguments: members, loc };
 }
 
-/** Our directives in the element's `extensions`. Each is placed where the element is written, if it is. */
+/** Our directives in the element's `extensions`. Each takes the element's location, if that has one. */
 export function extensionDirectives(
   { element, coordinate }: Element,
   vocabulary: Vocabulary,

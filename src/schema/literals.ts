@@ -16,7 +16,7 @@ import {
 } from 'graphql';
 import { suggest } from '../platform/problems.js';
 
-/** Takes what is wrong, and the remedy: the caller says in which directive. */
+/** Reports what is wrong, and the remedy. The function adds which directive it is in. */
 export type Report = (node: ASTNode, fault: string, remedy: string) => void;
 
 export interface NamedValue {

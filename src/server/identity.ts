@@ -49,7 +49,7 @@ export function identityTables({ rules }: Api): OwnTables[] {
   return rootScopes(rules).size > 0 ? [GRANT_TABLES] : [];
 }
 
-/** The prefixes of the ids that the secret's tokens cannot give. A stand-in may play any issuer's user. */
+/** The id prefixes that a token signed with `JWT_SECRET` may not use. A development secret may use any issuer's. */
 export function reservedPrefixes(issuers: readonly Issuer[], { isStandIn }: ProjectSecrets): string[] {
   return [RESOURCE_PREFIX, ...(isStandIn ? [] : issuers.map(({ subjectPrefix = '' }) => subjectPrefix))];
 }

@@ -3,7 +3,7 @@ import { withDeadline } from '../platform/maybe-async.js';
 import type { Shutdown } from './shutdown.js';
 import type { Stores } from './stores.js';
 
-/** It holds fixed words only, since anyone may ask for it. */
+/** The body of `/readyz`. It holds no error text, since anyone may read it. */
 interface Report {
   readonly status: 'ok' | 'degraded' | 'unavailable' | 'draining';
   readonly checks: Readonly<Record<string, 'up' | 'down'>>;
@@ -15,7 +15,7 @@ export type Readiness = () => Promise<Report>;
 type Check = () => Promise<unknown> | boolean;
 
 const DEADLINE_MS = 1500;
-/** However many ask, a dependency is asked no more often than this. */
+/** A dependency is checked no more often than this, however many probes arrive. */
 const REUSE_MS = 500;
 
 async function stateOf(check: Check): Promise<'up' | 'down'> {

@@ -53,7 +53,7 @@ export interface ProjectSecrets {
   readonly isStandIn: boolean;
 }
 
-/** `JWT_SECRET` and its forerunner. Without them a test server has its own, and so has `dev`. */
+/** The current and the previous `JWT_SECRET`. If none is set, a test server and `dev` each make their own. */
 export function projectSecrets(
   { root, env, mode }: { root: string; env: Env; mode: Mode },
   testSecret?: string,

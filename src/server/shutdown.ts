@@ -9,7 +9,7 @@ export type Drain = (overdue: Promise<void>) => Promise<unknown>;
 const CUTTING_MS = 1000;
 const SWEEP_MS = 10;
 
-/** A process's way from serving to having no work under way. The stores close after it. */
+/** Stops taking work, and waits for what is under way. The stores close after it. */
 export class Shutdown {
   #hasBegun = false;
 
@@ -39,7 +39,7 @@ export class Shutdown {
     void overdue.then(() => (isOverdue = true));
     const draining = drains.map((drain) => drain(overdue));
     const isDone = await atMost(timeoutMs + CUTTING_MS, Promise.allSettled(draining));
-    // What the drains cut at the deadline, they have reported.
+    // Each drain has already logged what it cut at the deadline.
     const isWaiting = !isOverdue;
     while (running() > 0 && !isOverdue) await sleep(SWEEP_MS);
     clearTimeout(timer);

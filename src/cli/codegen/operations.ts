@@ -29,10 +29,10 @@ const NOT_FOR_A_COLLECTION = [
   UniqueOperationNamesRule,
 ];
 
-/** With a file unread, these would only report what its fragments would have settled. */
+/** Skipped when a file could not be read, since its missing fragments would cause false reports. */
 const NEED_EVERY_FILE = [KnownFragmentNamesRule, NoUnusedVariablesRule];
 
-/** What JavaScript makes of an object that has a method of this name. */
+/** Method names that JavaScript treats specially, and what each would do to the SDK. */
 const SPECIAL_METHODS = new Map([
   ['then', 'make the SDK pass for a promise'],
   ['__proto__', "replace the SDK's prototype"],

@@ -26,7 +26,7 @@ export interface Project {
 }
 
 /**
- * Loads the project in `dir` and hands it to `use`. Problems that either finds are given their file and line.
+ * Loads the project in `dir` and hands it to `use`. Problems from loading or from `use` are given their file and line.
  * `onImport` hears of each source file that is compiled, whether or not the project then loads.
  */
 export async function withProject<T>(

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '../../platform/log.js';
 import { launch, type Launched } from './launch.js';
-import { Tally } from './tally.js';
+import { MetricsCollector } from './tally.js';
 
 const FIRST_WAIT_MS = 100;
 const LONGEST_WAIT_MS = 30_000;
@@ -11,7 +11,7 @@ const STEADY_MS = 30_000;
 /** The living workers. */
 export class Pool {
   readonly #living = new Set<Launched>();
-  readonly #tally = new Tally();
+  readonly #metrics = new MetricsCollector();
   #isClosing = false;
 
   constructor(
@@ -21,13 +21,13 @@ export class Pool {
 
   add(): Launched {
     const launched = launch(this.dir);
-    this.#tally.watch(launched.worker);
+    this.#metrics.watch(launched.worker);
     this.#living.add(launched);
     void launched.ended.then(() => this.#living.delete(launched));
     return launched;
   }
 
-  /** Replaces this worker when it ends, and so each of its successors, waiting longer while they die young. */
+  /** Replaces this worker when it ends, and so each of its successors, waiting longer while they keep crashing early. */
   async keepReplacing(first: Launched): Promise<void> {
     let waitMs = 0;
     for (let current = first; !this.#isClosing; current = this.add()) {

@@ -7,8 +7,7 @@ import { warn } from '../output.js';
 import { applyEnvFile } from '../project/env-file.js';
 import { findProject } from '../project/folder.js';
 import { surviveRejections } from '../rejections.js';
-import { whenStopped } from '../signals.js';
-import { killAfterMs } from '../watchdog.js';
+import { killAfterMs, whenStopped } from '../signals.js';
 import type { Launched } from './launch.js';
 import { Pool } from './pool.js';
 

@@ -4,7 +4,7 @@ import { tellPrimary, type FromPrimary } from './messages.js';
 
 const PRIMARY_DEADLINE_MS = 5000;
 
-/** A worker's end of a scrape. Its own counts also go through the primary, which must know all that was shown. */
+/** Asks the primary for every worker's metrics. This worker's go through it too, so that it knows every count that was served. */
 export const siblings: Siblings = (own) => {
   const waiting = new Map<number, (snapshots: Snapshot[]) => void>();
   let scrapes = 0;

@@ -14,8 +14,8 @@ function tell(worker: Worker, message: FromPrimary): void {
   worker.send(message, () => undefined);
 }
 
-/** The primary's end of a scrape. No count that it has handed out is ever forgotten, so no sum falls. */
-export class Tally {
+/** Collects the workers' metrics in the primary. It keeps the counts of workers that have ended, so no total falls. */
+export class MetricsCollector {
   readonly #latest = new Map<Worker, Snapshot>();
   /** For each scrape under way, what to call when a worker has answered or gone. */
   readonly #rounds = new Map<number, (worker: Worker) => void>();

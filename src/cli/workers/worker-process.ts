@@ -2,8 +2,7 @@
 import cluster from 'node:cluster';
 import { exit, exitWith, failureText } from '../output.js';
 import { serveUntil } from '../serve-process.js';
-import { stopSignal } from '../signals.js';
-import { dieWithParent } from '../watchdog.js';
+import { dieWithParent, stopSignal } from '../signals.js';
 import { tellPrimary } from './messages.js';
 import { checkShared } from './shared-state.js';
 import { siblings } from './siblings.js';

@@ -2,7 +2,7 @@ import type { FastifyInstance } from 'fastify';
 import type { Api } from '../definition.js';
 import type { Mode } from '../../config/environment.js';
 
-/** GraphiQL and its files are at the API's own address, with this search key. So they take no path, and follow any mount. */
+/** GraphiQL and its files are at the API's own address, with this query parameter, so they work under any mount path. */
 export const GRAPHIQL_KEY = 'graphiql';
 
 export interface ExplorerParts {

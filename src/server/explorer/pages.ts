@@ -48,7 +48,7 @@ async function graphiqlPage(project: Project, key: string): Promise<string> {
 </html>`;
 }
 
-/** Serves GraphiQL, and adds the way to it to Apollo Server's Sandbox page. */
+/** Serves GraphiQL, and adds a link to it to Apollo Server's Sandbox page. */
 export function addPages(app: FastifyInstance, project: Project, key: string): void {
   // After the route's own hooks, so that address lists apply to these pages too.
   app.addHook('preHandler', async ({ method, routeOptions, query }, reply) => {

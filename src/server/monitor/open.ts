@@ -1,11 +1,11 @@
 import type { Log } from '../../platform/log.js';
 import type { Monitor } from '../../platform/monitor.js';
-import type { Env, Mode } from '../../config/environment.js';
+import { StartupError, type Problem } from '../../platform/problems.js';
+import { envProblem, isHost, isPort, type Env, type Mode } from '../../config/environment.js';
 import type { Closer } from '../lifecycle.js';
 import { logOperation } from './lines.js';
 import type { Metrics } from './metrics.js';
 import type { Scrape } from './scrape.js';
-import { readMetricsSettings } from './settings.js';
 import type { Siblings } from './siblings.js';
 import type { Traces } from './traces.js';
 
@@ -16,7 +16,7 @@ interface MonitorParts {
   readonly siblings?: Siblings | undefined;
 }
 
-/** With what only the HTTP server needs. */
+/** A `Monitor`, with the hooks that only the HTTP server needs. */
 export interface ServerMonitor extends Monitor {
   readonly onRequest: Traces['onRequest'] | undefined;
   readonly responded: Metrics['responded'] | undefined;
@@ -48,7 +48,7 @@ async function openMetrics(
   return { metrics };
 }
 
-/** Where both are on, the span is around the measure. */
+/** With both traces and metrics on, the trace's span encloses the metric's timing. */
 function wrappersOf(traces?: Traces, metrics?: Metrics): Pick<Monitor, 'statement' | 'job'> {
   if (!traces || !metrics)
     return { statement: (traces ?? metrics)?.statement, job: (traces ?? metrics)?.job };
@@ -57,6 +57,27 @@ function wrappersOf(traces?: Traces, metrics?: Metrics): Pick<Monitor, 'statemen
       traces.statement(system, sql, () => metrics.statement(system, sql, work)),
     job: (name, id, work) => traces.job(name, id, () => metrics.job(name, id, work)),
   };
+}
+
+interface MetricsSettings {
+  readonly token: string | undefined;
+  /** Set when the metrics have a port of their own. They are then not on the API's. */
+  readonly address: { readonly port: number; readonly host: string } | undefined;
+}
+
+/** Undefined when nobody could read the metrics, so that none are kept. No problem repeats a value. */
+function readMetricsSettings(env: Env, mode: Mode): MetricsSettings | undefined {
+  const [token, port, host = '127.0.0.1'] = [env.METRICS_TOKEN, env.METRICS_PORT, env.METRICS_HOST].map(
+    (value) => value?.trim() || undefined,
+  );
+  const problems: Problem[] = [];
+  if (token && !/^[!-~]{16,}$/.test(token))
+    problems.push(envProblem('METRICS_TOKEN', 'must be 16 or more ASCII characters, with no space.'));
+  if (port && !isPort(port)) problems.push(envProblem('METRICS_PORT', 'must be a number from 0 to 65535.'));
+  if (port && !isHost(host)) problems.push(envProblem('METRICS_HOST', 'must be a host name or an address.'));
+  if (problems.length > 0) throw new StartupError(problems);
+  if (!token && !port && mode !== 'dev') return undefined;
+  return { token, address: port ? { port: Number(port), host } : undefined };
 }
 
 /** Metrics and traces are loaded, and their hooks set, only if something will read them. */

@@ -28,7 +28,7 @@ export function watchProcess(): Registry {
   return ofProcess;
 }
 
-/** Of equal length whatever was sent, as a comparison in constant time needs. */
+/** A hash has a fixed length, which `timingSafeEqual` needs. */
 const hashOf = (text: string): Buffer => createHash('sha256').update(text).digest();
 
 function answer(status: number, body: string, headers?: Record<string, string>): Awaited<ReturnType<Scrape>> {

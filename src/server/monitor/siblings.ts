@@ -3,5 +3,5 @@ import type { Registry } from 'prom-client';
 /** One process's metrics. */
 export type Snapshot = Awaited<ReturnType<Registry['getMetricsAsJSON']>>;
 
-/** Takes the way to read this process's metrics, and gives the way to read those of every worker, itself included. */
+/** Given a function that reads this process's metrics, returns one that reads every worker's, this one's included. */
 export type Siblings = (own: () => Promise<Snapshot>) => () => Promise<Snapshot[]>;
