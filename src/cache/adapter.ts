@@ -2,7 +2,7 @@ import { Keyv, type KeyvStoreAdapter } from 'keyv';
 import { Breaker } from '../platform/redis/breaker.js';
 import { isObject } from '../platform/shape.js';
 import type { CacheStore } from './options.js';
-import type { Store } from './store.js';
+import type { KeyValueStore } from './store.js';
 
 const TIMEOUT_MS = 500;
 
@@ -38,11 +38,11 @@ function inWholeSeconds(ttlMs: number): number {
 }
 
 /** The project's own store, which is trusted neither to answer nor to report a failure. */
-export function adapterStore(given: CacheStore): Store {
+export function adapterStore(given: CacheStore): KeyValueStore {
   const keyv = keyvOver(given);
-  let doubt = (): void => undefined;
+  let onFailure = (): void => undefined;
   const breaker: Breaker = new Breaker(TIMEOUT_MS, (cause) => {
-    doubt();
+    onFailure();
     breaker.abandon(cause);
   });
   async function get(key: string): Promise<string | undefined> {
@@ -50,7 +50,7 @@ export function adapterStore(given: CacheStore): Store {
       const value = await breaker.watch(keyv.get(key));
       return typeof value === 'string' ? value : undefined;
     } catch (error) {
-      doubt();
+      onFailure();
       throw error;
     }
   }
@@ -59,6 +59,6 @@ export function adapterStore(given: CacheStore): Store {
     getAll: (keys) => Promise.all(keys.map(get)),
     // A refused value, such as one too large for the store, is no outage.
     set: async (key, value, ttlMs) => void (await breaker.watch(keyv.set(key, value, inWholeSeconds(ttlMs)))),
-    onDoubt: (listener) => void (doubt = listener),
+    onPossibleLostWrite: (listener) => void (onFailure = listener),
   };
 }

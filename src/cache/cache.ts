@@ -4,15 +4,15 @@ import type { Log } from '../platform/log.js';
 import type { Monitor } from '../platform/monitor.js';
 import type { Redis } from '../platform/redis.js';
 import { adapterStore } from './adapter.js';
+import { CacheDependencies, OUT_OF_REACH, type Hint } from './dependencies.js';
 import { Entries } from './entries.js';
 import { entryOf, type Content, type Entry } from './entry.js';
-import { Flights } from './flights.js';
+import { SingleFlight } from './flights.js';
 import { Keys } from './keys.js';
-import { CacheDependencies, OUT_OF_REACH, type Hint } from './dependencies.js';
-import { Lookup, type HeadStart, type Outcome, type Ran, type ServeScope } from './lookup.js';
+import { Lookup, type HeadStart, type RunOutcome, type RunResult, type ServeScope } from './lookup.js';
 import { withDefaults, type CacheOptions, type CacheSettings } from './options.js';
 import { restricted } from './plugin-policy.js';
-import { memoryStore, redisStore, type Store } from './store.js';
+import { memoryStore, redisStore, type KeyValueStore } from './store.js';
 import { EVERYTHING, Versions } from './versions.js';
 
 /** How a response may be reused: what its headers say. */
@@ -50,27 +50,27 @@ interface Storage {
 }
 
 /** `reason` says why a result is not stored, and completes "it ...". */
-interface Unstored {
-  readonly outcome?: Outcome;
+interface NotStored {
+  readonly outcome?: RunOutcome;
   readonly reason: string;
 }
 
-type Draft = Unstored | { readonly entry: Entry };
+type Draft = NotStored | { readonly entry: Entry };
 
-const ANONYMOUS: Unstored = { outcome: 'private', reason: 'is private, and the caller is anonymous' };
+const ANONYMOUS: NotStored = { outcome: 'private', reason: 'is private, and the caller is anonymous' };
 const BY_PLUGIN = 'was given a maxAge of 0 by a plugin';
 
 export class Cache {
   readonly options: CacheSettings;
   readonly log: Log;
-  readonly flights = new Flights<Outcome>();
+  readonly flights = new SingleFlight<RunOutcome>();
 
   readonly #parts: CacheParts;
   /** Undefined when `cache.store` is false. */
   readonly #storage: Storage | undefined;
   readonly #explained = new LRUCache<string, true>({ max: 1000 });
 
-  constructor(store: Store | undefined, parts: CacheParts) {
+  constructor(store: KeyValueStore | undefined, parts: CacheParts) {
     this.#parts = parts;
     this.log = parts.log;
     this.options = withDefaults(parts.options);
@@ -106,8 +106,8 @@ export class Cache {
     if (!storage?.versions.trusted || reads.obstacle !== undefined) return undefined;
     try {
       const keys = new Keys(identity, caller, this.options);
-      const entry = storage.entries.near(keys, reads.private);
-      return { identity, keys, entry, check: entry && storage.versions.stillStand(entry.stamps) };
+      const entry = storage.entries.fromMemory(keys, reads.private);
+      return { identity, keys, entry, check: entry && storage.versions.areCurrent(entry.stamps) };
     } catch {
       // `serve` meets the same fault, and reports it.
       return undefined;
@@ -132,7 +132,7 @@ export class Cache {
     if (storage?.versions.trusted === false) reads.unrepeatable(OUT_OF_REACH);
 
     let content = undefined as Content | undefined;
-    const run = async (): Promise<Ran> => {
+    const run = async (): Promise<RunResult> => {
       const madeAt = this.#parts.clock.now();
       // The lookup may have found the store silent, and one wait is enough.
       if (storage?.versions.trusted === false) reads.unrepeatable(OUT_OF_REACH);
@@ -141,7 +141,7 @@ export class Cache {
       // Now, so that what a plugin reads from the context afterwards does not count against the result.
       const draft = this.#draft(content, madeAt, scope);
       if (!pluginPolicy || 'reason' in draft) return this.#keep(draft, keys, scope);
-      const later = new Promise<Outcome | undefined>((resolve) =>
+      const later = new Promise<RunOutcome | undefined>((resolve) =>
         pluginPolicy.whenFinal(async (final) => resolve(await this.#keep(draft, keys, scope, final))),
       );
       return { later };
@@ -199,9 +199,9 @@ export class Cache {
     keys: Keys | undefined,
     scope: ServeScope,
     by?: Hint,
-  ): Promise<Outcome | undefined> {
+  ): Promise<RunOutcome | undefined> {
     const entries = this.#storage?.entries;
-    const decline = ({ outcome, reason }: Unstored): Outcome | undefined => {
+    const decline = ({ outcome, reason }: NotStored): RunOutcome | undefined => {
       if (entries) this.#explain(scope, reason);
       return outcome;
     };

@@ -2,7 +2,7 @@ import type { MaybePromise } from '../platform/maybe-async.js';
 import type { Reads } from '../platform/scope.js';
 import type { Versions } from './versions.js';
 
-/** The one obstacle that says nothing of the next run. */
+/** Unlike any other `obstacle`, it is no reason to think that the next run cannot be stored. */
 export const OUT_OF_REACH = 'ran while the cache was out of reach';
 
 /** What resolving a field does to a response's policy. */
@@ -34,15 +34,15 @@ export class CacheDependencies implements Reads {
   varied = false;
   /** Why the result must not be stored. It completes "it ...". */
   obstacle: string | undefined;
-  /** The version that each source had before it was first read. */
-  readonly stamps = new Map<string, string>();
 
   readonly #versions: Versions | undefined;
-  readonly #stamping = new Map<string, Promise<void>>();
   readonly #whole: CacheDependencies | undefined;
   readonly #isNeeded: (() => boolean) | undefined;
   /** A source was read while nothing needed its version. */
   #hasGaps = false;
+  // Made when first used: every request has dependencies, and most never note a version.
+  #stamps: Map<string, string> | undefined;
+  #stamping: Map<string, Promise<void>> | undefined;
 
   constructor(versions: Versions | undefined, whole?: CacheDependencies, isNeeded?: () => boolean) {
     this.#versions = versions;
@@ -50,7 +50,12 @@ export class CacheDependencies implements Reads {
     this.#isNeeded = isNeeded;
   }
 
-  /** A ledger for a part of this result. While `isNeeded` is false, it notes versions only if the whole does. */
+  /** The version that each source had before it was first read. */
+  get stamps(): Map<string, string> {
+    return (this.#stamps ??= new Map<string, string>());
+  }
+
+  /** The dependencies of a part of this result. While `isNeeded` is false, it notes versions only if the whole does. */
   part(isNeeded?: () => boolean): CacheDependencies {
     return new CacheDependencies(this.#versions, this, isNeeded);
   }
@@ -135,6 +140,7 @@ export class CacheDependencies implements Reads {
   }
 
   #stamp(name: string, versions: Versions): Promise<void> {
+    this.#stamping ??= new Map();
     let wait = this.#stamping.get(name);
     wait ??= versions.current(name).then(
       (version) => this.#note(name, version),

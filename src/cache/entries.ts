@@ -3,14 +3,12 @@ import { digest } from '../platform/canonical.js';
 import type { Clock } from '../platform/clock.js';
 import { decode, encode, type Entry } from './entry.js';
 import type { Keys } from './keys.js';
-import type { Store } from './store.js';
+import type { KeyValueStore } from './store.js';
 import { VERSION_TTL_MS, type Versions } from './versions.js';
-
-export type { Content, Entry } from './entry.js';
 
 interface EntriesParts {
   /** Undefined when nothing is shared with other processes. */
-  readonly store: Store | undefined;
+  readonly store: KeyValueStore | undefined;
   readonly versions: Versions;
   readonly clock: Clock;
   readonly prefix: string;
@@ -34,34 +32,34 @@ function bytesOf({ text, stamps }: Entry): number {
  */
 export class Entries {
   readonly #parts: EntriesParts;
-  readonly #near: LRUCache<string, Entry> | undefined;
+  readonly #memory: LRUCache<string, Entry> | undefined;
   /** By the digest of a text, the key of the latest entry that had it. */
   readonly #keysByText = new LRUCache<string, string>({ max: 1000 });
 
   constructor(parts: EntriesParts) {
     this.#parts = parts;
     if (parts.memoryBytes > 0)
-      this.#near = new LRUCache({ maxSize: parts.memoryBytes, sizeCalculation: bytesOf });
+      this.#memory = new LRUCache({ maxSize: parts.memoryBytes, sizeCalculation: bytesOf });
   }
 
-  /** What this process holds for the caller. It may be served only once it `stands`. */
-  near(keys: Keys, onlyPrivate: boolean): Entry | undefined {
-    const shared = onlyPrivate ? undefined : this.#near?.get(keys.shared);
-    return shared ?? (keys.own === undefined ? undefined : this.#near?.get(keys.own));
+  /** The caller's entry in this process. It may be served only once `isValid` has said so. */
+  fromMemory(keys: Keys, onlyPrivate: boolean): Entry | undefined {
+    const ofAll = onlyPrivate ? undefined : this.#memory?.get(keys.public);
+    return ofAll ?? (keys.private === undefined ? undefined : this.#memory?.get(keys.private));
   }
 
-  /** An entry in the shared store that stands. A store that fails gives none. */
-  async far(keys: Keys, onlyPrivate: boolean): Promise<Entry | undefined> {
+  /** The caller's entry in the shared store, if it is valid. A store that fails gives none. */
+  async fromShared(keys: Keys, onlyPrivate: boolean): Promise<Entry | undefined> {
     const { store, prefix } = this.#parts;
     if (!store) return undefined;
-    const places = [onlyPrivate ? undefined : keys.shared, keys.own].filter((key) => key !== undefined);
+    const places = [onlyPrivate ? undefined : keys.public, keys.private].filter((key) => key !== undefined);
     try {
       const found = await Promise.all(
         places.map(async (key) => [key, await store.get(prefix + key)] as const),
       );
       for (const [key, stored] of found) {
         const entry = stored === undefined ? undefined : decode(stored);
-        if (!entry || !(await this.stands(entry, keys))) continue;
+        if (!entry || !(await this.isValid(entry, keys))) continue;
         this.#hold(key, entry);
         return entry;
       }
@@ -72,12 +70,12 @@ export class Entries {
   }
 
   /** Whether the entry is within its age, and nothing that it read has changed. One round trip, unless `check` has made it. */
-  async stands(entry: Entry, keys: Keys, check?: Promise<boolean>): Promise<boolean> {
+  async isValid(entry: Entry, keys: Keys, check?: Promise<boolean>): Promise<boolean> {
     const { versions } = this.#parts;
-    if (this.#lifeLeft(entry) > 0 && (await (check ?? versions.stillStand(entry.stamps))) && versions.trusted)
+    if (this.#lifeLeft(entry) > 0 && (await (check ?? versions.areCurrent(entry.stamps))) && versions.trusted)
       return true;
     const key = keys.for(entry.private);
-    if (key !== undefined && this.#near?.peek(key) === entry) this.#near.delete(key);
+    if (key !== undefined && this.#memory?.peek(key) === entry) this.#memory.delete(key);
     return false;
   }
 
@@ -89,7 +87,7 @@ export class Entries {
     if (Buffer.byteLength(entry.text) > maxEntryBytes)
       return `is over ${maxEntryBytes} bytes (cache.maxEntryBytes)`;
     this.#hold(key, entry);
-    if (!store) return this.#near?.has(key) ? undefined : 'does not fit in cache.memoryBytes';
+    if (!store) return this.#memory?.has(key) ? undefined : 'does not fit in cache.memoryBytes';
     try {
       await store.set(prefix + key, encode(entry), life);
       return undefined;
@@ -100,7 +98,7 @@ export class Entries {
 
   /** Many viewers' private entries often have the same text, which is then held once. Each still counts in full. */
   #hold(key: string, entry: Entry): void {
-    const memory = this.#near;
+    const memory = this.#memory;
     if (!memory || entry.text.length < SHORTEST_SHARED_TEXT) return void memory?.set(key, entry);
     const textDigest = digest(entry.text);
     const text = memory.peek(this.#keysByText.get(textDigest) ?? key)?.text;

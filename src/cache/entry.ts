@@ -19,9 +19,9 @@ export interface Entry extends Content {
   readonly stamps: Stamps;
 }
 
-export function entryOf(content: Content, madeAt: number, ledger: CacheDependencies): Entry {
-  const { maxAge, varied, stamps } = ledger;
-  return { ...content, madeAt, maxAge, private: ledger.private, varied, stamps: [...stamps] };
+export function entryOf(content: Content, madeAt: number, reads: CacheDependencies): Entry {
+  const { maxAge, varied, stamps } = reads;
+  return { ...content, madeAt, maxAge, private: reads.private, varied, stamps: [...stamps] };
 }
 
 export function encode({ text, ...head }: Entry): string {

@@ -38,29 +38,29 @@ function checkedCopy(value: unknown): unknown {
 
 /** Where one caller's result may be: under a key that everyone shares, or under the viewer's own. */
 export class Keys {
-  readonly shared: string;
+  readonly public: string;
   /** `cache.key` looked at the caller, which a cache outside the server cannot do. */
   readCaller = false;
 
   readonly #caller: Caller;
-  #own: string | undefined;
+  #private: string | undefined;
 
   /** Throws if `cache.key` does. */
   constructor(identity: unknown, caller: Caller, { vary, key }: CacheSettings) {
     this.#caller = caller;
     const headers = vary.map((name) => [name, caller.request.headers[name]]);
-    this.shared = digestOfKey(canonical([identity, headers, key && this.#extension(key)]));
+    this.public = digestOfKey(canonical([identity, headers, key && this.#extension(key)]));
   }
 
   /** An anonymous caller has none. */
-  get own(): string | undefined {
-    if (this.#own !== undefined) return this.#own;
+  get private(): string | undefined {
+    if (this.#private !== undefined) return this.#private;
     const viewer = viewerNow(this.#caller);
-    return viewer ? (this.#own = `${this.shared}:${digestOf(viewer)}`) : undefined;
+    return viewer ? (this.#private = `${this.public}:${digestOf(viewer)}`) : undefined;
   }
 
   for(isPrivate: boolean): string | undefined {
-    return isPrivate ? this.own : this.shared;
+    return isPrivate ? this.private : this.public;
   }
 
   #extension(key: NonNullable<CacheSettings['key']>): string {

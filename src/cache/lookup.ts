@@ -1,12 +1,12 @@
 import { LRUCache } from 'lru-cache';
-import type { MaybePromise } from '../platform/maybe-async.js';
 import type { Log } from '../platform/log.js';
+import type { MaybePromise } from '../platform/maybe-async.js';
 import type { Caller } from '../platform/viewer.js';
+import type { CacheDependencies } from './dependencies.js';
 import type { Entries } from './entries.js';
 import type { Entry } from './entry.js';
-import type { Flights } from './flights.js';
+import type { SingleFlight } from './flights.js';
 import type { Keys } from './keys.js';
-import type { CacheDependencies } from './dependencies.js';
 import type { PluginPolicy } from './plugin-policy.js';
 
 /** The operation that wants a result. An `OperationScope` is one. */
@@ -24,7 +24,7 @@ export interface Waiter {
 export interface HeadStart {
   readonly identity: unknown;
   readonly keys: Keys;
-  /** What this process held for the caller, and whether its versions stand. */
+  /** What this process held for the caller, and whether its versions are current. */
   readonly entry?: Entry;
   readonly check?: Promise<boolean>;
 }
@@ -47,11 +47,11 @@ export interface ServeScope {
 }
 
 /** What a run leaves for those who waited: an entry for the callers who have its key, or why there is none. */
-export type Outcome =
+export type RunOutcome =
   { readonly key: string | undefined; readonly entry: Entry } | 'private' | 'unrepeatable' | 'failed';
 
 /** What a run gives: undefined if it was cut short, and `later` if plugins have yet to decide. */
-export type Ran = Outcome | undefined | { readonly later: Promise<Outcome | undefined> };
+export type RunResult = RunOutcome | undefined | { readonly later: Promise<RunOutcome | undefined> };
 
 /** How many runs of others a caller waits for: one that is another viewer's, one that is outdated, and a good one. */
 const MOST_WAITS = 3;
@@ -64,37 +64,37 @@ export class Lookup {
 
   constructor(
     private readonly entries: Entries,
-    private readonly flights: Flights<Outcome>,
+    private readonly flights: SingleFlight<RunOutcome>,
   ) {}
 
-  /** Gives an entry that stands, or else calls `run`. */
-  async findOrRun(keys: Keys, scope: ServeScope, run: () => Promise<Ran>): Promise<Entry | undefined> {
+  /** Gives a valid entry, or else calls `run`. */
+  async findOrRun(keys: Keys, scope: ServeScope, run: () => Promise<RunResult>): Promise<Entry | undefined> {
     const { entries, flights } = this;
     const { headStart } = scope;
-    // What the checks before the cache read for this caller counts, as it would on a miss.
+    // If a rule has already read the viewer, a miss would be private. So only a private entry will do.
     const onlyPrivate = scope.reads.private;
     for (let waits = 0; waits < MOST_WAITS; waits++) {
-      const near = entries.near(keys, onlyPrivate);
-      const check = waits === 0 && near === headStart?.entry ? headStart?.check : undefined;
-      if (near && (await entries.stands(near, keys, check))) return near;
-      const newer = near && entries.near(keys, onlyPrivate);
-      if (newer && (await entries.stands(newer, keys))) return newer;
+      const held = entries.fromMemory(keys, onlyPrivate);
+      const check = waits === 0 && held === headStart?.entry ? headStart?.check : undefined;
+      if (held && (await entries.isValid(held, keys, check))) return held;
+      const newer = held && entries.fromMemory(keys, onlyPrivate);
+      if (newer && (await entries.isValid(newer, keys))) return newer;
 
-      const last = this.#unshared.get(keys.shared);
+      const last = this.#unshared.get(keys.public);
       const key = last === 'unrepeatable' ? undefined : keys.for(onlyPrivate || last === 'private');
       if (key === undefined) break;
       // Plugins decide at the end of an operation. Two that each waited for a field of the other's would never end.
       if (scope.pluginPolicy && !scope.isResponse) break;
-      const landing = flights.follow(key, scope.waiter);
-      if (!landing) return this.#fetchOrRun(keys, scope, run, flights.lead(key, scope.caller.request));
+      const pending = flights.follow(key, scope.waiter);
+      if (!pending) return this.#fetchOrRun(keys, scope, run, flights.lead(key, scope.caller.request));
 
-      const outcome = await (scope.waiter?.deadline.within(landing) ?? landing);
+      const outcome = await (scope.waiter?.deadline.within(pending) ?? pending);
       scope.waiter?.deadline.assertRunning();
       if (outcome === 'failed') break;
       if (typeof outcome !== 'object') continue;
       const isOurs = outcome.key === keys.for(onlyPrivate || outcome.entry.private);
       // The run may have begun before a write that was acknowledged before this caller came.
-      if (isOurs && (await entries.stands(outcome.entry, keys))) return outcome.entry;
+      if (isOurs && (await entries.isValid(outcome.entry, keys))) return outcome.entry;
     }
     return this.#fetchOrRun(keys, scope, run);
   }
@@ -102,20 +102,20 @@ export class Lookup {
   async #fetchOrRun(
     keys: Keys,
     { reads, waiter }: ServeScope,
-    run: () => Promise<Ran>,
-    land?: (outcome?: Outcome) => void,
+    run: () => Promise<RunResult>,
+    endFlight?: (outcome?: RunOutcome) => void,
   ): Promise<Entry | undefined> {
     const deadline = waiter?.deadline;
-    let outcome: Ran;
+    let outcome: RunResult;
     try {
-      const entry = await this.entries.far(keys, reads.private);
+      const entry = await this.entries.fromShared(keys, reads.private);
       if (entry) {
         outcome = { key: keys.for(entry.private), entry };
         return entry;
       }
       const running = run();
       // `within` keeps quiet about what fails after the operation is over.
-      running.catch(() => deadline?.cutBy && land?.());
+      running.catch(() => deadline?.cutBy && endFlight?.());
       // A resolver may never settle, but the flight ends with its leader's deadline.
       outcome = await (deadline ? deadline.within(running) : running);
       return undefined;
@@ -124,16 +124,16 @@ export class Lookup {
       outcome = 'failed';
       throw error;
     } finally {
-      const finish = (known: Outcome | undefined): void => {
-        this.#remember(keys.shared, known);
-        land?.(known);
+      const finish = (known: RunOutcome | undefined): void => {
+        this.#remember(keys.public, known);
+        endFlight?.(known);
       };
       if (typeof outcome === 'object' && 'later' in outcome) void outcome.later.then(finish);
       else finish(outcome);
     }
   }
 
-  #remember(key: string, outcome: Outcome | undefined): void {
+  #remember(key: string, outcome: RunOutcome | undefined): void {
     if (outcome === undefined || outcome === 'failed') return;
     if (typeof outcome === 'string') this.#unshared.set(key, outcome);
     else if (outcome.entry.private) this.#unshared.set(key, 'private');

@@ -1,11 +1,11 @@
 import { Keyv } from 'keyv';
 import { LRUCache } from 'lru-cache';
 import type { Redis, RedisClient } from '../platform/redis.js';
-import { Batches } from '../platform/redis/batches.js';
-import { isCluster } from '../platform/redis/link.js';
+import { Batcher } from '../platform/redis/batches.js';
+import { isCluster } from '../platform/redis/client.js';
 
 /** Where entries and versions live. Every call has a deadline. */
-export interface Store {
+export interface KeyValueStore {
   get(key: string): Promise<string | undefined>;
   /** For small values, of which many callers want the same. Each is read after this call. */
   getAll(keys: readonly string[]): Promise<(string | undefined)[]>;
@@ -15,14 +15,14 @@ export interface Store {
   /** Rejects if any of the store's servers refuses deletions. A write to one key would try only one of them. */
   readonly probe?: () => Promise<void>;
   /** The listener runs when the store may have missed a write, or gone back to an earlier state. */
-  onDoubt(listener: () => void): void;
+  onPossibleLostWrite(listener: () => void): void;
 }
 
 const MEMORY_BYTES = 16 * 1024 * 1024;
 const KEY_OVERHEAD_BYTES = 200;
 
-/** Holds the versions of a process that shares nothing. Its entries are in the tier alone. */
-export function memoryStore(): Store {
+/** Holds the versions of a process that shares nothing. Its entries are only in the memory of `Entries`. */
+export function memoryStore(): KeyValueStore {
   const values = new LRUCache<string, string>({
     maxSize: MEMORY_BYTES,
     sizeCalculation: (value, key) => value.length + key.length + KEY_OVERHEAD_BYTES,
@@ -32,7 +32,7 @@ export function memoryStore(): Store {
     getAll: (keys) => Promise.resolve(keys.map((key) => values.get(key))),
     set: (key, value) => Promise.resolve(void values.set(key, value)),
     delete: (key) => Promise.resolve(void values.delete(key)),
-    onDoubt: () => undefined,
+    onPossibleLostWrite: () => undefined,
   };
 }
 
@@ -42,7 +42,7 @@ const KEYS_IN_A_BATCH = 1000;
  * A promoted replica or a restored snapshot may hold a version that was since deleted. So a value counts only in
  * the lineage that it was written to, even for an instance that started later and saw no outage.
  */
-function within(lineage: string, value: unknown): string | undefined {
+function inLineage(lineage: string, value: unknown): string | undefined {
   const isOurs = typeof value === 'string' && value.startsWith(`${lineage} `);
   return isOurs ? value.slice(lineage.length + 1) : undefined;
 }
@@ -57,20 +57,23 @@ function unwrapped(stored: string | null | undefined): unknown {
 }
 
 /** Reads each key once, however many ask for it. In a cluster, one command may not name keys of several slots. */
-function readTogether(redis: Redis, asks: readonly (readonly string[])[]): Promise<(string | undefined)[][]> {
+function readTogether(
+  redis: Redis,
+  requests: readonly (readonly string[])[],
+): Promise<(string | undefined)[][]> {
   const distinct = new Set<string>();
-  for (const ask of asks) for (const key of ask) distinct.add(key);
+  for (const request of requests) for (const key of request) distinct.add(key);
   const keys = [...distinct];
   return redis.run(async (client, lineage) => {
     const stored = await (isCluster(client)
       ? Promise.all(keys.map((key) => client.get(key)))
       : client.mGet(keys));
-    const values = new Map(keys.map((key, index) => [key, within(lineage, unwrapped(stored[index]))]));
-    return asks.map((ask) => ask.map((key) => values.get(key)));
+    const values = new Map(keys.map((key, index) => [key, inLineage(lineage, unwrapped(stored[index]))]));
+    return requests.map((request) => request.map((key) => values.get(key)));
   });
 }
 
-export async function redisStore(redis: Redis): Promise<Store> {
+export async function redisStore(redis: Redis): Promise<KeyValueStore> {
   const { default: KeyvRedis } = await import('@keyv/redis');
   const byClient = new WeakMap<RedisClient, Keyv<string>>();
 
@@ -86,18 +89,18 @@ export async function redisStore(redis: Redis): Promise<Store> {
     return keyv;
   }
 
-  const reads = new Batches(KEYS_IN_A_BATCH, (asks: readonly (readonly string[])[]) =>
-    readTogether(redis, asks),
+  const reads = new Batcher(KEYS_IN_A_BATCH, (requests: readonly (readonly string[])[]) =>
+    readTogether(redis, requests),
   );
   return {
-    get: (key) => redis.run(async (client, lineage) => within(lineage, await keyvOn(client).get(key))),
-    getAll: (keys) => (keys.length > 0 ? reads.ask(keys, keys.length) : Promise.resolve([])),
+    get: (key) => redis.run(async (client, lineage) => inLineage(lineage, await keyvOn(client).get(key))),
+    getAll: (keys) => (keys.length > 0 ? reads.add(keys, keys.length) : Promise.resolve([])),
     async set(key, value, ttlMs) {
       await redis.run((client, lineage) => keyvOn(client).set(key, `${lineage} ${value}`, ttlMs));
     },
     delete: async (key) => void (await redis.run((client) => client.del(key))),
     probe: () => redis.probe(),
     // Redis may be back with an older snapshot, or without some other instance's invalidations.
-    onDoubt: (listener) => redis.onRecovery(listener),
+    onPossibleLostWrite: (listener) => redis.onRecovery(listener),
   };
 }

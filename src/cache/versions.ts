@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { digest, memoized } from '../platform/canonical.js';
-import type { Store } from './store.js';
+import type { KeyValueStore } from './store.js';
 
 /** The source that every entry depends on. */
 export const EVERYTHING = 'everything';
@@ -16,37 +16,38 @@ const TRIES_TO_REPLACE = 3;
 /** A name that every store takes in a key. Memcached, for one, takes no space and at most 250 bytes. */
 const PLAIN_NAME = /^[\w:.-]{1,80}$/;
 
+/** The version that each source had when an entry read it. */
 export type Stamps = readonly (readonly [source: string, version: string])[];
 
 const newVersion = (): string => randomBytes(12).toString('base64url');
 
 /**
  * Each source (a table or a tag) has a version in the store. A reader notes it before reading, a writer ends it
- * after committing, and an entry is served only while all its versions stand. A version is random and never
+ * after committing, and an entry is served only while all its versions are current. A version is random and never
  * repeats, so this needs no atomic operation, and an evicted or flushed version can only cause a miss.
  */
 export class Versions {
-  readonly #store: Store;
+  readonly #store: KeyValueStore;
   readonly #key: (source: string) => string;
   readonly #onTrust: ((trusted: boolean) => void) | undefined;
   readonly #creating = new Map<string, Promise<string>>();
-  /** Counts the times that a write may have gone unannounced. The cache is bypassed until `#settled` catches up. */
-  #doubts = 0;
-  #settled = 0;
+  /** Counts the times that the end of a version may have been lost. The cache is bypassed until `#repairedLosses` catches up. */
+  #possibleLosses = 0;
+  #repairedLosses = 0;
   #retry: NodeJS.Timeout | undefined;
   #probes: NodeJS.Timeout | undefined;
   #probing: Promise<void> | undefined;
   #closed = false;
 
-  constructor(store: Store, prefix: string, onTrust?: (trusted: boolean) => void) {
+  constructor(store: KeyValueStore, prefix: string, onTrust?: (trusted: boolean) => void) {
     this.#store = store;
     this.#key = memoized((name) => prefix + (PLAIN_NAME.test(name) ? name : `#${digest(name)}`));
     this.#onTrust = onTrust;
-    store.onDoubt(() => this.#doubt());
+    store.onPossibleLostWrite(() => this.#distrust());
   }
 
   get trusted(): boolean {
-    return this.#settled === this.#doubts;
+    return this.#repairedLosses === this.#possibleLosses;
   }
 
   async current(name: string): Promise<string> {
@@ -55,7 +56,7 @@ export class Versions {
   }
 
   /** False if the store fails. */
-  stillStand(stamps: Stamps): Promise<boolean> {
+  areCurrent(stamps: Stamps): Promise<boolean> {
     return this.#store.getAll(stamps.map(([name]) => this.#key(name))).then(
       (now) => this.trusted && stamps.every(([, version], index) => version === now[index]),
       () => false,
@@ -67,13 +68,14 @@ export class Versions {
     try {
       await Promise.all(names.map((name) => this.#end(this.#key(name))));
     } catch {
-      this.#doubt();
+      this.#distrust();
     }
   }
 
   /**
    * A store that turns read-only goes on showing versions that other instances have failed to end. So each instance
-   * keeps trying a write of its own, and bypasses the cache from the first that fails.
+   * keeps trying a write of its own, and bypasses the cache from the first that fails. This is also how an idle
+   * process learns that Redis is silent or read-only, so it runs even if nothing has been cached.
    */
   watchWrites(): void {
     this.#probes = setInterval(() => {
@@ -82,17 +84,17 @@ export class Versions {
   }
 
   async #probe(): Promise<void> {
-    await Promise.all([this.#store.probe?.(), this.#end(this.#key(PROBE))]).catch(() => this.#doubt());
+    await Promise.all([this.#store.probe?.(), this.#end(this.#key(PROBE))]).catch(() => this.#distrust());
   }
 
-  /** Retires every entry as soon as the store answers. */
-  #doubt(): void {
+  /** Bypasses the cache until the store answers, and then retires every entry. */
+  #distrust(): void {
     const wasTrusted = this.trusted;
-    this.#doubts += 1;
+    this.#possibleLosses += 1;
     // Otherwise an attempt is due or under way already.
     if (!wasTrusted) return;
     this.#onTrust?.(false);
-    this.#settleIn(0);
+    this.#repairIn(0);
   }
 
   async close(): Promise<void> {
@@ -100,23 +102,23 @@ export class Versions {
     clearTimeout(this.#retry);
     clearInterval(this.#probes);
     await this.#probing;
-    if (!this.trusted) await this.#settle();
+    if (!this.trusted) await this.#repair();
   }
 
-  #settleIn(delay: number): void {
+  #repairIn(delay: number): void {
     clearTimeout(this.#retry);
-    if (!this.#closed) this.#retry = setTimeout(() => void this.#settle(), delay).unref();
+    if (!this.#closed) this.#retry = setTimeout(() => void this.#repair(), delay).unref();
   }
 
-  async #settle(): Promise<void> {
-    const doubts = this.#doubts;
+  async #repair(): Promise<void> {
+    const possibleLosses = this.#possibleLosses;
     try {
       await this.#end(this.#key(EVERYTHING));
-      this.#settled = Math.max(this.#settled, doubts);
+      this.#repairedLosses = Math.max(this.#repairedLosses, possibleLosses);
       if (this.trusted) this.#onTrust?.(true);
-      else this.#settleIn(0);
+      else this.#repairIn(0);
     } catch {
-      this.#settleIn(RETRY_MS);
+      this.#repairIn(RETRY_MS);
     }
   }
 
@@ -136,7 +138,7 @@ export class Versions {
     await this.#store.set(key, version, VERSION_TTL_MS);
     const stored = this.#store.delete ? version : await this.#store.get(key);
     if (stored !== undefined) return stored;
-    this.#doubt();
+    this.#distrust();
     throw new Error('The store did not keep a version.');
   }
 

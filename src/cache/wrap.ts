@@ -39,7 +39,7 @@ export function isWrapping(cache: Cache): boolean {
   return wrapping.has(cache);
 }
 
-/** Nobody can see what a function has closed over, so its value depends on all that its context has given out. */
+/** `work` may use anything that the request has read so far, so its value depends on all of that. */
 export function wrapOf(cache: Cache, scope?: ResultScope): Wrap {
   return async <T>(key: string, options: WrapOptions, work: () => MaybePromise<T>) => {
     check(key, options, work);

@@ -2,11 +2,10 @@ import type { Args } from '../platform/fields.js';
 import { suggest } from '../platform/problems.js';
 import { isPlainObject } from '../platform/scalar-values.js';
 import type { Counts } from './admit/counts.js';
-import type { Lines } from './admit/lines.js';
+import type { WaitQueues } from './admit/queue.js';
 import { allowanceOf, chargeOf, type LimitCharge } from './charges.js';
-import { readAnswer, type KeyAnswer } from './key-answers.js';
 import type { Limit, LimitScope } from './limit.js';
-import type { Payer, Payers } from './payers.js';
+import { readAnswer, type KeyAnswer, type Payer, type Payers } from './payers.js';
 import { capacityOf } from './stores/settle.js';
 
 export interface Allowance {
@@ -44,7 +43,7 @@ interface Parts {
   readonly named: ReadonlyMap<string, readonly Limit[]>;
   readonly payers: Payers;
   readonly counts: Counts;
-  readonly lines: Lines;
+  readonly queues: WaitQueues;
 }
 
 const OWNER_KEYS = ['viewer', 'ip', 'key', 'args', 'everyone'];
@@ -86,7 +85,7 @@ function payerFor(limit: Limit, { viewer, ip, key }: AllowanceOwner, payers: Pay
   return keyed === null ? undefined : payers.of(limit, { viewer: viewer ?? null, request: { ip } }, keyed);
 }
 
-export function createAllowances({ named, payers, counts, lines }: Parts, scope?: LimitScope): Allowances {
+export function createAllowances({ named, payers, counts, queues }: Parts, scope?: LimitScope): Allowances {
   async function chargesOf(name: string, owner: AllowanceOwner, isReading: boolean): Promise<LimitCharge[]> {
     // No cache may keep the result, not even a browser's: it changes with every call.
     scope?.reads.unrepeatable('used an allowance');
@@ -121,8 +120,8 @@ export function createAllowances({ named, payers, counts, lines }: Parts, scope?
 
   return {
     async read(name, owner = {}) {
-      const draws = await counts.read(await chargesOf(name, owner, true));
-      return draws.map(({ charge, usage: { name, remaining, resetMs } }) => ({
+      const results = await counts.read(await chargesOf(name, owner, true));
+      return results.map(({ charge, usage: { name, remaining, resetMs } }) => ({
         name,
         max: capacityOf(charge),
         remaining,
@@ -132,7 +131,7 @@ export function createAllowances({ named, payers, counts, lines }: Parts, scope?
     async reset(name, owner = {}) {
       const charges = await chargesOf(name, owner, false);
       await counts.reset(charges);
-      for (const charge of charges) lines.wake(allowanceOf(charge));
+      for (const charge of charges) queues.wake(allowanceOf(charge));
     },
   };
 }

@@ -1,5 +1,4 @@
-import type { Counts } from './admit/counts.js';
-import type { Draw, Portion } from './admit/draw.js';
+import type { ChargeResult, Counts, Portion } from './admit/counts.js';
 import type { LimitCharge } from './charges.js';
 import type { Usage } from './limit.js';
 import { capacityOf } from './stores/settle.js';
@@ -9,14 +8,14 @@ export interface Balance {
   readonly remaining: number;
 }
 
-/** What an operation has reserved of its caller's budget. An estimate of 0 draws nothing. */
+/** What an operation has reserved of its caller's budget. An estimate of 0 is not charged, and has no result. */
 export interface Reservation {
   readonly charge: LimitCharge;
-  readonly draw: Draw | undefined;
+  readonly result: ChargeResult | undefined;
 }
 
-export function unspent({ draw }: Reservation, cost: number): Portion[] {
-  return draw ? [{ draw, units: draw.charge.units - cost }] : [];
+export function unspent({ result }: Reservation, cost: number): Portion[] {
+  return result ? [{ result, units: result.charge.units - cost }] : [];
 }
 
 /**
@@ -25,18 +24,18 @@ export function unspent({ draw }: Reservation, cost: number): Portion[] {
  */
 export async function balanceAfter(
   counts: Counts,
-  { charge, draw }: Reservation,
+  { charge, result }: Reservation,
   cost: number,
   usage: Usage[],
 ): Promise<Balance | undefined> {
-  let latest = draw;
+  let latest = result;
   try {
     const excess = { ...charge, units: cost - charge.units, countsRefusals: true };
     if (excess.units > 0) [latest] = await counts.takeOne([excess]);
-    else if (!draw) [latest] = await counts.read([{ ...charge, units: 1 }]);
+    else if (!result) [latest] = await counts.read([{ ...charge, units: 1 }]);
   } catch {
     // The store is away and `onOutage` is DENY, but the operation has run. `counts` has logged it.
   }
-  if (latest && latest !== draw) usage.push({ ...latest.usage, refused: false });
+  if (latest && latest !== result) usage.push({ ...latest.usage, refused: false });
   return latest && { max: capacityOf(charge), remaining: latest.usage.remaining };
 }

@@ -1,14 +1,50 @@
+import { getNullableType, isInputObjectType, isListType, type GraphQLType } from 'graphql';
 import { canonical, digest, memoized } from '../platform/canonical.js';
 import type { Args, Field } from '../platform/fields.js';
 import { all, andThen, type MaybePromise } from '../platform/maybe-async.js';
+import { isCustomScalar, isPlainObject, revealed } from '../platform/scalar-values.js';
 import { SCOPE } from '../platform/scope.js';
 import { argumentAt, valueAt } from './argument-path.js';
-import { Fingerprints } from './fingerprints.js';
 import type { FieldLimits, Limit, LimitScope } from './limit.js';
 import type { Payer, Payers } from './payers.js';
 import type { Charge } from './stores/store.js';
 
-export interface Call {
+const SHORT_TEXT = 64;
+
+/** Short text for a value. Thousands of aliases can carry one huge variable, bare or inside a literal: it is hashed once. */
+export class Fingerprints {
+  #known: Map<unknown, string> | undefined;
+
+  /** With its `type`, the values of custom scalars in it are told apart even if they hide their state. */
+  of(value: unknown, type?: GraphQLType): string {
+    const isLarge = typeof value === 'string' ? value.length > SHORT_TEXT : Object(value) === value;
+    if (!isLarge) return canonical(value);
+    const known = (this.#known ??= new Map<unknown, string>());
+    let fingerprint = known.get(value);
+    if (fingerprint === undefined) {
+      const nullable = getNullableType(type);
+      const shown = isCustomScalar(nullable) ? revealed(value, nullable) : value;
+      fingerprint =
+        shown === value ? `#${digest(canonical(this.#outline(value, nullable)))}` : this.of(shown);
+      known.set(value, fingerprint);
+    }
+    return fingerprint;
+  }
+
+  #outline(value: unknown, type: GraphQLType | undefined): unknown {
+    if (Array.isArray(value)) {
+      const itemType = isListType(type) ? type.ofType : undefined;
+      return value.map((item) => this.of(item, itemType));
+    }
+    if (!isPlainObject(value)) return canonical(value);
+    const fields = isInputObjectType(type) ? type.getFields() : undefined;
+    return Object.fromEntries(
+      Object.entries(value).map(([key, member]) => [key, this.of(member, fields?.[key]?.type)]),
+    );
+  }
+}
+
+export interface FieldCall {
   readonly field: Field;
   readonly args: Args;
   /** A root field's response key, by which `finish` learns that it failed. */
@@ -21,7 +57,7 @@ export interface Call {
 
 /** Units of one call that stay charged only if it ends as `count` says. */
 interface Provisional {
-  readonly call: Call['key'];
+  readonly call: FieldCall['key'];
   readonly units: number;
   readonly count: Limit['count'];
 }
@@ -61,7 +97,7 @@ export class Charges {
   ) {}
 
   /** One charge for each allowance, however many of the calls draw on it. */
-  of(calls: readonly Call[]): MaybePromise<LimitCharge[]> {
+  of(calls: readonly FieldCall[]): MaybePromise<LimitCharge[]> {
     const each: MaybePromise<LimitCharge | undefined>[] = [];
     for (const call of calls) {
       for (const limit of this.limits.get(call.field) ?? []) {
@@ -76,7 +112,7 @@ export class Charges {
     return andThen(all(each), merged);
   }
 
-  #one({ args, key, object, context }: Call, limit: Limit): MaybePromise<LimitCharge | undefined> {
+  #one({ args, key, object, context }: FieldCall, limit: Limit): MaybePromise<LimitCharge | undefined> {
     return andThen(this.payers.ofCall(limit, context?.[SCOPE] ?? this.scope, args, object), (payer) => {
       if (!payer) return undefined;
       const charge = chargeOf(limit, payer, unitsOf(limit, args), args, this.#fingerprints);

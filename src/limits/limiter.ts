@@ -6,14 +6,13 @@ import type { Roles } from '../platform/roles.js';
 import { SCOPE } from '../platform/scope.js';
 import type { Caller } from '../platform/viewer.js';
 import { Admission, type Refusal } from './admit/admission.js';
-import { withBreaker } from './admit/breaker.js';
 import { Counts } from './admit/counts.js';
-import { Holdings, needsSettling, type Failed, type Settle } from './admit/holdings.js';
-import { Lines } from './admit/lines.js';
-import { OutageLog } from './admit/outage-log.js';
+import { needsSettling, RunningCalls, type Failed, type Settle } from './admit/running-calls.js';
+import { OutageLog, withBreaker } from './admit/outage.js';
+import { WaitQueues } from './admit/queue.js';
 import { byName, createAllowances, type Allowances } from './allowances.js';
 import { balanceAfter, unspent, type Balance, type Reservation } from './budget.js';
-import { chargeOf, Charges, type Call, type LimitCharge } from './charges.js';
+import { chargeOf, Charges, type FieldCall, type LimitCharge } from './charges.js';
 import { configuredLimits } from './declare/configured.js';
 import type { FieldLimits, Limit, LimitScope } from './limit.js';
 import { chargeNested } from './nested.js';
@@ -24,7 +23,7 @@ import type { LimitStore } from './stores/store.js';
 
 export type { Refusal } from './admit/admission.js';
 export type { Allowance, AllowanceOwner, Allowances } from './allowances.js';
-export type { Call } from './charges.js';
+export type { FieldCall } from './charges.js';
 export type { FieldLimits, LimitScope, Usage } from './limit.js';
 
 /** Each way of charging takes everything, or nothing and throws `RATE_LIMITED` or `SERVICE_UNAVAILABLE`. */
@@ -32,9 +31,9 @@ export interface Limiter {
   /** Charges `limits.default`. */
   chargeDefault(operations: number, scope: Pick<LimitScope, 'caller' | 'usage'>): MaybePromise<void>;
   /** Charges an operation's root fields, and reserves its estimated cost. If it succeeds, `finish` must follow. */
-  chargeRoots(calls: readonly Call[], scope: LimitScope, estimate: number): MaybePromise<void>;
+  chargeRoots(calls: readonly FieldCall[], scope: LimitScope, estimate: number): MaybePromise<void>;
   /** Whether `chargeRoots` may take longer than the store's answer: in a queue, or in a function of `limits.keys`. */
-  mayLinger(calls: readonly Call[]): boolean;
+  mayLinger(calls: readonly FieldCall[]): boolean;
   /** Ends the operation's leases, and settles `count` and the budget, which it gives. It never rejects. */
   finish(scope: LimitScope, outcome: { cost: number; failed: Failed }): MaybePromise<Balance | undefined>;
   readonly hasBudget: boolean;
@@ -58,7 +57,7 @@ export interface LimiterParts {
 }
 
 /** A narrow credential pays the budget only if it counts under every root field. Otherwise the address does. */
-function budgetHolder(calls: readonly Call[], scope: LimitScope): Caller {
+function budgetHolder(calls: readonly FieldCall[], scope: LimitScope): Caller {
   const [first = scope, ...rest] = calls.map(({ context }) => context?.[SCOPE] ?? scope);
   return rest.every((other) => other === first) ? first.caller : scope.caller;
 }
@@ -81,9 +80,9 @@ export function createLimiter({
   const payers = new Payers(roles, options?.keys);
   const memory = new MemoryStore(clock, log);
   const counts = new Counts(memory, shared && withBreaker(shared), new OutageLog(log));
-  const lines = new Lines();
-  const admission = new Admission(counts, lines, onRefusal, log);
-  const holdings = new Holdings(counts, lines);
+  const queues = new WaitQueues();
+  const admission = new Admission(counts, queues, onRefusal, log);
+  const runningCalls = new RunningCalls(counts, queues);
   const running = new WeakMap<LimitScope, { settle: Settle; reservation: Reservation | undefined }>();
 
   function chargesOn(configured: readonly Limit[], caller: Caller, units: number): LimitCharge[] {
@@ -108,10 +107,13 @@ export function createLimiter({
       const admitted = andThen(new Charges(limits, payers, scope).of(calls), (charges) =>
         admission.admit(points && points.units > 0 ? [...charges, points] : charges, scope),
       );
-      return andThen(admitted, (draws) => {
-        if (!points && !draws.some(needsSettling)) return;
-        const reservation = points && { charge: points, draw: draws.find(({ charge }) => charge === points) };
-        running.set(scope, { settle: holdings.hold(draws, scope), reservation });
+      return andThen(admitted, (results) => {
+        if (!points && !results.some(needsSettling)) return;
+        const reservation = points && {
+          charge: points,
+          result: results.find(({ charge }) => charge === points),
+        };
+        running.set(scope, { settle: runningCalls.hold(results, scope), reservation });
       });
     },
 
@@ -130,11 +132,11 @@ export function createLimiter({
       );
     },
 
-    allowances: (scope) => createAllowances({ named, payers, counts, lines }, scope),
-    transformer: chargeNested({ limits, payers, counts, admission, holdings }),
+    allowances: (scope) => createAllowances({ named, payers, counts, queues }, scope),
+    transformer: chargeNested({ limits, payers, counts, admission, runningCalls }),
 
     async close() {
-      await holdings.close();
+      await runningCalls.close();
       memory.close();
     },
   };

@@ -2,10 +2,9 @@ import DataLoader from 'dataloader';
 import type { Transformer } from '../platform/fields.js';
 import { SCOPE } from '../platform/scope.js';
 import type { Admission } from './admit/admission.js';
-import type { Answer, Counts } from './admit/counts.js';
-import type { Draw } from './admit/draw.js';
-import { CALLS_IN_A_TURN, needsSettling, type Holdings } from './admit/holdings.js';
-import { Charges, type Call, type LimitCharge } from './charges.js';
+import type { ChargeResult, Counts, GroupResult } from './admit/counts.js';
+import { CALLS_IN_A_BATCH, needsSettling, type RunningCalls } from './admit/running-calls.js';
+import { Charges, type FieldCall, type LimitCharge } from './charges.js';
 import type { FieldLimits, LimitScope } from './limit.js';
 import type { Payers } from './payers.js';
 
@@ -14,10 +13,10 @@ interface Parts {
   readonly payers: Payers;
   readonly counts: Counts;
   readonly admission: Admission;
-  readonly holdings: Holdings;
+  readonly runningCalls: RunningCalls;
 }
 
-type Admit = (call: Call) => Promise<Draw[]>;
+type Admit = (call: FieldCall) => Promise<ChargeResult[]>;
 
 const NONE: ReadonlySet<string> = new Set();
 
@@ -25,11 +24,11 @@ const NONE: ReadonlySet<string> = new Set();
 function inBatches({ limits, payers, counts, admission }: Parts, scope: LimitScope): Admit {
   const charges = new Charges(limits, payers, scope);
   // An answer that is an error rejects its own call alone.
-  const loader = new DataLoader<readonly LimitCharge[], Draw[]>(
+  const loader = new DataLoader<readonly LimitCharge[], ChargeResult[]>(
     async (groups) => {
-      const answers: Answer[] = [];
-      for (let from = 0; from < groups.length; from += CALLS_IN_A_TURN)
-        answers.push(...(await counts.take(groups.slice(from, from + CALLS_IN_A_TURN))));
+      const answers: GroupResult[] = [];
+      for (let from = 0; from < groups.length; from += CALLS_IN_A_BATCH)
+        answers.push(...(await counts.take(groups.slice(from, from + CALLS_IN_A_BATCH))));
       return answers;
     },
     { cache: false },
@@ -41,17 +40,17 @@ function inBatches({ limits, payers, counts, admission }: Parts, scope: LimitSco
 export function chargeNested(parts: Parts): Transformer<LimitScope> {
   const operations = new WeakMap<LimitScope, Admit>();
 
-  async function limited(call: Call, scope: LimitScope, resolve: () => unknown): Promise<unknown> {
+  async function limited(call: FieldCall, scope: LimitScope, resolve: () => unknown): Promise<unknown> {
     let admit = operations.get(scope);
     if (!admit) operations.set(scope, (admit = inBatches(parts, scope)));
-    const draws = await admit(call);
-    if (!draws.some(needsSettling)) return resolve();
-    const settle = parts.holdings.hold(draws, scope);
+    const results = await admit(call);
+    if (!results.some(needsSettling)) return resolve();
+    const settle = parts.runningCalls.hold(results, scope);
     let failed = true;
     try {
-      const result = await resolve();
-      failed = result instanceof Error;
-      return result;
+      const value = await resolve();
+      failed = value instanceof Error;
+      return value;
     } finally {
       await settle(failed ? 'all' : NONE);
     }

@@ -4,8 +4,8 @@ import type { MaybePromise } from '../platform/maybe-async.js';
 import { duration, fn, isObject, section } from '../platform/shape.js';
 import type { RequestDetails, Viewer } from '../platform/viewer.js';
 import { parseRate, RATE_FORM } from './declare/rate.js';
-import type { KeyAnswer } from './key-answers.js';
 import type { Limit, Tier } from './limit.js';
+import type { KeyAnswer } from './payers.js';
 import type { AlgorithmName } from './stores/store.js';
 
 /** Says whose allowance pays for a call. `max` replaces the limit's own and its tiers, and null exempts the call. */

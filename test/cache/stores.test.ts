@@ -243,6 +243,21 @@ describe('settings', () => {
     expect(await echo(server, texts[0])).toMatch(/^MISS/);
   });
 
+  test('entries with equal texts are still retired one by one', async () => {
+    const long = { value: 'a'.repeat(5000) };
+    const server = await project(long, {});
+    const ask = (name) => read(server, `query ${name} { echo }`);
+    const before = long.value;
+    expect([await ask('A'), await ask('B'), await echo(server, '')]).toEqual(Array(3).fill(`MISS ${before}`));
+    long.value = 'b'.repeat(5000);
+    await server.cache.invalidate('text:');
+    expect([await ask('A'), await ask('B')]).toEqual([`HIT ${before}`, `HIT ${before}`]);
+    expect([await echo(server, ''), await echo(server, '')]).toEqual([
+      `MISS ${long.value}`,
+      `HIT ${long.value}`,
+    ]);
+  });
+
   test('a result over maxEntryBytes is not stored, and dev says so once', async () => {
     const server = await project(world, { maxEntryBytes: 100 });
     const query = `query Big { echo(text: "${'é'.repeat(60)}") }`;

@@ -1,13 +1,56 @@
+import type { GraphQLError } from 'graphql';
+import { apiError } from '../../platform/errors.js';
 import type { Log } from '../../platform/log.js';
 import { andThen, type MaybePromise } from '../../platform/maybe-async.js';
 import type { Caller } from '../../platform/viewer.js';
 import type { LimitCharge } from '../charges.js';
-import type { LimitScope } from '../limit.js';
-import { verdictOn } from '../verdict.js';
-import type { Counts } from './counts.js';
-import type { Draw } from './draw.js';
-import type { Lines } from './lines.js';
-import { mayWait, takeInTurn } from './queue.js';
+import type { Limit, LimitScope, Usage } from '../limit.js';
+import { capacityOf } from '../stores/settle.js';
+import { blockerOf, type ChargeResult, type Counts } from './counts.js';
+import { mayWait, takeInTurn, type WaitQueues } from './queue.js';
+
+interface Verdict {
+  readonly error: GraphQLError;
+  /** The name of the limit that refused. */
+  readonly limit: string;
+  readonly retryAfter: number | undefined;
+}
+
+/** Records in `usage` what is left of each allowance, and gives the refusal if there is one. */
+function verdictOn(results: readonly ChargeResult[], usage: Usage[]): Verdict | undefined {
+  for (const result of results) usage.push(result.usage);
+  const blocker = blockerOf(results);
+  if (!blocker) return undefined;
+  const { charge, waitMs } = blocker;
+  const retryAfter = Number.isFinite(waitMs) ? Math.max(1, Math.ceil(waitMs / 1000)) : undefined;
+  for (const result of results) result.usage.retryAfter = retryAfter;
+  return { error: refusal(charge, retryAfter), limit: charge.limit.name, retryAfter };
+}
+
+function wordsFor({ coordinate, bucket }: Limit): [subject: string, unit: string] {
+  if (coordinate === 'default') return ['This API', 'operation'];
+  if (coordinate === 'budget') return ['The cost budget', 'point'];
+  return [bucket === undefined ? coordinate : `The limit "${bucket}"`, 'call'];
+}
+
+function describe(charge: LimitCharge): string {
+  const { limit, max, algorithm } = charge;
+  const [subject, unit] = wordsFor(limit);
+  const allows = `${subject} allows ${max} ${unit}${max === 1 ? '' : 's'}`;
+  if (algorithm === 'CONCURRENT') return `${allows} at once`;
+  const capacity = capacityOf(charge);
+  return `${allows} in ${limit.window}${capacity === max ? '' : `, ${capacity} at a time`}`;
+}
+
+function refusal(charge: LimitCharge, retryAfter: number | undefined): GraphQLError {
+  const { message } = charge.limit;
+  if (retryAfter !== undefined)
+    return apiError('RATE_LIMITED', message ?? `${describe(charge)}. Try again in ${retryAfter}s.`, {
+      retryAfter,
+    });
+  const never = `${describe(charge)}. This request counts as ${charge.units}, so it can never fit.`;
+  return apiError('RATE_LIMITED', message ? `${message} (${never})` : never);
+}
 
 export interface Refusal {
   /** The limit's name, as in the `RateLimit` header. */
@@ -18,7 +61,7 @@ export interface Refusal {
 }
 
 /** Only a charge that may wait needs the signal. */
-type Applicant = Pick<LimitScope, 'caller' | 'usage'> & Partial<Pick<LimitScope, 'signal'>>;
+type ChargeScope = Pick<LimitScope, 'caller' | 'usage'> & Partial<Pick<LimitScope, 'signal'>>;
 
 /** The one way in for every charge: take it, wait if it may, record it for the headers, and report a refusal. */
 export class Admission {
@@ -27,7 +70,7 @@ export class Admission {
 
   constructor(
     private readonly counts: Counts,
-    private readonly lines: Lines,
+    private readonly queues: WaitQueues,
     private readonly onRefusal: ((refusal: Refusal) => unknown) | undefined,
     private readonly log: Log,
   ) {}
@@ -35,16 +78,16 @@ export class Admission {
   /** Takes every charge, or none and throws. With `batch`, only the operation's first refusal is reported. */
   admit(
     charges: readonly LimitCharge[],
-    scope: Applicant,
-    batch?: (charges: readonly LimitCharge[]) => Promise<Draw[]>,
-  ): MaybePromise<Draw[]> {
+    scope: ChargeScope,
+    batch?: (charges: readonly LimitCharge[]) => Promise<ChargeResult[]>,
+  ): MaybePromise<ChargeResult[]> {
     if (charges.length === 0) return [];
     const signal = charges.some(mayWait) && scope.signal;
-    const take = (): MaybePromise<Draw[]> => (batch ? batch(charges) : this.counts.takeOne(charges));
-    const taken = signal ? takeInTurn(this.lines, this.counts, { charges, take, signal }) : take();
-    return andThen(taken, (draws) => {
-      const verdict = verdictOn(draws, scope.usage);
-      if (!verdict) return draws;
+    const take = (): MaybePromise<ChargeResult[]> => (batch ? batch(charges) : this.counts.takeOne(charges));
+    const taken = signal ? takeInTurn(this.queues, this.counts, { charges, take, signal }) : take();
+    return andThen(taken, (results) => {
+      const verdict = verdictOn(results, scope.usage);
+      if (!verdict) return results;
       const { limit, retryAfter, error } = verdict;
       if (!batch || !this.#reported.has(scope.usage))
         void this.#report({ limit, caller: scope.caller, retryAfter });

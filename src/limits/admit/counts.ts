@@ -1,21 +1,78 @@
 import { apiError } from '../../platform/errors.js';
 import { all, andThen, type MaybePromise } from '../../platform/maybe-async.js';
 import type { LimitCharge } from '../charges.js';
-import type { LimitStore } from '../stores/store.js';
-import { drawOf, isAdmitted, takenOf, whole, type Draw, type Portion } from './draw.js';
-import type { OutageLog } from './outage-log.js';
+import type { Usage } from '../limit.js';
+import type { LimitStore, Outcome, Taken } from '../stores/store.js';
+import type { OutageLog } from './outage.js';
+
+/** A charge that a store has answered. Refunds and renewals go to that store. */
+export interface ChargeResult {
+  readonly charge: LimitCharge;
+  readonly store: LimitStore;
+  readonly receipt: number;
+  /** Until the same charge would fit. */
+  readonly waitMs: number;
+  readonly usage: Usage;
+}
+
+/** Some or all of a charge's units. */
+export interface Portion {
+  readonly result: ChargeResult;
+  readonly units: number;
+}
+
+/** The wait to suggest for a CONCURRENT limit: a call usually ends long before its lease would expire. */
+const LEASE_GUESS_MS = 1000;
+
+export const isLease = ({ charge }: ChargeResult): boolean => charge.algorithm === 'CONCURRENT';
+const isAdmitted = (results: readonly ChargeResult[]): boolean => !results.some(({ usage }) => usage.refused);
+export const whole = (result: ChargeResult): Portion => ({ result, units: result.charge.units });
+
+function takenOf({ result: { charge, receipt }, units }: Portion): Taken {
+  return { charge, receipt, units };
+}
+
+function resultOf(charge: LimitCharge, store: LimitStore, outcome: Outcome | undefined): ChargeResult {
+  if (!outcome) throw new Error('The limit store left a charge unanswered.');
+  const { fits, remaining, receipt } = outcome;
+  const lease = charge.algorithm === 'CONCURRENT';
+  const guess = (ms: number): number => (lease && Number.isFinite(ms) ? Math.min(ms, LEASE_GUESS_MS) : ms);
+  return {
+    charge,
+    store,
+    receipt,
+    waitMs: guess(outcome.waitMs),
+    usage: {
+      name: charge.limit.name,
+      max: charge.max,
+      windowMs: lease ? undefined : charge.windowMs,
+      remaining,
+      resetMs: guess(outcome.resetMs),
+      refused: !fits,
+      retryAfter: undefined,
+    },
+  };
+}
+
+/** The same call fits only when every limit has room, so the refusal with the longest wait speaks for all. */
+export function blockerOf(results: readonly ChargeResult[]): ChargeResult | undefined {
+  let longest: ChargeResult | undefined;
+  for (const result of results)
+    if (result.usage.refused && (!longest || result.waitMs > longest.waitMs)) longest = result;
+  return longest;
+}
 
 type Group = readonly LimitCharge[];
 
-/** A group's draws, or the error for a group that may not be counted without its store. */
-export type Answer = Draw[] | Error;
+/** A result for each charge of a group, or the error for a group that may not be counted without its store. */
+export type GroupResult = ChargeResult[] | Error;
 
-export function drawsOf(answer: Answer | undefined): Draw[] {
+function resultsOf(answer: GroupResult | undefined): ChargeResult[] {
   if (Array.isArray(answer)) return answer;
   throw answer ?? new Error('The limit store left a charge unanswered.');
 }
 
-const onlyAnswer = ([answer]: readonly Answer[]): Draw[] => drawsOf(answer);
+const onlyGroup = ([answer]: readonly GroupResult[]): ChargeResult[] => resultsOf(answer);
 const isLocal = ({ limit }: LimitCharge): boolean => limit.local;
 const isShared = ({ limit }: LimitCharge): boolean => !limit.local;
 
@@ -33,21 +90,21 @@ function inOutage(group: Group): Group | Error {
 }
 
 /** A group that is already refused, or is empty, does not reach the store. */
-function takeIn(store: LimitStore, groups: readonly (Group | Error)[]): MaybePromise<Answer[]> {
+function takeIn(store: LimitStore, groups: readonly (Group | Error)[]): MaybePromise<GroupResult[]> {
   const asked = groups.filter((group): group is Group => !(group instanceof Error) && group.length > 0);
   return andThen(asked.length > 0 ? store.take(asked) : [], (outcomes) => {
     let next = 0;
     return groups.map((group) => {
       if (group instanceof Error) return group;
       const answered = group.length > 0 ? outcomes[next++] : [];
-      return group.map((charge, index) => drawOf(charge, store, answered?.[index]));
+      return group.map((charge, index) => resultOf(charge, store, answered?.[index]));
     });
   });
 }
 
-async function readIn(store: LimitStore, charges: Group): Promise<Draw[]> {
+async function readIn(store: LimitStore, charges: Group): Promise<ChargeResult[]> {
   const outcomes = charges.length > 0 ? await store.read(charges) : [];
-  return charges.map((charge, index) => drawOf(charge, store, outcomes[index]));
+  return charges.map((charge, index) => resultOf(charge, store, outcomes[index]));
 }
 
 /** Sends each charge to the store that should count it now, by its `local` and `onOutage`. */
@@ -59,7 +116,7 @@ export class Counts {
   ) {}
 
   /** Each group is taken whole or not at all. */
-  take(groups: readonly Group[]): MaybePromise<Answer[]> {
+  take(groups: readonly Group[]): MaybePromise<GroupResult[]> {
     const { memory, shared } = this;
     if (!shared || groups.every((group) => group.every(isLocal))) return takeIn(memory, groups);
     if (groups.every((group) => group.every(isShared))) return this.#takeShared(shared, groups);
@@ -67,17 +124,17 @@ export class Counts {
   }
 
   /** `take` for one group that is not empty. Nearly every request comes this way, so it makes few promises and lists. */
-  takeOne(group: Group): MaybePromise<Draw[]> {
+  takeOne(group: Group): MaybePromise<ChargeResult[]> {
     const { memory, shared } = this;
-    if (!shared || !group.every(isShared)) return andThen(this.take([group]), onlyAnswer);
+    if (!shared || !group.every(isShared)) return andThen(this.take([group]), onlyGroup);
     return Promise.resolve(shared.take([group])).then(
       ([outcomes]) => {
         this.outages.answered();
-        return group.map((charge, index) => drawOf(charge, shared, outcomes?.[index]));
+        return group.map((charge, index) => resultOf(charge, shared, outcomes?.[index]));
       },
       (error: unknown) => {
         this.outages.failed(error);
-        return andThen(takeIn(memory, [inOutage(group)]), onlyAnswer);
+        return andThen(takeIn(memory, [inOutage(group)]), onlyGroup);
       },
     );
   }
@@ -86,21 +143,21 @@ export class Counts {
   refund(portions: readonly Portion[]): MaybePromise<unknown> {
     return this.#byStore(portions, (store, own) =>
       andThen(store.refund(own.map(takenOf)), (outcomes) => {
-        for (const [index, { draw }] of own.entries()) {
-          const { remaining, resetMs } = drawOf(draw.charge, store, outcomes[index]).usage;
-          Object.assign(draw.usage, { remaining, resetMs });
+        for (const [index, { result }] of own.entries()) {
+          const { remaining, resetMs } = resultOf(result.charge, store, outcomes[index]).usage;
+          Object.assign(result.usage, { remaining, resetMs });
         }
       }),
     );
   }
 
   /** Never rejects. */
-  renew(leases: readonly Draw[]): MaybePromise<unknown> {
+  renew(leases: readonly ChargeResult[]): MaybePromise<unknown> {
     return this.#byStore(leases.map(whole), (store, own) => store.renew(own.map(takenOf)));
   }
 
   /** What `take` would say. */
-  async read(charges: Group): Promise<Draw[]> {
+  async read(charges: Group): Promise<ChargeResult[]> {
     const { memory, shared } = this;
     if (!shared) return readIn(memory, charges);
     const there = await readIn(shared, charges.filter(isShared)).catch((error: unknown) => {
@@ -109,8 +166,8 @@ export class Counts {
       if (rest instanceof Error) throw rest;
       return readIn(memory, rest);
     });
-    const draws = [...there, ...(await readIn(memory, charges.filter(isLocal)))];
-    return draws.sort((a, b) => charges.indexOf(a.charge) - charges.indexOf(b.charge));
+    const results = [...there, ...(await readIn(memory, charges.filter(isLocal)))];
+    return results.sort((a, b) => charges.indexOf(a.charge) - charges.indexOf(b.charge));
   }
 
   /** Also forgets what this process counted during an outage. */
@@ -125,7 +182,7 @@ export class Counts {
     }
   }
 
-  async #takeShared(shared: LimitStore, groups: readonly Group[]): Promise<Answer[]> {
+  async #takeShared(shared: LimitStore, groups: readonly Group[]): Promise<GroupResult[]> {
     try {
       const answers = await takeIn(shared, groups);
       this.outages.answered();
@@ -137,9 +194,9 @@ export class Counts {
   }
 
   /** Two stores cannot act as one. Memory goes first, because a refund there cannot fail. */
-  async #takeInBoth(shared: LimitStore, groups: readonly Group[]): Promise<Answer[]> {
+  async #takeInBoth(shared: LimitStore, groups: readonly Group[]): Promise<GroupResult[]> {
     const locals = groups.map((group) => group.filter(isLocal));
-    const here = (await takeIn(this.memory, locals)).map(drawsOf);
+    const here = (await takeIn(this.memory, locals)).map(resultsOf);
     const rest = groups.map((group, index) => (isAdmitted(here[index] ?? []) ? group.filter(isShared) : []));
     return (await this.#takeShared(shared, rest)).map((there, index) => {
       const own = here[index] ?? [];
@@ -152,10 +209,10 @@ export class Counts {
     portions: readonly Portion[],
     work: (store: LimitStore, own: readonly Portion[]) => MaybePromise<void>,
   ): MaybePromise<unknown> {
-    const stores = new Set(portions.map(({ draw }) => draw.store));
+    const stores = new Set(portions.map(({ result }) => result.store));
     return all(
       [...stores].map((store) => {
-        const own = portions.filter(({ draw }) => draw.store === store);
+        const own = portions.filter(({ result }) => result.store === store);
         if (store === this.memory) return work(store, own);
         return (async () => work(store, own))().catch((error: unknown) => this.outages.failed(error));
       }),

@@ -1,16 +1,48 @@
+import { Ranges } from '../../platform/address.js';
 import { apiError } from '../../platform/errors.js';
 import type { MaybePromise } from '../../platform/maybe-async.js';
 import type { Monitor } from '../../platform/monitor.js';
 import { ownViewer } from '../../platform/own-claims.js';
+import { SCOPE } from '../../platform/scope.js';
 import type { Caller, RequestDetails } from '../../platform/viewer.js';
 import { configuredLimits } from '../declare/configured.js';
 import { createLimiter, type Limiter, type LimiterParts, type Refusal, type Usage } from '../limiter.js';
 import type { LimiterOptions } from '../options.js';
 import { MemoryStore } from '../stores/memory.js';
-import { withBans } from './allowances.js';
-import { Bans } from './bans.js';
-import { exempting, standingBy } from './lists.js';
+import { Bans, withBans } from './bans.js';
 import type { GateOptions } from './options.js';
+
+type Standing = 'allowed' | 'blocked' | undefined;
+
+/** What the lists say of an address. The narrower range decides, and a tie blocks. */
+function standingBy({ allow = [], block = [] }: GateOptions): (ip: string | undefined) => Standing {
+  const [allowed, blocked] = [new Ranges(allow), new Ranges(block)];
+  return (ip) => {
+    const [allowing, blocking] = [allowed.closeness(ip), blocked.closeness(ip)];
+    if (allowing > blocking) return 'allowed';
+    return blocking >= 0 ? 'blocked' : undefined;
+  };
+}
+
+/** The limiter, charging nothing to these addresses. */
+function exempting(limiter: Limiter, isExempt: (ip: string | undefined) => boolean): Limiter {
+  return {
+    ...limiter,
+    chargeRoots: (calls, scope, estimate) =>
+      isExempt(scope.caller.request.ip) ? undefined : limiter.chargeRoots(calls, scope, estimate),
+    transformer(site, next) {
+      const limited = limiter.transformer(site, next);
+      if (limited === next) return next;
+      return (source, args, context, info) => {
+        const scope = context[SCOPE];
+        if (!isExempt(scope.caller.request.ip)) return limited(source, args, context, info);
+        // Stored, this answer would let other callers past the limit too.
+        if (!scope.isRoot(info)) scope.reads.unrepeatable('has a nested limit');
+        return next(source, args, context, info);
+      };
+    },
+  };
+}
 
 /** What the gate needs of an `IncomingRequest`. */
 interface Incoming {

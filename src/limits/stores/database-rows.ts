@@ -3,7 +3,7 @@ import type { Run } from '../../data/own-statements.js';
 import type { OwnTables } from '../../data/migrate/own-tables.js';
 import type { Clock } from '../../platform/clock.js';
 import type { State } from './algorithm.js';
-import { ALGORITHMS, type Ledger } from './settle.js';
+import { ALGORITHMS, type StateTable } from './settle.js';
 import type { Charge } from './store.js';
 
 const TABLE = 'gatewright_limits';
@@ -57,7 +57,7 @@ interface Row {
 const idOf = ({ limitId, key }: Charge): string => `${limitId}:${key}`;
 
 /** Some of the table's rows, for the length of one transaction. */
-export class Rows implements Ledger {
+export class Rows implements StateTable {
   now = 0;
   readonly #sql: (typeof SQL)[Dialect['name']];
   readonly #states = new Map<string, State>();

@@ -1,6 +1,6 @@
 import type { Database } from '../../data/database.js';
 import type { Clock } from '../../platform/clock.js';
-import { JobQueue, type Job } from './database-queue.js';
+import { TransactionQueue, type StoreCall } from './database-queue.js';
 import { Rows } from './database-rows.js';
 import { chargesOf, read, refund, renew, reset, take } from './settle.js';
 import type { Charge, LimitStore } from './store.js';
@@ -14,13 +14,13 @@ export function databaseStore(database: Database, clock: Clock): LimitStore {
   const statements = database.ownStatements();
   let swept = -Infinity;
 
-  const queue = new JobQueue((nextJobs) =>
+  const queue = new TransactionQueue((nextCalls) =>
     statements.transaction(async (run) => {
-      const jobs = nextJobs();
-      const charges = jobs.flatMap((job) => job.charges);
+      const calls = nextCalls();
+      const charges = calls.flatMap((call) => call.charges);
       const rows = new Rows(statements.dialect, run, clock);
       await rows.load(charges);
-      const results = jobs.map((job) => job.work(rows, rows.now));
+      const results = calls.map((call) => call.work(rows, rows.now));
       await rows.save();
       // With no row, PostgreSQL gave no time.
       const isDue = charges.length > 0 && Math.abs(rows.now - swept) >= SWEEP_MS;
@@ -29,9 +29,9 @@ export function databaseStore(database: Database, clock: Clock): LimitStore {
     }),
   );
 
-  const promptly = <T>(charges: readonly Charge[], work: Job<T>['work']) =>
+  const promptly = <T>(charges: readonly Charge[], work: StoreCall<T>['work']) =>
     queue.add({ charges, work, isLasting: false });
-  const evenIfLate = <T>(charges: readonly Charge[], work: Job<T>['work']) =>
+  const evenIfLate = <T>(charges: readonly Charge[], work: StoreCall<T>['work']) =>
     queue.add({ charges, work, isLasting: true });
 
   // A resolver may read or reset a limit while its mutation holds SQLite's one connection. Neither may wait for it.
@@ -45,10 +45,10 @@ export function databaseStore(database: Database, clock: Clock): LimitStore {
     async read(charges) {
       const run = heldByOperation();
       if (!run) return promptly(charges, (rows, now) => read(charges, rows, now));
-      const earlier = queue.pending.filter((job) => job.isLasting);
+      const earlier = queue.pending.filter((call) => call.isLasting);
       const copy = new Rows(statements.dialect, run, clock);
       await copy.load(charges);
-      for (const job of earlier) job.work(copy, copy.now);
+      for (const call of earlier) call.work(copy, copy.now);
       return read(charges, copy, copy.now);
     },
 

@@ -1,7 +1,7 @@
 import type { Clock } from '../../platform/clock.js';
 import type { Log } from '../../platform/log.js';
 import { MemoryTable } from './memory-table.js';
-import { read, refund, renew, reset, take, type Ledger } from './settle.js';
+import { read, refund, renew, reset, take, type StateTable } from './settle.js';
 import type { Charge, LimitStore, Outcome, Taken } from './store.js';
 
 /** In places, of which most allowances take one. */
@@ -14,7 +14,7 @@ export class MemoryStore implements LimitStore {
   readonly #log: Log;
   readonly #capacity: number;
   readonly #tables = new Map<string, MemoryTable>();
-  readonly #ledger: Ledger = {
+  readonly #states: StateTable = {
     read: ({ limitId, key }) => this.#tables.get(limitId)?.read(key) ?? [],
     write: (charge, state) => this.#change(this.#tableOf(charge), (table) => table.write(charge, state)),
     makeRoom: (charge) => this.#size < this.#capacity || this.#makeRoom(this.#tableOf(charge)),
@@ -39,23 +39,23 @@ export class MemoryStore implements LimitStore {
   take(groups: readonly (readonly Charge[])[]): Outcome[][] {
     const now = this.#clock.now();
     if (Math.abs(now - this.#swept) >= SWEEP_MS) this.#sweep(now);
-    return groups.map((group) => take(group, this.#ledger, now));
+    return groups.map((group) => take(group, this.#states, now));
   }
 
   refund(taken: readonly Taken[]): Outcome[] {
-    return refund(taken, this.#ledger, this.#clock.now());
+    return refund(taken, this.#states, this.#clock.now());
   }
 
   renew(taken: readonly Taken[]): void {
-    renew(taken, this.#ledger, this.#clock.now());
+    renew(taken, this.#states, this.#clock.now());
   }
 
   read(charges: readonly Charge[]): Outcome[] {
-    return read(charges, this.#ledger, this.#clock.now());
+    return read(charges, this.#states, this.#clock.now());
   }
 
   reset(charges: readonly Charge[]): void {
-    reset(charges, this.#ledger);
+    reset(charges, this.#states);
   }
 
   close(): void {

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { messageOf } from '../../platform/errors.js';
 import type { MaybePromise } from '../../platform/maybe-async.js';
 import type { Redis } from '../../platform/redis.js';
-import { Batches } from '../../platform/redis/batches.js';
+import { Batcher } from '../../platform/redis/batches.js';
 import { at, newTicket } from './algorithm.js';
 import { NEVER, SCRIPT } from './redis-script.js';
 import { chargesOf } from './settle.js';
@@ -66,16 +66,16 @@ export function redisStore(redis: Redis): LimitStore {
       const next = await run('take', ([] as Groups).concat(...calls));
       return calls.map((groups) => groups.map((group) => group.map(next)));
     } catch (error) {
-      // No call fails for the company that it was in.
+      // Tried again one by one, so that no call fails because of another in its batch.
       if (calls.length > 1 && PARTLY_REFUSED.test(messageOf(error))) return calls.map(takeAlone);
       throw error;
     }
   }
 
-  const takes = new Batches(CHARGES_IN_A_BATCH, takeTogether);
+  const takes = new Batcher(CHARGES_IN_A_BATCH, takeTogether);
   return {
     take: (groups) =>
-      takes.ask(
+      takes.add(
         groups,
         groups.reduce((sum, group) => sum + group.length, 0),
       ),

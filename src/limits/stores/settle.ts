@@ -21,7 +21,7 @@ export function capacityOf(terms: Terms): number {
 }
 
 /** Where states are kept. Nothing else may touch them while a function here runs. */
-export interface Ledger {
+export interface StateTable {
   read(charge: Charge): State;
   /** The empty state takes no room. */
   write(charge: Charge, state: State): void;
@@ -29,8 +29,8 @@ export interface Ledger {
   makeRoom?(charge: Charge): boolean;
 }
 
-function current(charge: Charge, ledger: Ledger, now: number): State {
-  return ALGORITHMS[charge.algorithm].advance(ledger.read(charge), charge, now);
+function current(charge: Charge, states: StateTable, now: number): State {
+  return ALGORITHMS[charge.algorithm].advance(states.read(charge), charge, now);
 }
 
 function fitsIn(state: State, charge: Charge): boolean {
@@ -57,52 +57,52 @@ function outOfRoom(charge: Charge): Outcome {
 }
 
 /** Takes all of a group's charges, or none. */
-export function take(group: readonly Charge[], ledger: Ledger, now: number): Outcome[] {
-  const draws = group.map((charge) => {
-    const before = current(charge, ledger, now);
-    const hasRoom = ledger.makeRoom?.(charge) !== false || before.length > 0;
+export function take(group: readonly Charge[], states: StateTable, now: number): Outcome[] {
+  const checked = group.map((charge) => {
+    const before = current(charge, states, now);
+    const hasRoom = states.makeRoom?.(charge) !== false || before.length > 0;
     return { charge, before, hasRoom, fits: hasRoom && fitsIn(before, charge) };
   });
-  const admitted = draws.every((draw) => draw.fits);
+  const admitted = checked.every((each) => each.fits);
 
-  return draws.map(({ charge, before, hasRoom, fits }) => {
+  return checked.map(({ charge, before, hasRoom, fits }) => {
     if (!hasRoom) return outOfRoom(charge);
     const isTaken = charge.units > 0 && (admitted || (!fits && charge.countsRefusals));
     if (!isTaken) return outcomeOf(charge, before, now, fits);
     const algorithm = ALGORITHMS[charge.algorithm];
     const state = algorithm.add(before, charge, now, charge.units, newTicket());
-    ledger.write(charge, state);
+    states.write(charge, state);
     return outcomeOf(charge, state, now, fits, admitted ? algorithm.receipt(state) : 0);
   });
 }
 
-export function refund(taken: readonly Taken[], ledger: Ledger, now: number): Outcome[] {
+export function refund(taken: readonly Taken[], states: StateTable, now: number): Outcome[] {
   for (const { charge, units, receipt } of taken) {
-    const before = current(charge, ledger, now);
+    const before = current(charge, states, now);
     const state =
       units > 0 ? ALGORITHMS[charge.algorithm].refund(before, charge, now, units, receipt) : before;
-    if (state !== before) ledger.write(charge, state);
+    if (state !== before) states.write(charge, state);
   }
-  return read(chargesOf(taken), ledger, now);
+  return read(chargesOf(taken), states, now);
 }
 
-export function renew(taken: readonly Taken[], ledger: Ledger, now: number): void {
+export function renew(taken: readonly Taken[], states: StateTable, now: number): void {
   for (const { charge, receipt } of taken) {
-    const before = current(charge, ledger, now);
+    const before = current(charge, states, now);
     const state = ALGORITHMS[charge.algorithm].renew?.(before, now, receipt) ?? before;
-    if (state !== before) ledger.write(charge, state);
+    if (state !== before) states.write(charge, state);
   }
 }
 
-export function read(charges: readonly Charge[], ledger: Ledger, now: number): Outcome[] {
+export function read(charges: readonly Charge[], states: StateTable, now: number): Outcome[] {
   return charges.map((charge) => {
-    const state = current(charge, ledger, now);
+    const state = current(charge, states, now);
     return outcomeOf(charge, state, now, fitsIn(state, charge));
   });
 }
 
-export function reset(charges: readonly Charge[], ledger: Ledger): void {
-  for (const charge of charges) ledger.write(charge, []);
+export function reset(charges: readonly Charge[], states: StateTable): void {
+  for (const charge of charges) states.write(charge, []);
 }
 
 export function chargesOf(taken: readonly Taken[]): Charge[] {

@@ -13,7 +13,7 @@ export interface Terms {
   readonly burst: number | undefined;
 }
 
-/** A draw on the allowance that `limitId` and `key` name. */
+/** Units to take from the allowance that `limitId` and `key` name. */
 export interface Charge extends Terms {
   /** One of few. Charges that share it share their algorithm and window. */
   readonly limitId: string;

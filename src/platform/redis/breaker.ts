@@ -7,7 +7,7 @@ const LONGEST_BEAT_MS = 75;
 /** The longest that one call may wait in a backlog that moves, in timeouts. */
 const DEADLINE = 6;
 
-interface Call {
+interface PendingCall {
   readonly idleBefore: number;
   reject(error: Error): void;
 }
@@ -29,14 +29,14 @@ export async function isPrompt(call: () => Promise<unknown>, timeoutMs: number):
 }
 
 /**
- * Watches the calls on one link, and trips when Redis is silent or a call passes its deadline. Slowness short of that
+ * Watches the calls on one client, and trips when Redis is silent or a call passes its deadline. Slowness short of that
  * is waited for: tripping gives up exact limits, and load alone must not be able to cause it.
  */
 export class Breaker {
   readonly #timeoutMs: number;
   readonly #trip: (cause: Error) => void;
   /** Oldest first. */
-  readonly #calls = new Set<Call>();
+  readonly #calls = new Set<PendingCall>();
   /** When the oldest call became the oldest. A backlog that moves is not silence. */
   #stuckSince = 0;
   #pulse: NodeJS.Timeout | undefined;
@@ -76,7 +76,7 @@ export class Breaker {
     return this.#elapsed + Math.min(performance.now() - this.#lastBeat, LONGEST_BEAT_MS);
   }
 
-  #end(call: Call): void {
+  #end(call: PendingCall): void {
     const [oldest] = this.#calls;
     if (call === oldest) this.#stuckSince = this.#now();
     this.#calls.delete(call);

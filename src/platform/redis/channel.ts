@@ -1,7 +1,7 @@
 import type { Log } from '../log.js';
 import { parseRedisAddress, type RedisAddress } from './address.js';
 import { Connection, type Redis } from './connection.js';
-import { isCluster, type NodeClient, type OpenLink } from './link.js';
+import { isCluster, type Connect, type NodeClient } from './client.js';
 
 /** A socket that only listens would never notice that the other end has gone silent. */
 const PING_MS = 2000;
@@ -51,19 +51,19 @@ export class Channel {
 
   async #start(onMessage: (message: string) => void): Promise<void> {
     const address = this.#address;
-    const [{ linksTo }, { clientOptions, openNode }] = await Promise.all([
+    const [{ connectorFor }, { clientOptions, openNode }] = await Promise.all([
       import('./topologies.js'),
       import('./node.js'),
     ]);
-    const openLink = linksTo(address);
-    const open: OpenLink = async (lifetime) => {
-      const { client: linked, lineage } = await openLink(lifetime);
+    const connect = connectorFor(address);
+    const open: Connect = async (lifetime) => {
+      const { client: found, lineage } = await connect(lifetime);
       // Every node of a cluster hears every message.
-      const [master] = isCluster(linked) ? linked.masters : [];
+      const [master] = isCluster(found) ? found.masters : [];
       const host = master && { host: master.host, port: master.port };
       const client = host
         ? await openNode(clientOptions(address, address.login, lifetime.signal, host), lifetime.lose)
-        : (linked as NodeClient);
+        : (found as NodeClient);
       await client.subscribe(this.#name, onMessage);
       return { client, lineage, probe: () => client.ping() };
     };

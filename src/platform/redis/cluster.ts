@@ -4,7 +4,7 @@ import { createCluster } from '@redis/client';
 import slotOf from 'cluster-key-slot';
 import { digest } from '../canonical.js';
 import type { Host, RedisAddress } from './address.js';
-import type { OpenLink } from './link.js';
+import type { Connect } from './client.js';
 import { clientOptions, infoOf, openNode, PROBE_KEY, probesOf } from './node.js';
 
 type Cluster = ReturnType<typeof createCluster>;
@@ -46,8 +46,8 @@ function probeKeys(cluster: Cluster): string[] {
   return [...keys.values()];
 }
 
-/** The library follows slots that move. A link needs every master, as a cluster itself does by default. */
-export function clusterLinks(address: RedisAddress): OpenLink {
+/** The library follows slots that move. A client needs every master, as a cluster itself does by default. */
+export function clusterConnector(address: RedisAddress): Connect {
   // The hosts in the address may all be gone by the time that they are needed again.
   let learned: Host[] = [];
 
@@ -91,7 +91,7 @@ export function clusterLinks(address: RedisAddress): OpenLink {
       client: cluster,
       lineage: digest(`${masters} ${runs.sort().join()}`),
       ...probesOf(cluster, keys),
-      strayed: () => idsOf(cluster.masters) !== masters,
+      wasRedirected: () => idsOf(cluster.masters) !== masters,
     };
   };
 }

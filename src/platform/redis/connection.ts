@@ -6,11 +6,11 @@ import { withDeadline } from '../maybe-async.js';
 import type { RedisAddress } from './address.js';
 import { Breaker, isPrompt, SlowError } from './breaker.js';
 import { faultOf, isForbidden, isNotServing, RedisAwayError } from './faults.js';
-import type { Lifetime, Link, OpenLink, RedisClient } from './link.js';
+import type { Connect, ConnectedClient, Lifetime, RedisClient } from './client.js';
 
 /** `lineage` is the same for all instances, and differs after a failover or a restart of Redis. */
 type Work<T> = (client: RedisClient, lineage: string) => Promise<T>;
-type LinkWork<T> = (link: Link, lose: Lifetime['lose']) => Promise<T>;
+type ClientWork<T> = (connected: ConnectedClient, lose: Lifetime['lose']) => Promise<T>;
 
 /** The process's one connection to Redis. It reconnects by itself, and never makes a caller wait for that. */
 export interface Redis {
@@ -51,12 +51,12 @@ interface Attempt {
   readonly ending: AbortController;
   readonly breaker: Breaker;
   readonly lose: Lifetime['lose'];
-  link?: Link;
+  connected?: ConnectedClient;
 }
 
 export class Connection implements Redis {
   readonly #address: RedisAddress;
-  readonly #open: OpenLink;
+  readonly #open: Connect;
   readonly #log: Log;
   readonly #notices: typeof NOTICES;
   readonly #listeners: (() => void)[] = [];
@@ -66,7 +66,7 @@ export class Connection implements Redis {
   #toldOfSetup = false;
   #toldOfRefusal = false;
 
-  constructor(address: RedisAddress, open: OpenLink, log: Log, notices = NOTICES) {
+  constructor(address: RedisAddress, open: Connect, log: Log, notices = NOTICES) {
     this.#notices = notices;
     this.#address = address;
     this.#open = open;
@@ -87,12 +87,12 @@ export class Connection implements Redis {
   }
 
   run<T>(work: Work<T>): Promise<T> {
-    return this.#onLink((link) => work(link.client, link.lineage));
+    return this.#withClient((connected) => work(connected.client, connected.lineage));
   }
 
   async probe(): Promise<void> {
-    await this.#onLink((link, lose) =>
-      link.probe().catch((error: unknown) => {
+    await this.#withClient((connected, lose) =>
+      connected.probe().catch((error: unknown) => {
         // An ACL that forbids some other command, such as PUBLISH, is no outage.
         if (isForbidden(error)) lose(error);
         throw error;
@@ -102,7 +102,7 @@ export class Connection implements Redis {
 
   async isWritable(): Promise<boolean> {
     try {
-      await Promise.all([this.probe(), this.#onLink(async (link) => link.probeStoring?.())]);
+      await Promise.all([this.probe(), this.#withClient(async (connected) => connected.probeStoring?.())]);
       this.#toldOfRefusal = false;
       return true;
     } catch (error) {
@@ -128,10 +128,10 @@ export class Connection implements Redis {
     this.#disconnect();
   }
 
-  #onLink<T>(work: LinkWork<T>): Promise<T> {
+  #withClient<T>(work: ClientWork<T>): Promise<T> {
     const attempt = this.#attempt;
-    if (!attempt?.link || !this.available) return Promise.reject(new RedisAwayError());
-    return attempt.breaker.watch(send(work, attempt.link, attempt.lose));
+    if (!attempt?.connected || !this.available) return Promise.reject(new RedisAwayError());
+    return attempt.breaker.watch(send(work, attempt.connected, attempt.lose));
   }
 
   async #connect(): Promise<void> {
@@ -142,9 +142,9 @@ export class Connection implements Redis {
     const { signal } = attempt.ending;
     setMaxListeners(0, signal);
     try {
-      const ready = this.#open({ signal, lose }).then((link) => proven(link, timeoutMs));
+      const ready = this.#open({ signal, lose }).then((connected) => proven(connected, timeoutMs));
       const patience = TIMEOUTS_TO_CONNECT * timeoutMs;
-      attempt.link = await withDeadline(ready, patience, () => new Error('it did not answer'));
+      attempt.connected = await withDeadline(ready, patience, () => new Error('it did not answer'));
       if (this.#attempt !== attempt || this.#state === 'closed') return;
       if (this.#state === 'away') {
         for (const listener of this.#listeners) listener();
@@ -157,7 +157,7 @@ export class Connection implements Redis {
     }
   }
 
-  /** A silent socket may never speak again, so every loss ends the link and begins a new one. */
+  /** A silent socket may never speak again, so every loss ends the client and begins a new one. */
   #lose(attempt: Attempt, cause: unknown): void {
     if (attempt !== this.#attempt) return;
     this.#disconnect();
@@ -187,22 +187,22 @@ export class Connection implements Redis {
   }
 }
 
-/** No request is used to test the water: a link serves only once it has taken a write in time. */
-async function proven(link: Link, timeoutMs: number): Promise<Link> {
-  if (await isPrompt(() => link.probe(), timeoutMs)) return link;
+/** A new client serves requests only once Redis has taken a write from it in time. */
+async function proven(connected: ConnectedClient, timeoutMs: number): Promise<ConnectedClient> {
+  if (await isPrompt(() => connected.probe(), timeoutMs)) return connected;
   throw new SlowError(timeoutMs);
 }
 
-/** Losing the link rejects the call, whatever this then gives. */
-async function send<T>(work: LinkWork<T>, link: Link, lose: Lifetime['lose']): Promise<T> {
+/** Losing the client rejects the call, whatever this then gives. */
+async function send<T>(work: ClientWork<T>, connected: ConnectedClient, lose: Lifetime['lose']): Promise<T> {
   for (let tries = 0; ; tries++) {
     try {
-      return await work(link, lose);
+      return await work(connected, lose);
     } catch (error) {
       if (isNotServing(error)) lose(error);
       if (!messageOf(error).startsWith('TRYAGAIN') || tries === TRY_AGAIN_MS.length) throw error;
     } finally {
-      if (link.strayed?.()) lose(new Error('its masters changed'));
+      if (connected.wasRedirected?.()) lose(new Error('its masters changed'));
     }
     await sleep(TRY_AGAIN_MS[tries]);
   }

@@ -2,13 +2,16 @@ import { isIP } from 'node:net';
 import { createClient, ErrorReply } from '@redis/client';
 import type { Host, Login, RedisAddress } from './address.js';
 import { SetupError } from './faults.js';
-import type { Lifetime, Link, NodeClient, RedisClient } from './link.js';
+import type { Lifetime, ConnectedClient, NodeClient, RedisClient } from './client.js';
 
 /** Never set. Deleting it is a write, which a replica refuses and a full server does not. */
 export const PROBE_KEY = 'gatewright:probe';
 
-/** The probes of a link. `keys` has one on each master. */
-export function probesOf(client: RedisClient, keys: readonly string[]): Pick<Link, 'probe' | 'probeStoring'> {
+/** The probes of a client. `keys` has one on each master. */
+export function probesOf(
+  client: RedisClient,
+  keys: readonly string[],
+): Pick<ConnectedClient, 'probe' | 'probeStoring'> {
   return {
     probe: () => Promise.all(keys.map((key) => client.del(key))),
     probeStoring: () => Promise.all(keys.map((key) => client.set(key, '', { condition: 'XX' }))),
@@ -45,7 +48,11 @@ export async function infoOf(client: Pick<NodeClient, 'info'>): Promise<Partial<
   return Object.fromEntries(text.split('\r\n').map((line) => line.split(':', 2) as [string, string]));
 }
 
-export async function linkToMaster(address: RedisAddress, host: Host, lifetime: Lifetime): Promise<Link> {
+export async function connectToMaster(
+  address: RedisAddress,
+  host: Host,
+  lifetime: Lifetime,
+): Promise<ConnectedClient> {
   const options = clientOptions(address, address.login, lifetime.signal, host);
   const client = await openNode({ ...options, database: address.database }, lifetime.lose);
   const info = await infoOf(client);

@@ -3,8 +3,8 @@ import { messageOf } from '../errors.js';
 import { withDeadline } from '../maybe-async.js';
 import type { Host, RedisAddress } from './address.js';
 import { SetupError } from './faults.js';
-import type { Lifetime, Link, NodeClient } from './link.js';
-import { clientOptions, linkToMaster, openNode } from './node.js';
+import type { Lifetime, ConnectedClient, NodeClient } from './client.js';
+import { clientOptions, connectToMaster, openNode } from './node.js';
 
 // The library's own Sentinel client holds commands back while it looks for a master, and does not say when it has
 // changed to another. We need the opposite of both.
@@ -23,8 +23,8 @@ const GRACE_MS = 100;
 
 /** Asks one sentinel for the master, over a socket that is kept while it works. */
 function sentinelAt(host: Host, address: Address, ended: AbortSignal): () => Promise<Master> {
-  let line: { readonly client: Promise<NodeClient>; readonly socket: AbortController } | undefined;
-  ended.addEventListener('abort', () => line?.socket.abort());
+  let current: { readonly client: Promise<NodeClient>; readonly socket: AbortController } | undefined;
+  ended.addEventListener('abort', () => current?.socket.abort());
 
   async function ask(client: NodeClient): Promise<Master> {
     // In this order, the address is at least as new as the epoch.
@@ -37,16 +37,19 @@ function sentinelAt(host: Host, address: Address, ended: AbortSignal): () => Pro
 
   return async () => {
     ended.throwIfAborted();
-    if (!line) {
+    if (!current) {
       const socket = new AbortController();
-      line = { socket, client: openNode(clientOptions(address, address.sentinelLogin, socket.signal, host)) };
+      current = {
+        socket,
+        client: openNode(clientOptions(address, address.sentinelLogin, socket.signal, host)),
+      };
     }
-    const used = line;
+    const used = current;
     try {
       return await withDeadline(used.client.then(ask), ANSWER_MS, () => new Error('no sentinel answered'));
     } catch (error) {
       used.socket.abort();
-      if (line === used) line = undefined;
+      if (current === used) current = undefined;
       throw explained(error);
     }
   };
@@ -74,7 +77,10 @@ async function findMaster(sentinels: readonly (() => Promise<Master>)[]): Promis
   return newest;
 }
 
-export async function linkThroughSentinels(address: Address, lifetime: Lifetime): Promise<Link> {
+export async function connectThroughSentinels(
+  address: Address,
+  lifetime: Lifetime,
+): Promise<ConnectedClient> {
   const { signal, lose } = lifetime;
   const sentinels = address.hosts.map((host) => sentinelAt(host, address, signal));
   const { host, port, epoch } = await findMaster(sentinels);
@@ -89,5 +95,5 @@ export async function linkThroughSentinels(address: Address, lifetime: Lifetime)
     }
   }
   watch().catch(lose);
-  return linkToMaster(address, { host, port }, lifetime);
+  return connectToMaster(address, { host, port }, lifetime);
 }

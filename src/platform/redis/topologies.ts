@@ -1,16 +1,16 @@
 import type { RedisAddress } from './address.js';
-import { clusterLinks } from './cluster.js';
-import type { OpenLink } from './link.js';
-import { linkToMaster } from './node.js';
-import { linkThroughSentinels } from './sentinel.js';
+import { clusterConnector } from './cluster.js';
+import type { Connect } from './client.js';
+import { connectToMaster } from './node.js';
+import { connectThroughSentinels } from './sentinel.js';
 
-export function linksTo(address: RedisAddress): OpenLink {
+export function connectorFor(address: RedisAddress): Connect {
   switch (address.topology) {
     case 'single':
-      return (lifetime) => linkToMaster(address, address.hosts[0], lifetime);
+      return (lifetime) => connectToMaster(address, address.hosts[0], lifetime);
     case 'sentinel':
-      return (lifetime) => linkThroughSentinels(address, lifetime);
+      return (lifetime) => connectThroughSentinels(address, lifetime);
     case 'cluster':
-      return clusterLinks(address);
+      return clusterConnector(address);
   }
 }

@@ -7,8 +7,8 @@ export function isCluster(client: RedisClient): client is Exclude<RedisClient, N
   return 'masters' in client;
 }
 
-/** Open sockets to one fixed set of masters. A link is never mended: the connection ends it and opens another. */
-export interface Link {
+/** A client of one fixed set of masters. It never reconnects: `Connection` ends it and opens another. */
+export interface ConnectedClient {
   readonly client: RedisClient;
   /** Names the masters' processes, so it differs after a failover or a restart. Empty where Redis will not say. */
   readonly lineage: string;
@@ -17,14 +17,14 @@ export interface Link {
   /** Resolves if every master would also store a value, which a full one does not. Changes nothing. */
   probeStoring?(): Promise<unknown>;
   /** Whether the client has been redirected to other masters than `lineage` names. */
-  strayed?(): boolean;
+  wasRedirected?(): boolean;
 }
 
 export interface Lifetime {
-  /** Ends every socket and timer of the link, open or still opening. */
+  /** Ends every socket and timer of the client, open or still opening. */
   readonly signal: AbortSignal;
-  /** Reports that the link is of no more use. */
+  /** Reports that the client is of no more use. */
   readonly lose: (cause: unknown) => void;
 }
 
-export type OpenLink = (lifetime: Lifetime) => Promise<Link>;
+export type Connect = (lifetime: Lifetime) => Promise<ConnectedClient>;

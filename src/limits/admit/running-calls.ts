@@ -3,68 +3,68 @@ import { andThen, type MaybePromise } from '../../platform/maybe-async.js';
 import { onAbort } from '../../platform/on-abort.js';
 import type { Scope } from '../../platform/scope.js';
 import { allowanceOf } from '../charges.js';
-import type { Counts } from './counts.js';
-import { isLease, whole, type Draw, type Portion } from './draw.js';
-import type { Lines } from './lines.js';
+import { isLease, whole, type ChargeResult, type Counts, type Portion } from './counts.js';
+import type { WaitQueues } from './queue.js';
 
 /** The response keys of the calls that failed. */
 export type Failed = ReadonlySet<string | number> | 'all';
 
-/** Ends a holding: gives back its leases, what `count` does not keep, and `more`. It never rejects. */
+/** Call it when the work ends. It gives back its leases, the units that `count` does not keep, and `more`. It never rejects. */
 export type Settle = (failed: Failed, more?: readonly Portion[]) => MaybePromise<unknown>;
 
-/** Redis serves nobody else while a script runs, so a very long list goes in turns. */
-export const CALLS_IN_A_TURN = 1000;
+/** Redis serves nobody else while a script runs, so a very long list goes in batches. */
+export const CALLS_IN_A_BATCH = 1000;
 
 const RENEWALS_IN_A_LEASE = 3;
 const LONGEST_RENEWAL_MS = 60_000;
 
-export const needsSettling = (draw: Draw): boolean => isLease(draw) || draw.charge.provisional.length > 0;
+export const needsSettling = (result: ChargeResult): boolean =>
+  isLease(result) || result.charge.provisional.length > 0;
 
-function unkept(draw: Draw, failed: Failed): Portion {
+function refundable(result: ChargeResult, failed: Failed): Portion {
   let units = 0;
-  for (const { call, count, units: own } of draw.charge.provisional) {
+  for (const { call, count, units: own } of result.charge.provisional) {
     const hasFailed = failed === 'all' || (call !== undefined && failed.has(call));
     if (hasFailed !== (count === 'FAILURE')) units += own;
   }
-  return { draw, units };
+  return { result, units };
 }
 
 /** What admitted calls hold until they end. Leases are renewed meanwhile, and end early if the caller leaves. */
-export class Holdings {
+export class RunningCalls {
   /** By the length of the lease. */
-  readonly #leases = new Map<number, { readonly held: Set<Draw>; readonly timer: NodeJS.Timeout }>();
+  readonly #leases = new Map<number, { readonly held: Set<ChargeResult>; readonly timer: NodeJS.Timeout }>();
   /** The calls that end in one tick share a round trip. */
   readonly #refunds = new DataLoader<Portion, undefined>(
     async (portions) => (await this.#refundNow(portions), portions.map(() => undefined)),
-    { cache: false, maxBatchSize: CALLS_IN_A_TURN },
+    { cache: false, maxBatchSize: CALLS_IN_A_BATCH },
   );
 
   constructor(
     private readonly counts: Counts,
-    private readonly lines: Lines,
+    private readonly queues: WaitQueues,
   ) {}
 
-  hold(draws: readonly Draw[], scope: Pick<Scope, 'signal'>): Settle {
-    const leases = draws.filter(isLease);
-    const endLeases = (): Portion[] => leases.filter((draw) => this.#stopRenewing(draw)).map(whole);
+  hold(results: readonly ChargeResult[], scope: Pick<Scope, 'signal'>): Settle {
+    const leases = results.filter(isLease);
+    const endLeases = (): Portion[] => leases.filter((result) => this.#stopRenewing(result)).map(whole);
     let unwatch: (() => void) | undefined;
     if (leases.length > 0) {
-      for (const draw of leases) this.#keepRenewing(draw);
+      for (const result of leases) this.#keepRenewing(result);
       const leave = (): void => void this.#refund(endLeases());
       if (scope.signal.aborted) leave();
       else unwatch = onAbort(scope.signal, leave);
     }
     return (failed, more = []) => {
       unwatch?.();
-      return this.#refund([...endLeases(), ...draws.map((draw) => unkept(draw, failed)), ...more]);
+      return this.#refund([...endLeases(), ...results.map((result) => refundable(result, failed)), ...more]);
     };
   }
 
   /** Gives back the leases that are still held, so that no instance waits for them to expire. */
   async close(): Promise<void> {
     const leases = [...this.#leases.values()].flatMap(({ held }) => [...held]);
-    await this.#refund(leases.filter((draw) => this.#stopRenewing(draw)).map(whole));
+    await this.#refund(leases.filter((result) => this.#stopRenewing(result)).map(whole));
   }
 
   #refund(portions: readonly Portion[]): MaybePromise<unknown> {
@@ -74,35 +74,35 @@ export class Holdings {
 
   #refundNow(portions: readonly Portion[]): MaybePromise<void> {
     return andThen(this.counts.refund(portions), () => {
-      for (const { draw } of portions) this.lines.wake(allowanceOf(draw.charge));
+      for (const { result } of portions) this.queues.wake(allowanceOf(result.charge));
     });
   }
 
-  #keepRenewing(draw: Draw): void {
-    const { windowMs } = draw.charge;
+  #keepRenewing(result: ChargeResult): void {
+    const { windowMs } = result.charge;
     let leases = this.#leases.get(windowMs);
     if (!leases) {
-      const held = new Set<Draw>();
+      const held = new Set<ChargeResult>();
       const every = Math.min(windowMs / RENEWALS_IN_A_LEASE, LONGEST_RENEWAL_MS);
       leases = { held, timer: setInterval(() => this.#renew([...held]), every).unref() };
       this.#leases.set(windowMs, leases);
     }
-    leases.held.add(draw);
+    leases.held.add(result);
   }
 
   /** False if the lease has ended already. */
-  #stopRenewing(draw: Draw): boolean {
-    const leases = this.#leases.get(draw.charge.windowMs);
-    if (!leases?.held.delete(draw)) return false;
+  #stopRenewing(result: ChargeResult): boolean {
+    const leases = this.#leases.get(result.charge.windowMs);
+    if (!leases?.held.delete(result)) return false;
     if (leases.held.size === 0) {
       clearInterval(leases.timer);
-      this.#leases.delete(draw.charge.windowMs);
+      this.#leases.delete(result.charge.windowMs);
     }
     return true;
   }
 
-  #renew(leases: readonly Draw[]): void {
-    for (let from = 0; from < leases.length; from += CALLS_IN_A_TURN)
-      void this.counts.renew(leases.slice(from, from + CALLS_IN_A_TURN));
+  #renew(leases: readonly ChargeResult[]): void {
+    for (let from = 0; from < leases.length; from += CALLS_IN_A_BATCH)
+      void this.counts.renew(leases.slice(from, from + CALLS_IN_A_BATCH));
   }
 }
