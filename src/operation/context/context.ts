@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import type { RuleQuestions } from '../../auth/questions.js';
 import type { Tokens } from '../../auth/resources/tokens.js';
 import { cacheApi, type CacheApi } from '../../cache/api.js';
@@ -128,14 +129,31 @@ const ABSENT = new Proxy(
   },
 );
 
+/** Where a context holds the object behind its proxy, whose keys are quicker to list. */
+const TARGET = Symbol('gatewright.target');
+
 // Apollo Server copies a context's own properties, so ours start on the prototype, where copying does not read them.
 // The scope has a place there too, so that setting it does not go up to the proxy, which is slow.
-const PROTOTYPE = withAccessors(Object.create(ABSENT, { [SCOPE]: { writable: true } }) as object);
+const PROTOTYPE = withAccessors(
+  Object.create(ABSENT, { [SCOPE]: { writable: true }, [TARGET]: { writable: true } }) as object,
+);
+
+/** Makes our values the context's own only when something lists them, which few operations do. */
+const OWN_ON_DEMAND: ProxyHandler<ScopedContext> = {
+  ownKeys: (context) => Reflect.ownKeys(withOwnValues(context)),
+  getOwnPropertyDescriptor: (context, key) => Reflect.getOwnPropertyDescriptor(withOwnValues(context), key),
+  preventExtensions: (context) => Reflect.preventExtensions(withOwnValues(context)),
+};
+
+function withOwnValues(context: ScopedContext): ScopedContext {
+  return context[SCOPE].isExecuting ? withAccessors(context, Object.getOwnPropertyNames(context)) : context;
+}
 
 export function baseContext(scope: OperationScope): ScopedContext {
-  const context = Object.create(PROTOTYPE) as Context & { [SCOPE]: OperationScope };
-  context[SCOPE] = scope;
-  return (scope.context = context);
+  const plain = Object.create(PROTOTYPE) as Context & { [SCOPE]: OperationScope; [TARGET]: object };
+  plain[SCOPE] = scope;
+  plain[TARGET] = plain;
+  return (scope.context = new Proxy(plain, OWN_ON_DEMAND));
 }
 
 /** An object's values and, if it is an instance of a class, its methods and getters. */
@@ -193,13 +211,15 @@ function watchAdded(context: ScopedContext): void {
 export function watchContext(context: ScopedContext): void {
   const scope = context[SCOPE];
   scope.context = context;
-  scope.isExecuting = true;
-  if (scope.hasCustomisedEm) scope.inheritEarlyReads();
-  const taken = Object.getOwnPropertyNames(context);
+  // Apollo Server's copy of a context is a plain object.
+  const isCopy = !types.isProxy(context);
+  const taken = Object.getOwnPropertyNames(isCopy ? context : Reflect.get(context, TARGET));
   if (taken.length > 0) {
     // A plugin may have replaced them since.
     if (taken.includes('viewer') || taken.includes('em')) warnOfShadows(scope, pluginValuesOf(context));
     watchAdded(context);
   }
-  withAccessors(context, taken);
+  scope.isExecuting = true;
+  if (scope.hasCustomisedEm) scope.inheritEarlyReads();
+  if (isCopy) withAccessors(context, taken);
 }
