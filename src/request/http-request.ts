@@ -102,6 +102,10 @@ const TYPES = [
   'application/json; callbackSpec=1.0; charset=utf-8',
 ];
 
+export function isResultType(type: unknown): boolean {
+  return TYPES.includes(type as string);
+}
+
 /** Clients send few different `Accept` headers, and parsing one costs as much as a small operation. */
 const negotiated = new LRUCache<string, string>({
   maxSize: 16 * 1024,

@@ -115,7 +115,7 @@ export async function createApp(
   addProbes(app, parts.readiness);
   const live = addLive(app, parts);
   await addExplorer(app, parts);
-  app.all(GRAPHQL_PATH, graphqlRoute(parts));
+  app.all(GRAPHQL_PATH, graphqlRoute(parts, live.serveEvents));
   await addRoutes(app, parts, parts.routes);
   addMetricsRoute(app, parts);
   await app.ready();

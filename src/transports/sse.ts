@@ -8,6 +8,7 @@ import { csrfFault, NO_QUERY, paramsOf, type GraphQLParams } from '../request/ht
 import { httpRequestOf, incomingOf, type GraphqlParts } from './http/graphql.js';
 import { sendError } from './http/malformed.js';
 import { respond } from './http/response.js';
+import { secureData } from './http/security-headers.js';
 import { FAREWELL_MS } from './streams/connections.js';
 import { Outlet } from './streams/outlet.js';
 import type { LiveParts } from './streams/parts.js';
@@ -112,6 +113,7 @@ export async function serveEvents(
   reply: FastifyReply,
 ): Promise<unknown> {
   const { handler, config } = parts;
+  if (config.http?.securityHeaders !== false) secureData(reply);
   const params = csrfFault(request.headers, config.apollo?.csrfPrevention) ?? paramsIn(request);
   if (typeof params === 'string') return sendError(reply, 400, 'BAD_REQUEST', params);
   if (request.method === 'GET' && asksFor(OperationTypeNode.MUTATION, request, parts))

@@ -1,8 +1,7 @@
 import type { IncomingMessage, Server } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { FastifyInstance } from 'fastify';
-import { GRAPHQL_PATH } from './http/graphql.js';
-import { secureData } from './http/security-headers.js';
+import { GRAPHQL_PATH, type ServeEvents } from './http/graphql.js';
 import { Connections } from './streams/connections.js';
 import type { Handshake } from './websocket/handshake.js';
 import { liveSettings } from './streams/options.js';
@@ -12,6 +11,7 @@ import { serveEvents, wantsEvents } from './sse.js';
 interface Live {
   /** Takes a WebSocket handshake, whatever its path. */
   upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void;
+  readonly serveEvents: ServeEvents;
   readonly drain: (overdue: Promise<void>) => Promise<unknown>;
 }
 
@@ -38,12 +38,6 @@ export function addLive(app: FastifyInstance, given: Omit<LiveParts, 'settings' 
   const settings = liveSettings(given.config.subscriptions, given.inputLimits.maxBodyBytes);
   const parts = { ...given, settings, connections: new Connections() };
 
-  app.addHook('preHandler', (request, reply, done) => {
-    if (!wantsEvents(request, parts) || request.routeOptions.url !== GRAPHQL_PATH) return done();
-    if (given.config.http?.securityHeaders !== false) secureData(reply);
-    serveEvents(parts, request, reply).catch(done);
-  });
-
   // Most projects never open a socket, and need not load the libraries.
   let loading: Promise<Handshake> | undefined;
   function upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void {
@@ -63,5 +57,10 @@ export function addLive(app: FastifyInstance, given: Omit<LiveParts, 'settings' 
     else decline(app.server, request, socket, head);
   });
 
-  return { upgrade, drain: (overdue) => parts.connections.close(overdue) };
+  return {
+    upgrade,
+    serveEvents: (request, reply) =>
+      wantsEvents(request, parts) ? serveEvents(parts, request, reply) : undefined,
+    drain: (overdue) => parts.connections.close(overdue),
+  };
 }

@@ -8,7 +8,7 @@ import { refusalOf, type Answer } from '../../request/outcome.js';
 import { callerAddress, type TrustProxy } from './proxies.js';
 import { joined } from './batch.js';
 import { batchFault, persistedQueryFault, sendError } from './malformed.js';
-import { respond, type ResponseParts } from './response.js';
+import { respond, type ResponseParts, type Sendable } from './response.js';
 
 export const GRAPHQL_PATH = '/graphql';
 
@@ -36,19 +36,37 @@ export function httpRequestOf({ method, headers, url, body }: FastifyRequest): H
   return { method, headers, search: url.includes('?') ? url.slice(url.indexOf('?')) : '', body };
 }
 
-/** The HTTP transport. Each entry of a batch is an operation of its own, but the limits on size bound them together. */
-export function graphqlRoute(parts: GraphqlParts): RouteShorthandOptionsWithHandler {
+/** Takes the request, if it asks for an event stream. */
+export type ServeEvents = (request: FastifyRequest, reply: FastifyReply) => Promise<unknown> | undefined;
+
+/** The HTTP transport. */
+export function graphqlRoute(
+  parts: GraphqlParts,
+  serveEvents: ServeEvents,
+): RouteShorthandOptionsWithHandler {
   const { gate, config, inputLimits } = parts;
   const allowsBatches = config.apollo?.allowBatchedHttpRequests ?? true;
 
   /** Before the body is read, so that a request that cannot be parsed counts too. */
-  async function onRequest({ id }: FastifyRequest, reply: FastifyReply): Promise<FastifyReply | undefined> {
+  function onRequest({ id }: FastifyRequest, reply: FastifyReply, done: (error?: Error) => void): void {
     const incoming = incomingOf(parts, reply);
-    const refusal = await incoming.refusal();
-    return refusal && respond(reply, refusalOf(refusal, id), incoming.usage, parts);
+    incoming
+      .refusal()
+      .then((refusal) => (refusal ? respond(reply, refusalOf(refusal, id), incoming.usage, parts) : done()))
+      .catch(done);
   }
 
-  async function handler(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+  /** Each entry is an operation of its own, but the limits on size bound them together. */
+  async function runBatch(incoming: IncomingRequest, http: HttpRequest, batch: unknown[]): Promise<Sendable> {
+    const refusal = await incoming.refusal(batch.length);
+    if (refusal) return refusalOf(refusal, incoming.request.id);
+    const tally = new Tally();
+    const run = (body: unknown): Promise<Answer> =>
+      parts.handler.handle(incoming, { transport: 'http', http: { ...http, body }, tally });
+    return joined(await Promise.all(batch.map(run)));
+  }
+
+  async function serve(request: FastifyRequest, reply: FastifyReply): Promise<void> {
     const incoming = incomingOf(parts, reply);
     const http = httpRequestOf(request);
     const batch = http.method === 'POST' && Array.isArray(http.body) ? (http.body as unknown[]) : undefined;
@@ -56,21 +74,16 @@ export function graphqlRoute(parts: GraphqlParts): RouteShorthandOptionsWithHand
       ? (batchFault(batch, allowsBatches, inputLimits.maxBatch) ??
         batch.map(persistedQueryFault).find(Boolean))
       : persistedQueryFault(membersOf(http));
-    if (fault) return sendError(reply, 400, 'BAD_REQUEST', fault);
-    if (!batch)
-      return respond(
-        reply,
-        await parts.handler.handle(incoming, { transport: 'http', http }),
-        incoming.usage,
-        parts,
-      );
+    if (fault) return void sendError(reply, 400, 'BAD_REQUEST', fault);
+    const answer = await (batch
+      ? runBatch(incoming, http, batch)
+      : parts.handler.handle(incoming, { transport: 'http', http }));
+    respond(reply, answer, incoming.usage, parts);
+  }
 
-    const refusal = await incoming.refusal(batch.length);
-    if (refusal) return respond(reply, refusalOf(refusal, request.id), incoming.usage, parts);
-    const tally = new Tally();
-    const run = (body: unknown): Promise<Answer> =>
-      parts.handler.handle(incoming, { transport: 'http', http: { ...http, body }, tally });
-    return respond(reply, joined(await Promise.all(batch.map(run))), incoming.usage, parts);
+  // It gives Fastify no promise, for which Fastify would follow each response to its end.
+  function handler(request: FastifyRequest, reply: FastifyReply): void {
+    (serveEvents(request, reply) ?? serve(request, reply)).catch((error: unknown) => void reply.send(error));
   }
 
   return gate.isActive ? { onRequest, handler } : { handler };

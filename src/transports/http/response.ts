@@ -1,11 +1,13 @@
+import type { OutgoingHttpHeaders } from 'node:http';
 import type { FastifyReply } from 'fastify';
 import { limitHeaders } from '../../limits/headers.js';
 import type { Usage } from '../../limits/limiter.js';
-import { contentTypeFor } from '../../request/http-request.js';
+import { contentTypeFor, isResultType } from '../../request/http-request.js';
 import type { Answer } from '../../request/outcome.js';
 import type { OperationReport } from '../../platform/monitor.js';
 import type { TransportSettings } from '../settings.js';
-import { tagOf, type Bodies } from './bodies.js';
+import { LEAST_COMPRESSED_BYTES, tagOf, type Bodies } from './bodies.js';
+import { secureData } from './security-headers.js';
 
 export interface ResponseParts {
   readonly config: TransportSettings;
@@ -52,12 +54,25 @@ function varyOf({ auth, accounts, cache }: TransportSettings, isShared: boolean)
   return cache?.vary?.length ? `${names}, ${cache.vary.join(', ')}` : names;
 }
 
+/** JSON that needs no compressing is written at once, since all that Fastify's hooks would do for it is known here. */
+function send(reply: FastifyReply, body: string | Buffer, { http }: TransportSettings): void {
+  const length = Buffer.byteLength(body);
+  const mayCompress =
+    length >= LEAST_COMPRESSED_BYTES && reply.request.headers['accept-encoding'] !== undefined;
+  if (mayCompress || !isResultType(reply.getHeader('content-type')) || reply.statusCode !== 200)
+    return void reply.send(body);
+  if (http?.securityHeaders !== false) secureData(reply);
+  reply.raw
+    .writeHead(200, reply.header('content-length', length).getHeaders() as OutgoingHttpHeaders)
+    .end(body);
+}
+
 export function respond(
   reply: FastifyReply,
   answer: Sendable,
   admitted: readonly Usage[],
   { config, bodies }: ResponseParts,
-): FastifyReply {
+): void {
   const { status, body, content, stored, usage } = answer;
   const { method, headers } = reply.request;
   for (const [name, value] of answer.headers) reply.header(name, value);
@@ -72,7 +87,7 @@ export function respond(
   // A shared cache would show one caller's figures to the next.
   if (!isShared) reply.headers(limitHeaders(admitted.length > 0 ? [...admitted, ...usage] : usage));
   if (config.http?.serverTiming && !(isShared && method === 'GET')) addTiming(reply, answer);
-  if (!freshness) return reply.header('cache-control', 'no-store').send(body);
+  if (!freshness) return send(reply.header('cache-control', 'no-store'), body, config);
 
   const kept = stored === undefined ? undefined : bodies.of(stored, content);
   const tag = kept?.tag ?? tagOf(content);
@@ -83,11 +98,11 @@ export function respond(
     .header('age', freshness.age)
     // Weak, because compression changes the bytes and not the content.
     .header('etag', `W/${tag}`);
-  if (method === 'GET' && matches(headers['if-none-match'], tag)) return reply.status(304).send();
-  if (!kept || body !== content) return reply.send(body);
+  if (method === 'GET' && matches(headers['if-none-match'], tag)) return void reply.status(304).send();
+  if (!kept || body !== content) return send(reply, body, config);
   const mayCompress = config.http?.compression !== false && !reply.hasHeader('content-encoding');
   const compressed = mayCompress && kept.compressedFor(headers);
-  if (!compressed) return reply.send(kept.bytes);
+  if (!compressed) return send(reply, kept.bytes, config);
   addVary(reply, 'accept-encoding');
-  return reply.header('content-encoding', compressed.encoding).send(compressed.bytes);
+  send(reply.header('content-encoding', compressed.encoding), compressed.bytes, config);
 }
