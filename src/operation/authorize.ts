@@ -41,31 +41,33 @@ export interface AuthorizeParts extends NarrowParts {
 }
 
 /** The calls as they are to run, once their rules have been checked. Those that are refused are noted in the scope. */
-export async function authorize(
+export function authorize(
   parts: AuthorizeParts,
   planned: readonly Call[],
   context: ScopedContext,
-): Promise<readonly Call[]> {
+): MaybePromise<readonly Call[]> {
   const { identified, deadline } = context[SCOPE];
-  const calls = identified.viewer?.narrow
-    ? await deadline.within(narrowCalls(parts, planned, context))
+  const narrowed = identified.viewer?.narrow
+    ? deadline.within(narrowCalls(parts, planned, context))
     : planned;
-  await deadline.within(checkRules(parts.checked.rules, calls));
-  return calls;
+  return andThen(narrowed, (calls) =>
+    andThen(deadline.within(checkRules(parts.checked.rules, calls)), () => calls),
+  );
 }
 
 /** The root fields that may run, or the errors of an operation that may not. */
-export async function authorizeRoots(
+export function authorizeRoots(
   parts: AuthorizeParts,
   planned: { readonly calls: readonly Call[]; readonly plan: { readonly asksMeta: boolean } },
   context: ScopedContext,
-): Promise<readonly Call[] | { readonly errors: GraphQLError[] }> {
+): MaybePromise<readonly Call[] | { readonly errors: GraphQLError[] }> {
   const scope = context[SCOPE];
   // For the second context that a narrow credential, a new session or an event gets.
   if (scope.identified.viewer?.narrow || scope.operation?.operation !== OperationTypeNode.QUERY)
     scope.fromPlugins = pluginValuesOf(context);
-  const calls = await authorize(parts, planned.calls, context);
-  if (scope.refusedRoots.size === 0) return calls;
-  const errors = wholeRefusal(calls, planned.plan.asksMeta, context);
-  return errors ? { errors } : calls.filter(({ key }) => !scope.refusedRoots.has(key));
+  return andThen(authorize(parts, planned.calls, context), (calls) => {
+    if (scope.refusedRoots.size === 0) return calls;
+    const errors = wholeRefusal(calls, planned.plan.asksMeta, context);
+    return errors ? { errors } : calls.filter(({ key }) => !scope.refusedRoots.has(key));
+  });
 }

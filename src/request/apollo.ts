@@ -9,7 +9,7 @@ import type { OperationRequest, Result } from '../operation/execute/execute.js';
 import type { Bounds } from '../operation/input-limits.js';
 import { SerializedData } from '../operation/result.js';
 import type { Log } from '../platform/log.js';
-import { deferred } from '../platform/maybe-async.js';
+import { deferred, type MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
 import type { RequestHeaders } from '../platform/viewer.js';
 import type { GraphQLParams, HttpRequest } from './http-request.js';
@@ -80,7 +80,7 @@ class ThroughApollo implements Protocol {
     private readonly question: Question,
   ) {}
 
-  open(contextOf: () => Promise<ScopedContext>): Promise<OperationRequest | Reply> {
+  open(contextOf: () => MaybePromise<ScopedContext>): Promise<OperationRequest | Reply> {
     const context = async (): Promise<Calling> =>
       Object.defineProperty(await contextOf(), CALL, { value: this, enumerable: true });
     const { http, params } = this.question;

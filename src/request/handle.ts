@@ -8,6 +8,7 @@ import { beginLookup, executeOrReuse, type Result } from '../operation/execute/e
 import { prepare, type PrepareParts } from '../operation/plan/prepare.js';
 import type { EventParts } from '../operation/subscription/events.js';
 import { openSource, type Source } from '../operation/subscription/source.js';
+import { andThen, type MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
 import type { Caller } from '../platform/viewer.js';
 import type { Apollo } from './apollo.js';
@@ -24,7 +25,7 @@ export interface PathParts extends EventParts, PrepareParts {
 /** What `RequestHandler` follows an operation by, so that it can answer for one that fails or hangs. */
 export interface Attempt extends Progress {
   /** Makes the operation's scope and context. Its deadline runs from here. */
-  begin(caller: Caller): Promise<ScopedContext> | ScopedContext;
+  readonly begin: (caller: Caller) => MaybePromise<ScopedContext>;
   /** A subscription's, once it has opened. */
   source?: Source;
 }
@@ -45,11 +46,11 @@ export async function handle(
 
   // Identify, and find the document. A landing page or a forged request is answered with no caller.
   const protocol = parts.apollo.protocolFor(question);
-  const request = await protocol.open(async () => attempt.begin(await incoming.caller()));
+  const request = await protocol.open(() => andThen(incoming.caller(), attempt.begin));
   if ('result' in request) return request;
   const scope = request.context[SCOPE];
 
-  function respond(result: Result): Reply | Promise<Reply> {
+  function respond(result: Result): MaybePromise<Reply> {
     if (result.errors) for (const error of result.errors) parts.mask.log(error, scope.log);
     if (result.data === undefined) attempt.refusal = result.errors?.[0]?.extensions.code;
     return protocol.answer(result);

@@ -21,7 +21,7 @@ export type Question = (
 /** The two ends of an operation that GraphQL's specifications decide: through Apollo Server, or `Straight`. */
 export interface Protocol {
   /** Gives the operation to run, or the reply to a request that has none. `contextOf` is called at most once. */
-  open(contextOf: () => Promise<ScopedContext>): Promise<OperationRequest | Reply>;
+  open(contextOf: () => MaybePromise<ScopedContext>): MaybePromise<OperationRequest | Reply>;
   /** Formats the result. One with no `data` is a refusal. */
   answer(result: Result): MaybePromise<Reply>;
   fail(error: unknown): MaybePromise<Reply>;

@@ -1,4 +1,3 @@
-import { hash } from 'node:crypto';
 import type { ApolloServerOptions } from '@apollo/server';
 import { ApolloServerErrorCode } from '@apollo/server/errors';
 import {
@@ -13,6 +12,7 @@ import type { ScopedContext } from '../operation/context/context.js';
 import type { DocumentStore } from '../operation/document/store.js';
 import type { ErrorMask } from '../operation/errors.js';
 import type { OperationRequest, Result } from '../operation/execute/execute.js';
+import type { MaybePromise } from '../platform/maybe-async.js';
 import { isObject } from '../platform/shape.js';
 import {
   acceptedType,
@@ -56,14 +56,16 @@ export class Straight implements Protocol {
     return new Straight(parts.mask, known, type ? [['content-type', type]] : [], otherwise);
   }
 
-  async open(contextOf: () => Promise<ScopedContext>): Promise<OperationRequest | Reply> {
-    const making = contextOf();
+  open(contextOf: () => MaybePromise<ScopedContext>): MaybePromise<OperationRequest | Reply> {
+    const { document, documentHash, operation, variables } = this.known;
+    const opened = (context: ScopedContext) => ({ document, documentHash, operation, variables, context });
+    // Apollo Server has its own way to say that there is no context.
+    const failed = (error: Error) => this.otherwise().open(() => Promise.reject(error));
     try {
-      const { document, documentHash, operation, variables } = this.known;
-      return { document, documentHash, operation, variables, context: await making };
-    } catch {
-      // Apollo Server has its own way to say that there is no context.
-      return this.otherwise().open(() => making);
+      const context = contextOf();
+      return context instanceof Promise ? context.then(opened, failed) : opened(context);
+    } catch (error) {
+      return failed(error as Error);
     }
   }
 
@@ -117,7 +119,8 @@ function isHead(value: unknown): value is { status?: number; headers?: Map<strin
 function knownFrom({ documents }: StraightParts, params: GraphQLParams): Known | undefined {
   const { query } = params;
   const text = typeof query === 'string' ? query : query?.kind === Kind.DOCUMENT && print(query);
-  return text ? knownByHash(documents, hash('sha256', text), params) : undefined;
+  const hash = text && documents.hashOf(text);
+  return hash ? knownByHash(documents, hash, params) : undefined;
 }
 
 function knownByHash(

@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import type { DocumentNode } from 'graphql';
 import { LRUCache } from 'lru-cache';
 
@@ -14,16 +15,30 @@ function sizeOf(document: DocumentNode): number {
 /** Apollo Server puts the schema's hash first, which never changes here. */
 const hashIn = (key: string): string => key.slice(key.indexOf(':') + 1);
 
+const textOf = (document: DocumentNode): string => document.loc?.source.body ?? '';
+/** V8 hashes a longer text by its length alone, so a map of such texts can be made slow. */
+const isShort = (text: string): boolean => text.length < 16_000;
+
 /** Apollo Server's store of parsed, valid documents. A plan and its code live exactly as long as their document. */
 export class DocumentStore {
-  readonly #documents = new LRUCache<string, DocumentNode>({ maxSize: MAX_BYTES, sizeCalculation: sizeOf });
+  readonly #documents = new LRUCache<string, DocumentNode>({
+    maxSize: MAX_BYTES,
+    sizeCalculation: sizeOf,
+    onInsert: (document, key) => isShort(textOf(document)) && this.#hashes.set(textOf(document), key),
+    dispose: (document) => this.#hashes.delete(textOf(document)),
+  });
+  readonly #hashes = new Map<string, string>();
 
   /** Those that Apollo Server has found by a persisted query's hash. */
   readonly persisted = new WeakSet<DocumentNode>();
 
-  /** By the SHA-256 of its text, in hexadecimal. */
-  find(hash: string): DocumentNode | undefined {
-    return this.#documents.get(hash);
+  /** The text's SHA-256 in hexadecimal, or undefined if it is sure to name no stored document. */
+  hashOf(text: string): string | undefined {
+    return isShort(text) ? this.#hashes.get(text) : hash('sha256', text);
+  }
+
+  find(sha256: string): DocumentNode | undefined {
+    return this.#documents.get(sha256);
   }
 
   get(key: string): Promise<DocumentNode | undefined> {
