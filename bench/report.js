@@ -79,6 +79,14 @@ export function describeWork(work, cells) {
   ].join('\n\n');
 }
 
+/** The geometric mean of each round's ratio, which a slow spell of the machine changes little, and two standard errors. */
+function ratioOf(own, theirs) {
+  const logs = own.map(({ cpu }, round) => Math.log(theirs[round].cpu / cpu));
+  const mean = logs.reduce((sum, one) => sum + one) / logs.length;
+  const variance = logs.reduce((sum, one) => sum + (one - mean) ** 2, 0) / (logs.length - 1);
+  return { ratio: Math.exp(mean), margin: Math.exp(mean) * 2 * Math.sqrt(variance / logs.length) };
+}
+
 /** A target is judged only if every stack that it speaks of was run. */
 function targetRows({ work, cells }) {
   const cpu = new Map(cells.map(({ name, runs }) => [name, median(runs, 'cpu')]));
@@ -87,11 +95,26 @@ function targetRows({ work, cells }) {
     const rivals = against === 'fastest' ? peers : [against];
     if (!['gatewright', ...rivals].every((name) => cpu.has(name))) return [];
     const [rival] = rivals.toSorted((a, b) => cpu.get(a) - cpu.get(b));
-    const ratio = cpu.get(rival) / cpu.get('gatewright');
+    const [own, theirs] = ['gatewright', rival].map((one) => cells.find(({ name }) => name === one).runs);
+    const { ratio, margin } = ratioOf(own, theirs);
     const who = against === 'fastest' ? `the fastest peer (${STACKS[rival].title})` : STACKS[rival].title;
     // Rounded down, so that a miss never reads as the target.
-    const shown = (Math.floor(ratio * 100) / 100).toFixed(2);
-    return [[work.title, `${target} × ${who}`, `${shown} ×`, ratio >= target ? 'met' : 'missed']];
+    const shown = `${(Math.floor(ratio * 100) / 100).toFixed(2)} × ± ${margin.toFixed(2)}`;
+    const memory = median(own, 'rss') / median(theirs, 'rss');
+    const verdict = (isMet) => (isMet ? 'met' : 'missed');
+    return [
+      [work.title, `${target} × ${who}`, shown, verdict(ratio >= target)],
+      ...(work.memory
+        ? [
+            [
+              '',
+              `at most ${work.memory} × its memory`,
+              `${memory.toFixed(2)} ×`,
+              verdict(memory <= work.memory),
+            ],
+          ]
+        : []),
+    ];
   });
 }
 

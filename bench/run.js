@@ -23,7 +23,7 @@ const WARM_REQUESTS = 2000;
 
 const flags = readFlags();
 const secret = randomBytes(32).toString('hex');
-const tokens = Array.from({ length: USERS }, (_, i) => sign(secret, `user-${i}`));
+const signed = Array.from({ length: USERS }, (_, i) => sign(secret, `user-${i}`));
 const closers = [];
 
 async function openCell(name, work, { redis, database }) {
@@ -41,10 +41,15 @@ async function openCell(name, work, { redis, database }) {
   );
   await prove(name, proved, work, { secret, redis });
   await proved.stop();
-  return { name, stack, runs: [] };
+  return {
+    name,
+    stack,
+    tokens: options.withSessions ? await stack.call('sessions', USERS) : signed,
+    runs: [],
+  };
 }
 
-async function measure({ name, stack }, work, redis) {
+async function measure({ name, stack, tokens }, work, redis) {
   const usage = async () => ({ redisCpu: await redis.cpu(), ...(await stack.call('usage')) });
   await load(stack.url, work, tokens, REWARM_SECONDS);
   if (flags.profile) await stack.call('startProfile');
@@ -60,7 +65,7 @@ async function measure({ name, stack }, work, redis) {
 }
 
 /** Goes by the server's CPU time, so that a busy machine leaves V8 no less warm. */
-async function warm({ stack }, work) {
+async function warm({ stack, tokens }, work) {
   // Each call goes on with the next tokens, until every user's answer is in the cache.
   let filled = 0;
   while (work.cached && filled < USERS) filled += (await load(stack.url, work, tokens, 0.5)).requests;
@@ -74,7 +79,8 @@ async function warm({ stack }, work) {
 async function runWork(work, services) {
   const cells = [];
   for (const name of flags.stacks) {
-    if (work.cached || !STACKS[name].extra) cells.push(await openCell(name, work, services));
+    const { extra } = STACKS[name];
+    if (!extra || WORKS[extra] === work) cells.push(await openCell(name, work, services));
   }
   await services.redis.flush();
   for (const cell of cells) await warm(cell, work);

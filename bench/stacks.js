@@ -1,9 +1,15 @@
-/** `file` is in stacks/. An `extra` is shown beside the others, but no target is set against it. */
+/** `file` is in stacks/. An `extra` is shown beside the others in the one work that it names, and has no target. */
 export const STACKS = {
   gatewright: {
     title: 'Gatewright',
     file: 'gatewright',
     cache: "each viewer's response, in Redis and in memory, checked against Redis at every hit",
+  },
+  'gatewright-sessions': {
+    title: 'Gatewright, with sessions and request logs',
+    file: 'gatewright',
+    options: { withSessions: true },
+    extra: 'small',
   },
   apollo: { title: 'Apollo Server', file: 'apollo', cache: "each viewer's response, in Redis" },
   yoga: { title: 'Yoga', file: 'yoga', cache: "each viewer's response, in Redis" },
@@ -16,7 +22,7 @@ export const STACKS = {
     title: 'Mercurius, cache in process',
     file: 'mercurius',
     options: { cacheInProcess: true },
-    extra: true,
+    extra: 'cached',
     cache: "the resolver's result in its own memory. That would go stale among instances, so it is no target",
   },
 };

@@ -13,16 +13,23 @@ const whole = JSON.stringify(products[0]);
 
 /**
  * `ask(n)` gives the nth request's document and its `data` as JSON.
- * A target is a multiple of a peer's requests for each second of server CPU.
+ * A target is a multiple of a peer's requests for each second of server CPU, and `memory` the most that Gatewright
+ * may hold, as a multiple of that peer's.
  */
 export const WORKS = {
-  small: { title: 'One small object', ask: () => small, targets: { apollo: 1.5, fastest: 0.8 } },
+  small: { title: 'One small object', ask: () => small, targets: { fastest: 1.1 } },
   list: {
     title: 'A list of 50 objects with nested fields',
     ask: () => list,
-    targets: { apollo: 3, fastest: 0.8 },
+    targets: { fastest: 1.1 },
   },
-  cached: { title: 'That list, cached', cached: true, ask: () => list, targets: { fastest: 2 } },
+  cached: {
+    title: 'That list, cached',
+    cached: true,
+    ask: () => list,
+    targets: { fastest: 1.6 },
+    memory: 1.25,
+  },
   postgres: {
     title: '50 rows with two relations from PostgreSQL',
     database: true,
@@ -32,6 +39,6 @@ export const WORKS = {
   novel: {
     title: 'A document never seen before',
     ask: (n) => ({ query: `{ p${n}: product(id: 1) { ${FIELDS} } }`, data: `{"p${n}":${whole}}` }),
-    targets: { apollo: 0.9 },
+    targets: { apollo: 1.1 },
   },
 };

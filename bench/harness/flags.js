@@ -5,8 +5,8 @@ import { WORKS } from '../works.js';
 const OPTIONS = {
   work: { type: 'string', multiple: true, default: Object.keys(WORKS) },
   stack: { type: 'string', multiple: true, default: Object.keys(STACKS) },
-  rounds: { type: 'string', default: '7' },
-  seconds: { type: 'string', default: '1.5' },
+  rounds: { type: 'string', default: '20' },
+  seconds: { type: 'string', default: '0.75' },
   warmup: { type: 'string', default: '4' },
   profile: { type: 'boolean', default: false },
   'remember-tokens': { type: 'boolean', default: false },

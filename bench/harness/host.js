@@ -4,6 +4,7 @@ import { catalogQuery } from './catalog.js';
 
 let resolved = 0;
 let inspector;
+let stack;
 
 const counted = (resolve) => (parent, args, context) => {
   resolved++;
@@ -15,9 +16,10 @@ const commands = {
     const database = options.databaseUrl ? await import('./database.js') : undefined;
     const { product, products } = { ...catalogQuery, ...database?.databaseQuery };
     const Query = { product: counted(product), products: counted(products) };
-    const { start } = await import(`../stacks/${file}.js`);
-    return start({ ...options, Query, entities: database?.entities });
+    stack = await import(`../stacks/${file}.js`);
+    return stack.start({ ...options, Query, entities: database?.entities });
   },
+  sessions: (count) => stack.sessions(count),
   usage() {
     const { user, system } = process.cpuUsage();
     return { cpu: user + system, rss: process.memoryUsage.rss(), resolved };

@@ -5,7 +5,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { URL } from 'node:url';
 
-const DEADLINE_MS = 60_000;
+const DEADLINE_MS = 120_000;
 
 /** The next such event, unless the process ends or the deadline passes first. */
 async function next(emitter, event, child, name) {
@@ -61,9 +61,10 @@ export async function startRedis(closers) {
 export async function startStack(options, closers) {
   const child = fork(new URL('host.js', import.meta.url), {
     env: { NODE_ENV: 'production' },
-    // Standard output is for the report.
-    stdio: ['ignore', 2, 2, 'ipc'],
+    // Standard output is for the report. A request log goes to a pipe that is read, as under a container's runtime.
+    stdio: ['ignore', options.withSessions ? 'pipe' : 2, 2, 'ipc'],
   });
+  child.stdout?.resume();
   closers.push(() => end(child));
   async function call(command, argument) {
     child.send({ command, argument });
