@@ -1,8 +1,23 @@
 import type { FormattedExecutionResult, GraphQLFormattedError } from 'graphql';
 
-/** A result's `data`, already as JSON text. */
+/** A result's `data` as JSON text, or with its own way to make that text. */
 export class SerializedData {
-  constructor(readonly text: string) {}
+  constructor(
+    private json: string | (() => string),
+    private readonly object?: Record<string, unknown>,
+  ) {}
+
+  get text(): string {
+    return typeof this.json === 'string' ? this.json : (this.json = this.json());
+  }
+
+  toObject(): Record<string, unknown> {
+    return this.object ?? (JSON.parse(this.text) as Record<string, unknown>);
+  }
+}
+
+export function jsonOf(data: unknown): string {
+  return data instanceof SerializedData ? data.text : JSON.stringify(data);
 }
 
 /** `extensions.cost` */
@@ -24,7 +39,7 @@ export function serialize({ errors, data, extensions }: FormattedExecutionResult
   let members = '';
   const add = (member: string): void => void (members += members ? `,${member}` : member);
   if (errors) add(`"errors":${JSON.stringify(errors.map((error) => withRequestId(error, requestId)))}`);
-  if (data !== undefined) add(`"data":${data instanceof SerializedData ? data.text : JSON.stringify(data)}`);
+  if (data !== undefined) add(`"data":${jsonOf(data)}`);
   if (extensions) add(`"extensions":${JSON.stringify(extensions)}`);
   return `{${members}}`;
 }

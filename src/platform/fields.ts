@@ -36,6 +36,20 @@ export interface FieldSite {
 /** Gives the resolver that should stand in for `next`, or `next` itself when the field needs nothing. */
 export type Transformer<S extends Scope = Scope> = (site: FieldSite, next: Resolver<S>) => Resolver<S>;
 
+const PLAIN = Symbol('gatewright.plain');
+
+/**
+ * Marks a resolver that only reads its object's property, once the response can no longer be cached. Compiled code
+ * may then read the property itself. A wrapper hides the mark, unless it marks itself too.
+ */
+export function markPlain<R extends object>(resolver: R, plain: boolean): R {
+  return plain ? Object.assign(resolver, { [PLAIN]: true }) : resolver;
+}
+
+export function isPlain(resolver: object | undefined): boolean {
+  return resolver === undefined || PLAIN in resolver;
+}
+
 export function rootKind(schema: GraphQLSchema, type: unknown): FieldSite['root'] {
   if (type === schema.getQueryType()) return 'query';
   if (type === schema.getMutationType()) return 'mutation';

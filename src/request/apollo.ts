@@ -184,7 +184,7 @@ export class Apollo {
             const result = await call.result.promise;
             // A plugin may read the data.
             if (this.#hasPlugins && result.data instanceof SerializedData)
-              return { data: JSON.parse(result.data.text) as Record<string, unknown> };
+              return { data: result.data.toObject() };
             return result as ExecutionResult;
           },
         }),

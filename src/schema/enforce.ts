@@ -14,7 +14,7 @@ import type { DataScope } from '../data/session.js';
 import { flushChanges, inTransaction, loadRelations } from '../data/transformers.js';
 import { priceCalls, type CostScope } from '../limits/cost/calls.js';
 import type { Limiter, LimitScope } from '../limits/limiter.js';
-import type { Field, Resolver, Transformer } from '../platform/fields.js';
+import { markPlain, type Field, type Resolver, type Transformer } from '../platform/fields.js';
 import { ignoreItemRejections } from '../platform/list-items.js';
 import type { CheckedSchema } from './build.js';
 
@@ -35,13 +35,15 @@ export function enforce(
   cache: Cache,
 ): void {
   const { schema, sites, rules, prices, hints } = checked;
+  const hinting = applyHints(hints);
+  const leavePlain = new Set<unknown>([hinting, ignoreItemRejections]);
   // Outermost first. The order in which directives are written plays no part.
   const transformers = [
     // A caller whom a rule refuses spends no limit and opens no transaction.
     guardFields(rules),
     limiter.transformer,
     priceCalls(prices),
-    applyHints(hints),
+    hinting,
     guardEvents(rules, schema),
     undoReidentify,
     // A mutation commits only once its result has passed its type's rule,
@@ -59,8 +61,13 @@ export function enforce(
   ] as (Transformer<FullScope> | undefined)[];
   for (const site of sites) {
     const own = (site.field.resolve ?? defaultFieldResolver) as Resolver<FullScope>;
-    const wrapped = transformers.reduceRight((next, transformer) => transformer?.(site, next) ?? next, own);
-    if (wrapped !== own) site.field.resolve = wrapped as Field['resolve'];
+    let isPlain = !site.field.resolve;
+    const wrapped = transformers.reduceRight((next, transformer) => {
+      const outer = transformer?.(site, next) ?? next;
+      isPlain &&= outer === next || leavePlain.has(transformer);
+      return outer;
+    }, own);
+    if (wrapped !== own) site.field.resolve = markPlain(wrapped, isPlain) as Field['resolve'];
   }
   if (database) resolveEntityTypes(schema, database);
 }

@@ -21,7 +21,10 @@ function coerced(schema, document, variables) {
 function compiledOf(schema, document, variables = {}) {
   const [operation] = document.definitions;
   const variableValues = coerced(schema, document, variables);
-  return compile({ schema, operation, fragments: fragmentsOf(document), variableValues });
+  return compile(
+    { schema, operation, fragments: fragmentsOf(document), variableValues },
+    { get: () => ({ each: 1 }) },
+  );
 }
 
 /** As text, so that the order of keys counts. Work that a null has left running is waited for. */
@@ -49,15 +52,19 @@ async function compare(schema, document, compiled, variables, seed) {
     }),
     one,
   );
-  const { result, tally } = compiled.execute({
+  let asked = 0;
+  const { result, tally, stringify } = compiled.execute({
     variableValues: coerced(schema, document, variables),
     contextValue: other,
     rootValue: other.rootOf(rootType),
     fieldResolver: defaultFieldResolver,
+    // It sends some plain properties back to their resolvers, as a meter near a limit does.
+    plainMeter: () => ({ addPlainObjects: () => ++asked % 4 !== 0 }),
   });
   const about = { seed, query: document.loc.source.body };
   expect({ ...about, ...(await outcomeOf(result, other)) }).toEqual({ ...about, ...expected });
-  const { data } = await result;
+  const { data, errors } = await result;
+  if (!errors) expect(stringify(data)).toBe(JSON.stringify(data));
   if (data) expect(bytesOf(data, Infinity)).toBeLessThanOrEqual(tally.bytes);
   return expected.text;
 }
@@ -125,6 +132,84 @@ describe('compiled code equals graphql-js', () => {
     const compiled = compiledOf(schema, document, variables);
     for (let seed = 0; seed < (name === 'introspection' ? 1 : 12); seed++)
       await compare(schema, document, compiled, variables, seed);
+  });
+});
+
+describe('the JSON of compiled code equals JSON.stringify', () => {
+  const schema = buildSchema(
+    'scalar Any type Query { text: String, any: [Any], ratios: [[Float]], all: [Query], one: Query }',
+  );
+  const document = parse('{ text any ratios all { __proto__: text } one { text @skip(if: true) } }');
+  const latin1 = String.fromCharCode(...Array(256).keys());
+
+  test.each([
+    ['nulls and empty values', { text: '', any: [], ratios: [[], null, [null]], all: [null, {}], one: {} }],
+    ['every character of one byte', { text: latin1, any: [...latin1] }],
+    ['wider characters', { text: 'Ā', any: ['日本', '😀', '\ud800', '"\u2028'] }],
+    ['numbers', { ratios: [[-0, 1e21, 1e-7, 0.1]], any: [NaN, -Infinity, true, false] }],
+    ['what only JSON.stringify knows', { any: [new Date(0), () => {}, Symbol('s')] }],
+    ['as many escapes as it takes', { text: '\0'.repeat(199_900) }],
+    ['as many long numbers as it takes', { ratios: [Array(66_600).fill(-0.0000012345678901234567)] }],
+    ['more than it takes', { text: '\0'.repeat(400_000) }],
+  ])('for %s', (_, rootValue) => {
+    const compiled = compiledOf(schema, document);
+    for (const value of [rootValue, { text: 'after' }]) {
+      const inputs = { variableValues: {}, rootValue: value, fieldResolver: defaultFieldResolver };
+      const { result, stringify } = compiled.execute(inputs);
+      expect(result.errors).toBeUndefined();
+      expect(stringify(result.data) === JSON.stringify(result.data)).toBe(true);
+    }
+  });
+});
+
+describe('a property that holds objects', () => {
+  const typeDefs = `
+    type Query { shelves(count: Int!): [Shelf!]! @public, hinted: Shelf @public @cacheControl(maxAge: 60) }
+    type Shelf { books: [Book!]!, first: Book @cacheControl(maxAge: 5), locked: Book @auth }
+    type Book { title: String }
+  `;
+  const book = { title: 'A title' };
+  const shelf = { books: [book, book], first: book, locked: book };
+  const resolvers = { Query: { shelves: (_, { count }) => Array(count).fill(shelf), hinted: () => shelf } };
+
+  /** The answer, which must be the same before and after compiling. */
+  async function answerTo(limits, query, variables) {
+    const server = await start({ typeDefs, resolvers, limits });
+    const answers = [];
+    for (let run = 0; run < 6; run++) {
+      const { data, errors, extensions } = await server.execute(query, { variables });
+      const faults = errors?.map(({ extensions: { limit, code } }) => limit ?? code);
+      answers.push({ data, faults, cost: extensions?.cost?.actual });
+    }
+    expect(answers.at(-1)).toEqual(answers[0]);
+    return answers[0];
+  }
+  const query = 'query ($count: Int!) { shelves(count: $count) { books { title } first { title } } }';
+
+  test('counts towards the objects, the bytes and the cost', async () => {
+    const budget = { max: 10_000, window: '1h' };
+    expect((await answerTo({ maxObjects: 100, budget }, query, { count: 25 })).cost).toBe(100);
+    expect((await answerTo({ maxObjects: 99 }, query, { count: 25 })).faults).toEqual(['maxObjects']);
+    expect((await answerTo({ maxResponseBytes: 999 }, query, { count: 50 })).faults).toEqual([
+      'maxResponseBytes',
+    ]);
+  });
+
+  test('keeps its rule', async () => {
+    expect(await answerTo({}, '{ shelves(count: 1) { locked { title } } }')).toEqual({
+      data: { shelves: [{ locked: null }] },
+      faults: ['UNAUTHENTICATED'],
+    });
+  });
+
+  test('keeps its cache hint', async () => {
+    let runs = 0;
+    const server = await start({
+      typeDefs,
+      resolvers: { Query: { ...resolvers.Query, hinted: () => (runs++, shelf) } },
+    });
+    for (let run = 0; run < 7; run++) await server.execute('{ hinted { books { title } } }');
+    expect(runs).toBe(7);
   });
 });
 
@@ -216,6 +301,15 @@ describe('a server', () => {
     expect([allowed, wasCompiled]).toEqual([{ data: { items: [{ text: 'text', secret: 'secret' }] } }, true]);
     const other = await server.execute(query, { variables: { count: 1 } });
     expect([other, wasCompiled]).toEqual([{ data: { items: [{ text: 'text' }] } }, false]);
+  });
+
+  test('compiles at once what is expected to be large', async () => {
+    const server = await start({
+      typeDefs: typeDefs.replace('@public', '@public @listSize(slicingArguments: ["count"])'),
+      resolvers: config.resolvers,
+    });
+    const { data } = await server.execute(query, { variables: { count: 10_000 } });
+    expect([data.items.length, wasCompiled]).toEqual([10_000, true]);
   });
 
   test("lets no resolver change the next request's `info`", async () => {

@@ -5,7 +5,7 @@ import {
   isObjectType,
   type GraphQLResolveInfo,
 } from 'graphql';
-import type { Field } from '../../platform/fields.js';
+import { isPlain, markPlain, type Field } from '../../platform/fields.js';
 import { andThen } from '../../platform/maybe-async.js';
 import { SCOPE } from '../../platform/scope.js';
 import type { CheckedSchema } from '../../schema/build.js';
@@ -68,7 +68,8 @@ export function routeContexts(
 ): void {
   for (const { field, root } of sites) {
     if (root) field.resolve = atRoot(field, field.resolve ?? defaultFieldResolver);
-    else if (field.resolve) field.resolve = handingOver(field.resolve, contextOf);
+    else if (field.resolve)
+      field.resolve = markPlain(handingOver(field.resolve, contextOf), isPlain(field.resolve));
     else if (hasPlugins) field.resolve = routedFieldResolver;
   }
   for (const type of Object.values(schema.getTypeMap()).filter((each) => !isIntrospectionType(each))) {

@@ -18,7 +18,7 @@ import type { Compiler } from './compiled/compiler.js';
 import { watchContext, type ScopedContext } from '../context/context.js';
 import type { Bounds } from '../input-limits.js';
 import type { Plan } from '../plan/plan.js';
-import { SerializedData } from '../result.js';
+import { jsonOf, SerializedData } from '../result.js';
 import { routedFieldResolver } from '../context/route.js';
 import type { OperationScope } from '../context/scope.js';
 import { ownerOf, ServedResponse } from './served.js';
@@ -85,7 +85,7 @@ export async function executeOrReuse(
   if (scope.hasCustomisedEm) scope.inheritEarlyReads();
   const isWhole = scope.refusedRoots.size === 0;
   if (isWhole && plan.isStorable) return executeThroughCache(parts, request, plan, estimate, { headStart });
-  const result = await executeOperation(parts, request, undefined, plan);
+  const result = await executeOperation(parts, request, undefined, plan, estimate);
   // A root resolver may have just set its first hint. That is too late to store this result, but not for its headers.
   return isWhole && plan.isStorable
     ? executeThroughCache(parts, request, plan, estimate, { ready: result })
@@ -104,9 +104,9 @@ async function executeThroughCache(
   const { name } = request.operation;
   let executed: Result = {};
   const produce = async (): Promise<Content | undefined> => {
-    executed = ready ?? (await executeOperation(parts, request, undefined, plan));
+    executed = ready ?? (await executeOperation(parts, request, undefined, plan, estimate));
     const { cost, objects } = scope.meter;
-    return executed.errors ? undefined : { text: JSON.stringify(executed.data), cost, objects };
+    return executed.errors ? undefined : { text: jsonOf(executed.data), cost, objects };
   };
   const served = new ServedResponse(request.documentHash, name?.value, scope, headStart);
   const { content, freshness } = await parts.cache.serve(
@@ -132,6 +132,7 @@ export async function executeOperation(
   { document, operation, variables, context }: OperationRequest,
   rootValue: unknown,
   plan?: Plan,
+  estimate?: number,
 ): Promise<Result> {
   const scope = context[SCOPE];
   const { deadline, meter } = scope;
@@ -150,6 +151,10 @@ export async function executeOperation(
     rootValue,
     fieldResolver: isMutation ? watchedFieldResolver(fieldResolver, scope) : fieldResolver,
     readsProperties: () => fieldResolver === PLAIN && !meter.isLarge,
+    // A field's cache hint matters until the response is known not to be stored.
+    plainMeter: () => (scope.reads.maxAge === 0 && !deadline.cutBy ? meter : undefined),
+    prices: checked.prices,
+    estimate,
   };
   const compiled = plan && compiler.execute(plan, task);
   const running = compiled
@@ -169,7 +174,9 @@ export async function executeOperation(
     if (!isMutation) throw excess;
     return { data: null, errors: [withCommitted(excess, scope)] };
   }
-  return deadline.reason ? stoppedMutation(result, deadline.reason, scope) : result;
+  if (deadline.reason) return stoppedMutation(result, deadline.reason, scope);
+  const { data } = result;
+  return surelyFits && data ? { data: new SerializedData(() => compiled.stringify(data), data) } : result;
 }
 
 /** A large mutation that is cut short never finishes, since its fields are given up as a query's are. */

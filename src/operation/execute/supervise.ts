@@ -11,7 +11,7 @@ import {
   type GraphQLSchema,
 } from 'graphql';
 import type { Price } from '../../limits/cost/price.js';
-import type { Field, FieldSite } from '../../platform/fields.js';
+import { isPlain, markPlain, type Field, type FieldSite } from '../../platform/fields.js';
 import { ignoreRejection } from '../../platform/list-items.js';
 import { andThen, isPromise } from '../../platform/maybe-async.js';
 import { SCOPE } from '../../platform/scope.js';
@@ -21,13 +21,11 @@ import { convertingBigInts, fromBigInt } from './bigints.js';
 import { isCompiled } from './compiled/run.js';
 import type { ScopedContext } from '../context/context.js';
 import type { OperationScope } from '../context/scope.js';
-import { mayBeQuery, type Meter } from './size/meter.js';
+import { LONG_LIST, mayBeQuery, type Meter } from './size/meter.js';
 import { itemRejectionHandler } from './item-rejections.js';
 
 type Resolve = NonNullable<Field['resolve']>;
 type Count = (value: unknown, meter: Meter, info: GraphQLResolveInfo) => unknown;
-
-const LONG_LIST = 1000;
 
 function isMutation({ operation }: OperationScope): boolean {
   return operation?.operation === OperationTypeNode.MUTATION;
@@ -104,7 +102,8 @@ function counterFor(
   function countItems(items: unknown[], meter: Meter, info: GraphQLResolveInfo): void {
     for (const item of items) {
       if (!isObject) countScalar(item, meter);
-      if (meter.isLarge && (item instanceof Error || isMisfit(item, type))) meter.addError(info);
+      if (meter.isLarge && (item instanceof Error || (!isObject && isMisfit(item, type))))
+        meter.addError(info);
     }
   }
 
@@ -238,10 +237,9 @@ export function superviseFields(
       price &&
       (root || field.resolve || price.lists + price.each !== 0 || isCompositeType(getNamedType(field.type)))
     )
-      field.resolve = supervised(
-        field.resolve ?? defaultFieldResolver,
-        counterFor(schema, site, price, mostItems),
-        site,
+      field.resolve = markPlain(
+        supervised(field.resolve ?? defaultFieldResolver, counterFor(schema, site, price, mostItems), site),
+        !root && isPlain(field.resolve),
       );
     else if (hasPlugins && !field.resolve) wrapWhenAssigned(field);
   }

@@ -1,19 +1,23 @@
 import { OperationTypeNode, type ExecutionResult, type GraphQLError } from 'graphql';
 import { promiseReduce } from '../../../platform/graphql-internals.js';
+import type { Prices } from '../../../limits/cost/price.js';
 import { isPromise, type MaybePromise } from '../../../platform/maybe-async.js';
 import { executeStep } from './complete.js';
 import { generate } from './generate.js';
+import { generateStringify, MAX_WRITTEN } from './json.js';
 import { Run, type Inputs, type Subject } from './run.js';
 import { expand, type Selection } from './steps.js';
 
 /** Of heap, with the text, the bytecode and the machine code that V8 makes of it. */
-const BYTES_OF_A_SELECTION = 12_000;
-const BYTES_OF_A_STEP = 4500;
+const BYTES_OF_A_SELECTION = 16_000;
+const BYTES_OF_A_STEP = 5500;
 
 export interface Execution {
   readonly result: MaybePromise<ExecutionResult>;
   /** Once there is a result, `bytes` is at least the size of its data. */
   readonly tally: { readonly bytes: number };
+  /** As `JSON.stringify`, for the data of a result with no errors. */
+  readonly stringify: (data: unknown) => string;
 }
 
 export interface Compiled {
@@ -48,8 +52,8 @@ function resultOf(root: Selection, run: Run): MaybePromise<ExecutionResult> {
 }
 
 /** Compiles a valid operation, for the fields that these variables switch on. */
-export function compile(subject: Subject): Compiled | undefined {
-  const expanded = expand(subject);
+export function compile(subject: Subject, prices?: Prices): Compiled | undefined {
+  const expanded = expand(subject, prices);
   if (!expanded) return undefined;
   const { root, selections } = expanded;
   // Not the variables, which are one caller's.
@@ -61,11 +65,14 @@ export function compile(subject: Subject): Compiled | undefined {
     selection.execute ??= generate(selection);
     bytes += BYTES_OF_A_SELECTION + BYTES_OF_A_STEP * selection.steps.length;
   }
+  const write = operation.operation === OperationTypeNode.QUERY && generateStringify(root, selections);
   return {
     bytes,
     execute(inputs) {
       const run = new Run(kept, inputs);
-      return { result: resultOf(root, run), tally: run };
+      const stringify = (data: unknown): string =>
+        (write && run.bytes <= MAX_WRITTEN ? write : JSON.stringify)(data);
+      return { result: resultOf(root, run), tally: run, stringify };
     },
   };
 }

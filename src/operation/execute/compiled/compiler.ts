@@ -4,6 +4,7 @@ import {
   type GraphQLSchema,
   type OperationDefinitionNode,
 } from 'graphql';
+import type { Prices } from '../../../limits/cost/price.js';
 import { fragmentsOf, measureText } from '../../document/shape.js';
 import type { DocumentStore } from '../../document/store.js';
 import type { Plan } from '../../plan/plan.js';
@@ -12,6 +13,8 @@ import type { Inputs } from './run.js';
 
 /** A document that is sent once or twice would never repay its compiling. */
 const RUNS_BEFORE_COMPILING = 4;
+/** One that is expected to cost this much repays it at once. */
+const LARGE_ESTIMATE = 10_000;
 /** Expansion may go through the whole text for each field. */
 const MAX_TOKENS = 4000;
 /** Whatever callers send, compiling takes a twentieth of the time at most, after a first 100 ms. */
@@ -22,6 +25,9 @@ const REST_IN_ADVANCE_MS = 100 * REST_FOR_EACH_MS;
 interface Task extends Inputs {
   readonly document: DocumentNode;
   readonly operation: OperationDefinitionNode;
+  readonly prices?: Prices;
+  /** Its estimated cost. */
+  readonly estimate?: number;
 }
 
 /** Compiles the plans that repeat. The code lives as long as its plan. */
@@ -40,19 +46,28 @@ export class Compiler {
     const compiled = this.#compiledFor(plan, task);
     const variableValues = compiled && this.#variablesOf(task);
     if (!variableValues) return undefined;
-    const { contextValue, rootValue, fieldResolver, readsProperties } = task;
-    return compiled.execute({ variableValues, contextValue, rootValue, fieldResolver, readsProperties });
+    const { contextValue, rootValue, fieldResolver, readsProperties, plainMeter } = task;
+    return compiled.execute({
+      variableValues,
+      contextValue,
+      rootValue,
+      fieldResolver,
+      readsProperties,
+      plainMeter,
+    });
   }
 
   #variablesOf({ operation, variableValues }: Task): Inputs['variableValues'] | undefined {
-    return getVariableValues(this.schema, operation.variableDefinitions ?? [], variableValues).coerced;
+    const definitions = operation.variableDefinitions;
+    return definitions?.length ? getVariableValues(this.schema, definitions, variableValues).coerced : {};
   }
 
   #compiledFor(plan: Plan, task: Task): Compiled | null {
     const known = this.#plans.get(plan);
     if (typeof known === 'object') return known;
     const runs = known ?? 0;
-    if (runs < RUNS_BEFORE_COMPILING) return (this.#plans.set(plan, runs + 1), null);
+    if (runs < RUNS_BEFORE_COMPILING && (task.estimate ?? 0) < LARGE_ESTIMATE)
+      return (this.#plans.set(plan, runs + 1), null);
     const startedAt = performance.now();
     if (startedAt < this.#restsUntil) return null;
     const compiled = this.#compile(task);
@@ -67,7 +82,10 @@ export class Compiler {
     const { document, operation } = task;
     const variableValues = this.#variablesOf(task);
     if (!variableValues || measureText(document).tokens > MAX_TOKENS) return null;
-    const compiled = compile({ schema, fragments: fragmentsOf(document), operation, variableValues });
+    const compiled = compile(
+      { schema, fragments: fragmentsOf(document), operation, variableValues },
+      task.prices,
+    );
     return compiled && this.documents.grow(document, compiled.bytes) ? compiled : null;
   }
 }

@@ -7,12 +7,14 @@ import {
 } from 'graphql';
 import { isPromise } from '../../../platform/maybe-async.js';
 import { fromBigInt } from '../bigints.js';
+import { LONG_LIST } from '../size/meter.js';
 import { BYTES_AROUND_A_VALUE } from '../size/text.js';
 import { notAList, notAMember, notOfType, notSerialized, unexpectedNull } from './faults.js';
-import { pathOf, type Path, type Run } from './run.js';
+import { pathOf, type Path, type PlainMeter, type Run } from './run.js';
 import type { AbstractShape, Selection, Shape, Step } from './steps.js';
 
-type Info = GraphQLResolveInfo;
+/** Absent below a plain property, where nothing asks for it. */
+type Info = GraphQLResolveInfo | undefined;
 
 export function executeStep(run: Run, step: Step, source: unknown, above: Path | undefined): unknown {
   const { field, shape } = step;
@@ -45,6 +47,46 @@ export function completeProperty(
   return settle(run, step, step.shape, info, path, value);
 }
 
+function isReady(value: unknown): boolean {
+  return typeof value === 'object' && value !== null && !isPromise(value) && !(value instanceof Error);
+}
+
+function countReady(list: unknown): number | undefined {
+  if (!Array.isArray(list) || list.length >= LONG_LIST || isPromise(list)) return undefined;
+  for (let at = 0; at < list.length; at++) if (!isReady(list[at])) return undefined;
+  return list.length;
+}
+
+/** Goes on from a plain property that should hold objects. If they are all there, it needs no resolver and no `info`. */
+export function completePlain(
+  run: Run,
+  step: Step,
+  source: Record<string, (...given: unknown[]) => unknown>,
+  above: Path | undefined,
+  value: unknown,
+  meter: PlainMeter,
+): unknown {
+  const { field, shape } = step;
+  const { selection, width, costOfEach } = step.plain!;
+  if ((value === null || value === undefined) && !shape.isNonNull) return null;
+  const count = shape.kind === 'list' ? countReady(value) : isReady(value) ? 1 : undefined;
+  if (count === undefined || !meter.addPlainObjects(count, width, costOfEach)) {
+    // The resolver gets a stand-in, so that a getter is not called twice.
+    const given = typeof value === 'function' ? (...all: unknown[]) => source[field.name]!(...all) : value;
+    return executeStep(run, step, { [field.name]: given }, above);
+  }
+  const path = pathOf(step, above);
+  try {
+    const completed =
+      shape.kind === 'list'
+        ? completeList(run, step, shape.of, undefined, path, value)
+        : selection.execute!(run, value, path);
+    return isPromise(completed) ? failLater(run, step, shape, path, completed) : completed;
+  } catch (error) {
+    return run.fail(error, step, shape, path);
+  }
+}
+
 /** Completes a field or an item of a list: the places at which an error becomes null. */
 function settle(run: Run, step: Step, shape: Shape, info: Info, path: Path, value: unknown): unknown {
   try {
@@ -75,7 +117,7 @@ function failLater(run: Run, step: Step, shape: Shape, path: Path, completed: Pr
 
 function complete(run: Run, step: Step, shape: Shape, info: Info, path: Path, value: unknown): unknown {
   if (value === null || value === undefined) {
-    if (shape.isNonNull) throw unexpectedNull(info);
+    if (shape.isNonNull) throw unexpectedNull(step);
     return null;
   }
   if (value instanceof Error) throw value;
@@ -87,7 +129,7 @@ function complete(run: Run, step: Step, shape: Shape, info: Info, path: Path, va
     case 'object':
       return completeObject(run, shape.of, info, path, value);
     case 'abstract':
-      return completeAbstract(run, shape.of, info, path, value);
+      return completeAbstract(run, shape.of, info!, path, value);
   }
 }
 
@@ -95,13 +137,13 @@ function completeLeaf(run: Run, type: GraphQLLeafType, value: unknown): unknown 
   const serialized: unknown = type.serialize(typeof value === 'bigint' ? fromBigInt(type, value) : value);
   if (serialized === null || serialized === undefined) throw notSerialized(type, value, serialized);
   if (typeof serialized === 'string') run.bytes += serialized.length;
-  else if (typeof serialized === 'object') run.bytes = Infinity;
+  else if (typeof serialized !== 'number' && typeof serialized !== 'boolean') run.bytes = Infinity;
   return serialized;
 }
 
 function completeList(run: Run, step: Step, item: Shape, info: Info, prev: Path, list: unknown): unknown {
   if (typeof list !== 'object' || typeof (list as Iterable<unknown>)[Symbol.iterator] !== 'function')
-    throw notAList(info);
+    throw notAList(step);
   const items: unknown[] = [];
   let isPending = false;
   try {
@@ -129,11 +171,17 @@ function completeList(run: Run, step: Step, item: Shape, info: Info, prev: Path,
 
 function completeObject(run: Run, selection: Selection, info: Info, path: Path, value: unknown): unknown {
   return selection.type.isTypeOf
-    ? completeChecked(run, selection, info, path, value)
+    ? completeChecked(run, selection, info!, path, value)
     : selection.execute!(run, value, path);
 }
 
-function completeChecked(run: Run, selection: Selection, info: Info, path: Path, value: unknown): unknown {
+function completeChecked(
+  run: Run,
+  selection: Selection,
+  info: GraphQLResolveInfo,
+  path: Path,
+  value: unknown,
+): unknown {
   const proceed = (isOfType: unknown): unknown => {
     if (!isOfType) throw notOfType(selection.type, value, info);
     return selection.execute!(run, value, path);
@@ -142,7 +190,13 @@ function completeChecked(run: Run, selection: Selection, info: Info, path: Path,
   return isPromise(answer) ? answer.then(proceed) : proceed(answer);
 }
 
-function completeAbstract(run: Run, shape: AbstractShape, info: Info, path: Path, value: unknown): unknown {
+function completeAbstract(
+  run: Run,
+  shape: AbstractShape,
+  info: GraphQLResolveInfo,
+  path: Path,
+  value: unknown,
+): unknown {
   const proceed = (name: unknown): unknown => {
     const selection = shape.byName.get(name);
     if (!selection) throw notAMember(shape.type, name, value, info);

@@ -8,17 +8,16 @@ import {
   type GraphQLResolveInfo as Info,
 } from 'graphql';
 import { inspect } from '../../../platform/graphql-internals.js';
+import type { Asked } from './run.js';
 
-function coordinateOf({ parentType, fieldName }: Info): string {
-  return `${parentType.name}.${fieldName}`;
+export function unexpectedNull({ parentType, field }: Asked): Error {
+  return new Error(`Cannot return null for non-nullable field ${parentType.name}.${field.name}.`);
 }
 
-export function unexpectedNull(info: Info): Error {
-  return new Error(`Cannot return null for non-nullable field ${coordinateOf(info)}.`);
-}
-
-export function notAList(info: Info): Error {
-  return new GraphQLError(`Expected Iterable, but did not find one for field "${coordinateOf(info)}".`);
+export function notAList({ parentType, field }: Asked): Error {
+  return new GraphQLError(
+    `Expected Iterable, but did not find one for field "${parentType.name}.${field.name}".`,
+  );
 }
 
 export function notSerialized(type: GraphQLLeafType, value: unknown, serialized: unknown): Error {
@@ -33,7 +32,7 @@ export function notOfType({ name }: GraphQLObjectType, value: unknown, { fieldNo
 /** Why what `resolveType` gave names none of the possible types. */
 export function notAMember({ name }: GraphQLAbstractType, given: unknown, value: unknown, info: Info): Error {
   const located = (message: string): Error => new GraphQLError(message, { nodes: info.fieldNodes });
-  const must = `Abstract type "${name}" must resolve to an Object type at runtime for field "${coordinateOf(info)}"`;
+  const must = `Abstract type "${name}" must resolve to an Object type at runtime for field "${info.parentType.name}.${info.fieldName}"`;
   if (given === null || given === undefined)
     return located(
       `${must}. Either the "${name}" type should provide a "resolveType" function ` +

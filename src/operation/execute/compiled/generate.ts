@@ -5,11 +5,13 @@ import {
   GraphQLID,
   GraphQLInt,
   GraphQLString,
+  locatedError,
   TypeNameMetaFieldDef,
 } from 'graphql';
 import { setOwn } from '../../../platform/set-own.js';
+import { READ_AS } from '../../context/hand-over.js';
 import { BYTES_AROUND_A_VALUE } from '../size/text.js';
-import { completeProperty, executeStep } from './complete.js';
+import { completePlain, completeProperty, executeStep } from './complete.js';
 import { pathOf } from './run.js';
 import type { Selection, Step } from './steps.js';
 
@@ -45,17 +47,48 @@ function failAfter(work: Promise<unknown>, error: unknown): Promise<unknown> {
   });
 }
 
-const RUNTIME = { completeProperty, executeStep, failAfter, interned, pathOf, setOwn, whenSettled };
+/** To give an error is the same as to throw it. */
+function asError(thrown: unknown): unknown {
+  return thrown instanceof Error ? thrown : locatedError(thrown, undefined).originalError;
+}
 
-function valueCode({ field, shape }: Step, at: number): string {
+const RUNTIME = {
+  asError,
+  completePlain,
+  completeProperty,
+  executeStep,
+  failAfter,
+  pathOf,
+  READ_AS,
+  setOwn,
+  whenSettled,
+};
+
+/** Runs `code` with these values, and with each step and its key as `step0`, `key0` and so on. */
+export function evaluate<T>(steps: readonly Step[], values: object, code: string): T {
+  const given = { steps, interned, Object, ...values };
+  const names = steps.map((_, at) => `const step${at} = steps[${at}], key${at} = interned(step${at}.key);`);
+  const text = `'use strict'; ${names.join(' ')} ${code}`;
+  const make = compileFunction(text, Object.keys(given), { filename: 'gatewright:compiled' });
+  return (make as (...values: unknown[]) => T)(...Object.values(given));
+}
+
+function valueCode({ field, shape, plain }: Step, at: number): string {
   if (field === TypeNameMetaFieldDef) return `value = step${at}.parentType.name; bytes += value.length;`;
   const noted = `if (typeof value?.then === 'function') (pending ??= []).push(key${at});`;
   const general = `value = executeStep(run, step${at}, source, path); ${noted}`;
-  if (field.resolve || field.args.length > 0) return general;
-  // Apollo Server gives every field a resolver when a plugin first has a field hook, which may be later than this.
-  return `if (readsProperties && step${at}.field.resolve === undefined) {
+  if (!plain && (field.resolve || field.args.length > 0)) return general;
+  // Apollo Server wraps every field when a plugin first has a field hook, which may be later than this.
+  const mayRead = `readsProperties && step${at}.field.resolve === step${at}.resolve`;
+  const read = `value = source[${JSON.stringify(field.name)}];`;
+  if (plain)
+    return `if (${mayRead} && source[READ_AS] === undefined && (meter = run.inputs.plainMeter?.())) {
+      try { ${read} } catch (error) { value = asError(error); }
+      value = completePlain(run, step${at}, source, path, value, meter); ${noted}
+    } else { ${general} }`;
+  return `if (${mayRead}) {
     try {
-      value = source[${JSON.stringify(field.name)}];
+      ${read}
       ${UNLESS_READY.get(shape.of) ?? ''} { value = completeProperty(run, step${at}, source, path, value); ${noted} }
     } catch (error) {
       value = run.fail(error, step${at}, step${at}.shape, pathOf(step${at}, path));
@@ -75,14 +108,13 @@ function stepCode(step: Step, at: number): string {
  */
 export function generate({ steps }: Selection): Execute {
   const bytes = steps.reduce((sum, { key }) => sum + key.length + 2 * BYTES_AROUND_A_VALUE, 0);
-  const code = `'use strict';
-    ${steps.map((_, at) => `const step${at} = steps[${at}], key${at} = interned(step${at}.key);`).join('\n')}
+  const code = `
     function Result() {}
     Result.prototype = Object.prototype;
     return (function executeSelection(run, source, path) {
       const readsProperties = run.readsProperties && typeof source === 'object' && source !== null;
       const result = new Result();
-      let value, pending, bytes = ${bytes};
+      let value, pending, meter, bytes = ${bytes};
       try {
         ${steps.map(stepCode).join('\n')}
       } catch (error) {
@@ -92,7 +124,5 @@ export function generate({ steps }: Selection): Execute {
       run.bytes += bytes;
       return pending === undefined ? result : whenSettled(result, pending);
     });`;
-  const given = { steps, Object, ...RUNTIME };
-  const make = compileFunction(code, Object.keys(given), { filename: 'gatewright:compiled' });
-  return (make as (...values: unknown[]) => Execute)(...Object.values(given));
+  return evaluate(steps, RUNTIME, code);
 }

@@ -9,6 +9,9 @@ import {
   type GraphQLResolveInfo,
 } from 'graphql';
 import type { Field } from '../../../platform/fields.js';
+import type { Meter } from '../size/meter.js';
+
+export type PlainMeter = Pick<Meter, 'addPlainObjects'>;
 
 export type Path = GraphQLResolveInfo['path'];
 
@@ -32,6 +35,8 @@ export interface Inputs {
   readonly fieldResolver: NonNullable<Field['resolve']>;
   /** Whether `fieldResolver` would do no more, just now, than graphql-js's default does. */
   readonly readsProperties?: () => boolean;
+  /** Gives the meter as long as a resolver that is marked as plain would do no more than count. */
+  readonly plainMeter?: () => PlainMeter | undefined;
 }
 
 const COMPILED = Symbol('gatewright.compiled');
@@ -47,7 +52,10 @@ export function pathOf({ key, parentType }: Asked, prev: Path | undefined): Path
 
 /** The state of one execution. */
 export class Run {
-  /** Never less than what `bytesOf` would count in the data, so that a small result need not be walked. */
+  /**
+   * Never less than what `bytesOf` would count in the data, so that a small result need not be walked.
+   * It is infinite if a scalar gave anything but a string, a number or a boolean.
+   */
   bytes = 0;
   // As in graphql-js, what a resolver does to `info.fragments` or `info.fieldNodes` ends with its request.
   readonly #fragments: Subject['fragments'];

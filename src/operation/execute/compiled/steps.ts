@@ -12,6 +12,9 @@ import {
   type GraphQLOutputType,
 } from 'graphql';
 import { collectFields, collectSubfields, getFieldDef } from '../../../platform/graphql-internals.js';
+import type { Prices } from '../../../limits/cost/price.js';
+import { isPlain, type Field } from '../../../platform/fields.js';
+import { fieldsUnder, widthOf, type Width } from '../size/fields.js';
 import type { Asked, Path, Run, Subject } from './run.js';
 
 /** Fields after fragments are expanded, once for each type that an interface or a union may be. */
@@ -27,6 +30,16 @@ export interface Selection {
 
 export interface Step extends Asked {
   readonly shape: Shape;
+  /** The field's resolver at the time of compiling. */
+  readonly resolve: unknown;
+  readonly plain: PlainObjects | undefined;
+}
+
+/** A property that holds an object or a list of objects, and whose resolver would only count them. */
+export interface PlainObjects {
+  readonly selection: Selection;
+  readonly width: Width;
+  readonly costOfEach: number;
 }
 
 export interface AbstractShape {
@@ -48,7 +61,10 @@ interface Expanded {
 }
 
 /** Follows every fragment, for one setting of `@skip` and `@include`. It gives up as soon as there are too many fields. */
-export function expand({ schema, fragments, operation, variableValues }: Subject): Expanded | undefined {
+export function expand(
+  { schema, fragments, operation, variableValues }: Subject,
+  prices?: Prices,
+): Expanded | undefined {
   const selections: Selection[] = [];
   let count = 0;
   let index = 0;
@@ -60,13 +76,23 @@ export function expand({ schema, fragments, operation, variableValues }: Subject
     if (count > MAX_FIELDS) throw new GraphQLError(`The operation has over ${MAX_FIELDS} fields.`);
     const steps = [...(fields as Map<string, Step['nodes']>)].flatMap(([key, nodes]): Step[] => {
       const field = getFieldDef(schema, type, nodes[0]);
-      return field
-        ? [{ index: index++, key, field, nodes, parentType: type, shape: shapeOf(field.type, nodes) }]
-        : [];
+      if (!field) return [];
+      const shape = shapeOf(field.type, nodes);
+      const plain = plainObjectsOf(field, nodes, shape);
+      return [{ index: index++, key, field, nodes, parentType: type, shape, resolve: field.resolve, plain }];
     });
     const selection = { type, steps, execute: undefined };
     selections.push(selection);
     return selection;
+  }
+
+  function plainObjectsOf(field: Field, nodes: readonly FieldNode[], shape: Shape): PlainObjects | undefined {
+    const { kind, of: selection } = shape.kind === 'list' ? shape.of : shape;
+    const price = prices?.get(field);
+    if (!price || kind !== 'object' || field.args.length > 0 || !isPlain(field.resolve)) return undefined;
+    // `isTypeOf` needs an `info`, and introspection below the query type is measured each time.
+    if (selection.type.isTypeOf || selection.type === schema.getQueryType()) return undefined;
+    return { selection, width: widthOf(fieldsUnder(nodes, fragments)), costOfEach: price.each };
   }
 
   function shapeOf(wrapped: GraphQLOutputType, nodes: readonly FieldNode[]): Shape {

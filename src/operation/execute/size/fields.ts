@@ -37,3 +37,14 @@ export function bytesOfField(key: string, node: FieldNode): number {
   const members = node.arguments?.reduce((sum, { value }) => sum + membersIn(value), 0) ?? 0;
   return key.length + BYTES_AROUND_A_KEY + 2 * members;
 }
+
+/** What each object at one place in the document adds to a response. */
+export interface Width {
+  readonly fields: number;
+  readonly bytes: number;
+}
+
+export function widthOf(fields: FieldsByKey, bytes = 0): Width {
+  for (const [key, [node]] of fields) bytes += bytesOfField(key, node);
+  return { fields: fields.size, bytes };
+}

@@ -9,7 +9,7 @@ import {
 } from 'graphql';
 import type { Bounds } from '../../input-limits.js';
 import { overLimit, tooComplex } from '../../too-complex.js';
-import { bytesOfField, fieldsUnder } from './fields.js';
+import { fieldsUnder, widthOf, type Width } from './fields.js';
 import { LARGE_ARGUMENTS, type Hazards } from './hazards.js';
 import { introspectionBytes } from './introspection.js';
 import { bytesOf } from './text.js';
@@ -18,6 +18,8 @@ import { bytesOf } from './text.js';
 const FEW_OBJECTS = 64;
 /** Up to this many values fit in memory even if each of them waits or fails. */
 const MANY_VALUES = 30_000;
+/** From this length, a list is emptied when its operation is cut short. */
+export const LONG_LIST = 1000;
 /** An error takes far more time and memory than its text suggests. */
 const BYTES_OF_AN_ERROR = 2000;
 /** graphql-js collects a selection anew at each place that fragments put it. No document as written has this many. */
@@ -41,13 +43,15 @@ export class Tally {
   resultBytes = 0;
   introspectionBytes = 0;
   argumentBytes = 0;
+
+  addObjects(count: number, fields: number, bytes: number): void {
+    this.objects += count;
+    this.values += count * fields;
+    this.bytes += count * bytes;
+  }
 }
 
-/** What each object at one place in the document adds. */
-interface Width {
-  readonly fields: number;
-  readonly bytes: number;
-}
+type Counted = Exclude<keyof Tally, 'addObjects'>;
 
 const UNMEASURED: Width = { fields: 0, bytes: 0 };
 
@@ -97,11 +101,11 @@ export class Meter {
   release(): void {
     this.#isOver = true;
     if (!this.isShared || this.#own.waiting > 0) return;
-    for (const kind of Object.keys(this.#own) as (keyof Tally)[]) this.#total[kind] -= this.#own[kind];
+    for (const kind of Object.keys(this.#own) as Counted[]) this.#total[kind] -= this.#own[kind];
     this.#total = this.#own;
   }
 
-  add(kind: keyof Tally, amount: number): void {
+  add(kind: Counted, amount: number): void {
     this.#own[kind] += amount;
     if (this.isShared) this.#total[kind] += amount;
   }
@@ -119,6 +123,20 @@ export class Meter {
     const { fields, bytes } = isFew ? UNMEASURED : this.#widthOf(info, mayIntrospect);
     const each = this.hazards?.failsFields ? bytes + fields * BYTES_OF_AN_ERROR : bytes;
     if (this.#admit(count, 'bytes', count * each)) this.addValues(count * fields);
+  }
+
+  /** As `addObjects`, for a width that is known. False, with nothing counted, if there is any more to do than count. */
+  addPlainObjects(count: number, width: Width, costOfEach: number): boolean {
+    const { bounds, hazards } = this;
+    const total = this.#total;
+    const objects = total.objects + count;
+    const { fields, bytes } = objects <= FEW_OBJECTS && !hazards ? UNMEASURED : width;
+    const fits = objects <= bounds.maxObjects && total.bytes + count * bytes <= bounds.maxResponseBytes;
+    if (!fits || total.values + count * fields > MANY_VALUES || hazards?.failsFields) return false;
+    this.cost += count * costOfEach;
+    total.addObjects(count, fields, bytes);
+    if (this.isShared) this.#own.addObjects(count, fields, bytes);
+    return true;
   }
 
   /** Counts a finished result. `objects` are those of a cached one, which were not counted as it grew. */
@@ -199,9 +217,8 @@ export class Meter {
     let width = this.#widths?.get(id);
     if (!width || mayIntrospect) {
       const fields = fieldsUnder(fieldNodes, fragments);
-      let bytes = mayIntrospect ? introspectionBytes(fields, info, this.bounds.maxResponseBytes) : 0;
-      for (const [key, [node]] of fields) bytes += bytesOfField(key, node);
-      (this.#widths ??= new Map()).set(id, (width = { fields: fields.size, bytes }));
+      const extra = mayIntrospect ? introspectionBytes(fields, info, this.bounds.maxResponseBytes) : 0;
+      (this.#widths ??= new Map()).set(id, (width = widthOf(fields, extra)));
     }
     this.#places.set(fieldNodes, width);
     return width;
