@@ -9,7 +9,7 @@ import { Compiler } from '../../src/operation/execute/compiled/compiler.js';
 import { fragmentsOf } from '../../src/operation/document/shape.js';
 import { DocumentStore } from '../../src/operation/document/store.js';
 import { bytesOf } from '../../src/operation/execute/size/text.js';
-import { codes, start } from '../support/server.js';
+import { codes, listen, start } from '../support/server.js';
 import { documentFor, schemaFor, SDL, variablesFor, worldFor } from './compiled-worlds.js';
 
 const SEEDS = Number(process.env.TEST_SEEDS ?? 150);
@@ -164,7 +164,7 @@ describe('the JSON of compiled code equals JSON.stringify', () => {
 
 describe('a property that holds objects', () => {
   const typeDefs = `
-    type Query { shelves(count: Int!): [Shelf!]! @public, hinted: Shelf @public @cacheControl(maxAge: 60) }
+    type Query { shelves(count: Int!): [Shelf!]! @public, hinted(id: Int): Shelf @public @cacheControl(maxAge: 60) }
     type Shelf { books: [Book!]!, first: Book @cacheControl(maxAge: 5), locked: Book @auth }
     type Book { title: String }
   `;
@@ -203,13 +203,12 @@ describe('a property that holds objects', () => {
   });
 
   test('keeps its cache hint', async () => {
-    let runs = 0;
-    const server = await start({
-      typeDefs,
-      resolvers: { Query: { ...resolvers.Query, hinted: () => (runs++, shelf) } },
-    });
-    for (let run = 0; run < 7; run++) await server.execute('{ hinted { books { title } } }');
-    expect(runs).toBe(7);
+    const server = await listen({ typeDefs, resolvers });
+    for (let id = 0; id < 6; id++) {
+      const hinted = 'query ($id: Int) { hinted(id: $id) { first { title } } }';
+      const { headers } = await server.post(hinted, { variables: { id } });
+      expect([headers['x-cache'], headers['cache-control']]).toEqual(['MISS', 'max-age=5, public']);
+    }
   });
 });
 
