@@ -10,19 +10,14 @@ const MAX_LENGTH = 256;
 const LIST = '@zxcvbn-ts/language-common/src/passwords.json';
 
 /** One string, a password a line: a set, or the package's own export, would hold ten times the memory. */
-function commonPasswords(): { has(password: string): Promise<boolean> } {
-  let lines: string | undefined;
-  return {
-    async has(password) {
-      if (lines === undefined) {
-        const all = JSON.parse(
-          await readFile(createRequire(import.meta.url).resolve(LIST), 'utf8'),
-        ) as string[];
-        lines = ['', ...all.filter((each) => each.length >= MIN_LENGTH), ''].join('\n');
-      }
-      return !password.includes('\n') && lines.includes(`\n${password}\n`);
-    },
-  };
+let common: string | undefined;
+
+async function isCommon(password: string): Promise<boolean> {
+  if (common === undefined) {
+    const all = JSON.parse(await readFile(createRequire(import.meta.url).resolve(LIST), 'utf8')) as string[];
+    common = ['', ...all.filter((each) => each.length >= MIN_LENGTH), ''].join('\n');
+  }
+  return !password.includes('\n') && common.includes(`\n${password}\n`);
 }
 
 /** Throws unless this may be the new password of that address. */
@@ -41,6 +36,6 @@ export async function assertAcceptable(accounts: Accounts, password: string, ema
   const address = normalEmail(email);
   const obvious = [address, address.split('@')[0], appNameOf(accounts.options).toLowerCase()];
   const isRepetition = /^(.{1,4})\1+$/su.test(lower);
-  if (obvious.includes(lower) || isRepetition || (await accounts.use(commonPasswords).has(lower)))
+  if (obvious.includes(lower) || isRepetition || (await isCommon(lower)))
     throw refusal('PASSWORD_TOO_COMMON', 'That password is too easy to guess. Choose another.');
 }
