@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { pbkdf2Sync, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { expect, test } from '@jest/globals';
-import { COMMAND, serve } from '../support/command.js';
+import { COMMAND, runAlone, serve } from '../support/command.js';
 import { codes, listen } from '../support/server.js';
 import {
   afterTest,
@@ -42,7 +42,8 @@ describeOnDatabases('gatewright account', (newDatabase) => {
 
   test('makes the first admin on a fresh database, and disables someone beside a server with no Redis', async () => {
     const { folder, env, run } = await open();
-    expect(await run(['create', 'Ann@Example.com', '--roles', 'ADMIN'], `${PASSWORD}\r\n`)).toMatchObject({
+    const create = ['account', 'create', 'Ann@Example.com', '--roles', 'ADMIN'];
+    expect(await runAlone(create, { cwd: folder, env, input: `${PASSWORD}\r\n` })).toMatchObject({
       code: 0,
       stdout: expect.stringMatching(/^Created ann@example.com, with the id \S+ and the roles ADMIN.\n$/),
     });

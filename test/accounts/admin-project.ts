@@ -1,7 +1,6 @@
-import { execFile } from 'node:child_process';
 import { createHmac } from 'node:crypto';
 import Sqlite from 'libsql';
-import { COMMAND, project } from '../support/command.js';
+import { project, run } from '../support/command.js';
 import { sql } from '../support/services.js';
 
 export const PASSWORD = 'seven herons wade upstream';
@@ -14,14 +13,8 @@ export function accountsProject(files = {}) {
 }
 
 /** Runs `gatewright account` in the project's folder, with `input` on its standard input. */
-export function account(cwd, args, { env, input = '' } = {}) {
-  return new Promise((resolve) => {
-    const options = { cwd, env: { PATH: process.env.PATH, ...env } };
-    const child = execFile(process.execPath, [COMMAND, 'account', ...args], options, (_, stdout, stderr) =>
-      resolve({ code: child.exitCode, stdout, stderr }),
-    );
-    child.stdin.on('error', () => {}).end(input);
-  });
+export function account(cwd, args, options = {}) {
+  return run(['account', ...args], { cwd, ...options });
 }
 
 /** The body of the answer. A secret goes in `variables`, as a client would send it. */

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
-import { project, run } from '../support/command.js';
+import { project, runAlone } from '../support/command.js';
 
 test("arguments' types that would share a name get an underscore, and the others keep theirs", async () => {
   const folder = project({
@@ -14,7 +14,7 @@ test("arguments' types that would share a name get an underscore, and the others
       type ShelfResolvers { id: ID }`,
     'operations/a.graphql': 'query Tags { shelf { itemTags(n: 1) } }',
   });
-  const { code, stdout, stderr } = await run(['codegen', folder]);
+  const { code, stdout, stderr } = await runAlone(['codegen', folder]);
   const text = readFileSync(join(folder, 'resolvers.generated.ts'), 'utf8');
   const declared = [...text.matchAll(/export type (\w+Args) = \{\s*(\w+)/g)].map((match) =>
     match.slice(1).join('.'),

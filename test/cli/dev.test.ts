@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
-import { COMMAND, dev, project, run, writeFiles } from '../support/command.js';
+import { COMMAND, dev, project, runAlone, writeFiles } from '../support/command.js';
 import { eventually } from '../support/services.js';
 
 const FILES = {
@@ -52,7 +52,7 @@ test('it follows imports out of the folder, and ignores files that are not sourc
 test('a taken port ends a second dev, and killing the first leaves no server behind', async () => {
   const folder = project(FILES);
   const server = await dev(folder);
-  const second = await run(['dev', folder], { env: { HOST: '127.0.0.1', PORT: `${server.port}` } });
+  const second = await runAlone(['dev', folder], { env: { HOST: '127.0.0.1', PORT: `${server.port}` } });
   expect(second).toMatchObject({ code: 1, stderr: expect.stringMatching(`^.*${server.port}.*\n$`) });
 
   await server.stop('SIGKILL');

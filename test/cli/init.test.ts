@@ -2,7 +2,7 @@ import { execSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
-import { dev, project, run, serve } from '../support/command.js';
+import { dev, project, run, runAlone, serve } from '../support/command.js';
 import { codes } from '../support/server.js';
 import { describeOnDatabases, eventually, findProgram } from '../support/services.js';
 
@@ -10,7 +10,7 @@ const read = (folder, name) => readFileSync(join(folder, name), 'utf8');
 
 test('a new project answers the query that dev suggests, and the token that token prints', async () => {
   const folder = join(project(), 'Mön API');
-  expect(await run(['init', folder])).toMatchObject({ code: 0, stderr: '' });
+  expect(await runAlone(['init', folder])).toMatchObject({ code: 0, stderr: '' });
   expect(JSON.parse(read(folder, 'package.json'))).toMatchObject({
     name: 'mon-api',
     scripts: { dev: 'gatewright dev', start: 'gatewright serve' },
@@ -26,7 +26,7 @@ test('a new project answers the query that dev suggests, and the token that toke
     data: { notes: [{ id: 1, text: 'Edit schema/notes.graphql, and the server reloads.' }] },
   });
 
-  const token = (await run(['token', folder, '--sub', 'bob'])).stdout.trim();
+  const token = (await runAlone(['token', folder, '--sub', 'bob'])).stdout.trim();
   const add = 'mutation { addNote(text: "Hi") { author } }';
   expect(codes(await server.post(add))).toEqual(['UNAUTHENTICATED']);
   expect((await server.post(add, { token })).body).toEqual({ data: { addNote: { author: 'bob' } } });

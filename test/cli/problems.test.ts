@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
-import { project, run } from '../support/command.js';
+import { project, run, runAlone } from '../support/command.js';
 import { SECRET } from '../support/server.js';
 
 const CONFIG = 'gatewright.config.ts';
@@ -85,6 +85,6 @@ test.each([
   ['gone', {}, 'There is no folder'],
   [CONFIG, { [CONFIG]: '' }, "is a file. Give the project's folder."],
 ])('%s with %j is no project', async (path, files, message) => {
-  const result = await run(['dev', join(project(files), path)]);
+  const result = await runAlone(['dev', join(project(files), path)]);
   expect(result).toEqual({ code: 1, stdout: '', stderr: expect.stringContaining(message) });
 });

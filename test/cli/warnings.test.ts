@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { launch, project, run } from '../support/command.js';
+import { launch, project, run, runAlone } from '../support/command.js';
 import { describeWith, eventually, startRedis } from '../support/services.js';
 
 /** A project with a warning in its SDL, its configuration, its `.env` and its entities. */
@@ -46,7 +46,7 @@ async function printedBy(command, env) {
 
 test('check, dev and worker print each warning with its place, and go on', async () => {
   const folder = careless(false);
-  const checked = await run(['check', folder, '--format', 'json']);
+  const checked = await runAlone(['check', folder, '--format', 'json']);
   expect([checked.code, heads(checked.stderr)]).toEqual([0, all('Warning')]);
   expect(JSON.stringify(JSON.parse(checked.stdout))).toContain('Query.notes');
   expect(await printedBy(['dev', folder], {})).toEqual(all('Warning'));
@@ -70,7 +70,7 @@ test('under strict they refuse, and codegen and migrate still work', async () =>
   const checked = await run(['check', folder, '--format', 'json']);
   expect([checked.code, checked.stdout, heads(checked.stderr)]).toEqual([1, '', all('Refused by strict')]);
   for (const command of ['serve', 'worker']) {
-    const { code, stderr } = await run([command, folder], { env: { PORT: '0' } });
+    const { code, stderr } = await runAlone([command, folder], { env: { PORT: '0' } });
     // They stop before the entities are mapped.
     expect([code, heads(stderr)]).toEqual([1, all('Refused by strict').slice(0, -1)]);
   }
@@ -80,5 +80,5 @@ test('under strict they refuse, and codegen and migrate still work', async () =>
     stderr: expect.stringMatching(/^Refused by strict \(ambiguous-duration\): --ttl: /),
   });
   expect(await run(['codegen', folder])).toMatchObject({ code: 0, stderr: '' });
-  expect(await run(['migrate', 'create', folder])).toMatchObject({ code: 0, stderr: '' });
+  expect(await runAlone(['migrate', 'create', folder])).toMatchObject({ code: 0, stderr: '' });
 });

@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { expect, test } from '@jest/globals';
-import { launch, project, run, writeFiles } from '../support/command.js';
+import { launch, project, run, runAlone, writeFiles } from '../support/command.js';
 import { post, SECRET, send } from '../support/server.js';
 import { afterTest, describeWith, eventually, freePort, startRedis } from '../support/services.js';
 
@@ -85,7 +85,9 @@ test('whatever workers cannot share is reported, once', async () => {
         resolvers: { Query: { one: () => 1 } },
       };`,
   });
-  const { code, stderr } = await run(['serve', folder, '--workers', '3'], { env: { JWT_SECRET: SECRET } });
+  const { code, stderr } = await runAlone(['serve', folder, '--workers', '3'], {
+    env: { JWT_SECRET: SECRET },
+  });
   expect(code).toBe(1);
   expect(stderr.trim().split('\n').sort()).toEqual([
     expect.stringMatching(/^DATABASE_URL must be a postgres:\/\/ address for --workers/),

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { expect, test } from '@jest/globals';
-import { launch, project } from '../support/command.js';
+import { launch, project, START_UP_MS } from '../support/command.js';
 import { start } from '../support/server.js';
 import { eventually, tempFolder } from '../support/services.js';
 import { describeOnBackEnds, notes, reaches, withJobs, write } from './project.js';
@@ -25,10 +25,12 @@ describeOnBackEnds('gatewright worker', (newEnv) => {
     const heir = () => start(config(), { env });
     const { id } = await server.jobs.enqueue('write', 'whole');
     const worker = launch(['worker', project({ 'gatewright.config.mjs': HANGING })], { env });
-    await eventually(() => {
+    const printed = (text) => () => {
       expect(worker.output.stderr).toBe('');
-      return worker.output.stdout.includes('in mid-job');
-    });
+      return worker.output.stdout.includes(text);
+    };
+    await eventually(printed('The worker is ready.'), START_UP_MS);
+    await eventually(printed('in mid-job'));
     await worker.stop('SIGKILL');
     (await heir()).clock.advance('1m');
     expect((await reaches(server, id, 'SUCCEEDED')).attempts).toBe(2);

@@ -1,13 +1,17 @@
-import { spawn } from 'node:child_process';
+import { fork, spawn } from 'node:child_process';
 import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { afterAll } from '@jest/globals';
 import jwt from 'jsonwebtoken';
 import { post, SECRET } from './server.js';
 import { afterTest, eventually, freePort, tempFolder } from './services.js';
 
 const REPOSITORY = fileURLToPath(new URL('../..', import.meta.url));
 export const COMMAND = join(REPOSITORY, 'dist/cli/main.js');
+/** How long a command may take to become ready, on a busy machine. */
+export const START_UP_MS = 45_000;
+const HOST = join(REPOSITORY, 'test/support/command-host.js');
 const SETTINGS = [
   'PORT',
   'HOST',
@@ -42,15 +46,19 @@ export function example(name) {
   return folder;
 }
 
-/** Starts the built command. It is killed when the current test ends. */
-export function launch(args, { env, cwd = tempFolder() } = {}) {
+function environment(env) {
   const inherited = Object.entries(process.env).filter(([name]) => !SETTINGS.includes(name));
+  return { ...Object.fromEntries(inherited), ...env };
+}
+
+/** Starts the built command, with `input` on its standard input. It is killed when the current test ends. */
+export function launch(args, { env, cwd = tempFolder(), input = '' } = {}) {
   // The optimising compiler takes a fifth of the CPU of so short a run.
   const child = spawn(process.execPath, ['--no-opt', COMMAND, ...args], {
     cwd,
-    env: { ...Object.fromEntries(inherited), ...env },
-    stdio: ['ignore', 'pipe', 'pipe'],
+    env: environment(env),
   });
+  child.stdin.on('error', () => {}).end(input);
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr']) {
     child[name].setEncoding('utf8').on('data', (text) => (output[name] += text));
@@ -65,9 +73,32 @@ export function launch(args, { env, cwd = tempFolder() } = {}) {
   return { child, output, ended, stop };
 }
 
-/** Runs the command to its end, and gives `{ code, stdout, stderr }`. */
-export function run(args, options?) {
+/** Runs the command to its end in a process of its own, and gives `{ code, stdout, stderr }`. */
+export function runAlone(args, options?) {
   return launch(args, options).ended;
+}
+
+/** Processes of command-host.js that are running no command. */
+const idleHosts = [];
+afterAll(() => idleHosts.splice(0).forEach((host) => host.kill('SIGKILL')));
+
+/**
+ * The same, in a process that has loaded the server already. It is not for a command that
+ * starts processes or waits for a signal, nor for a project whose `.mjs` files change between runs.
+ */
+export async function run(args, { env, cwd = tempFolder(), input = '' } = {}) {
+  const host =
+    idleHosts.pop() ??
+    fork(HOST, [COMMAND], { execArgv: [], env: environment(), serialization: 'advanced', stdio: 'inherit' });
+  let isRunning = true;
+  afterTest(() => isRunning && host.kill('SIGKILL'));
+  const result = await new Promise((resolve, reject) => {
+    host.removeAllListeners('exit').once('exit', () => reject(new Error(`gatewright ${args[0]} crashed.`)));
+    host.once('message', resolve).send({ args, env: environment(env), cwd, input });
+  });
+  isRunning = false;
+  idleHosts.push(host);
+  return { ...result };
 }
 
 async function listening(command, folder, env) {
@@ -80,7 +111,7 @@ async function listening(command, folder, env) {
       (response) => response.ok,
       () => false,
     );
-  }, 45_000);
+  }, START_UP_MS);
   const url = `${origin}/graphql`;
   return {
     ...running,
