@@ -5,14 +5,14 @@ import { testsBeside, TOGETHER } from './test/support/together.js';
 const isWhole = process.argv.slice(2).every((argument) => argument.startsWith('-'));
 const groups = isWhole ? globSync(`test/**/${TOGETHER}`, { cwd: import.meta.dirname, absolute: true }) : [];
 const literally = (path) => `${path.replace(/[^\w/]/g, '\\$&')}$`;
-const leftOut = (process.env.TEST_WITHOUT?.split(' ') ?? []).map((folder) => `<rootDir>/test/${folder}/`);
 
 export default {
   roots: ['<rootDir>/test', '<rootDir>/examples'],
   testRegex: ['\\.test\\.ts$', ...groups.map(literally)],
-  testPathIgnorePatterns: ['/node_modules/', ...groups.flatMap(testsBeside).map(literally), ...leftOut],
+  testPathIgnorePatterns: ['/node_modules/', ...groups.flatMap(testsBeside).map(literally)],
   testSequencer: '<rootDir>/test/support/sequencer.js',
-  setupFilesAfterEnv: ['<rootDir>/test/support/warnings.ts'],
+  testEnvironment: '<rootDir>/test/support/environment.js',
+  setupFilesAfterEnv: ['<rootDir>/test/support/warnings.ts', '<rootDir>/test/support/shortcuts.ts'],
   testTimeout: 90_000,
   // Most tests wait on other processes.
   maxWorkers: 3,

@@ -1,0 +1,3 @@
+import { importTestsBeside } from '../support/together.js';
+
+await importTestsBeside(import.meta.url);
