@@ -9,8 +9,8 @@ import { httpRequestOf, incomingOf, type GraphqlParts } from './http/graphql.js'
 import { sendError } from './http/malformed.js';
 import { respond } from './http/response.js';
 import { secureData } from './http/security-headers.js';
-import { FAREWELL_MS } from './streams/connections.js';
-import { Outlet } from './streams/outlet.js';
+import { CLOSE_GRACE_MS } from './streams/connections.js';
+import { StreamWriter } from './streams/writer.js';
 import type { LiveParts } from './streams/parts.js';
 import { atMost } from '../platform/maybe-async.js';
 
@@ -41,7 +41,7 @@ async function stream(
   leaving: AbortController,
   requestId: string,
 ): Promise<void> {
-  const outlet = new Outlet(
+  const writer = new StreamWriter(
     {
       unsent: () => response.writableLength,
       write: (text, sent) => response.write(text, sent),
@@ -52,28 +52,28 @@ async function stream(
     requestId,
   );
   // A client cannot answer, so a heartbeat counts once the network has taken it.
-  outlet.startHeartbeat(() => response.write(COMMENT, () => outlet.answered()));
-  outlet.send(COMMENT);
+  writer.startHeartbeat(() => response.write(COMMENT, () => writer.answered()));
+  writer.send(COMMENT);
 
   /** Without `complete`, a client reconnects. One that does not take its last bytes is not waited for. */
   function end(last: string, patienceMs: number): Promise<void> | void {
-    outlet.stop();
+    writer.stop();
     if (response.destroyed || response.writableFinished) return;
     const closed = new Promise((resolve) => response.once('close', resolve));
     if (!response.writableEnded) response.end(last);
     return atMost(patienceMs, closed).then(() => void (response.writableFinished || response.destroy()));
   }
 
-  const poured = outlet.pour(events, leaving.signal, next).then(
+  const sending = writer.sendEvents(events, leaving.signal, next).then(
     () => (leaving.signal.aborted ? '' : COMPLETE),
     (err: unknown) => (log.error({ err, requestId }, 'Unexpected error.'), ''),
   );
   const closed = monitor.opened?.('sse');
   const forget = connections.add(async () => {
     leaving.abort();
-    await Promise.all([end('', FAREWELL_MS), atMost(FAREWELL_MS, poured)]);
+    await Promise.all([end('', CLOSE_GRACE_MS), atMost(CLOSE_GRACE_MS, sending)]);
   });
-  await end(await poured, settings.heartbeatMs);
+  await end(await sending, settings.heartbeatMs);
   forget();
   closed?.();
 }

@@ -1,20 +1,62 @@
-import { locatedError } from 'graphql';
+import { locatedError, type GraphQLError } from 'graphql';
+import { WITHHELD } from '../../auth/guard-events.js';
 import { apiError } from '../../platform/errors.js';
 import { isPromise, withDeadline, type MaybePromise } from '../../platform/maybe-async.js';
 import type { Monitor } from '../../platform/monitor.js';
 import { onAbort } from '../../platform/on-abort.js';
 import { SCOPE } from '../../platform/scope.js';
-import type { Caller } from '../../platform/viewer.js';
-import type { ErrorMask } from '../errors.js';
-import type { AuthorizeParts } from '../authorize.js';
-import type { ExecuteParts, Result } from '../execute/execute.js';
-import { codesOf, serialize } from '../result.js';
+import type { Caller, Viewer } from '../../platform/viewer.js';
+import { authorize, type AuthorizeParts } from '../authorize.js';
 import type { OperationScope, Requester } from '../context/scope.js';
+import type { ErrorMask } from '../errors.js';
+import { executeOperation, type ExecuteParts, type Result } from '../execute/execute.js';
 import type { Tally } from '../execute/size/meter.js';
-import { expiryOf, lapseSince } from './credential.js';
-import { runEvent } from './event.js';
+import { codesOf, serialize } from '../result.js';
 import type { Source } from './source.js';
 import type { Streams } from './streams.js';
+
+function identityOf(viewer: Viewer | null): string {
+  return JSON.stringify(viewer && [viewer.id, viewer.narrow, viewer.resource]);
+}
+
+/** Why a stream that `first` opened may not go on for the caller as they are now, if it may not. */
+function credentialFault(first: Caller, { viewer, rejected }: Caller): GraphQLError | undefined {
+  if (identityOf(first.viewer) === identityOf(viewer)) return undefined;
+  if (rejected === 'unavailable')
+    return apiError('SERVICE_UNAVAILABLE', 'Your credential cannot be checked just now. Subscribe again.');
+  const [state, reason] =
+    rejected === 'expired' ? ['has expired', 'EXPIRED'] : ['is no longer valid', 'INVALID'];
+  return apiError('UNAUTHENTICATED', `Your credential ${state}. Sign in, and subscribe again.`, { reason });
+}
+
+/** When the credential says that it ends, in milliseconds since the Unix epoch. */
+function expiryOf({ viewer }: Caller): number {
+  const exp = viewer?.claims.exp;
+  return typeof exp === 'number' ? exp * 1000 : Infinity;
+}
+
+/**
+ * Runs the subscription's selection on one payload, in a scope of its own. It gives undefined for an event that the
+ * subscriber may not see, and throws what ends the stream.
+ */
+async function runEvent(
+  parts: AuthorizeParts & ExecuteParts,
+  { request, call }: Source,
+  scope: OperationScope,
+  payload: unknown,
+): Promise<Result | undefined> {
+  const { operation, suppliedVariables, fromPlugins } = request.context[SCOPE];
+  Object.assign(scope, { operation, suppliedVariables, fromPlugins });
+  scope.reads.restrict({ maxAge: 0, private: false });
+  const context = Object.assign(await parts.contextOf(scope), fromPlugins);
+
+  await authorize(parts, [{ ...call, context }], context);
+  const refusal = scope.refusedRoots.get(call.key);
+  if (refusal) throw refusal;
+
+  const result = await executeOperation(parts, { ...request, context }, payload);
+  return result.errors?.some(({ originalError }) => originalError === WITHHELD) ? undefined : result;
+}
 
 /** One subscriber as their transport sees them. */
 interface Subscriber {
@@ -50,7 +92,7 @@ export class Events implements AsyncIterableIterator<string> {
   #wake: ((nothing: undefined) => void) | undefined;
   #running: OperationScope | undefined;
   #ended: Promise<void> | undefined;
-  #lastWord: string | undefined;
+  #finalResult: string | undefined;
   #checkAt = Infinity;
 
   constructor(
@@ -61,7 +103,7 @@ export class Events implements AsyncIterableIterator<string> {
   ) {
     parts.streams.add(this);
     this.#closed = parts.monitor.opened?.('subscription');
-    this.#scheduleCheck(this.#opener.identified);
+    this.#scheduleCheck(this.#openingScope.identified);
     this.#unwatch = onAbort(subscriber.signal, () => void this.end());
     if (subscriber.signal.aborted) void this.end();
     // A generator starts only now, and must be listening by the time that the subscription is acknowledged.
@@ -77,7 +119,7 @@ export class Events implements AsyncIterableIterator<string> {
   }
 
   async return(): Promise<IteratorResult<string>> {
-    this.#lastWord = undefined;
+    this.#finalResult = undefined;
     await this.end();
     return DONE;
   }
@@ -91,7 +133,7 @@ export class Events implements AsyncIterableIterator<string> {
   /** With an error, that is the last result. */
   end(error?: Error): Promise<void> {
     if (this.#ended) return this.#ended;
-    if (error) this.#lastWord = this.#lastWordOf(error);
+    if (error) this.#finalResult = this.#finalResultOf(error);
     this.parts.streams.delete(this);
     this.#closed?.();
     this.#unwatch();
@@ -100,7 +142,7 @@ export class Events implements AsyncIterableIterator<string> {
     return (this.#ended = this.source.close());
   }
 
-  get #opener(): OperationScope {
+  get #openingScope(): OperationScope {
     return this.source.request.context[SCOPE];
   }
 
@@ -110,7 +152,7 @@ export class Events implements AsyncIterableIterator<string> {
         const step = await this.#untilEnd(this.#first ?? this.#pull());
         this.#first = undefined;
         if (!step || step.done) break;
-        await this.parts.streams.turns.take();
+        await this.parts.streams.throttle.take();
         if (this.#ended) break;
         const text = await this.#untilEnd(this.#render(step.value));
         if (text !== undefined && !this.#ended) return { done: false, value: text };
@@ -119,8 +161,8 @@ export class Events implements AsyncIterableIterator<string> {
       }
     }
     await this.end();
-    const value = this.#lastWord;
-    this.#lastWord = undefined;
+    const value = this.#finalResult;
+    this.#finalResult = undefined;
     return value === undefined ? DONE : { done: false, value };
   }
 
@@ -139,12 +181,12 @@ export class Events implements AsyncIterableIterator<string> {
   async #render(payload: unknown): Promise<string | undefined> {
     const { viewer, request } = await this.#identify();
     if (this.#ended) return undefined;
-    const opener = this.#opener;
+    const openingScope = this.#openingScope;
     const scope = (this.#running = this.parts.scopeOf(
       {
         caller: { viewer, request },
         get log() {
-          return opener.log;
+          return openingScope.log;
         },
         // The event's own deadline is stopped when the subscriber leaves.
         get signal() {
@@ -165,14 +207,14 @@ export class Events implements AsyncIterableIterator<string> {
 
   /** The caller as they are now. It throws unless they are still the one who subscribed. */
   async #identify(): Promise<Caller> {
-    const first = this.#opener.identified;
+    const first = this.#openingScope.identified;
     const asked = this.subscriber.callerNow();
     const caller = isPromise(asked)
       ? await withDeadline(asked, this.parts.inputLimits.timeoutMs, () =>
           apiError('SERVICE_UNAVAILABLE', 'Your credential was not checked in time. Subscribe again.'),
         )
       : asked;
-    const lapse = lapseSince(first, caller);
+    const lapse = credentialFault(first, caller);
     if (lapse) throw lapse;
     this.#scheduleCheck(caller);
     return caller;
@@ -190,18 +232,18 @@ export class Events implements AsyncIterableIterator<string> {
   }
 
   /** It never throws, or an error that JSON cannot hold would keep the source and its leases for ever. */
-  #lastWordOf(error: Error): string {
+  #finalResultOf(error: Error): string {
     try {
       return this.#serialize({ errors: [locatedError(error, undefined)] });
     } catch (err) {
-      this.#opener.log.error({ err }, "A subscription's error cannot be sent as JSON.");
+      this.#openingScope.log.error({ err }, "A subscription's error cannot be sent as JSON.");
       const extensions = { code: 'INTERNAL_SERVER_ERROR' };
       return serialize({ errors: [{ message: 'Internal server error.', extensions }] }, this.id);
     }
   }
 
   #serialize({ errors, data }: Result): string {
-    const formatted = errors?.map((error) => this.parts.mask.report(error, this.#opener.log));
+    const formatted = errors?.map((error) => this.parts.mask.report(error, this.#openingScope.log));
     if (formatted)
       for (const code of codesOf({ errors: formatted })) this.parts.monitor.count?.('error', code);
     return serialize({ errors: formatted, data: data as Record<string, unknown> | undefined }, this.id);

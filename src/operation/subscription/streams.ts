@@ -1,6 +1,29 @@
 import type { Clock } from '../../platform/clock.js';
 import { apiError } from '../../platform/errors.js';
-import { Turns } from './turns.js';
+
+const EVENTS_IN_A_TURN = 64;
+
+/**
+ * Lets only so many events start in one turn of the event loop. One publication may wake thousands of streams. Run
+ * side by side, they would keep requests waiting, and their garbage would outlive the cheap collections.
+ */
+class EventThrottle {
+  readonly #waiting: (() => void)[] = [];
+  #taken = 0;
+
+  take(): Promise<void> | undefined {
+    if (this.#taken === 0) setImmediate(() => this.#begin());
+    if (this.#taken < EVENTS_IN_A_TURN) return void this.#taken++;
+    return new Promise((resolve) => this.#waiting.push(resolve));
+  }
+
+  #begin(): void {
+    const due = this.#waiting.splice(0, EVENTS_IN_A_TURN);
+    this.#taken = due.length;
+    if (due.length > 0) setImmediate(() => this.#begin());
+    for (const resolve of due) resolve();
+  }
+}
 
 const SWEEP_MS = 1000;
 
@@ -12,7 +35,7 @@ interface Member {
 
 /** The open subscriptions. One timer watches the credentials of all. */
 export class Streams {
-  readonly turns = new Turns();
+  readonly throttle = new EventThrottle();
   readonly #open = new Set<Member>();
   #timer: NodeJS.Timeout | undefined;
 

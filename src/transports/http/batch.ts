@@ -1,6 +1,19 @@
 import type { Freshness } from '../../cache/cache.js';
+import { isObject } from '../../platform/shape.js';
 import { kindOf, type Answer } from '../../request/outcome.js';
-import type { Sendable } from './response.js';
+import type { HttpAnswer } from './response.js';
+
+export function batchFault(
+  batch: readonly unknown[],
+  allowed: boolean,
+  maxBatch: number,
+): string | undefined {
+  if (!allowed) return 'Batches are turned off. Send one operation a request.';
+  if (batch.length === 0) return 'The batch is empty.';
+  if (batch.length > maxBatch)
+    return `The batch is over the limit of ${maxBatch} operations (limits.maxBatch).`;
+  return batch.every(isObject) ? undefined : 'Each entry of a batch must be an object.';
+}
 
 /** A batch may be reused only as its strictest entry may. */
 function strictest(answers: readonly Answer[]): Freshness | undefined {
@@ -17,7 +30,7 @@ function statusOf(answers: readonly Answer[]): number {
 }
 
 /** The entries of a batch run side by side, so it took as long as its slowest. */
-function timingOf(answers: readonly Answer[]): Sendable['report'] {
+function timingOf(answers: readonly Answer[]): HttpAnswer['report'] {
   const reports = answers.flatMap(({ report }) => report ?? []);
   const [first] = reports;
   return (
@@ -29,7 +42,7 @@ function timingOf(answers: readonly Answer[]): Sendable['report'] {
 }
 
 /** The answers of a batch's entries, as one. */
-export function joined(answers: readonly Answer[]): Sendable {
+export function joined(answers: readonly Answer[]): HttpAnswer {
   const freshness = strictest(answers);
   const body = `[${answers.map((answer) => answer.body).join()}]`;
   const status = statusOf(answers);

@@ -6,9 +6,9 @@ import { membersOf, type HttpRequest } from '../../request/http-request.js';
 import { IncomingRequest, type IncomingParts } from '../../request/incoming.js';
 import { refusalOf, type Answer } from '../../request/outcome.js';
 import { callerAddress, type TrustProxy } from './proxies.js';
-import { joined } from './batch.js';
-import { batchFault, persistedQueryFault, sendError } from './malformed.js';
-import { respond, type ResponseParts, type Sendable } from './response.js';
+import { batchFault, joined } from './batch.js';
+import { persistedQueryFault, sendError } from './malformed.js';
+import { respond, type ResponseParts, type HttpAnswer } from './response.js';
 
 export const GRAPHQL_PATH = '/graphql';
 
@@ -57,7 +57,11 @@ export function graphqlRoute(
   }
 
   /** Each entry is an operation of its own, but the limits on size bound them together. */
-  async function runBatch(incoming: IncomingRequest, http: HttpRequest, batch: unknown[]): Promise<Sendable> {
+  async function runBatch(
+    incoming: IncomingRequest,
+    http: HttpRequest,
+    batch: unknown[],
+  ): Promise<HttpAnswer> {
     const refusal = await incoming.refusal(batch.length);
     if (refusal) return refusalOf(refusal, incoming.request.id);
     const tally = new Tally();

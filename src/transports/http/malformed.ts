@@ -1,7 +1,6 @@
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
 import { contentTypeFor } from '../../request/http-request.js';
 import { serialize } from '../../operation/result.js';
-import { isObject } from '../../platform/shape.js';
 
 /** Answers in the shape of any other error, for a request that never became an operation. */
 export function sendError(reply: FastifyReply, status: number, code: string, message: string): FastifyReply {
@@ -32,18 +31,6 @@ export function explain(
   if (code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE')
     return 'Send the body as JSON, with "Content-Type: application/json".';
   return code === 'FST_ERR_BAD_URL' ? 'The address is not a valid URL.' : message;
-}
-
-export function batchFault(
-  batch: readonly unknown[],
-  allowed: boolean,
-  maxBatch: number,
-): string | undefined {
-  if (!allowed) return 'Batches are turned off. Send one operation a request.';
-  if (batch.length === 0) return 'The batch is empty.';
-  if (batch.length > maxBatch)
-    return `The batch is over the limit of ${maxBatch} operations (limits.maxBatch).`;
-  return batch.every(isObject) ? undefined : 'Each entry of a batch must be an object.';
 }
 
 /** Apollo Server would report these as faults of its own. */

@@ -15,7 +15,7 @@ export interface ResponseParts {
 }
 
 /** The answer of one operation, or of a batch. */
-export interface Sendable extends Omit<Answer, 'report'> {
+export interface HttpAnswer extends Omit<Answer, 'report'> {
   readonly report?: Pick<OperationReport, 'durationMs' | 'cache'>;
 }
 
@@ -29,7 +29,7 @@ function addVary(reply: FastifyReply, names: string): void {
   reply.header('vary', earlier ? `${String(earlier)}, ${names}` : names);
 }
 
-function addTiming(reply: FastifyReply, { report }: Sendable): void {
+function addTiming(reply: FastifyReply, { report }: HttpAnswer): void {
   if (!report) return;
   const entries = [
     reply.getHeader('server-timing'),
@@ -69,7 +69,7 @@ function send(reply: FastifyReply, body: string | Buffer, { http }: TransportSet
 
 export function respond(
   reply: FastifyReply,
-  answer: Sendable,
+  answer: HttpAnswer,
   admitted: readonly Usage[],
   { config, bodies }: ResponseParts,
 ): void {

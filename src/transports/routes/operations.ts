@@ -3,19 +3,51 @@ import {
   getOperationAST,
   OperationTypeNode,
   parse,
+  type GraphQLFormattedError,
   type DocumentNode,
   type FormattedExecutionResult,
-  type GraphQLFormattedError,
 } from 'graphql';
 import { LRUCache } from 'lru-cache';
 import { limitHeaders } from '../../limits/headers.js';
 import type { Usage } from '../../limits/limiter.js';
 import type { Variables } from '../../operation/plan/variables.js';
 import type { IncomingRequest } from '../../request/incoming.js';
+import { REFUSAL_STATUS, retryAfterOf } from '../../request/outcome.js';
 import { asSent, mapEvents } from '../direct.js';
 import { incomingOf, type GraphqlParts } from '../http/graphql.js';
 import type { RouteResult } from './options.js';
-import { OperationError } from './refusal.js';
+
+const STATUS = new Map<unknown, number>([
+  ...REFUSAL_STATUS,
+  ['NOT_FOUND', 404],
+  ['CONFLICT', 409],
+  ['INTERNAL_SERVER_ERROR', 500],
+  // The route wrote the document, so its caller is not to blame.
+  ['GRAPHQL_PARSE_FAILED', 500],
+  ['GRAPHQL_VALIDATION_FAILED', 500],
+  ['OPERATION_RESOLUTION_FAILURE', 500],
+]);
+
+/** An operation's errors, as a route gets them. They are masked already, and so fit for the caller. */
+export class OperationError extends Error {
+  override readonly name = 'OperationError';
+  readonly code: string;
+  readonly statusCode: number;
+
+  constructor(readonly errors: readonly GraphQLFormattedError[]) {
+    super(errors[0]?.message);
+    const code = errors[0]?.extensions?.code;
+    this.code = typeof code === 'string' ? code : 'INTERNAL_SERVER_ERROR';
+    this.statusCode = STATUS.get(this.code) ?? 400;
+  }
+
+  get headers(): Record<string, string> {
+    return {
+      ...Object.fromEntries(retryAfterOf(this.errors[0]?.extensions)),
+      ...(this.statusCode === 401 && { 'www-authenticate': 'Bearer' }),
+    };
+  }
+}
 
 const KINDS = new LRUCache<string, boolean>({
   maxSize: 1024 * 1024,

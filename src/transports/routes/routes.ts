@@ -1,13 +1,35 @@
-import type { FastifyInstance, FastifyRequest } from 'fastify';
-import { contentTypeFor } from '../../request/http-request.js';
+import type { FastifyReply, FastifyRequest, FastifyInstance } from 'fastify';
 import { serialize } from '../../operation/result.js';
-import { safeToIgnore } from '../../platform/unawaited.js';
-import type { GraphqlParts } from '../http/graphql.js';
-import { attachLogs } from './logs.js';
-import type { NamedRoutes } from './options.js';
-import { OperationError } from './refusal.js';
-import { RouteOperations } from './operations.js';
+import { describeError, type Log } from '../../platform/log.js';
 import { blaming } from '../../platform/problems.js';
+import { safeToIgnore } from '../../platform/unawaited.js';
+import { contentTypeFor } from '../../request/http-request.js';
+import type { GraphqlParts } from '../http/graphql.js';
+import { RouteOperations, OperationError } from './operations.js';
+import type { NamedRoutes } from './options.js';
+
+const TWICE = 'A route answered twice. Is a "return reply" missing?';
+
+/** Fastify logs whole requests and replies, which hold credentials, and in two warnings the request's address. */
+const serializers = {
+  req: (request?: Partial<FastifyRequest>) => ({
+    method: request?.method,
+    route: request?.routeOptions?.url,
+  }),
+  res: (reply?: Partial<FastifyReply>) => ({ statusCode: reply?.statusCode }),
+  err: (error?: { code?: unknown }) =>
+    error?.code === 'FST_ERR_REP_ALREADY_SENT' ? { message: TWICE, code: error.code } : describeError(error),
+  msg: (text: unknown) =>
+    typeof text === 'string' && text.startsWith('Reply was already sent') ? TWICE : text,
+};
+
+/** Fastify reports to the reply's log what no error handler sees, such as a throw after the answer has gone. */
+function attachLogs(log: Log, request: FastifyRequest, reply: FastifyReply): void {
+  const own = log.child({ requestId: request.id, route: request.routeOptions.url }, { serializers });
+  request.log = own;
+  // Below a warning, it only says that each request is complete.
+  reply.log = own.isLevelEnabled('info') ? own.child({}, { level: 'warn' }) : own;
+}
 
 /** Fastify's own errors are about the request, and `expose` is how http-errors marks one as public. */
 function isForCaller(error: unknown): boolean {

@@ -2,7 +2,7 @@
 type GoAway = (overdue: Promise<void>) => Promise<void>;
 
 /** How long a client has to take its last bytes, and a resolver to clean up, when the server closes. */
-export const FAREWELL_MS = 1000;
+export const CLOSE_GRACE_MS = 1000;
 
 /** The sockets and event streams that are open, none of which would end by itself. */
 export class Connections {

@@ -2,7 +2,7 @@ import { GraphQLError } from 'graphql';
 import type { SubscribePayload } from 'graphql-ws';
 import { serialize } from '../../operation/result.js';
 import type { Tally } from '../../operation/execute/size/meter.js';
-import type { Outlet } from '../streams/outlet.js';
+import type { StreamWriter } from '../streams/writer.js';
 import type { LiveParts } from '../streams/parts.js';
 import type { Peer } from './peer.js';
 
@@ -16,7 +16,7 @@ export class SocketOperation {
   ended: Promise<unknown> = Promise.resolve();
 
   constructor(
-    private readonly outlet: Outlet,
+    private readonly writer: StreamWriter,
     id: string,
     private readonly requestId: string,
     /** Called before the last message goes, after which the client may use the id again. */
@@ -43,7 +43,7 @@ export class SocketOperation {
     this.ended = opened
       .then(async (outcome) => {
         if (outcome.kind === 'stream')
-          await this.outlet.pour(outcome.events, signal, (json) => this.#frame(json));
+          await this.writer.sendEvents(outcome.events, signal, (json) => this.#frame(json));
         else this.#send(this.#frame(outcome.body));
         this.release();
         if (!this.#hasFailed) this.#send(`${this.#prefix}"complete"}`);
@@ -66,7 +66,7 @@ export class SocketOperation {
   }
 
   #send(text: string): void {
-    if (!this.#leaving.signal.aborted) this.outlet.send(text);
+    if (!this.#leaving.signal.aborted) this.writer.send(text);
   }
 
   /** A result without data is the protocol's `error`, which ends the operation. Errors are serialised first. */

@@ -11,8 +11,8 @@ import type { WebSocket } from 'ws';
 import { Tally } from '../../operation/execute/size/meter.js';
 import { tooComplex } from '../../operation/too-complex.js';
 import { apiError } from '../../platform/errors.js';
-import { FAREWELL_MS } from '../streams/connections.js';
-import { Outlet } from '../streams/outlet.js';
+import { CLOSE_GRACE_MS } from '../streams/connections.js';
+import { StreamWriter } from '../streams/writer.js';
 import type { LiveParts } from '../streams/parts.js';
 import type { Peer } from './peer.js';
 import { SocketOperation } from './operation.js';
@@ -38,7 +38,7 @@ function heapOf(text: string, { query }: SubscribeMessage['payload']): number {
  * documents itself, where ours must take the engine's path.
  */
 export class SocketSession {
-  readonly #outlet: Outlet;
+  readonly #writer: StreamWriter;
   /** By the client's id. */
   readonly #operations = new Map<string, SocketOperation>();
   readonly #initDeadline: NodeJS.Timeout;
@@ -56,7 +56,7 @@ export class SocketSession {
     private readonly peer: Peer,
   ) {
     const { settings, connections, log, monitor } = parts;
-    this.#outlet = new Outlet(
+    this.#writer = new StreamWriter(
       {
         unsent: () => socket.bufferedAmount,
         write: (text, sent) => socket.send(text, sent),
@@ -66,7 +66,7 @@ export class SocketSession {
       log,
       peer.id,
     );
-    this.#outlet.startHeartbeat(() => ((this.#chatter = 0), socket.ping()));
+    this.#writer.startHeartbeat(() => ((this.#chatter = 0), socket.ping()));
     this.#initDeadline = setTimeout(
       () => this.#close(CloseCode.ConnectionInitialisationTimeout, 'Connection initialisation timeout'),
       settings.initTimeoutMs,
@@ -75,8 +75,8 @@ export class SocketSession {
     const forget = connections.add((overdue) => this.#goAway(overdue));
     socket
       .on('message', (data: Buffer) => this.#read(data))
-      .on('ping', () => this.#outlet.hasRoom() && this.#countChatter())
-      .on('pong', () => (this.#outlet.answered(), this.#countChatter()))
+      .on('ping', () => this.#writer.hasRoom() && this.#countChatter())
+      .on('pong', () => (this.#writer.answered(), this.#countChatter()))
       // A broken or overlong frame. `ws` closes the socket, with the code that says which.
       .on('error', () => this.#stop())
       .on('close', () => (this.#stop(), forget(), closed?.()));
@@ -107,7 +107,7 @@ export class SocketSession {
         return operation ? operation.abort() : this.#countChatter();
       }
       case MessageType.Ping:
-        this.#outlet.send(JSON.stringify({ type: MessageType.Pong, payload: message.payload ?? undefined }));
+        this.#writer.send(JSON.stringify({ type: MessageType.Pong, payload: message.payload ?? undefined }));
         return this.#countChatter();
       case MessageType.Pong:
         return this.#countChatter();
@@ -123,7 +123,7 @@ export class SocketSession {
       return this.#close(CloseCode.BadRequest, 'connectionParams.authorization must be a string');
     clearTimeout(this.#initDeadline);
     this.#isAcknowledged = true;
-    this.#outlet.send(JSON.stringify({ type: MessageType.ConnectionAck }));
+    this.#writer.send(JSON.stringify({ type: MessageType.ConnectionAck }));
   }
 
   #subscribe({ id, payload }: SubscribeMessage, bytes: number): void {
@@ -134,7 +134,7 @@ export class SocketSession {
     // The client sends it again once it has reconnected.
     if (connections.isClosing) return;
 
-    const operation = new SocketOperation(this.#outlet, id, `${this.peer.id}.${++this.#started}`, () => {
+    const operation = new SocketOperation(this.#writer, id, `${this.peer.id}.${++this.#started}`, () => {
       if (this.#operations.get(id) === operation) this.#operations.delete(id);
     });
     const refusal = this.#refusal();
@@ -189,7 +189,7 @@ export class SocketSession {
         'A socket was cut off, because SHUTDOWN_TIMEOUT ran out.',
       );
     this.#close(GOING_AWAY, 'The server is closing');
-    await atMost(FAREWELL_MS, Promise.all([closed, ...running.map(({ ended }) => ended)]));
+    await atMost(CLOSE_GRACE_MS, Promise.all([closed, ...running.map(({ ended }) => ended)]));
     this.socket.terminate();
   }
 
@@ -200,7 +200,7 @@ export class SocketSession {
 
   #stop(): void {
     clearTimeout(this.#initDeadline);
-    this.#outlet.stop();
+    this.#writer.stop();
     for (const operation of this.#operations.values()) operation.abort();
     this.#operations.clear();
   }

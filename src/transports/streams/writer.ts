@@ -4,7 +4,7 @@ import type { LiveSettings } from './options.js';
 import { atMost } from '../../platform/maybe-async.js';
 
 /** What a socket and an event stream have in common. */
-interface Wire {
+interface Sink {
   unsent(): number;
   /** `sent` is called when the text has left this process, or never will. */
   write(text: string, sent?: () => void): void;
@@ -13,17 +13,17 @@ interface Wire {
 
 const BUSY_BYTES = 16 * 1024;
 /** How long an event waits for a client that is behind. */
-const PATIENCE_MS = 100;
+const SLOW_CLIENT_WAIT_MS = 100;
 const EVENTS_A_TURN = 32;
 
 /** Writes to one client, and drops it if it falls too far behind or stops answering. */
-export class Outlet {
+export class StreamWriter {
   #heartbeat: NodeJS.Timeout | undefined;
   #isAwaitingAnswer = false;
   #isOpen = true;
 
   constructor(
-    private readonly wire: Wire,
+    private readonly sink: Sink,
     private readonly settings: LiveSettings,
     private readonly log: Log,
     private readonly requestId: string,
@@ -31,17 +31,17 @@ export class Outlet {
 
   /** The bound is checked before a write, so that a single large result does not drop a healthy client. */
   hasRoom(): boolean {
-    if (this.#isOpen && this.wire.unsent() > this.settings.maxBufferedBytes)
+    if (this.#isOpen && this.sink.unsent() > this.settings.maxBufferedBytes)
       this.#drop('it is not reading (subscriptions.maxBufferedBytes)');
     return this.#isOpen;
   }
 
   send(text: string): void {
-    if (this.hasRoom()) this.wire.write(text);
+    if (this.hasRoom()) this.sink.write(text);
   }
 
   /** Sends events until they end or `signal` aborts, and closes their iterator either way. */
-  async pour(
+  async sendEvents(
     events: AsyncIterableIterator<string>,
     signal: AbortSignal,
     frame: (event: string) => string,
@@ -57,10 +57,10 @@ export class Outlet {
       for (let count = 1; !signal.aborted; count++) {
         const event = await events.next();
         if (event.done || signal.aborted || !this.hasRoom()) break;
-        const sent = new Promise<void>((resolve) => this.wire.write(frame(event.value), resolve));
+        const sent = new Promise<void>((resolve) => this.sink.write(frame(event.value), resolve));
         // A source that is always ready must neither outrun a client that reads, nor starve other clients.
-        if (this.wire.unsent() > Math.min(BUSY_BYTES, this.settings.maxBufferedBytes / 2))
-          await atMost(PATIENCE_MS, sent);
+        if (this.sink.unsent() > Math.min(BUSY_BYTES, this.settings.maxBufferedBytes / 2))
+          await atMost(SLOW_CLIENT_WAIT_MS, sent);
         if (count % EVENTS_A_TURN === 0) await nextTurn();
       }
     } finally {
@@ -95,6 +95,6 @@ export class Outlet {
   #drop(why: string): void {
     this.log.info({ requestId: this.requestId }, `A client is dropped, because ${why}.`);
     this.stop();
-    this.wire.destroy();
+    this.sink.destroy();
   }
 }
