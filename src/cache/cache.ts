@@ -3,7 +3,6 @@ import type { Clock } from '../platform/clock.js';
 import type { Log } from '../platform/log.js';
 import type { Monitor } from '../platform/monitor.js';
 import type { Redis } from '../platform/redis.js';
-import { adapterStore } from './adapter.js';
 import { CacheDependencies, OUT_OF_REACH, type Hint } from './dependencies.js';
 import { Entries } from './entries.js';
 import { entryOf, type Content, type Entry } from './entry.js';
@@ -12,7 +11,7 @@ import { Keys } from './keys.js';
 import { Lookup, type HeadStart, type RunOutcome, type RunResult, type ServeScope } from './lookup.js';
 import { withDefaults, type CacheOptions, type CacheSettings } from './options.js';
 import { restricted } from './plugin-policy.js';
-import { memoryStore, redisStore, type KeyValueStore } from './store.js';
+import { adapterStore, memoryStore, redisStore, type KeyValueStore } from './store.js';
 import { EVERYTHING, Versions } from './versions.js';
 
 /** How a response may be reused: what its headers say. */

@@ -1,8 +1,8 @@
 import type { Session } from '../data/session.js';
 import type { Cache } from './cache.js';
 import { Codec, projectKinds } from './codec.js';
-import { dataKinds } from './data-kinds.js';
 import type { Content } from './entry.js';
+import { dataKinds } from './kinds.js';
 import type { ServeScope } from './lookup.js';
 
 interface ValueRequest extends ServeScope {

@@ -7,11 +7,19 @@ import { SCOPE } from '../platform/scope.js';
 import type { Caller } from '../platform/viewer.js';
 import { Admission, type Refusal } from './admit/admission.js';
 import { Counts } from './admit/counts.js';
-import { needsSettling, RunningCalls, type Failed, type Settle } from './admit/running-calls.js';
-import { OutageLog, withBreaker } from './admit/outage.js';
+import { watchingOutages } from './admit/outage.js';
 import { WaitQueues } from './admit/queue.js';
+import {
+  balanceAfter,
+  needsSettling,
+  RunningCalls,
+  unspent,
+  type Balance,
+  type Failed,
+  type Reservation,
+  type Settle,
+} from './admit/running-calls.js';
 import { byName, createAllowances, type Allowances } from './allowances.js';
-import { balanceAfter, unspent, type Balance, type Reservation } from './budget.js';
 import { chargeOf, Charges, type FieldCall, type LimitCharge } from './charges.js';
 import { configuredLimits } from './declare/configured.js';
 import type { FieldLimits, Limit, LimitScope } from './limit.js';
@@ -79,7 +87,7 @@ export function createLimiter({
   const named = byName([...limits.values(), defaults, budgets]);
   const payers = new Payers(roles, options?.keys);
   const memory = new MemoryStore(clock, log);
-  const counts = new Counts(memory, shared && withBreaker(shared), new OutageLog(log));
+  const counts = new Counts(memory, shared && watchingOutages(shared, log));
   const queues = new WaitQueues();
   const admission = new Admission(counts, queues, onRefusal, log);
   const runningCalls = new RunningCalls(counts, queues);

@@ -3,7 +3,6 @@ import { all, andThen, type MaybePromise } from '../../platform/maybe-async.js';
 import type { LimitCharge } from '../charges.js';
 import type { Usage } from '../limit.js';
 import type { LimitStore, Outcome, Taken } from '../stores/store.js';
-import type { OutageLog } from './outage.js';
 
 /** A charge that a store has answered. Refunds and renewals go to that store. */
 export interface ChargeResult {
@@ -107,12 +106,11 @@ async function readIn(store: LimitStore, charges: Group): Promise<ChargeResult[]
   return charges.map((charge, index) => resultOf(charge, store, outcomes[index]));
 }
 
-/** Sends each charge to the store that should count it now, by its `local` and `onOutage`. */
+/** Sends each charge to the store that should count it now, by its `local` and `onOutage`. `shared` logs its own failures. */
 export class Counts {
   constructor(
     private readonly memory: LimitStore,
     private readonly shared: LimitStore | undefined,
-    private readonly outages: OutageLog,
   ) {}
 
   /** Each group is taken whole or not at all. */
@@ -128,14 +126,8 @@ export class Counts {
     const { memory, shared } = this;
     if (!shared || !group.every(isShared)) return andThen(this.take([group]), onlyGroup);
     return Promise.resolve(shared.take([group])).then(
-      ([outcomes]) => {
-        this.outages.answered();
-        return group.map((charge, index) => resultOf(charge, shared, outcomes?.[index]));
-      },
-      (error: unknown) => {
-        this.outages.failed(error);
-        return andThen(takeIn(memory, [inOutage(group)]), onlyGroup);
-      },
+      ([outcomes]) => group.map((charge, index) => resultOf(charge, shared, outcomes?.[index])),
+      () => andThen(takeIn(memory, [inOutage(group)]), onlyGroup),
     );
   }
 
@@ -160,8 +152,7 @@ export class Counts {
   async read(charges: Group): Promise<ChargeResult[]> {
     const { memory, shared } = this;
     if (!shared) return readIn(memory, charges);
-    const there = await readIn(shared, charges.filter(isShared)).catch((error: unknown) => {
-      this.outages.failed(error);
+    const there = await readIn(shared, charges.filter(isShared)).catch(() => {
       const rest = inOutage(charges.filter(isShared));
       if (rest instanceof Error) throw rest;
       return readIn(memory, rest);
@@ -176,19 +167,15 @@ export class Counts {
     const first = charges.find(isShared);
     try {
       if (first) await this.shared?.reset(charges.filter(isShared));
-    } catch (error) {
-      this.outages.failed(error);
+    } catch {
       if (first) throw unavailable(first);
     }
   }
 
   async #takeShared(shared: LimitStore, groups: readonly Group[]): Promise<GroupResult[]> {
     try {
-      const answers = await takeIn(shared, groups);
-      this.outages.answered();
-      return answers;
-    } catch (error) {
-      this.outages.failed(error);
+      return await takeIn(shared, groups);
+    } catch {
       return takeIn(this.memory, groups.map(inOutage));
     }
   }
@@ -213,8 +200,7 @@ export class Counts {
     return all(
       [...stores].map((store) => {
         const own = portions.filter(({ result }) => result.store === store);
-        if (store === this.memory) return work(store, own);
-        return (async () => work(store, own))().catch((error: unknown) => this.outages.failed(error));
+        return work(store, own)?.catch(() => {});
       }),
     );
   }

@@ -2,7 +2,9 @@ import DataLoader from 'dataloader';
 import { andThen, type MaybePromise } from '../../platform/maybe-async.js';
 import { onAbort } from '../../platform/on-abort.js';
 import type { Scope } from '../../platform/scope.js';
-import { allowanceOf } from '../charges.js';
+import { allowanceOf, type LimitCharge } from '../charges.js';
+import type { Usage } from '../limit.js';
+import { capacityOf } from '../stores/settle.js';
 import { isLease, whole, type ChargeResult, type Counts, type Portion } from './counts.js';
 import type { WaitQueues } from './queue.js';
 
@@ -105,4 +107,41 @@ export class RunningCalls {
     for (let from = 0; from < leases.length; from += CALLS_IN_A_BATCH)
       void this.counts.renew(leases.slice(from, from + CALLS_IN_A_BATCH));
   }
+}
+
+export interface Balance {
+  readonly max: number;
+  readonly remaining: number;
+}
+
+/** What an operation has reserved of its caller's budget. An estimate of 0 is not charged, and has no result. */
+export interface Reservation {
+  readonly charge: LimitCharge;
+  readonly result: ChargeResult | undefined;
+}
+
+export function unspent({ result }: Reservation, cost: number): Portion[] {
+  return result ? [{ result, units: result.charge.units - cost }] : [];
+}
+
+/**
+ * The budget once `unspent` has been refunded. A list may be longer than it was assumed to be: the work is done by
+ * then, so the excess is charged whether it fits or not. Undefined if no store counts the budget now.
+ */
+export async function balanceAfter(
+  counts: Counts,
+  { charge, result }: Reservation,
+  cost: number,
+  usage: Usage[],
+): Promise<Balance | undefined> {
+  let latest = result;
+  try {
+    const excess = { ...charge, units: cost - charge.units, countsRefusals: true };
+    if (excess.units > 0) [latest] = await counts.takeOne([excess]);
+    else if (!result) [latest] = await counts.read([{ ...charge, units: 1 }]);
+  } catch {
+    // The store is away and `onOutage` is DENY, but the operation has run. The failure is logged already.
+  }
+  if (latest && latest !== result) usage.push({ ...latest.usage, refused: false });
+  return latest && { max: capacityOf(charge), remaining: latest.usage.remaining };
 }
