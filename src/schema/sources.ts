@@ -1,6 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { existsSync, statSync } from 'node:fs';
 import { relative, resolve } from 'node:path';
+import { legacyHookDecode } from '@exodus/bytes/encoding-lite.js';
 import { GraphQLError, parse, Source, type DefinitionNode, type DocumentNode } from 'graphql';
 import { glob } from 'tinyglobby';
 import { messageOf } from '../platform/errors.js';
@@ -36,10 +37,9 @@ function parseSdl(text: string, name: string): Loaded {
   }
 }
 
-/** Editors on Windows save UTF-16, or UTF-8 with a byte-order mark. */
-function decode(bytes: Buffer): string {
-  const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)] ?? 'utf-8';
-  return new TextDecoder(encoding).decode(bytes);
+/** Editors on Windows save UTF-16, or UTF-8 with a byte-order mark. This decodes as a browser does, by that mark. */
+export async function readText(file: string): Promise<string> {
+  return legacyHookDecode(await readFile(file));
 }
 
 /** The comment that opens each file that `gatewright codegen` writes. */
@@ -53,7 +53,7 @@ export function isGenerated(text: string): boolean {
 export async function loadFile(file: string, root: string, isNamed = false): Promise<Loaded> {
   const name = relative(root, file);
   try {
-    const text = decode(await readFile(file));
+    const text = await readText(file);
     return parseSdl(isGenerated(text) && !isNamed ? '' : text, name);
   } catch (error) {
     return { definitions: [], problems: [{ file: name, message: `Cannot read it: ${messageOf(error)}` }] };

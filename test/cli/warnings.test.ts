@@ -53,6 +53,12 @@ test('check, dev and worker print each warning with its place, and go on', async
   expect(await printedBy(['worker', folder], {})).toEqual(all('Warning'));
 });
 
+test('check counts its warnings, and does not say that there are no problems', async () => {
+  const { code, stdout } = await run(['check', careless(false)]);
+  expect(code).toBe(0);
+  expect(stdout).toMatch(/\nPassed with 4 warnings: \d root fields?, \d public\.\n$/);
+});
+
 describeWith(['redis-server'], 'serve --workers', () => {
   test('prints a warning once', async () => {
     const folder = project({
