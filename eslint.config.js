@@ -21,6 +21,14 @@ const LAYERS = [
   ['platform', 'client'],
 ];
 
+const SEALED = {
+  accounts: {
+    entry: 'accounts/index.ts',
+    host: 'accounts/host.ts',
+    shared: ['duration', 'errors', 'maybe-async', 'problems', 'shape'].map((name) => `platform/${name}.ts`),
+  },
+};
+
 const unusedVariables = ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }];
 
 export default defineConfig(
@@ -36,7 +44,7 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
     plugins: { local: { rules: { layout } } },
     rules: {
-      'local/layout': ['error', { root: `${import.meta.dirname}/src`, layers: LAYERS }],
+      'local/layout': ['error', { root: `${import.meta.dirname}/src`, layers: LAYERS, sealed: SEALED }],
       '@typescript-eslint/no-unused-vars': unusedVariables,
     },
   },

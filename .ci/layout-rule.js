@@ -27,18 +27,33 @@ function chain(file, goal, seen) {
   return undefined;
 }
 
-/** An ESLint rule: no import goes up or across the layers, and none closes a cycle. */
+/**
+ * An ESLint rule: no import goes up or across the layers, and none closes a cycle. A part named in `sealed`
+ * is imported only through its `entry`, and only its `host` imports from other parts, the `shared` files aside.
+ */
 export const layout = {
   meta: { type: 'problem', schema: [{ type: 'object' }] },
-  create({ filename, sourceCode, options: [{ root, layers }], report }) {
+  create({ filename, sourceCode, options: [{ root, layers, sealed = {} }], report }) {
     const partOf = (file) => relative(root, file).split(sep)[0].replace(/\.ts$/, '');
     const depthOf = (part) => layers.findIndex((layer) => layer.includes(part));
     const from = partOf(filename);
     const seen = new Set();
 
+    const is = (file, name) => file === resolve(root, name);
+
+    function crossingFault(target, to) {
+      if (depthOf(to) <= depthOf(from)) return `${from} may not import ${to}.`;
+      const { entry } = sealed[to] ?? {};
+      if (entry && !is(target, entry)) return `Reach ${to} through ${entry}.`;
+      const { host, shared } = sealed[from] ?? {};
+      if (host && !is(filename, host) && !shared.some((name) => is(target, name)))
+        return `${from} takes what it needs from ${host}.`;
+      return undefined;
+    }
+
     function faultOf(target) {
       const to = partOf(target);
-      if (to !== from) return depthOf(to) > depthOf(from) ? undefined : `${from} may not import ${to}.`;
+      if (to !== from) return crossingFault(target, to);
       // Imports between parts only point down, so a cycle lies within one part.
       const cycle = chain(target, filename, seen);
       return (

@@ -1,5 +1,5 @@
-export { Account } from './accounts/account.js';
-export type { AccountMail } from './accounts/mail/options.js';
+export { Account } from './accounts/index.js';
+export type { AccountMail } from './accounts/index.js';
 export type { RowFilter } from './auth/questions.js';
 export type { Em as EntityManager } from './data/entities.js';
 export type { Connection } from './data/read/paginate.js';

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { defineEntity, p, type InferEntity } from '@mikro-orm/core';
-import type { OwnTables } from '../data/migrate/own-tables.js';
+import type { OwnTables } from './host.js';
 
 /** The entity that a project's own may relate to. It holds no secret: those are in tables that no entity maps. */
 export const Account = defineEntity({

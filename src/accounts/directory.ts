@@ -2,9 +2,9 @@ import { UniqueConstraintViolationException } from '@mikro-orm/core';
 import { GraphQLError } from 'graphql';
 import { apiError } from '../platform/errors.js';
 import { Account } from './account.js';
-import { sql, type Call } from './call.js';
+import { sql, type Accounts } from './core.js';
 import { canonicalEmail, checkedEmail, spellingsOf } from './email.js';
-import type { Accounts } from './parts.js';
+import type { Actor } from './host.js';
 
 const MAX_NAME = 200;
 
@@ -25,7 +25,7 @@ export function checkedName(name: string | null | undefined): string | null {
 
 /** As stored now, whatever rules the project has put on `Account`. Text that no account could have finds none. */
 export async function findAccount(
-  { data }: Call,
+  { data }: Actor,
   by: { id: string } | { email: string },
 ): Promise<Account | null> {
   if ('id' in by)
@@ -39,14 +39,14 @@ export async function findAccount(
 }
 
 /** Holds the account's row until the transaction ends. False if the account is gone or disabled. */
-export async function lockAccount(call: Call, accountId: string): Promise<boolean> {
+export async function lockAccount(actor: Actor, accountId: string): Promise<boolean> {
   const text = 'update gatewright_accounts set disabled = disabled where id = ? returning disabled';
-  const [row] = await sql<{ disabled: boolean | number }>(call, text, [accountId]);
+  const [row] = await sql<{ disabled: boolean | number }>(actor, text, [accountId]);
   return row !== undefined && !row.disabled;
 }
 
 /** Through the entity, so that the em and cached results follow. */
-export function changeAccount({ data }: Call, account: Account, values: Partial<Account>): Promise<void> {
+export function changeAccount({ data }: Actor, account: Account, values: Partial<Account>): Promise<void> {
   return data.unguarded(() => {
     Object.assign(account, values);
     return data.em.flush();
@@ -69,8 +69,8 @@ function isConflict(error: unknown): boolean {
 }
 
 /** Fails with `CONFLICT` if the address is taken, in any spelling. */
-export async function createAccount(accounts: Accounts, call: Call, given: NewAccount): Promise<Account> {
-  const { data } = call;
+export async function createAccount(accounts: Accounts, actor: Actor, given: NewAccount): Promise<Account> {
+  const { data } = actor;
   const values = {
     email: canonicalEmail(checkedEmail(given.email)),
     name: checkedName(given.name),
@@ -81,7 +81,7 @@ export async function createAccount(accounts: Accounts, call: Call, given: NewAc
     createdAt: new Date(accounts.clock.now()),
   };
   // The unique index guards the canonical form, also between two sign-ups at once. It knows no other spelling.
-  if (spellingsOf(given.email).length > 1 && (await findAccount(call, { email: given.email })))
+  if (spellingsOf(given.email).length > 1 && (await findAccount(actor, { email: given.email })))
     throw addressTaken();
   return data.unguarded(async () => {
     const account = data.em.create(Account, values);

@@ -1,23 +1,22 @@
 import { readFileSync } from 'node:fs';
+import type { IncomingMessage } from 'node:http';
 import { parse, Source, visit, type DocumentNode } from 'graphql';
-import type { CredentialSource } from '../auth/identify.js';
-import type { Issuer } from '../auth/issuers/settings.js';
-import type { PolicyFunction } from '../auth/rule.js';
-import type { OwnTables } from '../data/migrate/own-tables.js';
 import { suggest, type Problem } from '../platform/problems.js';
-import type { Roles } from '../platform/roles.js';
-import type { ResolverMap } from '../schema/resolvers.js';
 import { Account, ACCOUNT_TABLES } from './account.js';
 import { admin } from './admin/feature.js';
+import { AccountCommands, type Terminal } from './commands.js';
+import type { AccountResolver, Accounts, Feature, Service } from './core.js';
+import type { AccountsHost, CredentialSource, OwnTables, PolicyFunction } from './host.js';
 import { keys } from './keys/feature.js';
 import { mail } from './mail/feature.js';
 import { adminRoleOf, type AccountOptions } from './options.js';
-import type { Accounts, Feature, Service, Surroundings } from './parts.js';
 import { passwords } from './passwords/feature.js';
 import { sessions } from './sessions/feature.js';
-import { sharedIdProblems } from './sessions/issuers.js';
+import { sharedIdProblems } from './sessions/source.js';
 import { totp } from './totp/feature.js';
-import { web } from './web/feature.js';
+import { allowCookies } from './web/cookies.js';
+import { grantToken, jwksOf, metadataOf, type TokenRequest } from './web/oauth/grants.js';
+import { signingOf } from './web/signing.js';
 
 /** Tables are made, and credentials tried, in this order. */
 const FEATURES: readonly Feature[] = [
@@ -27,15 +26,27 @@ const FEATURES: readonly Feature[] = [
   sessions,
   mail,
   totp,
-  web,
+  { start: (accounts) => accounts.use(signingOf) },
   admin,
 ];
 
 const SWEEP_MS = 600_000;
 
-interface RunningAccounts {
-  readonly accounts: Accounts;
-  readonly close: () => Promise<void>;
+type Closable = { readonly close: () => Promise<void> };
+
+/** What the server gets back once the module has started. */
+export interface RunningAccounts extends Closable {
+  readonly options: Pick<AccountOptions, 'cookies'>;
+  /** Session tokens and API keys, to be asked before any other kind of credential. */
+  readonly sources: readonly CredentialSource[];
+  /** A transport calls it for a request that comes from no foreign page. Only with `options.cookies`. */
+  allowCookies(request: IncomingMessage, setCookie: (header: string) => void): void;
+  readonly oauth: {
+    readonly jwks: object | undefined;
+    readonly metadata: (paths: { token: string; jwks: string }) => object | undefined;
+    /** A refusal is an OAuthError. */
+    readonly grant: (request: TokenRequest) => Promise<object>;
+  };
 }
 
 const SDL_SOURCE = 'gatewright/schema/accounts/';
@@ -47,41 +58,51 @@ function sdlOf(name: string, options: AccountOptions): DocumentNode {
   });
 }
 
-/** The module with no server round it, as the command uses it. */
-export function openAccounts(surroundings: Surroundings): RunningAccounts {
+function mapValues<A, B>(record: Readonly<Record<string, A>>, map: (value: A) => B): Record<string, B> {
+  return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, map(value)]));
+}
+
+function open(host: AccountsHost, options: AccountOptions): Accounts & Closable {
   const services = new Map<Service<object>, { close?: () => unknown }>();
-  const accounts: Accounts = {
-    ...surroundings,
+  const accounts: Accounts & Closable = {
+    ...host,
+    options,
     use<T extends object>(service: Service<T>): T {
       if (!services.has(service)) services.set(service, service(accounts));
       return services.get(service) as T;
     },
+    async close() {
+      for (const service of [...services.values()].reverse()) await service.close?.();
+    },
   };
-  async function close(): Promise<void> {
-    for (const service of [...services.values()].reverse()) await service.close?.();
-  }
-  return { accounts, close };
+  return accounts;
 }
 
-/** A module like any project's own, and the way to bring it to life once the database is open. */
+/** The schema's part is there from the start, as in any module. The rest needs a host, which needs an open database. */
 export class AccountsModule {
   readonly typeDefs: readonly DocumentNode[];
-  readonly resolvers: readonly ResolverMap[];
+  readonly resolvers = FEATURES.map((feature) => this.#resolversOf(feature));
   readonly entities = [Account];
   readonly policies: Readonly<Record<string, PolicyFunction>>;
   readonly tables: readonly OwnTables[] = FEATURES.flatMap(({ tables }) => tables ?? []);
   #accounts: Accounts | undefined;
 
   constructor(readonly options: AccountOptions) {
-    const running = (): Accounts => {
-      if (!this.#accounts) throw new Error('The accounts module has not started.');
-      return this.#accounts;
-    };
     this.typeDefs = FEATURES.flatMap(({ sdl = [] }) => (typeof sdl === 'function' ? sdl(options) : sdl)).map(
       (name) => sdlOf(name, options),
     );
-    this.resolvers = FEATURES.map(({ resolvers }) => resolvers?.(running) ?? {});
     this.policies = Object.fromEntries(FEATURES.flatMap(({ policies = {} }) => Object.entries(policies)));
+  }
+
+  #resolversOf({ resolvers = {}, cacheable = [] }: Feature): Record<string, object> {
+    const bind = (resolve: AccountResolver) => {
+      const dependsOn = cacheable.includes(resolve) ? 'viewer' : 'request';
+      return (parent: never, args: never, context: unknown): unknown => {
+        if (!this.#accounts) throw new Error('The accounts module has not started.');
+        return resolve(this.#accounts, this.#accounts.actorOf(context, dependsOn), args, parent);
+      };
+    };
+    return mapValues(resolvers, (fields) => mapValues(fields, bind));
   }
 
   /** A missing admin role shows up all over the module's SDL, but is mended in the configuration. */
@@ -93,7 +114,7 @@ export class AccountsModule {
   }
 
   /** What is wrong with the options, given the project's roles and issuers. */
-  problems({ names }: Roles, issuers: readonly Issuer[]): Problem[] {
+  problems(names: readonly string[], issuers: readonly { subjectPrefix?: string }[]): Problem[] {
     const unknownRoles = (this.options.defaultRoles ?? [])
       .filter((role) => !names.includes(role))
       .map((role) => ({
@@ -103,31 +124,40 @@ export class AccountsModule {
     return [...unknownRoles, ...sharedIdProblems(issuers)];
   }
 
-  async start(
-    parts: Omit<Surroundings, 'options'>,
-  ): Promise<RunningAccounts & { sources: CredentialSource[] }> {
-    const { accounts, close } = openAccounts({ ...parts, options: this.options });
-    this.#accounts = accounts;
+  /** For the `account` command, which starts no feature and sweeps nothing. */
+  commands(host: AccountsHost, terminal: Terminal): Closable & { commands: AccountCommands } {
+    const accounts = open(host, this.options);
+    return { commands: new AccountCommands(accounts, terminal), close: accounts.close };
+  }
+
+  async start(host: AccountsHost): Promise<RunningAccounts> {
+    const accounts = (this.#accounts = open(host, this.options));
     try {
       for (const feature of FEATURES) await feature.start?.(accounts);
     } catch (error) {
-      await close();
+      await accounts.close();
       throw error;
     }
 
     async function sweepAll(): Promise<void> {
       for (const { sweep } of FEATURES)
         await sweep?.(accounts).catch((err: unknown) =>
-          parts.log.warn({ err }, 'Expired rows were not deleted.'),
+          host.log.warn({ err }, 'Expired rows were not deleted.'),
         );
     }
     let sweeping = sweepAll();
     await sweeping;
     const timer = setInterval(() => void (sweeping = sweeping.then(sweepAll)), SWEEP_MS).unref();
     return {
-      accounts,
       sources: FEATURES.flatMap(({ sources }) => sources?.(accounts) ?? []),
-      close: () => (clearInterval(timer), sweeping.then(close)),
+      options: this.options,
+      allowCookies: (request, setCookie) => allowCookies(accounts, request, setCookie),
+      oauth: {
+        jwks: jwksOf(accounts),
+        metadata: (paths) => metadataOf(accounts, paths),
+        grant: (request) => grantToken(accounts, request),
+      },
+      close: () => (clearInterval(timer), sweeping.then(accounts.close)),
     };
   }
 }

@@ -161,7 +161,7 @@ const CHECKS: readonly ((checked: Checked) => Problem[])[] = [
   pathsHaveSomewhereToStart,
 ];
 
-/** What is wrong with where the rules stand. */
+/** Problems with where `@auth` is placed. */
 export function checkRules(checked: Checked): Problem[] {
   return CHECKS.flatMap((check) => check(checked));
 }

@@ -63,7 +63,7 @@ export function hasPolicy(condition: Condition): boolean {
   return condition.kind === 'policy' || condition.of.some(hasPolicy);
 }
 
-/** Takes each policy to hold. Conditions have no negation, so the result admits too much, never too little. */
+/** Assumes that every policy passes. Conditions have no negation, so the result admits too much, never too little. */
 export function withoutPolicies(condition: Condition): Condition {
   if (typeof condition === 'boolean' || condition.kind === 'match') return condition;
   return condition.kind === 'policy' || combine(condition.kind, condition.of.map(withoutPolicies));

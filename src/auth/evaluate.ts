@@ -16,7 +16,7 @@ export interface AuthScope extends ReidentifyScope {
   /** The resolvers' context, for policies. */
   readonly context: AuthContext;
   readonly operation: OperationDefinitionNode | undefined;
-  /** The root fields that a query goes on without, by their key in the response. */
+  /** The refused root fields that a query skips, by their key in the response. */
   readonly refusedRoots: ReadonlyMap<string | number, Error>;
   /** The variables as the caller gave them, before the schema's defaults are filled in. */
   readonly suppliedVariables: Readonly<Record<string, unknown>>;

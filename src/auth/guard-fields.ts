@@ -47,7 +47,7 @@ export function guardFields(rules: Rules): Transformer<AuthScope> {
       if (scope.isRoot(info)) {
         const refused = scope.refusedRoots.get(info.path.key);
         if (refused) throw refused;
-        // It was checked before anything ran, which stands unless an earlier field has changed the viewer.
+        // A root field was checked before execution. That holds unless an earlier field has changed the viewer.
         if (!scope.reidentified?.caller) return next(source, args, context, info);
       }
       // A resolver may execute a document of its own. There, defaults count as supplied, which can only refuse more.

@@ -13,18 +13,18 @@ import {
 import type { Args, Field, Resolver, Transformer } from '../platform/fields.js';
 import { all, andThen, isPromise, type MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
-import { nodeFieldOf } from './connections.js';
 import { bind, holds, type AuthContext, type AuthScope } from './evaluate.js';
 import type { Rules } from './read.js';
 import { refusal } from './refusal.js';
+import { nodeFieldOf } from './rule.js';
 
-interface Call {
+interface ResolverCall {
   readonly args: Args;
   readonly context: AuthContext;
   readonly info: GraphQLResolveInfo;
 }
 
-type Admits = (object: unknown, call: Call) => MaybePromise<boolean>;
+type Admits = (object: unknown, call: ResolverCall) => MaybePromise<boolean>;
 
 const HIDDEN = Symbol('hidden');
 
@@ -33,7 +33,7 @@ function asError(thrown: unknown): Error {
 }
 
 /** The value with every object that fails taken out of its lists, or HIDDEN if it is itself such an object. */
-function sift(value: unknown, wrapped: GraphQLOutputType, admits: Admits, call: Call): unknown {
+function sift(value: unknown, wrapped: GraphQLOutputType, admits: Admits, call: ResolverCall): unknown {
   if (value === null || value === undefined || value instanceof Error) return value;
   const type = getNullableType(wrapped);
   if (!isListType(type)) return andThen(admits(value, call), (admitted) => (admitted ? value : HIDDEN));
@@ -56,7 +56,7 @@ function checkFor(type: GraphQLNamedType, schema: GraphQLSchema, { types }: Rule
   const passes = (
     concrete: GraphQLNamedType,
     object: unknown,
-    { args, context }: Call,
+    { args, context }: ResolverCall,
   ): MaybePromise<boolean> =>
     holds(bind(types.get(concrete) ?? [], context[SCOPE]), { object, args, context });
 

@@ -1,12 +1,39 @@
 import { GraphQLError } from 'graphql';
+import { LRUCache } from 'lru-cache';
 import type { Log } from '../platform/log.js';
 import { andThen, isPromise, type MaybePromise } from '../platform/maybe-async.js';
 import type { Roles } from '../platform/roles.js';
 import { isObject } from '../platform/shape.js';
 import type { Caller, Rejection, RequestDetails, Viewer } from '../platform/viewer.js';
 import { decodeToken, type Jwt } from './tokens.js';
-import { VerifiedTokens } from './verified-tokens.js';
 import { makeViewer, type ViewerInput } from './viewers.js';
+
+const MEMORY_BYTES = 32 * 1024 * 1024;
+/** A token is held as text, as claims and as a viewer. */
+const BYTES_A_CHARACTER = 6;
+const TOKEN_OVERHEAD_BYTES = 1500;
+
+/**
+ * The tokens that lately stood for somebody, each with what was learned of it. No verdict is kept: a token's source
+ * checks its times, its key and its revocation at every use.
+ */
+class VerifiedTokens {
+  readonly #tokens = new LRUCache<string, Jwt>({
+    maxSize: MEMORY_BYTES,
+    sizeCalculation: ({ text }) => text.length * BYTES_A_CHARACTER + TOKEN_OVERHEAD_BYTES,
+  });
+
+  read(text: string): Jwt | undefined {
+    // Copied, since a slice of a header would keep the whole header alive.
+    return this.#tokens.get(text) ?? decodeToken(Buffer.from(text).toString());
+  }
+
+  /** Only a token that is signed and in force takes room, so no other can push one out. */
+  note(jwt: Jwt, isInForce: boolean): void {
+    if (!isInForce) this.#tokens.delete(jwt.text);
+    else if (jwt.signer && !this.#tokens.has(jwt.text)) this.#tokens.set(jwt.text, jwt);
+  }
+}
 
 /** It keeps no verdict between calls, so a transport may ask again to learn whether a credential still holds. */
 export type Identify = (request: RequestDetails) => MaybePromise<Caller>;
@@ -29,15 +56,16 @@ export interface IdentifiedCaller extends Caller {
   readonly claimed?: Identity;
 }
 
-/** One kind of credential. It gives undefined for any other kind, and the next source is asked. */
-export interface CredentialSource {
-  /** `askOthers` gives what the sources after this one make of the credential. */
-  (credential: Credential, askOthers: () => MaybePromise<Identity>): MaybePromise<Identity | undefined>;
-  /** Tells a source that issues credentials how their holders will be identified. */
-  connect?: (identify: Identify) => void;
-}
+/**
+ * One kind of credential. It gives undefined for any other kind, and the next source is asked. `askOthers` gives what
+ * the sources after this one make of the credential.
+ */
+export type CredentialSource = (
+  credential: Credential,
+  askOthers: () => MaybePromise<Identity>,
+) => MaybePromise<Identity | undefined>;
 
-/** Has the last word on an identity. */
+/** Runs after the sources, and may replace the identity that they found. It is how `auth.identify` is applied. */
 export type Revise = (identity: Identity, request: RequestDetails) => MaybePromise<Identity>;
 
 interface IdentifyParts {
@@ -66,7 +94,7 @@ export function createIdentify({ sources, revise, roles, log }: IdentifyParts): 
     return andThen(source(credential, askOthers), (found) => (found === undefined ? askOthers() : found));
   }
 
-  /** A token's holder is made into a viewer once. */
+  /** Reuses the viewer that was made for this token, while its identity is unchanged. */
   function viewerOf(identity: ViewerInput, holder: Jwt['holder']): Viewer {
     if (holder?.identity !== identity) return makeViewer(identity, roles);
     return (holder.viewer ??= makeViewer(identity, roles));
@@ -91,7 +119,7 @@ export function createIdentify({ sources, revise, roles, log }: IdentifyParts): 
     return { viewer: null, rejected: 'unavailable', request };
   }
 
-  const identify: Identify = (request) => {
+  return (request) => {
     try {
       const caller = callerOf(request);
       return isPromise(caller) ? caller.then(undefined, (error) => failClosed(error, request)) : caller;
@@ -99,6 +127,4 @@ export function createIdentify({ sources, revise, roles, log }: IdentifyParts): 
       return failClosed(error, request);
     }
   };
-  for (const { connect } of sources) connect?.(identify);
-  return identify;
 }

@@ -16,7 +16,7 @@ export function rootScopes({ fields }: Rules): RootScopes {
   return new Map(named.filter(([, scopes]) => scopes.length > 0));
 }
 
-/** The caller wherever a narrow credential does not count. */
+/** The caller as seen by the root fields that do not accept their narrow credential. */
 export function withoutNarrow(caller: Caller): Caller {
   return caller.viewer?.narrow ? { viewer: null, rejected: 'narrow', request: caller.request } : caller;
 }

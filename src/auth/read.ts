@@ -13,9 +13,15 @@ import type { Annotated, AnnotatedSchema } from '../platform/directives.js';
 import { declarationsOf, rootKind, typesWithFields, type Field, type FieldSite } from '../platform/fields.js';
 import type { Problem } from '../platform/problems.js';
 import { compileRule, ruleProblems } from './compile.js';
-import { declaredTypesOf } from './connections.js';
 import { guardedInputTypes, guardsAmong, type GuardedInputTypes, type InputGuard } from './inputs.js';
-import type { Action, PolicyFunction, RowRules, Rule, RuleArgs } from './rule.js';
+import {
+  declaredTypesOf,
+  type Action,
+  type PolicyFunction,
+  type RowRules,
+  type Rule,
+  type RuleArgs,
+} from './rule.js';
 
 export type AuthDefault = 'explicit' | 'authenticated' | 'public';
 

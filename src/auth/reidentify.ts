@@ -68,7 +68,7 @@ interface Undoable {
   readonly isRolledBack: boolean;
 }
 
-/** Who is calling one operation, which `reidentify` changes for as long as the writes before it stand. */
+/** One operation's current caller. `reidentify` changes it, and a rollback of the writes before that changes it back. */
 export class Reidentified {
   readonly #changes: { readonly caller: Caller; readonly within: readonly Undoable[] }[] = [];
   /** More than one only where a payload leads to further mutation fields. */

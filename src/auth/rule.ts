@@ -1,4 +1,5 @@
-import type { Args } from '../platform/fields.js';
+import { getNamedType, getNullableType, isListType, isObjectType, type GraphQLNamedType } from 'graphql';
+import type { Args, Field } from '../platform/fields.js';
 import type { Viewer } from '../platform/viewer.js';
 
 export interface PolicyInput<Context> {
@@ -74,4 +75,19 @@ export function pathsOf(rule: Rule): Path[] {
   return branchesOf(rule).flatMap(({ owner, tenant, resource }) =>
     [owner, tenant, resource].filter((path) => path !== undefined),
   );
+}
+
+/** If this is the `edges` of a Relay connection, the `node` field of its edge type. */
+export function nodeFieldOf(field: Field | undefined): Field | undefined {
+  if (field?.name !== 'edges' || !isListType(getNullableType(field.type))) return undefined;
+  const edge = getNamedType(field.type);
+  const node = isObjectType(edge) ? edge.getFields().node : undefined;
+  return node && !isListType(getNullableType(node.type)) ? node : undefined;
+}
+
+/** The types that a field is declared to give: its own, and for a connection that of its nodes. */
+export function declaredTypesOf(field: Field): GraphQLNamedType[] {
+  const type = getNamedType(field.type);
+  const node = isObjectType(type) ? nodeFieldOf(type.getFields().edges) : undefined;
+  return node ? [type, getNamedType(node.type)] : [type];
 }

@@ -2,7 +2,15 @@ import type { KeyObject } from 'node:crypto';
 import type { Clock } from '../platform/clock.js';
 import { DEFAULT_CLAIMS, isFixed, readClaims, writeClaims, type ClaimMap } from './claims.js';
 import type { CredentialSource } from './identify.js';
-import { holderOf, isAccessToken, isSignedBy, lapseOf, signToken, type Jwt, type Secrets } from './tokens.js';
+import {
+  holderOf,
+  isAccessToken,
+  isSignedBy,
+  signToken,
+  whyNotInForce,
+  type Jwt,
+  type Secrets,
+} from './tokens.js';
 import type { ViewerInput } from './viewers.js';
 
 interface SecretParts {
@@ -18,7 +26,7 @@ export function signViewer(secret: KeyObject, viewer: ViewerInput, now: number, 
   return signToken(secret, writeClaims(viewer), now, ttlMs, { gatewright: 'viewer' });
 }
 
-/** What `signViewer` wrote is read where it wrote it. */
+/** A token from `signViewer` is read by the default claim names, whatever `auth.claims` says. */
 function mapFor({ header, claims }: Jwt, map: ClaimMap): ClaimMap {
   if (header.gatewright !== 'viewer') return map;
   const isUnwritten = (part: string): boolean => !(DEFAULT_CLAIMS[part as keyof ClaimMap] in claims);
@@ -38,6 +46,6 @@ export function secretSource({ secrets, claims, reserved, clock }: SecretParts):
     if (jwt?.header.alg !== 'HS256') return undefined;
     if (!isSignedBy(jwt, secrets, ['HS256'])) return 'invalid';
     const holder = holderOf(jwt, basis, () => read(jwt));
-    return holder === 'invalid' ? holder : (lapseOf(jwt.claims, clock.now()) ?? holder);
+    return holder === 'invalid' ? holder : (whyNotInForce(jwt.claims, clock.now()) ?? holder);
   };
 }

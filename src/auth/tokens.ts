@@ -76,8 +76,8 @@ export function holderOf(
   return token.holder.identity;
 }
 
-/** Why a token is not in force, if it is not. */
-export function lapseOf({ exp, nbf = 0, cnf = null }: Claims, now: number): Rejection | undefined {
+/** Checks `exp`, `nbf` and `cnf`. Undefined if the token may be used now. */
+export function whyNotInForce({ exp, nbf = 0, cnf = null }: Claims, now: number): Rejection | undefined {
   // `cnf` binds a token to a key (RFC 7800), as DPoP and mutual TLS do. We check no proof of that key.
   if (cnf !== null) return 'invalid';
   if (typeof exp !== 'number' || typeof nbf !== 'number' || nbf > now / 1000 + CLOCK_SKEW) return 'invalid';

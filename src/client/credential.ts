@@ -1,18 +1,29 @@
 import { ClientError } from './error.js';
 import { isPassing, needsRefresh } from './repeats.js';
+import { objectIn } from './result.js';
 import type { Settings } from './settings.js';
-import { subjectOf } from './subject.js';
 import type { Auth, Client } from './types.js';
 import { LONGEST_WAIT, within } from './waits.js';
 
+/** Whom a token names, if it is a JWT. It is not verified, so it may only ever stop a call. */
+function subjectOf(token: string | undefined): string | undefined {
+  try {
+    const payload = token?.split('.')[1] ?? '';
+    const { sub } = objectIn(atob(payload.replaceAll('-', '+').replaceAll('_', '/')));
+    return JSON.stringify(sub);
+  } catch {
+    return undefined;
+  }
+}
+
 /** The credential as one attempt found it. */
-export interface Held {
+export interface CurrentCredential {
   readonly token: string | undefined;
   /** If this error calls for a refresh, waits for one and gives true. It throws if the refresh fails. */
   renew(error: ClientError): Promise<boolean>;
 }
 
-export type Credential = (settings: Settings) => Promise<Held>;
+export type Credential = (settings: Settings) => Promise<CurrentCredential>;
 
 /** The attempts that are sent between two refreshes. They share the refresh that ends it, however late they fail. */
 interface Round {
@@ -69,7 +80,7 @@ export function sharedCredential(auth: Auth, request: Client['request'], timeout
   };
 }
 
-/** For one call. What it began as one user does not go on as another, nor after a sign-out. */
+/** For one call: it is not retried as another user, nor after a sign-out. */
 export function forOneUser(credential: Credential): Credential {
   let user: string | undefined;
   return async (settings) => {

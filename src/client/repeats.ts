@@ -23,7 +23,7 @@ export function needsRefresh({ errors }: ClientError, sentToken: boolean): boole
   );
 }
 
-/** The milliseconds that a whole refusal asks the caller to wait. Never none, so that waiting cannot spin. */
+/** The milliseconds that a whole refusal asks the caller to wait. Never zero, so that retries cannot spin. */
 export function askedWait({ data, retryAfter }: ClientError): number | undefined {
   return data === undefined && retryAfter !== undefined ? Math.max(retryAfter, 1) * 1000 : undefined;
 }

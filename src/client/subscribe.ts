@@ -1,4 +1,4 @@
-import type { Credential, Held } from './credential.js';
+import type { Credential, CurrentCredential } from './credential.js';
 import { ClientError } from './error.js';
 import type { Operation } from './operation.js';
 import { askedWait, isPassing } from './repeats.js';
@@ -31,7 +31,7 @@ class Recovery {
   }
 
   /** Resolves when it is time to connect again, or throws what ends the subscription. */
-  async after(error: ClientError, held: Held, wasOpen: boolean): Promise<void> {
+  async after(error: ClientError, held: CurrentCredential, wasOpen: boolean): Promise<void> {
     this.#wasAdmitted ||= wasOpen;
     const mayRenew = wasOpen || !this.#isFresh;
     this.#isFresh = false;

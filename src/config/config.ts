@@ -1,4 +1,4 @@
-import type { AccountOptions } from '../accounts/options.js';
+import type { AccountOptions } from '../accounts/index.js';
 import type { ClaimMap } from '../auth/claims.js';
 import type { IdentifyHook } from '../auth/identify-hook.js';
 import type { Issuer } from '../auth/issuers/settings.js';

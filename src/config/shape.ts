@@ -1,6 +1,6 @@
 import { Kind } from 'graphql';
 import { z } from 'zod';
-import { accountsShape } from '../accounts/options.js';
+import { accountsShape } from '../accounts/index.js';
 import { claimsShape, issuersShape } from '../auth/issuers/settings.js';
 import { cacheShape } from '../cache/options.js';
 import { databaseShape } from '../data/settings.js';

@@ -7,7 +7,7 @@ import type { RowGuard } from './rows/guard.js';
 import { Session } from './session.js';
 import type { SessionReads } from './statements.js';
 import { entityTables, hasRows, type Orm } from './migrate/tables.js';
-import type { Store } from './transaction.js';
+import type { SharedDatabase } from './transaction.js';
 
 export type { Em, EntityDefinition } from './entities.js';
 
@@ -16,7 +16,7 @@ export class Database {
 
   constructor(
     private readonly orm: Orm,
-    private readonly store: Store,
+    private readonly shared: SharedDatabase,
   ) {
     const entities = Object.values(orm.getMetadata().getAll()).filter((meta) => !meta.embeddable);
     this.#entities = new Map(entities.map((meta) => [meta.className, meta]));
@@ -24,11 +24,11 @@ export class Database {
 
   /** With no guard, the session reads and writes every row. */
   session(reads: SessionReads, guard?: RowGuard): Session {
-    return new Session(this.store, this.orm.em.getDriver(), reads, guard);
+    return new Session(this.shared, this.orm.em.getDriver(), reads, guard);
   }
 
   ownStatements(): OwnStatements {
-    return new OwnStatements(this.store.pool);
+    return new OwnStatements(this.shared.pool);
   }
 
   entity(typeName: string): EntityMetadata | undefined {
@@ -49,15 +49,15 @@ export class Database {
   }
 
   async ping(): Promise<void> {
-    const { pool } = this.store;
-    // SQLite's one connection is at work, which is no outage.
+    const { pool } = this.shared;
+    // SQLite's one connection is busy, which shows that it works.
     if (pool.dialect.poolSize === 1 && pool.client.pool?.numUsed()) return;
     await within(pool.query({ sql: 'select 1', method: 'script' }, DEADLINES.ping), DEADLINES.ping);
   }
 
   async close(): Promise<void> {
     await within(this.orm.close(), DEADLINES.close).catch((err: unknown) =>
-      this.store.log.warn({ err }, 'The database was still in use when it closed.'),
+      this.shared.log.warn({ err }, 'The database was still in use when it closed.'),
     );
   }
 }

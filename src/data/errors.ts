@@ -38,7 +38,7 @@ export function missingLink(): Error {
   return new ForeignKeyConstraintViolationException(new Error('A reference leads to no row.'));
 }
 
-/** What the caller is told of an error from the data layer, or undefined if it is not theirs to know. */
+/** What the caller is told of an error from the data layer, or undefined if it must be masked. */
 export function dataError(error: unknown): GraphQLError | undefined {
   if (error instanceof UniqueConstraintViolationException) {
     return apiError('CONFLICT', 'A record with the same unique value already exists.');

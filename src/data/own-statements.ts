@@ -6,7 +6,7 @@ export type Run = <Row>(sql: string, values?: readonly unknown[]) => Promise<Row
 
 const STATEMENT_MS = 3000;
 
-/** A process that stalls, or a server that falls silent, keeps the others from its rows only briefly. */
+/** Short, so that a stalled process or database connection holds its row locks only briefly. */
 const BRIEF = `set local statement_timeout = ${STATEMENT_MS - 1000}; set local idle_in_transaction_session_timeout = 5000`;
 
 /** Short statements on Gatewright's own tables. They join no operation's transaction, and the cache never hears of them. */

@@ -12,7 +12,7 @@ export interface PubSub {
 }
 
 interface PubSubScope {
-  readonly session: Session | undefined;
+  readonly session: Pick<Session, 'afterCommit'>;
   /** Ends what `subscribe` gave. An async generator that waits for an event cannot be ended in any other way. */
   readonly signal?: AbortSignal;
 }
@@ -29,7 +29,7 @@ export function pubsubOf(hub: Hub, scope?: PubSubScope): PubSub {
       // Now, so that a later change to the payload is not sent, and one that is not JSON fails before the commit.
       const text = (JSON.stringify(payload) as string | undefined) ?? 'null';
       const send = (): Promise<void> => hub.publish(topic, text);
-      await (scope?.session ? scope.session.afterCommit(send) : send());
+      await (scope ? scope.session.afterCommit(send) : send());
     },
     subscribe: <Payload>(topics: string | readonly string[]) =>
       hub.subscribe([topics].flat().map(checked), scope?.signal) as AsyncIterableIterator<Payload>,

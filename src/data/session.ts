@@ -7,8 +7,9 @@ import { Relations } from './read/relations.js';
 import { RowAccess } from './rows/access.js';
 import type { RowGuard } from './rows/guard.js';
 import { sessionDriver } from './orm/session-driver.js';
+import { asDeclared } from './sql/tokens.js';
 import { Statements, type SessionReads } from './statements.js';
-import type { Store } from './transaction.js';
+import type { SharedDatabase } from './transaction.js';
 
 export interface DataScope extends Scope {
   readonly data: Session;
@@ -29,14 +30,14 @@ export class Session {
   #isInField = false;
 
   constructor(
-    private readonly store: Store,
+    private readonly shared: SharedDatabase,
     private readonly sharedDriver: AbstractSqlDriver,
     private readonly reads: SessionReads,
     private readonly guard?: RowGuard,
   ) {}
 
   get #statements(): Statements {
-    return (this.#lazyStatements ??= new Statements(this.store, this.reads));
+    return (this.#lazyStatements ??= new Statements(this.shared, this.reads));
   }
 
   get #access(): RowAccess | undefined {
@@ -102,7 +103,7 @@ export class Session {
     return result;
   }
 
-  /** True in code that `unguarded` started. Its reads must not share a batch or a memory with other code's. */
+  /** True in code that `unguarded` started. Its reads must not share a batch or a cache with other code's. */
   get isUnguarded(): boolean {
     return this.#lazyAccess?.isUnguarded === true;
   }
@@ -110,6 +111,11 @@ export class Session {
   /** Lifts filters and write checks for what `work` does, whenever its changes are flushed. */
   async unguarded<T>(work: () => MaybePromise<T>): Promise<T> {
     return this.#access ? this.#access.unguarded(work) : work();
+  }
+
+  /** Runs SQL of a built-in module, which makes its own checks, so row rules raise no warning about it. */
+  ownSql<Row extends object>(text: string, values: unknown[]): Promise<Row[]> {
+    return this.em.execute<Row[]>(asDeclared(text), values);
   }
 
   async flush(): Promise<void> {

@@ -1,7 +1,7 @@
 import type { Em } from './entities.js';
 import type { SessionReads } from './statements.js';
 
-/** For a session whose reads no cached result depends on. */
+/** For a session whose reads the response cache need not track. */
 export const UNWATCHED: SessionReads = { sources: () => undefined, unrepeatable: () => undefined };
 
 export function noDatabase(): Error {

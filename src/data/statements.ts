@@ -6,11 +6,11 @@ import { effectsOf } from './sql/effects.js';
 import { nulInText, unavailable } from './errors.js';
 import { within } from './drivers/pool.js';
 import type { TableUse } from './sql/tables.js';
-import { Transaction, type Store } from './transaction.js';
+import { Transaction, type SharedDatabase } from './transaction.js';
 
 export type SessionReads = Pick<Reads, 'sources' | 'unrepeatable'>;
 
-/** Which mutation field started the running code. One for all sessions, as each such store slows every promise. */
+/** Which mutation field started the running code. One for all sessions, as each AsyncLocalStorage slows every promise. */
 const startedBy = new AsyncLocalStorage<Transaction>();
 
 /** The one place that every statement of a session passes. It applies the row rules' last check, picks the transaction, and tells the cache. */
@@ -27,12 +27,12 @@ export class Statements {
   readonly #refused = new WeakMap<Transaction, Error>();
 
   constructor(
-    private readonly store: Store,
+    private readonly shared: SharedDatabase,
     private readonly reads: SessionReads,
   ) {}
 
-  get log(): Store['log'] {
-    return this.store.log;
+  get log(): SharedDatabase['log'] {
+    return this.shared.log;
   }
 
   /** True in code that the running mutation field started. */
@@ -95,7 +95,7 @@ export class Statements {
   async run(query: Query, named?: Transaction): Promise<Query> {
     this.#assertAlive();
     if (query.sql.includes('\0')) throw nulInText();
-    const { reads, writes, locks, uses } = effectsOf(query.sql, this.store.catalog);
+    const { reads, writes, locks, uses } = effectsOf(query.sql, this.shared.catalog);
     this.check?.(uses, query.sql);
     if (writes.length > 0) {
       this.#assertNotUndone(named);
@@ -111,7 +111,7 @@ export class Statements {
     const transaction = this.current(named);
     return transaction && (locks || transaction.root.isWanted)
       ? transaction.run(query, [])
-      : this.store.pool.query(query);
+      : this.shared.pool.query(query);
   }
 
   /** A transaction that the project asks for: a savepoint if one is running. */
@@ -159,7 +159,7 @@ export class Statements {
 
   #newRoot(): Transaction {
     this.#assertAlive();
-    const transaction = new Transaction(this.store);
+    const transaction = new Transaction(this.shared);
     for (const old of this.#roots) if (old.state === 'committed') this.#roots.delete(old);
     this.#roots.add(transaction);
     return transaction;

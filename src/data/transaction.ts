@@ -5,7 +5,7 @@ import { noteFailedDelete, unavailable } from './errors.js';
 import { within, type Lease, type Pool } from './drivers/pool.js';
 
 /** The parts of an open database that all of its sessions share. */
-export interface Store {
+export interface SharedDatabase {
   readonly pool: Pool;
   readonly catalog: Catalog;
   readonly log: Log;
@@ -40,7 +40,7 @@ export class Transaction {
   #timer: NodeJS.Timeout | undefined;
 
   constructor(
-    private readonly store: Store,
+    private readonly shared: SharedDatabase,
     private readonly parent?: Transaction,
   ) {
     this.root = parent?.root ?? this;
@@ -86,7 +86,7 @@ export class Transaction {
   /** Savepoints of one parent take turns, since a connection can only nest them. */
   async nest(): Promise<Transaction> {
     while (this.#child) await within(this.#child, DEADLINES.turn);
-    const child = new Transaction(this.store, this);
+    const child = new Transaction(this.shared, this);
     this.#child = new Promise((resolve) => {
       child.#freeParent = () => {
         child.#freeParent = () => {};
@@ -155,7 +155,7 @@ export class Transaction {
     } finally {
       // A commit whose answer was lost may have happened.
       if (wasSent && this.#written.size > 0)
-        await this.#attempt(() => this.store.onCommit([...this.#written]));
+        await this.#attempt(() => this.shared.onCommit([...this.#written]));
     }
     for (const task of this.afterCommit) await this.#attempt(task);
   }
@@ -174,7 +174,7 @@ export class Transaction {
     try {
       await task();
     } catch (err) {
-      this.store.log.error({ err }, 'A task failed after its transaction had committed.');
+      this.shared.log.error({ err }, 'A task failed after its transaction had committed.');
     }
   }
 
@@ -197,7 +197,7 @@ export class Transaction {
   }
 
   async #begin(): Promise<Lease> {
-    const { pool } = this.store;
+    const { pool } = this.shared;
     const sql = pool.dialect.beginSql(this.#options);
     const lease = (this.#lease = await pool.lease());
     const expire = () => void this.rollback(unavailable('The transaction stayed open for too long.'));

@@ -7,7 +7,7 @@ import { entityOf, isRelation, propertyOf } from './entities.js';
 import { settle } from './read/relations.js';
 import type { DataScope } from './session.js';
 
-/** Inside every check, so that each rule and resolver after it sees loaded entities and plain arrays. */
+/** The innermost wrapper, so that every rule and child resolver sees loaded entities and plain arrays. */
 export function loadRelations(database: Database, schema: GraphQLSchema): Transformer<DataScope> {
   function canGiveEntities({ field }: FieldSite): boolean {
     const type = getNamedType(field.type);

@@ -39,7 +39,7 @@ export interface JobService {
   for(scope?: JobScope): JobsApi;
 }
 
-interface Parts {
+interface JobServiceParts {
   readonly names: ReadonlySet<string>;
   readonly clock: Clock;
   /** Undefined in a project that has no jobs. */
@@ -80,7 +80,7 @@ function delayOf(options: { readonly delay?: unknown }): number {
   return milliseconds;
 }
 
-export function jobService({ names, clock, backEnd }: Parts): JobService {
+export function jobService({ names, clock, backEnd }: JobServiceParts): JobService {
   return {
     for: (scope) => ({
       async enqueue(name, data, options = {}) {

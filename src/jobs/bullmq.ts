@@ -1,11 +1,43 @@
+import { isIP } from 'node:net';
 import { Queue, Worker, type QueueOptions } from 'bullmq';
+import { Cluster, Redis as IoRedis } from 'ioredis';
 import type { Log } from '../platform/log.js';
 import { withDeadline } from '../platform/maybe-async.js';
 import type { Redis } from '../platform/redis.js';
-import { parseRedisAddress } from '../platform/redis/address.js';
-import { clientFor } from './ioredis.js';
+import { parseRedisAddress, type RedisAddress } from '../platform/redis/address.js';
 import type { Job } from './options.js';
 import type { Due } from './rows.js';
+
+/** BullMQ reaches a cluster only through ioredis. The client reconnects for ever, and BullMQ makes its copies. */
+function clientFor(address: RedisAddress): IoRedis | Cluster {
+  const { hosts, login, database: db } = address;
+  const [{ host }] = hosts;
+  const servername =
+    address.tls?.servername ?? (address.topology === 'single' && !isIP(host) ? host : undefined);
+  const tls = address.tls && { ...address.tls, servername };
+  const retryStrategy = (times: number) => Math.min(times * 100, 2000);
+  const shared = { ...login, tls, maxRetriesPerRequest: null, disconnectTimeout: 100 };
+  switch (address.topology) {
+    case 'single':
+      return new IoRedis({ ...shared, ...hosts[0], db, retryStrategy });
+    case 'cluster':
+      return new Cluster([...hosts], { redisOptions: shared, clusterRetryStrategy: retryStrategy });
+    case 'sentinel':
+      return new IoRedis({
+        ...shared,
+        db,
+        retryStrategy,
+        sentinels: [...hosts],
+        name: address.masterName,
+        sentinelUsername: address.sentinelLogin.username,
+        sentinelPassword: address.sentinelLogin.password,
+        sentinelTLS: tls,
+        enableTLSForSentinelMode: tls !== undefined,
+        // A master that has become a replica keeps its connections.
+        reconnectOnError: ({ message }) => message.includes('READONLY'),
+      });
+  }
+}
 
 /** One BullMQ queue for each name. They carry only ids, and one that comes twice is harmless. */
 export interface Queues {
@@ -18,7 +50,7 @@ export interface Queues {
   close(): Promise<void>;
 }
 
-interface Parts {
+interface QueueParts {
   readonly jobs: ReadonlyMap<string, Job>;
   readonly redis: Redis;
   readonly redisUrl: string;
@@ -27,7 +59,14 @@ interface Parts {
   readonly log: Log;
 }
 
-export async function openQueues({ jobs, redis, redisUrl, namespace, leaseMs, log }: Parts): Promise<Queues> {
+export async function openQueues({
+  jobs,
+  redis,
+  redisUrl,
+  namespace,
+  leaseMs,
+  log,
+}: QueueParts): Promise<Queues> {
   const address = parseRedisAddress(redisUrl);
   // The server's own connection reports an outage, once.
   const note = (err: unknown) => log.debug({ err }, 'BullMQ could not use Redis.');

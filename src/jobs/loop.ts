@@ -1,5 +1,5 @@
 interface Loop {
-  /** Brings the next turn forward. During a turn, it asks for one more. */
+  /** Runs the next turn now, or straight after the one that is running. */
   wake(): void;
   stop(): Promise<void>;
 }

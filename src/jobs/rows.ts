@@ -3,7 +3,7 @@ import type { Database } from '../data/database.js';
 import type { OwnStatements, Run } from '../data/own-statements.js';
 import type { Session } from '../data/session.js';
 
-/** A job that may be claimed. `attempts` tells one turn of it from the next. */
+/** A job that may be claimed. `attempts` tells its retries apart. */
 export interface Due {
   readonly id: string;
   readonly name: string;
@@ -25,7 +25,7 @@ interface NewJob {
 }
 
 /** The columns that the end of an attempt sets. */
-type Ending = { readonly progress?: string | null } & (
+type AttemptResult = { readonly progress?: string | null } & (
   | { readonly state: 'SUCCEEDED'; readonly finished_at: number; readonly result: string | null }
   | {
       readonly state: 'FAILED';
@@ -103,7 +103,7 @@ export class JobRows {
   }
 
   /** False if the claim no longer holds. With a session, it is part of that one's transaction. */
-  async end({ id, claim }: Claim, ending: Ending, session?: Session): Promise<boolean> {
+  async end({ id, claim }: Claim, ending: AttemptResult, session?: Session): Promise<boolean> {
     const columns = Object.keys(ending).map((column) => `${column} = ?`);
     const sql = `update gatewright_jobs set claim = null, leased_until = 0, ${columns.join(', ')} where id = ? and claim = ? returning id`;
     const values = [...Object.values(ending), id, claim];

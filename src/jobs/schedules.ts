@@ -2,7 +2,7 @@ import type { OwnStatements, Run } from '../data/own-statements.js';
 import type { Job } from './options.js';
 import { insertJob } from './rows.js';
 
-/** No viewer has this form. */
+/** The `starter` of a scheduled job. A viewer's is a JSON list, so none can equal it. */
 const STARTER = 'schedule';
 
 /** Turns firings into jobs. Each schedule's row says how far it has fired, and instances take turns at it. */

@@ -1,14 +1,62 @@
 import type { Monitor } from '../platform/monitor.js';
-import type { AttemptParts } from './attempt.js';
+import { Interruption, runAttempt, type AttemptParts } from './attempt.js';
 import type { Queues } from './bullmq.js';
 import { loop } from './loop.js';
 import type { Job } from './options.js';
 import type { Due } from './rows.js';
-import { Runner } from './runner.js';
 import { Schedules } from './schedules.js';
 
+interface Running {
+  readonly job: Job;
+  readonly controller: AbortController;
+  readonly ended: Promise<void>;
+}
+
+/** The jobs that this process is running, however their ids reached it. */
+class Runner {
+  readonly #running = new Map<string, Running>();
+  #isClosing = false;
+
+  constructor(
+    private readonly jobs: ReadonlyMap<string, Job>,
+    private readonly parts: AttemptParts,
+  ) {}
+
+  /** Resolves when the attempt is over, and never rejects. Undefined if there is no room: the job stays due. */
+  start(due: Pick<Due, 'id' | 'name'>): Promise<void> | undefined {
+    const job = this.jobs.get(due.name);
+    if (!job || this.#isClosing || this.#running.has(due.id)) return undefined;
+    if ([...this.#running.values()].filter((other) => other.job === job).length >= job.concurrency)
+      return undefined;
+    const { rows, clock, log } = this.parts;
+    const controller = new AbortController();
+    const ended = rows
+      .claim(due, clock.now())
+      .then((claim) => claim && runAttempt(job, claim, controller, this.parts))
+      .catch(async (err: unknown) => {
+        log.warn({ err, job: job.name, jobId: due.id }, "A job's state could not be written. It stays due.");
+        // The slot is kept for a moment, or a database that refuses writes would be asked in a tight loop.
+        await new Promise((resolve) => setTimeout(resolve, 1000));
+      })
+      .finally(() => this.#running.delete(due.id));
+    this.#running.set(due.id, { job, controller, ended });
+    return ended;
+  }
+
+  /** Waits for the running jobs until `overdue` resolves, then gives the rest back. */
+  async close(overdue: Promise<unknown>): Promise<void> {
+    this.#isClosing = true;
+    const running = [...this.#running.values()];
+    void overdue.then(() => {
+      for (const { controller } of this.#running.values())
+        controller.abort(new Interruption('The process is stopping.'));
+    });
+    await Promise.all(running.map(({ ended }) => ended));
+  }
+}
+
 const POLL_MS = 500;
-/** How long BullMQ has to deliver a job. It ignores the offer of an id that it has half lost, as to eviction. */
+/** How long BullMQ has to deliver a job. It may never do so, if Redis has evicted part of its record. */
 const PATIENCE_MS = 2000;
 const PURGE_EVERY_MS = 60_000;
 /** How many of each name one turn looks at, at least. */

@@ -1,7 +1,7 @@
 import compress from '@fastify/compress';
 import cors from '@fastify/cors';
 import { fastify, type FastifyError, type FastifyInstance, type FastifyReply } from 'fastify';
-import type { Accounts } from '../accounts/parts.js';
+import type { RunningAccounts } from '../accounts/index.js';
 import type { Execute } from '../transports/direct.js';
 import { addExplorer, type ExplorerParts } from './explorer/explorer.js';
 import { addLive } from '../transports/streaming.js';
@@ -67,7 +67,7 @@ export async function createApp(
     ExplorerParts &
     MonitoringParts & {
       readonly readiness: Readiness;
-      readonly accounts: Accounts | undefined;
+      readonly accounts: RunningAccounts | undefined;
       readonly execute: Execute;
       readonly routes: readonly NamedRoutes[];
     },

@@ -1,15 +1,15 @@
-import type { AccountsModule } from '../accounts/module.js';
+import { loadAccounts, type AccountsModule } from '../accounts/index.js';
 import type { PolicyFunction } from '../auth/rule.js';
+import type { Config, Module } from '../config/config.js';
+import { configProblems } from '../config/shape.js';
 import type { EntityDefinition } from '../data/database.js';
 import type { JobDefinition } from '../jobs/options.js';
 import { inputLimitsOf } from '../operation/input-limits.js';
 import { StartupError, type Problem } from '../platform/problems.js';
 import { buildCheckedSchema, type CheckedSchema } from '../schema/build.js';
 import type { NamedResolvers } from '../schema/resolvers.js';
-import { configProblems } from '../config/shape.js';
-import type { Config, Module } from '../config/config.js';
-import { configWarnings } from './duration-warnings.js';
 import type { NamedRoutes } from '../transports/routes/options.js';
+import { configWarnings } from './duration-warnings.js';
 import { warmProblems } from './warm.js';
 
 /** A project that has passed every check that needs no server or database. */
@@ -70,8 +70,7 @@ export async function defineApi(
   const config = given as Config;
   const extra = (config.modules ?? []).map((module, index): NamedModule => [module, ['modules', index]]);
   // Loaded only by projects that use it. It comes first, so that a clash is reported at the project's own line.
-  const accounts =
-    config.accounts && new (await import('../accounts/module.js')).AccountsModule(config.accounts);
+  const accounts = config.accounts && (await loadAccounts(config.accounts));
   const builtIn: NamedModule[] = accounts ? [[accounts as Module, ['accounts']]] : [];
   const modules: NamedModule[] = [...builtIn, [config, []], ...extra];
   const named = modules.flatMap(([{ typeDefs }, at]) =>
@@ -105,7 +104,7 @@ export async function defineApi(
       },
     });
     if (faults.length === 0) {
-      problems.push(...(accounts?.problems(checked.roles, config.auth?.issuers ?? []) ?? []));
+      problems.push(...(accounts?.problems(checked.roles.names, config.auth?.issuers ?? []) ?? []));
       problems.push(...warmProblems(checked.schema, config.cache));
     }
     const jobs = mergeByName<JobDefinition>(modules, 'jobs', problems);

@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import type { RunningAccounts } from '../accounts/index.js';
 import { cacheApi } from '../cache/api.js';
 import { pubsubOf } from '../data/pubsub.js';
 import { createGate } from '../limits/gate/gate.js';
@@ -16,6 +17,7 @@ import { describePolicy } from './describe/describe.js';
 import { directTransport } from '../transports/direct.js';
 import { environmentWarnings } from './duration-warnings.js';
 import { readEnvironment } from '../config/environment.js';
+import { accountsHost } from './accounts-host.js';
 import { createApp } from './app.js';
 import { drainHttp } from '../transports/http/drain.js';
 import { Listener } from '../transports/http/listen.js';
@@ -79,21 +81,24 @@ async function wire(
   });
   closers.push(() => limiter.close());
 
-  const running =
-    database &&
-    (await api.accounts?.start({
+  let running: RunningAccounts | undefined;
+  if (api.accounts && database) {
+    const parts = {
       env,
       mode,
-      root,
       roles,
       secrets: secrets.keys,
       database,
       redis,
-      limitStore: shared,
+      sharedLimits: shared,
       clock,
       log,
-    }));
-  if (running) closers.push(running.close);
+    };
+    // `identify` is made below, from the sources that accounts gives.
+    const host = await accountsHost({ ...parts, identify: (request) => identify(request) }, closers);
+    running = await api.accounts.start(host);
+    closers.push(running.close);
+  }
   if (database && mode === 'dev') await seed(database, config);
 
   const { identify, identifyAgain, tokens, checkIssuers, close } = wireIdentity({
@@ -146,7 +151,7 @@ async function wire(
     ...stores,
     readiness: createReadiness(stores, { queue: jobs.checkQueue, issuers: checkIssuers }, shutdown),
     routes: api.routes,
-    accounts: running?.accounts,
+    accounts: running,
     execute,
     handler,
     gate,

@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
 import { isImportableHash } from '../../src/accounts/passwords/hash.js';
-import { Turns } from '../../src/accounts/passwords/turns.js';
+import { HashQueue } from '../../src/accounts/passwords/hash-queue.js';
 import { describeOnDatabases } from '../support/services.js';
 import { ANN, NEXT, outcome, PASSWORD, query, startSite } from './passwords-support.js';
 
@@ -137,7 +137,7 @@ test('a hash that is malformed, or would take too long, cannot be imported', () 
 });
 
 test('hashes take turns, a full queue refuses, and a failure frees its turn', async () => {
-  const turns = new Turns(1, 1);
+  const turns = new HashQueue(1, 1);
   const begun = [];
   let fail;
   const first = turns.run(() => new Promise((_, reject) => (fail = reject)));

@@ -1,6 +1,6 @@
-import type { OwnTables } from '../../data/migrate/own-tables.js';
-import { sql, type Call } from '../call.js';
-import type { Accounts } from '../parts.js';
+import { parseDuration } from '../../platform/duration.js';
+import { ownTransaction, sql, type Accounts } from '../core.js';
+import { pageByKey, type Actor, type KeyedPage, type OwnTables, type PageRequest } from '../host.js';
 
 const MAX_TEXT = 256;
 const MAX_ITEMS = 32;
@@ -45,24 +45,93 @@ function boundedJson(details: object): string {
   return json.length <= MAX_DETAILS ? json : '{"truncated":true}';
 }
 
-/** Adds to the audit log, in the call's transaction. `event` is in UPPER_SNAKE, and `details` holds no secret. */
+/** Adds to the audit log, in the actor's transaction. `event` is in UPPER_SNAKE, and `details` holds no secret. */
 export async function record(
   { clock }: Accounts,
-  call: Call,
+  actor: Actor,
   event: string,
   accountId: string | null,
   details: object = {},
 ): Promise<void> {
   await sql(
-    call,
+    actor,
     'insert into gatewright_audit (created_at, event, account_id, actor_id, ip, details) values (?, ?, ?, ?, ?, ?)',
     [
       Math.floor(clock.now()),
       event,
       accountId,
-      bounded(call.viewer?.id),
-      bounded(call.request?.ip),
+      bounded(actor.viewer?.id),
+      bounded(actor.request?.ip),
       boundedJson(details),
     ],
   );
+}
+
+const SWEEP_BATCH = 5000;
+
+interface EventSearch extends PageRequest {
+  readonly accountId?: string | null;
+  readonly event?: string | null;
+}
+
+interface AccountEvent {
+  readonly id: string;
+  readonly event: string;
+  readonly createdAt: string;
+  readonly accountId: string | null;
+  readonly actorId: string | null;
+  readonly ip: string | null;
+  readonly details: string;
+}
+
+type Row = Omit<AccountEvent, 'id' | 'createdAt'> & Record<'id' | 'createdAt', string | number>;
+
+function keptSince({ options: { auditRetention = '90d' }, clock }: Accounts): number {
+  return Math.floor(clock.now()) - parseDuration(auditRetention)!;
+}
+
+export function listEvents(
+  accounts: Accounts,
+  actor: Actor,
+  request: EventSearch,
+): Promise<KeyedPage<AccountEvent>> {
+  async function read(after: string | undefined, limit: number): Promise<AccountEvent[]> {
+    const conditions = Object.entries({
+      'created_at >= ?': keptSince(accounts),
+      'account_id = ?': request.accountId,
+      'event = ?': request.event,
+      'id < ?': after && Number(after),
+    }).filter(([, value]) => value !== undefined && value !== null);
+    const rows = await sql<Row>(
+      actor,
+      `select id, event, created_at as "createdAt", account_id as "accountId", actor_id as "actorId", ip, details
+        from gatewright_audit where ${conditions.map(([text]) => text).join(' and ')} order by id desc limit ?`,
+      [...conditions.map(([, value]) => value), limit],
+    );
+    return rows.map((row) => ({
+      ...row,
+      id: String(row.id),
+      createdAt: new Date(Number(row.createdAt)).toISOString(),
+    }));
+  }
+  return pageByKey(actor.data.em, request, {
+    name: 'account events',
+    keyForm: /^\d{1,15}$/,
+    keyOf: ({ id }) => id,
+    read,
+  });
+}
+
+/** In batches, so that a shortened retention does not keep SQLite's one connection from sign-ins. */
+export async function sweepEvents(accounts: Accounts): Promise<void> {
+  for (let count = SWEEP_BATCH; count === SWEEP_BATCH;) {
+    const deleted = await ownTransaction(accounts, {}, (actor) =>
+      sql(
+        actor,
+        'delete from gatewright_audit where id in (select id from gatewright_audit where created_at < ? limit ?) returning id',
+        [keptSince(accounts), SWEEP_BATCH],
+      ),
+    );
+    count = deleted.length;
+  }
 }

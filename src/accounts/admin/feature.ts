@@ -1,9 +1,6 @@
-import type { Context } from '../../operation/context/context.js';
-import { callOf } from '../call.js';
-import type { Feature } from '../parts.js';
-import { AUDIT_TABLES } from './audit.js';
+import type { Feature } from '../core.js';
+import { AUDIT_TABLES, listEvents, sweepEvents } from './audit.js';
 import { deleteAccount, setDisabled, setRoles } from './changes.js';
-import { listEvents, sweepEvents, type EventSearch } from './events.js';
 import { listAccounts, type AccountSearch } from './list.js';
 
 interface Target {
@@ -14,22 +11,17 @@ export const admin: Feature = {
   sdl: 'admin',
   tables: AUDIT_TABLES,
   sweep: sweepEvents,
-  resolvers: (running) => ({
+  resolvers: {
     Query: {
-      accounts: (_: unknown, search: AccountSearch, context: Context) =>
-        listAccounts(callOf(context), search),
-      accountEvents: (_: unknown, search: EventSearch, context: Context) =>
-        listEvents(running(), callOf(context), search),
+      accounts: (_, actor, search: AccountSearch) => listAccounts(actor, search),
+      accountEvents: listEvents,
     },
     Mutation: {
-      setAccountRoles: (_: unknown, { id, roles }: Target & { roles: string[] }, context: Context) =>
-        setRoles(running(), callOf(context), id, roles),
-      disableAccount: (_: unknown, { id }: Target, context: Context) =>
-        setDisabled(running(), callOf(context), id, true),
-      enableAccount: (_: unknown, { id }: Target, context: Context) =>
-        setDisabled(running(), callOf(context), id, false),
-      deleteAccount: (_: unknown, { id }: Target, context: Context) =>
-        deleteAccount(running(), callOf(context), id).then(() => true),
+      setAccountRoles: (accounts, actor, { id, roles }: Target & { roles: string[] }) =>
+        setRoles(accounts, actor, id, roles),
+      disableAccount: (accounts, actor, { id }: Target) => setDisabled(accounts, actor, id, true),
+      enableAccount: (accounts, actor, { id }: Target) => setDisabled(accounts, actor, id, false),
+      deleteAccount: (accounts, actor, { id }: Target) => deleteAccount(accounts, actor, id).then(() => true),
     },
-  }),
+  },
 };

@@ -4,15 +4,15 @@ import { z } from 'zod';
 import { apiError } from '../../platform/errors.js';
 import { section } from '../../platform/shape.js';
 import { Account } from '../account.js';
-import { sql, type Call } from '../call.js';
+import { sql, type Accounts } from '../core.js';
 import { checkedName, defaultRolesOf } from '../directory.js';
 import { canonicalEmail, checkedEmail, spellingsOf } from '../email.js';
-import type { Accounts } from '../parts.js';
+import type { Actor } from '../host.js';
 import { isImportableHash } from '../passwords/hash.js';
 import { storePassword } from '../passwords/store.js';
-import { ACCOUNT_ID } from '../sessions/standing.js';
+import { ACCOUNT_ID } from '../sessions/credential-state.js';
 import { record } from './audit.js';
-import { checkedRoles } from './roles.js';
+import { checkedRoles } from './changes.js';
 
 const BATCH = 500;
 const UNIQUE = ['id', 'email'] as const;
@@ -32,7 +32,7 @@ const LINE = section(FIELDS, ['email']);
 
 type Line = z.infer<z.ZodObject<typeof FIELDS>>;
 
-interface Arrival {
+interface ImportedAccount {
   readonly line: number;
   readonly account: Account;
   /** The forms in which an existing account could have its address. */
@@ -55,7 +55,7 @@ function parse(text: string, line: number): Line {
   return value as Line;
 }
 
-function arrivalOf(accounts: Accounts, given: Line, line: number): Arrival {
+function importedAccount(accounts: Accounts, given: Line, line: number): ImportedAccount {
   try {
     const account = {
       id: given.id ?? randomUUID(),
@@ -74,24 +74,24 @@ function arrivalOf(accounts: Accounts, given: Line, line: number): Arrival {
 }
 
 /** Checks JSON lines, as far as it can with no database. */
-export function readArrivals(accounts: Accounts, text: string): Arrival[] {
+export function parseImport(accounts: Accounts, text: string): ImportedAccount[] {
   const seen = new Map<string, number>();
   return text.split('\n').flatMap((json, index) => {
     if (json.trim() === '') return [];
     const line = index + 1;
-    const arrival = arrivalOf(accounts, parse(json, line), line);
+    const entry = importedAccount(accounts, parse(json, line), line);
     for (const key of UNIQUE) {
-      const value = `${key} ${arrival.account[key]}`;
+      const value = `${key} ${entry.account[key]}`;
       if (seen.has(value)) throw fault(line, `The ${value} is also on line ${seen.get(value)}.`);
       seen.set(value, line);
     }
-    return arrival;
+    return entry;
   });
 }
 
-async function refuseTaken(call: Call, batch: readonly Arrival[]): Promise<void> {
+async function refuseTaken(actor: Actor, batch: readonly ImportedAccount[]): Promise<void> {
   const taken = await sql<Pick<Account, 'id' | 'email'>>(
-    call,
+    actor,
     'select id, email from gatewright_accounts where id in (?) or email in (?)',
     [batch.map(({ account }) => account.id), batch.flatMap(({ spellings }) => spellings)],
   );
@@ -102,21 +102,21 @@ async function refuseTaken(call: Call, batch: readonly Arrival[]): Promise<void>
   }
 }
 
-/** All or none, since it runs in the call's transaction. */
+/** All or none, since it runs in the actor's transaction. */
 export async function importAccounts(
   accounts: Accounts,
-  call: Call,
-  arrivals: readonly Arrival[],
+  actor: Actor,
+  entries: readonly ImportedAccount[],
 ): Promise<void> {
-  for (let start = 0; start < arrivals.length; start += BATCH) {
-    const batch = arrivals.slice(start, start + BATCH);
-    await refuseTaken(call, batch);
-    await call.data.em.insertMany(
+  for (let start = 0; start < entries.length; start += BATCH) {
+    const batch = entries.slice(start, start + BATCH);
+    await refuseTaken(actor, batch);
+    await actor.data.em.insertMany(
       Account,
       batch.map(({ account }) => account),
     );
     for (const { account, passwordHash } of batch)
-      if (passwordHash) await storePassword(call, account.id, passwordHash);
+      if (passwordHash) await storePassword(actor, account.id, passwordHash);
   }
-  await record(accounts, call, 'ACCOUNTS_IMPORTED', null, { count: arrivals.length });
+  await record(accounts, actor, 'ACCOUNTS_IMPORTED', null, { count: entries.length });
 }

@@ -1,10 +1,100 @@
-import type { Context } from '../../operation/context/context.js';
-import { aside, callOf, sql } from '../call.js';
-import type { Feature } from '../parts.js';
-import { ownAccount } from '../own-account.js';
+import { randomUUID } from 'node:crypto';
+import type { GraphQLError } from 'graphql';
+import { DURATION_FORM, parseDuration } from '../../platform/duration.js';
+import { apiError } from '../../platform/errors.js';
+import type { Account } from '../account.js';
+import { record } from '../admin/audit.js';
+import { ownTransaction, sql, type Accounts, type Feature } from '../core.js';
+import { checkedName } from '../directory.js';
+import type { Actor } from '../host.js';
+import { lockSession, ownAccount } from '../own-account.js';
+import { hashToken } from '../secrets.js';
+import { announceChange } from '../sessions/credential-state.js';
 import { keySource } from './identity.js';
-import { issueKey, revokeKey, type KeyRequest } from './issue.js';
-import { KEY_TABLES, keysOf, type StoredKey } from './store.js';
+import { insertKey, KEY_TABLES, keysOf, newKeySecret, type StoredKey } from './store.js';
+
+const PREFIX_LENGTH = 10;
+
+interface KeyRequest {
+  readonly name: string;
+  readonly scopes?: readonly string[] | null;
+  readonly ttl?: string | null;
+}
+
+function badInput(argument: keyof KeyRequest, message: string): GraphQLError {
+  return apiError('BAD_USER_INPUT', message, { argument });
+}
+
+/** A scope that no role grants is nobody's to give: it would open rules that the account itself fails. */
+function checkedScopes(
+  { roles }: Accounts,
+  { viewer }: Actor,
+  account: Account,
+  scopes: readonly string[],
+): string[] {
+  if (scopes.length === 0)
+    throw badInput(
+      'scopes',
+      'Name at least one scope, or leave scopes out for a key that acts as the account.',
+    );
+  const held = new Set(roles.scopesOf(account.roles).filter((scope) => viewer?.scopes.includes(scope)));
+  if (scopes.every((scope) => held.has(scope))) return [...new Set(scopes)];
+  const list = [...held].join(', ') || 'none';
+  throw badInput('scopes', `A key may have only scopes that your roles grant, which are: ${list}.`);
+}
+
+function expiryOf(ttl: string, now: number): number {
+  const span = parseDuration(ttl);
+  if (span === undefined) throw badInput('ttl', `ttl is not a duration. ${DURATION_FORM}`);
+  return now + span;
+}
+
+async function issueKey(
+  accounts: Accounts,
+  actor: Actor,
+  account: Account,
+  request: KeyRequest,
+): Promise<{ secret: string; key: StoredKey }> {
+  const name = checkedName(request.name);
+  if (name === null) throw badInput('name', 'A key needs a name.');
+  const now = accounts.clock.now();
+  const secret = newKeySecret(account.id);
+  const key: StoredKey = {
+    id: randomUUID(),
+    accountId: account.id,
+    hash: hashToken(secret),
+    name,
+    prefix: secret.slice(0, PREFIX_LENGTH),
+    scopes: request.scopes ? checkedScopes(accounts, actor, account, request.scopes) : null,
+    createdAt: now,
+    expiresAt: typeof request.ttl === 'string' ? expiryOf(request.ttl, now) : null,
+    lastUsedAt: null,
+  };
+  await lockSession(actor, account.id);
+  const { maxApiKeys = 25 } = accounts.options;
+  if ((await keysOf(actor, account.id)).length >= maxApiKeys) {
+    const message = `An account may have ${maxApiKeys} API keys, expired ones included. Revoke one first.`;
+    throw apiError('CONFLICT', maxApiKeys === 0 ? 'API keys are turned off.' : message);
+  }
+  await insertKey(actor, key);
+  await announceChange(accounts, actor, account.id);
+  await record(accounts, actor, 'API_KEY_CREATED', account.id, { key: key.id, name, scopes: key.scopes });
+  return { secret, key };
+}
+
+async function revokeKey(accounts: Accounts, actor: Actor, accountId: string, id: string): Promise<boolean> {
+  // PostgreSQL fails on text with a NUL in it.
+  if (!/^[\w-]{36}$/.test(id)) return false;
+  const [gone] = await sql<{ name: string }>(
+    actor,
+    'delete from gatewright_api_keys where id = ? and account_id = ? returning name',
+    [id, accountId],
+  );
+  if (!gone) return false;
+  await announceChange(accounts, actor, accountId);
+  await record(accounts, actor, 'API_KEY_REVOKED', accountId, { key: id, name: gone.name });
+  return true;
+}
 
 /** An expired key stays in the list this long, so that its owner can see why a program stopped. */
 const KEEP_EXPIRED_MS = 30 * 86_400_000;
@@ -26,27 +116,26 @@ export const keys: Feature = {
   sdl: 'keys',
   tables: KEY_TABLES,
   sources: (accounts) => [keySource(accounts)],
-  sweep: ({ database, clock }) =>
-    aside(database, {}, (call) =>
-      sql(call, 'delete from gatewright_api_keys where expires_at < ?', [clock.now() - KEEP_EXPIRED_MS]),
+  sweep: (accounts) =>
+    ownTransaction(accounts, {}, (actor) =>
+      sql(actor, 'delete from gatewright_api_keys where expires_at < ?', [
+        accounts.clock.now() - KEEP_EXPIRED_MS,
+      ]),
     ),
-  resolvers: (running) => ({
+  resolvers: {
     Query: {
-      async apiKeys(_: unknown, _args: unknown, context: Context) {
-        const call = callOf(context);
-        return (await keysOf(call, (await ownAccount(call)).id)).map(shown);
+      async apiKeys(_, actor) {
+        return (await keysOf(actor, (await ownAccount(actor)).id)).map(shown);
       },
     },
     Mutation: {
-      async createApiKey(_: unknown, request: KeyRequest, context: Context) {
-        const call = callOf(context);
-        const { secret, key } = await issueKey(running(), call, await ownAccount(call), request);
+      async createApiKey(accounts, actor, request: KeyRequest) {
+        const { secret, key } = await issueKey(accounts, actor, await ownAccount(actor), request);
         return { secret, apiKey: shown(key) };
       },
-      async revokeApiKey(_: unknown, { id }: { id: string }, context: Context) {
-        const call = callOf(context);
-        return revokeKey(running(), call, (await ownAccount(call)).id, id);
+      async revokeApiKey(accounts, actor, { id }: { id: string }) {
+        return revokeKey(accounts, actor, (await ownAccount(actor)).id, id);
       },
     },
-  }),
+  },
 };

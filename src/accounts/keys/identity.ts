@@ -1,26 +1,71 @@
-import type { CredentialSource, Identity } from '../../auth/identify.js';
-import { holderOf, type Jwt } from '../../auth/tokens.js';
-import type { ViewerInput } from '../../auth/viewers.js';
 import { apiError } from '../../platform/errors.js';
 import { andThen, type MaybePromise } from '../../platform/maybe-async.js';
-import type { Rejection } from '../../platform/viewer.js';
-import { sql, type Call } from '../call.js';
-import type { Accounts } from '../parts.js';
+import { ownTransaction, sql, type Accounts } from '../core.js';
+import {
+  holderOf,
+  type Actor,
+  type CredentialSource,
+  type Identity,
+  type Jwt,
+  type Rejection,
+  type ViewerInput,
+} from '../host.js';
 import { hashToken } from '../secrets.js';
 import {
   announceChange,
+  credentialState,
   needsVerification,
-  standing,
   viewerOf,
   type AccountFacts,
-} from '../sessions/standing.js';
+} from '../sessions/credential-state.js';
 import { readAccess } from '../web/access-tokens.js';
-import { lastUse } from './last-use.js';
-import { accountIdIn, looksLikeKey } from './secret.js';
-import { hasExpired, keysOf, type StoredKey } from './store.js';
+import { accountIdIn, hasExpired, keysOf, looksLikeKey, type StoredKey } from './store.js';
 
-type Held = { readonly account: AccountFacts; readonly key: StoredKey };
-type Found = Held | Rejection;
+const INTERVAL_MS = 60_000;
+
+/** Records when keys were used, at most once a minute for each. No request waits for it. */
+class LastUse {
+  /** The keys that have been recorded since `#since`. */
+  readonly #noted = new Set<string>();
+  #since = 0;
+  #writing: Promise<unknown> = Promise.resolve();
+
+  constructor(private readonly accounts: Accounts) {}
+
+  note(id: string): void {
+    const now = this.accounts.clock.now();
+    if (Math.abs(now - this.#since) >= INTERVAL_MS) {
+      this.#noted.clear();
+      this.#since = now;
+    }
+    if (this.#noted.has(id)) return;
+    this.#noted.add(id);
+    this.#writing = this.#writing
+      .then(() => this.#write(id, now))
+      .catch((err: unknown) => this.accounts.log.warn({ err }, "An API key's last use was not recorded."));
+  }
+
+  close(): Promise<unknown> {
+    return this.#writing;
+  }
+
+  #write(id: string, now: number): Promise<unknown> {
+    return ownTransaction(this.accounts, {}, (actor) =>
+      sql(
+        actor,
+        'update gatewright_api_keys set last_used_at = ? where id = ? and coalesce(last_used_at, 0) < ?',
+        [now, id, now],
+      ),
+    );
+  }
+}
+
+function lastUse(accounts: Accounts): LastUse {
+  return new LastUse(accounts);
+}
+
+type OwnedKey = { readonly account: AccountFacts; readonly key: StoredKey };
+type Found = OwnedKey | Rejection;
 
 /** An account's keys are remembered as one, so a wrong key takes neither SQL nor memory. */
 function lookUp(
@@ -29,7 +74,7 @@ function lookUp(
   matches: (key: StoredKey) => boolean,
 ): MaybePromise<Found> {
   return andThen(
-    standing(accounts, accountId, 'keys', (call) => keysOf(call, accountId)),
+    credentialState(accounts, accountId, 'keys', (actor) => keysOf(actor, accountId)),
     (found): Found => {
       if (typeof found === 'string') return found;
       const key = found.value.find(matches);
@@ -50,7 +95,7 @@ function bySecret(accounts: Accounts, secret: string): MaybePromise<Found> {
 }
 
 /** `asked` is what an access token has narrowed the key to. */
-function keyViewer({ roles }: Accounts, { account, key }: Held, asked?: readonly string[]): ViewerInput {
+function keyViewer({ roles }: Accounts, { account, key }: OwnedKey, asked?: readonly string[]): ViewerInput {
   const viewer = viewerOf(account, { mfa: false, claims: { key: key.id } });
   const named = key.scopes ?? asked;
   if (!named) return viewer;
@@ -98,7 +143,7 @@ export async function findKey(
   return { id, accountId, scopes: scopes && scopes.filter((scope) => held.includes(scope)), expiresAt };
 }
 
-export async function revokeKeys(accounts: Accounts, call: Call, accountId: string): Promise<void> {
-  await sql(call, 'delete from gatewright_api_keys where account_id = ?', [accountId]);
-  await announceChange(accounts, call, accountId);
+export async function revokeKeys(accounts: Accounts, actor: Actor, accountId: string): Promise<void> {
+  await sql(actor, 'delete from gatewright_api_keys where account_id = ?', [accountId]);
+  await announceChange(accounts, actor, accountId);
 }

@@ -1,5 +1,25 @@
-import type { OwnTables } from '../../data/migrate/own-tables.js';
-import { sql, type Call } from '../call.js';
+import { sql } from '../core.js';
+import type { Actor, OwnTables } from '../host.js';
+import { newToken } from '../secrets.js';
+
+const PREFIX = 'gwk';
+const FORM = /^gwk_[\w-]{43}([\w-]{2,48})$/;
+
+/** A key ends with its account's id, so it is checked against what is remembered of that account, with no SQL. */
+export function newKeySecret(accountId: string): string {
+  return newToken(PREFIX) + Buffer.from(accountId).toString('base64url');
+}
+
+/** True for a key of ours, even a damaged one. Other text in the same header may be meant for a gateway. */
+export function looksLikeKey(text: unknown): text is string {
+  return typeof text === 'string' && text.startsWith(`${PREFIX}_`);
+}
+
+/** Whose key the text claims to be. */
+export function accountIdIn(secret: string): string | undefined {
+  const id = Buffer.from(FORM.exec(secret)?.[1] ?? '', 'base64url').toString();
+  return /^[\w-]{1,36}$/.test(id) ? id : undefined;
+}
 
 /** `scopes` is a JSON list, or null for a key that acts as its account. */
 const FIRST = `
@@ -41,9 +61,9 @@ function timeOf(value: string | number | null): number | null {
 }
 
 /** Newest first, the expired among them. */
-export async function keysOf(call: Call, accountId: string): Promise<StoredKey[]> {
+export async function keysOf(actor: Actor, accountId: string): Promise<StoredKey[]> {
   const rows = await sql<Row>(
-    call,
+    actor,
     'select * from gatewright_api_keys where account_id = ? order by created_at desc, id',
     [accountId],
   );
@@ -60,10 +80,10 @@ export async function keysOf(call: Call, accountId: string): Promise<StoredKey[]
   }));
 }
 
-export async function insertKey(call: Call, key: StoredKey): Promise<void> {
+export async function insertKey(actor: Actor, key: StoredKey): Promise<void> {
   const { id, accountId, hash, name, prefix, scopes, createdAt, expiresAt } = key;
   await sql(
-    call,
+    actor,
     `insert into gatewright_api_keys (id, account_id, hash, name, prefix, scopes, created_at, expires_at)
      values (?, ?, ?, ?, ?, ?, ?, ?)`,
     [id, accountId, hash, name, prefix, scopes && JSON.stringify(scopes), createdAt, expiresAt],

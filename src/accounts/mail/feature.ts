@@ -1,9 +1,7 @@
-import type { Context } from '../../operation/context/context.js';
 import { StartupError } from '../../platform/problems.js';
-import { aside, callOf } from '../call.js';
-import type { Feature } from '../parts.js';
+import { ownTransaction, type Feature } from '../core.js';
 import { outbox } from './outbox.js';
-import { requestPasswordReset, resetPassword, type PasswordReset } from './reset.js';
+import { requestPasswordReset, resetPassword } from './reset.js';
 import { dropExpiredTokens, MAIL_TABLES } from './tokens.js';
 import { resendVerification, verifyEmail } from './verification.js';
 
@@ -13,18 +11,15 @@ export const mail: Feature = {
     requireVerifiedEmail ? 'verification-required' : 'verification',
   ],
   tables: MAIL_TABLES,
-  resolvers: (running) => ({
+  resolvers: {
     Mutation: {
-      requestPasswordReset: (_: unknown, { email }: { email: string }, context: Context) =>
-        requestPasswordReset(running(), callOf(context), email),
-      resetPassword: (_: unknown, reset: PasswordReset, context: Context) =>
-        resetPassword(running(), callOf(context), reset),
-      sendVerificationEmail: (_: unknown, _args: unknown, context: Context) =>
-        resendVerification(running(), callOf(context)),
-      verifyEmail: (_: unknown, { token }: { token: string }, context: Context) =>
-        verifyEmail(running(), callOf(context), token),
+      requestPasswordReset: (accounts, actor, { email }: { email: string }) =>
+        requestPasswordReset(accounts, actor, email),
+      resetPassword,
+      sendVerificationEmail: resendVerification,
+      verifyEmail: (accounts, actor, { token }: { token: string }) => verifyEmail(accounts, actor, token),
     },
-  }),
+  },
   start(accounts) {
     if (accounts.use(outbox).canSend) return;
     if (accounts.options.requireVerifiedEmail) {
@@ -36,5 +31,5 @@ export const mail: Feature = {
       'No mail can be sent, so nobody can reset a password or verify an address. Set SMTP_URL or accounts.mail.send.',
     );
   },
-  sweep: (accounts) => aside(accounts.database, {}, (call) => dropExpiredTokens(accounts, call)),
+  sweep: (accounts) => ownTransaction(accounts, {}, (actor) => dropExpiredTokens(accounts, actor)),
 };

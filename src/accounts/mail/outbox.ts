@@ -1,10 +1,58 @@
 import { randomInt } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { apiError, messageOf } from '../../platform/errors.js';
-import type { Call } from '../call.js';
-import type { Accounts } from '../parts.js';
+import type { Accounts } from '../core.js';
+import { canonicalEmail } from '../email.js';
+import { addressKey, type Actor } from '../host.js';
+import { appNameOf, type AccountOptions } from '../options.js';
+import { allowance, attempts, MINUTE, rateLimited } from '../passwords/attempts.js';
 import type { AccountMail } from './options.js';
 import { smtpSender } from './smtp.js';
+import { LIFE_IN_HOURS } from './tokens.js';
+
+const byAddress = allowance('mail.address', { max: 20, windowMs: 60 * MINUTE });
+/** The window is shorter than a token's life, so an owner who is refused has a good token in their inbox. */
+const byRecipient = allowance('mail.recipient', { max: 3, windowMs: 30 * MINUTE });
+
+/** Counts a request for mail, whether or not the recipient has an account. */
+export async function chargeMail(
+  accounts: Accounts,
+  actor: Actor,
+  kind: AccountMail['kind'],
+  email: string,
+): Promise<void> {
+  const charges = [byAddress(addressKey(actor.request?.ip)), byRecipient(kind, canonicalEmail(email))];
+  const { waitMs } = await accounts.use(attempts).take(charges);
+  if (waitMs > 0) throw rateLimited('Too many requests for mail', waitMs);
+}
+
+const WORDING = {
+  verification: {
+    link: 'verifyUrl',
+    subject: 'Verify your email address',
+    purpose: 'verify your email address',
+  },
+  reset: { link: 'resetUrl', subject: 'Reset your password', purpose: 'choose a new password' },
+} as const;
+
+/** It leaves out the account's name: whoever signs up with another's address would be writing to them. */
+export function compose(
+  options: AccountOptions,
+  kind: AccountMail['kind'],
+  to: string,
+  token: string,
+): AccountMail {
+  const { link, subject, purpose } = WORDING[kind];
+  const app = appNameOf(options);
+  const url = options.mail?.[link]?.replaceAll('{token}', token);
+  const hours = LIFE_IN_HOURS[kind];
+  const text = [
+    `To ${purpose} for ${app}, ${url ? 'open this link' : 'enter this token'}:`,
+    url ?? token,
+    `It works once, within ${hours === 1 ? 'an hour' : `${hours} hours`}. If you did not ask for it, ignore this message.\n`,
+  ].join('\n\n');
+  return { kind, to, subject: `${subject} for ${app}`, text, token, url };
+}
 
 type Sender = (mail: AccountMail) => unknown;
 type Draft = () => Promise<AccountMail | undefined> | AccountMail;
@@ -52,9 +100,9 @@ class Outbox {
       });
   }
 
-  /** Once the call has committed, runs `draft` and sends what it gives. */
-  post(call: Call, draft: Draft): Promise<void> {
-    return call.data.afterCommit(() => {
+  /** Once the actor's transaction has committed, runs `draft` and sends what it gives. */
+  post(actor: Actor, draft: Draft): Promise<void> {
+    return actor.data.afterCommit(() => {
       if (this.#pending.size >= MAX_PENDING)
         return this.accounts.log.error('A mail was not sent: too many are waiting.');
       const delivery = this.#deliver(draft).finally(() => this.#pending.delete(delivery));

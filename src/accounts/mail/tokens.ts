@@ -1,8 +1,7 @@
-import type { OwnTables } from '../../data/migrate/own-tables.js';
 import { apiError } from '../../platform/errors.js';
 import type { Account } from '../account.js';
-import { sql, type Call } from '../call.js';
-import type { Accounts } from '../parts.js';
+import { sql, type Accounts } from '../core.js';
+import type { Actor, OwnTables } from '../host.js';
 import { hashToken, newToken } from '../secrets.js';
 import type { AccountMail } from './options.js';
 
@@ -36,13 +35,13 @@ export function invalidToken(): Error {
 /** Earlier tokens stay good, or a stranger could cancel the one that the owner is about to use. */
 export async function issueToken(
   { clock }: Accounts,
-  call: Call,
+  actor: Actor,
   kind: Kind,
   account: Account,
 ): Promise<string> {
   const token = newToken(PREFIXES[kind]);
   await sql(
-    call,
+    actor,
     'insert into gatewright_mail_tokens (hash, kind, account_id, email, expires_at) values (?, ?, ?, ?, ?)',
     [hashToken(token), kind, account.id, account.email, clock.now() + LIFE_IN_HOURS[kind] * 3_600_000],
   );
@@ -52,12 +51,12 @@ export async function issueToken(
 /** Whose token this is. It throws unless the token is in force, and does not spend it. */
 export async function holderOf(
   { clock }: Accounts,
-  call: Call,
+  actor: Actor,
   kind: Kind,
   token: string,
 ): Promise<Pick<Account, 'id' | 'email'>> {
   const [holder] = await sql<Pick<Account, 'id' | 'email'>>(
-    call,
+    actor,
     `select a.id, a.email from gatewright_mail_tokens t
      join gatewright_accounts a on a.id = t.account_id and a.email = t.email
      where t.hash = ? and t.kind = ? and t.expires_at > ? and not a.disabled`,
@@ -68,17 +67,17 @@ export async function holderOf(
 }
 
 /** Of calls at once, one succeeds. */
-export async function spendToken(call: Call, token: string): Promise<void> {
-  const spent = await sql(call, 'delete from gatewright_mail_tokens where hash = ? returning hash', [
+export async function spendToken(actor: Actor, token: string): Promise<void> {
+  const spent = await sql(actor, 'delete from gatewright_mail_tokens where hash = ? returning hash', [
     hashToken(token),
   ]);
   if (spent.length === 0) throw invalidToken();
 }
 
-export async function dropTokens(call: Call, accountId: string, kind: Kind): Promise<void> {
-  await sql(call, 'delete from gatewright_mail_tokens where account_id = ? and kind = ?', [accountId, kind]);
+export async function dropTokens(actor: Actor, accountId: string, kind: Kind): Promise<void> {
+  await sql(actor, 'delete from gatewright_mail_tokens where account_id = ? and kind = ?', [accountId, kind]);
 }
 
-export async function dropExpiredTokens({ clock }: Accounts, call: Call): Promise<void> {
-  await sql(call, 'delete from gatewright_mail_tokens where expires_at <= ?', [clock.now()]);
+export async function dropExpiredTokens({ clock }: Accounts, actor: Actor): Promise<void> {
+  await sql(actor, 'delete from gatewright_mail_tokens where expires_at <= ?', [clock.now()]);
 }

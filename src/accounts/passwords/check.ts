@@ -1,46 +1,46 @@
 import { apiError } from '../../platform/errors.js';
 import type { Account } from '../account.js';
 import { record } from '../admin/audit.js';
-import { aside, type Call } from '../call.js';
+import { ownTransaction, type Accounts } from '../core.js';
 import { findAccount, lockAccount } from '../directory.js';
 import { canonicalEmail } from '../email.js';
-import type { Accounts } from '../parts.js';
-import { guess } from './guesses.js';
+import type { Actor } from '../host.js';
+import { limitGuesses } from './guesses.js';
 import { hashPassword, isOutdated, verifyPassword } from './hash.js';
 import { findPassword, replaceHash } from './store.js';
 
-/** The revision of the password that each account was given out for. */
+/** For each account that `checkPassword` returned, the revision of the password that it checked. */
 const proved = new WeakMap<Account, number>();
 
 function wrongPassword(message = 'The email address or the password is wrong.'): Error {
   return apiError('UNAUTHENTICATED', message, { reason: 'INVALID_CREDENTIALS' });
 }
 
-/** By the address as it is stored, or would be, so that the limits treat one with no account like any other. */
+/** The key for the limits on guessing. It is the address, so that one with no account is limited like any other. */
 export function passwordSubject(email: string): string {
   return `password:${email}`;
 }
 
-/** Gives the account whose password this is. It writes nothing in the call's transaction. */
+/** Gives the account whose password this is. It writes nothing in the actor's transaction. */
 export async function checkPassword(
   accounts: Accounts,
-  call: Call,
+  actor: Actor,
   who: { email: string } | { id: string },
   password: string,
 ): Promise<Account> {
   const isSignIn = 'email' in who;
-  const found = await findAccount(call, who);
+  const found = await findAccount(actor, who);
   const recordFailure = (reason: string) =>
-    aside(accounts.database, call, (own) =>
+    ownTransaction(accounts, actor, (own) =>
       record(accounts, own, isSignIn ? 'SIGN_IN_FAILED' : 'PASSWORD_CHECK_FAILED', found?.id ?? null, {
         reason,
       }),
     );
 
   const subject = passwordSubject(found?.email ?? (isSignIn ? canonicalEmail(who.email) : who.id));
-  const { account, stored } = await guess(accounts, call, subject, async () => {
+  const { account, stored } = await limitGuesses(accounts, actor, subject, async () => {
     // An unknown address takes every step that a wrong password does.
-    const stored = await findPassword(call, found?.id ?? '');
+    const stored = await findPassword(actor, found?.id ?? '');
     if ((await verifyPassword(accounts, password, stored?.hash)) && found && stored)
       return { account: found, stored };
     // A log that cannot be written must not turn a wrong guess into a free one.
@@ -56,14 +56,14 @@ export async function checkPassword(
   }
   if (isOutdated(stored.hash)) {
     const hash = await hashPassword(accounts, password);
-    await aside(accounts.database, call, (own) => replaceHash(own, account.id, stored.hash, hash));
+    await ownTransaction(accounts, actor, (own) => replaceHash(own, account.id, stored.hash, hash));
   }
   proved.set(account, stored.revision);
   return account;
 }
 
 /** The first write after `checkPassword`. It locks the account, and fails if what was checked no longer holds. */
-export async function assertPasswordUnchanged(call: Call, account: Account): Promise<void> {
-  const stored = (await lockAccount(call, account.id)) ? await findPassword(call, account.id) : undefined;
+export async function assertPasswordUnchanged(actor: Actor, account: Account): Promise<void> {
+  const stored = (await lockAccount(actor, account.id)) ? await findPassword(actor, account.id) : undefined;
   if (!stored || stored.revision !== proved.get(account)) throw wrongPassword();
 }

@@ -1,9 +1,7 @@
 import { GraphQLError } from 'graphql';
-import type { Charge } from '../../limits/stores/store.js';
-import { addressKey } from '../../platform/address.js';
-import type { Call } from '../call.js';
-import type { Accounts } from '../parts.js';
-import { allowance, MINUTE, rateLimited, tally, type Draw } from './tally.js';
+import type { Accounts } from '../core.js';
+import { addressKey, type Actor, type Charge } from '../host.js';
+import { allowance, attempts, MINUTE, rateLimited, type Reservation } from './attempts.js';
 
 const byAddress = allowance('guesses.address', { max: 50, windowMs: 15 * MINUTE });
 const byPair = allowance('guesses.pair', { max: 5, windowMs: 15 * MINUTE });
@@ -14,53 +12,53 @@ const bySubject = allowance('guesses.subject', {
   burst: 20,
   windowMs: 60 * MINUTE,
 });
-/** A mark, and no limit: the subject has been proved from this address, which `bySubject` therefore spares. */
-const familiar = allowance('guesses.familiar', { max: 1, windowMs: 30 * 24 * 60 * MINUTE });
+/** Not a limit. It records a success from this address, which exempts the address from `bySubject`. */
+const knownAddress = allowance('guesses.knownAddress', { max: 1, windowMs: 30 * 24 * 60 * MINUTE });
 
 const MAX_AWAITED = 200;
 
-interface Running {
+interface RunningAttempt {
   readonly charges: readonly Charge[];
   readonly ended: Promise<void>;
 }
 
-const runningAttempts = (): Set<Running> => new Set();
+const runningAttempts = (): Set<RunningAttempt> => new Set();
 
 function overlap(some: readonly Charge[], others: readonly Charge[]): boolean {
   return some.some((one) => others.some(({ limitId, key }) => one.limitId === limitId && one.key === key));
 }
 
 /**
- * Runs an attempt to prove `subject`, within the limits on guessing. It is counted beforehand, so that attempts at
- * once cannot overshoot, and given back unless it throws `UNAUTHENTICATED`. Attempts must not be nested.
+ * Runs a check of a password or code, which `subject` names, within the limits on guessing. It is counted first, so
+ * that parallel attempts cannot overshoot, and refunded unless it throws `UNAUTHENTICATED`. Do not nest attempts.
  */
-export async function guess<T>(
+export async function limitGuesses<T>(
   accounts: Accounts,
-  call: Call,
+  actor: Actor,
   subject: string,
   attempt: () => Promise<T>,
 ): Promise<T> {
-  const counts = accounts.use(tally);
+  const counts = accounts.use(attempts);
   const running = accounts.use(runningAttempts);
-  const address = addressKey(call.request?.ip);
-  const mark = familiar(subject, address);
+  const address = addressKey(actor.request?.ip);
+  const mark = knownAddress(subject, address);
   const charges = [byAddress(address), byPair(subject, address)];
-  if (!(await counts.isTouched(mark))) charges.push(bySubject(subject));
+  if (!(await counts.hasCount(mark))) charges.push(bySubject(subject));
 
   const earlier = [...running].filter((other) => overlap(charges, other.charges));
   let end = (): void => {};
   const own = { charges, ended: new Promise<void>((resolve) => (end = resolve)) };
   running.add(own);
   try {
-    let draw = await counts.take(charges);
+    let reservation = await counts.take(charges);
     // Only failures count, so an attempt that earlier ones may have crowded out waits to see how they end.
-    if (draw.waitMs > 0 && earlier.length > 0 && earlier.length <= MAX_AWAITED) {
+    if (reservation.waitMs > 0 && earlier.length > 0 && earlier.length <= MAX_AWAITED) {
       await Promise.all(earlier.map(({ ended }) => ended));
-      draw = await counts.take(charges);
+      reservation = await counts.take(charges);
     }
-    if (draw.waitMs > 0) throw rateLimited('Too many failed attempts', draw.waitMs);
-    const result = await refundUnlessWrong(draw, attempt);
-    await counts.touch(mark);
+    if (reservation.waitMs > 0) throw rateLimited('Too many failed attempts', reservation.waitMs);
+    const result = await refundUnlessWrong(reservation, attempt);
+    await counts.restart(mark);
     return result;
   } finally {
     running.delete(own);
@@ -68,7 +66,7 @@ export async function guess<T>(
   }
 }
 
-async function refundUnlessWrong<T>({ refund }: Draw, attempt: () => Promise<T>): Promise<T> {
+async function refundUnlessWrong<T>({ refund }: Reservation, attempt: () => Promise<T>): Promise<T> {
   let isWrong = false;
   try {
     return await attempt();
@@ -80,9 +78,9 @@ async function refundUnlessWrong<T>({ refund }: Draw, attempt: () => Promise<T>)
   }
 }
 
-/** For a caller who has proved the subject in another way: failures so far do not keep them out. */
-export async function forgive(accounts: Accounts, call: Call, subject: string): Promise<void> {
-  const address = addressKey(call.request?.ip);
-  await accounts.use(tally).reset(byPair(subject, address));
-  await accounts.use(tally).touch(familiar(subject, address));
+/** For a caller who has proved who they are in another way: failures so far do not keep them out. */
+export async function clearFailures(accounts: Accounts, actor: Actor, subject: string): Promise<void> {
+  const address = addressKey(actor.request?.ip);
+  await accounts.use(attempts).reset(byPair(subject, address));
+  await accounts.use(attempts).restart(knownAddress(subject, address));
 }

@@ -1,7 +1,7 @@
-import type { Accounts } from '../parts.js';
+import type { Accounts } from '../core.js';
 import { verifierOf } from './formats.js';
+import { hashQueue } from './hash-queue.js';
 import { assertAcceptable } from './rules.js';
-import { hashingTurns } from './turns.js';
 
 /** OWASP's parameters for Argon2id, which is the library's default algorithm. */
 const COST = { memoryCost: 19_456, timeCost: 2, parallelism: 1 };
@@ -15,7 +15,7 @@ const MAX_TRIED_LENGTH = 4096;
 
 export function hashPassword(accounts: Accounts, password: string): Promise<string> {
   return accounts
-    .use(hashingTurns)
+    .use(hashQueue)
     .run(async () => (await import('@node-rs/argon2')).hash(password.normalize('NFC'), COST));
 }
 
@@ -40,7 +40,7 @@ export async function verifyPassword(accounts: Accounts, password: string, hash 
   if (!verify) throw new Error('A stored password hash is in no known format.');
   // An imported hash may be of any form of the text. The forms tried depend on the password alone.
   const forms = new Set([password.normalize('NFC'), password, password.normalize('NFD')]);
-  return accounts.use(hashingTurns).run(async () => {
+  return accounts.use(hashQueue).run(async () => {
     for (const form of forms) if (await verify(form)) return true;
     return false;
   });

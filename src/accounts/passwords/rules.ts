@@ -1,9 +1,9 @@
 import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { apiError } from '../../platform/errors.js';
+import type { Accounts } from '../core.js';
 import { normalEmail } from '../email.js';
 import { appNameOf } from '../options.js';
-import type { Accounts } from '../parts.js';
 
 const MIN_LENGTH = 8;
 const MAX_LENGTH = 256;

@@ -1,6 +1,6 @@
-import type { OwnTables } from '../../data/migrate/own-tables.js';
-import { sql, type Call } from '../call.js';
+import { sql } from '../core.js';
 import { lockAccount } from '../directory.js';
+import type { Actor, OwnTables } from '../host.js';
 import { dropTokens } from '../mail/tokens.js';
 
 const CREATE = `create table gatewright_passwords (
@@ -20,26 +20,26 @@ interface StoredPassword {
   readonly revision: number;
 }
 
-export async function findPassword(call: Call, accountId: string): Promise<StoredPassword | undefined> {
+export async function findPassword(actor: Actor, accountId: string): Promise<StoredPassword | undefined> {
   const text = 'select hash, revision from gatewright_passwords where account_id = ?';
-  return (await sql<StoredPassword>(call, text, [accountId]))[0];
+  return (await sql<StoredPassword>(actor, text, [accountId]))[0];
 }
 
 /** Also ends the account's reset tokens. The lock orders it with any sign-in that used the old password. */
-export async function storePassword(call: Call, accountId: string, hash: string): Promise<void> {
-  await lockAccount(call, accountId);
+export async function storePassword(actor: Actor, accountId: string, hash: string): Promise<void> {
+  await lockAccount(actor, accountId);
   await sql(
-    call,
+    actor,
     `insert into gatewright_passwords (account_id, hash, revision) values (?, ?, 1)
      on conflict (account_id) do update set hash = excluded.hash, revision = gatewright_passwords.revision + 1`,
     [accountId, hash],
   );
-  await dropTokens(call, accountId, 'reset');
+  await dropTokens(actor, accountId, 'reset');
 }
 
 /** Does nothing if the password has changed since `old` was read. */
-export async function replaceHash(call: Call, accountId: string, old: string, hash: string): Promise<void> {
-  await sql(call, 'update gatewright_passwords set hash = ? where account_id = ? and hash = ?', [
+export async function replaceHash(actor: Actor, accountId: string, old: string, hash: string): Promise<void> {
+  await sql(actor, 'update gatewright_passwords set hash = ? where account_id = ? and hash = ?', [
     hash,
     accountId,
     old,

@@ -1,8 +1,8 @@
 import { apiError } from '../../platform/errors.js';
 import { record } from '../admin/audit.js';
-import { aside, sql, type Call } from '../call.js';
+import { ownTransaction, sql, type Accounts } from '../core.js';
 import { findAccount } from '../directory.js';
-import type { Accounts } from '../parts.js';
+import type { Actor } from '../host.js';
 import { hashToken } from '../secrets.js';
 import { deviceOf, endSession, expiryOf, issueTokens, type SessionTokens } from './sessions.js';
 import type { SessionRow, Time } from './tables.js';
@@ -16,11 +16,11 @@ function refused(reason: 'INVALID' | 'EXPIRED' = 'INVALID'): Error {
 }
 
 export async function findByRefreshToken(
-  call: Call,
+  actor: Actor,
   token: string,
 ): Promise<(SessionRow & { used_at: Time | null }) | undefined> {
   const [row] = await sql<SessionRow & { used_at: Time | null }>(
-    call,
+    actor,
     `select s.*, t.used_at from gatewright_refresh_tokens t
      join gatewright_sessions s on s.id = t.session_id where t.hash = ?`,
     [hashToken(token)],
@@ -28,10 +28,10 @@ export async function findByRefreshToken(
   return row;
 }
 
-/** Trades a refresh token for new tokens. The call's transaction must not have written yet. */
-export async function rotateSession(accounts: Accounts, call: Call, token: string): Promise<SessionTokens> {
+/** Trades a refresh token for new tokens. The actor's transaction must not have written yet. */
+export async function rotateSession(accounts: Accounts, actor: Actor, token: string): Promise<SessionTokens> {
   const now = accounts.clock.now();
-  const session = await findByRefreshToken(call, token);
+  const session = await findByRefreshToken(actor, token);
   if (!session) throw refused();
   const { id, account_id: accountId, used_at: usedAt } = session;
   const expiresAt = expiryOf(accounts, Number(session.created_at));
@@ -39,26 +39,26 @@ export async function rotateSession(accounts: Accounts, call: Call, token: strin
 
   if (usedAt !== null && now - Number(usedAt) > GRACE_MS) {
     // Two parties hold this session's tokens, and nothing says which is its owner.
-    await aside(accounts.database, call, async (own) => {
+    await ownTransaction(accounts, actor, async (own) => {
       if (await endSession(accounts, own, accountId, id))
         await record(accounts, own, 'REFRESH_TOKEN_REUSED', accountId, { session: id });
     });
     throw refused();
   }
 
-  const account = await findAccount(call, { id: accountId });
+  const account = await findAccount(actor, { id: accountId });
   if (!account || account.disabled) throw refused();
   // The row stays locked, so a sign-out comes wholly before this or takes the new token with it.
   const [held] = await sql<{ mfa: number }>(
-    call,
+    actor,
     `update gatewright_sessions set ip = ?, user_agent = ?, refreshed_at = ?, expires_at = ?
      where id = ? returning mfa`,
-    [...deviceOf(call), now, expiresAt, id],
+    [...deviceOf(actor), now, expiresAt, id],
   );
   if (!held) throw refused();
-  await sql(call, 'update gatewright_refresh_tokens set used_at = ? where hash = ? and used_at is null', [
+  await sql(actor, 'update gatewright_refresh_tokens set used_at = ? where hash = ? and used_at is null', [
     now,
     hashToken(token),
   ]);
-  return issueTokens(accounts, call, account, { id, mfa: held.mfa === 1, expiresAt });
+  return issueTokens(accounts, actor, account, { id, mfa: held.mfa === 1, expiresAt });
 }

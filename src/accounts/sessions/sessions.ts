@@ -1,15 +1,13 @@
 import { randomUUID } from 'node:crypto';
-import { READ_AS, type ReadAs } from '../../operation/context/hand-over.js';
 import type { Account } from '../account.js';
-import { sql, type Call } from '../call.js';
-import type { Accounts } from '../parts.js';
+import { sql, type Accounts } from '../core.js';
+import { READ_AS, type Actor, type ReadAs } from '../host.js';
 import { hashToken, newToken } from '../secrets.js';
 import { signAccess } from '../web/access-tokens.js';
 import { deliver } from '../web/cookies.js';
+import { announceChange, methodsOf, needsVerification } from './credential-state.js';
 import { lifetimeOf } from './options.js';
 import { callerWith } from './source.js';
-import { announceChange, needsVerification } from './standing.js';
-import { methodsOf } from './viewer.js';
 
 const MAX_USER_AGENT = 300;
 
@@ -36,19 +34,19 @@ export function expiryOf({ options, clock }: Accounts, createdAt: number): numbe
 }
 
 /** The address and the user agent, by which an owner tells their sessions apart. */
-export function deviceOf({ request }: Call): [ip: string | null, userAgent: string | null] {
+export function deviceOf({ request }: Actor): [ip: string | null, userAgent: string | null] {
   const agent = String(request?.headers['user-agent'] ?? '').replace(/\p{Cc}/gu, '');
   return [request?.ip ?? null, agent.slice(0, MAX_USER_AGENT) || null];
 }
 
 export async function issueTokens(
   accounts: Accounts,
-  call: Call,
+  actor: Actor,
   account: Account,
   { id, mfa, expiresAt }: { id: string; mfa: boolean; expiresAt: number },
 ): Promise<SessionTokens> {
   const refreshToken = newToken('gwr');
-  await sql(call, 'insert into gatewright_refresh_tokens (hash, session_id) values (?, ?)', [
+  await sql(actor, 'insert into gatewright_refresh_tokens (hash, session_id) values (?, ?)', [
     hashToken(refreshToken),
     id,
   ]);
@@ -66,25 +64,25 @@ export async function issueTokens(
 /** A new session's tokens, which the caller has yet to hand over. */
 export async function startSession(
   accounts: Accounts,
-  call: Call,
+  actor: Actor,
   account: Account,
   { mfa }: { mfa: boolean },
 ): Promise<SessionTokens> {
   const [id, now] = [randomUUID(), accounts.clock.now()];
   const expiresAt = expiryOf(accounts, now);
   await sql(
-    call,
+    actor,
     `insert into gatewright_sessions (id, account_id, mfa, ip, user_agent, created_at, refreshed_at, expires_at)
      values (?, ?, ?, ?, ?, ?, ?, ?)`,
-    [id, account.id, Number(mfa), ...deviceOf(call), now, now, expiresAt],
+    [id, account.id, Number(mfa), ...deviceOf(actor), now, now, expiresAt],
   );
-  return issueTokens(accounts, call, account, { id, mfa, expiresAt });
+  return issueTokens(accounts, actor, account, { id, mfa, expiresAt });
 }
 
 /** Sets the cookies, if they are on, and has the result's fields read as the one who holds these tokens. */
-export function resultOf(accounts: Accounts, call: Call, tokens: SessionTokens): SessionResult {
+export function resultOf(accounts: Accounts, actor: Actor, tokens: SessionTokens): SessionResult {
   return {
-    ...deliver(accounts, call, tokens),
+    ...deliver(accounts, actor, tokens),
     expiresIn: tokens.expiresIn,
     needsVerification: needsVerification(accounts, tokens.account),
     account: tokens.account,
@@ -94,27 +92,27 @@ export function resultOf(accounts: Accounts, call: Call, tokens: SessionTokens):
 
 export async function openSession(
   accounts: Accounts,
-  call: Call,
+  actor: Actor,
   account: Account,
   factors: { mfa: boolean },
 ): Promise<SessionResult> {
-  return resultOf(accounts, call, await startSession(accounts, call, account, factors));
+  return resultOf(accounts, actor, await startSession(accounts, actor, account, factors));
 }
 
 /** False if the account has no such session. */
 export async function endSession(
   accounts: Accounts,
-  call: Call,
+  actor: Actor,
   accountId: string,
   id: string,
 ): Promise<boolean> {
   const text = 'delete from gatewright_sessions where account_id = ? and id = ? returning id';
-  if ((await sql(call, text, [accountId, id])).length === 0) return false;
-  await announceChange(accounts, call, accountId);
+  if ((await sql(actor, text, [accountId, id])).length === 0) return false;
+  await announceChange(accounts, actor, accountId);
   return true;
 }
 
-export async function endSessions(accounts: Accounts, call: Call, accountId: string): Promise<void> {
-  await sql(call, 'delete from gatewright_sessions where account_id = ?', [accountId]);
-  await announceChange(accounts, call, accountId);
+export async function endSessions(accounts: Accounts, actor: Actor, accountId: string): Promise<void> {
+  await sql(actor, 'delete from gatewright_sessions where account_id = ?', [accountId]);
+  await announceChange(accounts, actor, accountId);
 }

@@ -1,16 +1,26 @@
-import type { Credential, CredentialSource, Identify, Identity } from '../../auth/identify.js';
-import { holderOf, type Jwt } from '../../auth/tokens.js';
 import { andThen, type MaybePromise } from '../../platform/maybe-async.js';
+import type { Problem } from '../../platform/problems.js';
 import { isObject } from '../../platform/shape.js';
-import type { Caller, RequestDetails } from '../../platform/viewer.js';
-import { sql } from '../call.js';
-import type { Accounts } from '../parts.js';
+import { sql, type Accounts } from '../core.js';
+import {
+  holderOf,
+  type Caller,
+  type Credential,
+  type CredentialSource,
+  type Identity,
+  type Jwt,
+  type RequestDetails,
+} from '../host.js';
 import { readAccess } from '../web/access-tokens.js';
 import { accessCookie } from '../web/cookies.js';
-import { barOn, needsVerification, standing } from './standing.js';
-import { sessionViewer, type SessionName } from './viewer.js';
-
-const wiring = (): { identify?: Identify } => ({});
+import {
+  ACCOUNT_ID,
+  blockOn,
+  credentialState,
+  needsVerification,
+  sessionViewer,
+  type SessionName,
+} from './credential-state.js';
 
 /** A request that names a credential is never taken for its cookie's owner. */
 export function accessTokenIn(accounts: Accounts, { request, jwt, read }: Credential): Jwt | undefined {
@@ -24,9 +34,9 @@ export function sessionNamedBy({ claims: { sub, sid } }: Jwt): SessionName | und
 }
 
 function identityOf(accounts: Accounts, jwt: Jwt, { id, accountId }: SessionName): MaybePromise<Identity> {
-  const found = standing(accounts, accountId, `session ${id}`, async (call) => {
+  const found = credentialState(accounts, accountId, `session ${id}`, async (actor) => {
     const text = 'select mfa from gatewright_sessions where account_id = ? and id = ?';
-    return (await sql<{ mfa: number }>(call, text, [accountId, id]))[0] ?? null;
+    return (await sql<{ mfa: number }>(actor, text, [accountId, id]))[0] ?? null;
   });
   return andThen(found, (each) => {
     if (typeof each === 'string') return each;
@@ -37,19 +47,17 @@ function identityOf(accounts: Accounts, jwt: Jwt, { id, accountId }: SessionName
 
 /** Takes a session's access token. Any other credential that gives an account's id ends with that account. */
 export function sessionSource(accounts: Accounts): CredentialSource {
-  const unlessBarred = (identity: Identity): MaybePromise<Identity> =>
-    isObject(identity) ? andThen(barOn(accounts, String(identity.id)), (bar) => bar ?? identity) : identity;
+  const unlessBlocked = (identity: Identity): MaybePromise<Identity> =>
+    isObject(identity) ? andThen(blockOn(accounts, String(identity.id)), (bar) => bar ?? identity) : identity;
 
-  const source: CredentialSource = (credential, askOthers) => {
+  return (credential, askOthers) => {
     const jwt = accessTokenIn(accounts, credential);
     const claims = jwt && readAccess(accounts, jwt);
-    if (!jwt || claims === undefined) return andThen(askOthers(), unlessBarred);
+    if (!jwt || claims === undefined) return andThen(askOthers(), unlessBlocked);
     if (typeof claims === 'string') return claims;
     const session = sessionNamedBy(jwt);
     return session ? identityOf(accounts, jwt, session) : 'invalid';
   };
-  source.connect = (identify) => void (accounts.use(wiring).identify = identify);
-  return source;
 }
 
 /** The caller that this request would have had with that token, `auth.identify` included. */
@@ -58,9 +66,20 @@ export async function callerWith(
   request: RequestDetails,
   token: string,
 ): Promise<Caller> {
-  const { identify } = accounts.use(wiring);
-  if (!identify) throw new Error('The accounts module has no server round it.');
   const { id, ip, raw } = request;
   const headers = { ...request.headers, 'x-api-key': undefined, authorization: `Bearer ${token}` };
-  return { ...(await identify({ id, ip, raw, headers })), request };
+  return { ...(await accounts.identify({ id, ip, raw, headers })), request };
+}
+
+const AN_ID = '00000000-0000-0000-0000-000000000000';
+
+/** An issuer chooses its subjects, so its prefix must be one with which no account's id can start. */
+export function sharedIdProblems(issuers: readonly { subjectPrefix?: string }[]): Problem[] {
+  return issuers.flatMap(({ subjectPrefix = '' }, index) => {
+    if (!ACCOUNT_ID.test(subjectPrefix + AN_ID.slice(subjectPrefix.length))) return [];
+    const message =
+      `auth.issuers.${index}.subjectPrefix: Accounts are on, so this issuer could give an account's id. ` +
+      'Give a prefix such as "sso:".';
+    return [{ message, configPath: ['auth', 'issuers', index] }];
+  });
 }

@@ -1,4 +1,4 @@
-import type { OwnTables } from '../../data/migrate/own-tables.js';
+import type { OwnTables } from '../host.js';
 
 const CREATE = `
   create table gatewright_sessions (

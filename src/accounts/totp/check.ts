@@ -2,10 +2,10 @@ import type { GraphQLError } from 'graphql';
 import { apiError } from '../../platform/errors.js';
 import type { Account } from '../account.js';
 import { record } from '../admin/audit.js';
-import { aside, sql, type Call } from '../call.js';
+import { ownTransaction, sql, type Accounts } from '../core.js';
 import { changeAccount, findAccount, lockAccount } from '../directory.js';
-import type { Accounts } from '../parts.js';
-import { guess } from '../passwords/guesses.js';
+import type { Actor } from '../host.js';
+import { limitGuesses } from '../passwords/guesses.js';
 import { isTotpCode, normalCode, stepOf } from './codes.js';
 import { spendRecoveryCode } from './recovery.js';
 import { unseal } from './vault.js';
@@ -16,20 +16,20 @@ export function wrongCode(): GraphQLError {
 
 async function spend(
   accounts: Accounts,
-  call: Call,
+  actor: Actor,
   id: string,
   sealed: string,
   code: string,
 ): Promise<boolean> {
   if (!isTotpCode(code)) {
-    const isSpent = await spendRecoveryCode(call, id, code);
-    if (isSpent) await record(accounts, call, 'RECOVERY_CODE_USED', id);
+    const isSpent = await spendRecoveryCode(actor, id, code);
+    if (isSpent) await record(accounts, actor, 'RECOVERY_CODE_USED', id);
     return isSpent;
   }
   const step = stepOf(unseal(accounts, id, sealed), code, accounts.clock.now());
   if (step === undefined) return false;
   const advanced = await sql(
-    call,
+    actor,
     'update gatewright_totp_factors set last_step = ? where account_id = ? and last_step < ? returning account_id',
     [step, id, step],
   );
@@ -38,16 +38,16 @@ async function spend(
 
 /**
  * False if the account has no second factor, and true if the code is right. Otherwise it throws. The code is spent
- * aside, so it stays spent if the caller's transaction fails, and that transaction must not have written yet.
+ * in its own transaction, so it stays spent if the caller's transaction fails, and that transaction must not have written yet.
  */
 export async function checkSecondFactor(
   accounts: Accounts,
-  call: Call,
+  actor: Actor,
   { id }: Account,
   code: string | null | undefined,
 ): Promise<boolean> {
   const [factor] = await sql<{ sealed_secret: string }>(
-    call,
+    actor,
     'select sealed_secret from gatewright_totp_factors where account_id = ?',
     [id],
   );
@@ -58,8 +58,8 @@ export async function checkSecondFactor(
       reason: 'MFA_REQUIRED',
     });
   }
-  return guess(accounts, call, `factor ${id}`, async () => {
-    const isRight = await aside(accounts.database, call, async (own) => {
+  return limitGuesses(accounts, actor, `factor ${id}`, async () => {
+    const isRight = await ownTransaction(accounts, actor, async (own) => {
       if (await spend(accounts, own, id, factor.sealed_secret, normal)) return true;
       await record(accounts, own, 'SECOND_FACTOR_FAILED', id);
       return false;
@@ -69,14 +69,14 @@ export async function checkSecondFactor(
   });
 }
 
-export async function markMfaEnabled(call: Call, accountId: string, isEnabled: boolean): Promise<void> {
-  const account = await findAccount(call, { id: accountId });
-  if (account) await changeAccount(call, account, { mfaEnabled: isEnabled });
+export async function markMfaEnabled(actor: Actor, accountId: string, isEnabled: boolean): Promise<void> {
+  const account = await findAccount(actor, { id: accountId });
+  if (account) await changeAccount(actor, account, { mfaEnabled: isEnabled });
 }
 
-export async function removeSecondFactor(call: Call, accountId: string): Promise<void> {
-  await lockAccount(call, accountId);
+export async function removeSecondFactor(actor: Actor, accountId: string): Promise<void> {
+  await lockAccount(actor, accountId);
   for (const table of ['gatewright_totp_factors', 'gatewright_totp_enrolments', 'gatewright_recovery_codes'])
-    await sql(call, `delete from ${table} where account_id = ?`, [accountId]);
-  await markMfaEnabled(call, accountId, false);
+    await sql(actor, `delete from ${table} where account_id = ?`, [accountId]);
+  await markMfaEnabled(actor, accountId, false);
 }

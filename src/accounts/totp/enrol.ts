@@ -3,11 +3,11 @@ import { renderSVG } from 'uqr';
 import { apiError } from '../../platform/errors.js';
 import type { Account } from '../account.js';
 import { record } from '../admin/audit.js';
-import { sql, type Call } from '../call.js';
+import { sql, type Accounts } from '../core.js';
+import type { Actor } from '../host.js';
 import { appNameOf } from '../options.js';
 import { lockSession } from '../own-account.js';
-import type { Accounts } from '../parts.js';
-import { guess } from '../passwords/guesses.js';
+import { limitGuesses } from '../passwords/guesses.js';
 import { markMfaEnabled, wrongCode } from './check.js';
 import { normalCode, setupOf, stepOf } from './codes.js';
 import { replaceRecoveryCodes } from './recovery.js';
@@ -24,12 +24,12 @@ function noEnrolment(): Error {
 /** Takes the place of an earlier enrolment, and leaves the account's factor as it is. */
 export async function beginEnrolment(
   accounts: Accounts,
-  call: Call,
+  actor: Actor,
   { id, email }: Account,
 ): Promise<{ secret: string; uri: string; qrCode: string }> {
   const secret = randomBytes(SECRET_BYTES);
   await sql(
-    call,
+    actor,
     `insert into gatewright_totp_enrolments (account_id, sealed_secret, expires_at) values (?, ?, ?)
      on conflict (account_id) do update set sealed_secret = excluded.sealed_secret, expires_at = excluded.expires_at`,
     [id, accounts.use(vault).seal(id, secret), accounts.clock.now() + ENROLMENT_MS],
@@ -42,37 +42,37 @@ export async function beginEnrolment(
 /** Makes the enrolment the account's factor, with `code` already spent, and gives its recovery codes. */
 export async function confirmEnrolment(
   accounts: Accounts,
-  call: Call,
+  actor: Actor,
   { id }: Account,
   code: string,
 ): Promise<string[]> {
   const now = accounts.clock.now();
   const [waiting] = await sql<{ sealed_secret: string }>(
-    call,
+    actor,
     'select sealed_secret from gatewright_totp_enrolments where account_id = ? and expires_at > ?',
     [id, now],
   );
   if (!waiting) throw noEnrolment();
   const secret = unseal(accounts, id, waiting.sealed_secret);
-  const step = await guess(accounts, call, `factor ${id}`, () => {
+  const step = await limitGuesses(accounts, actor, `factor ${id}`, () => {
     const found = stepOf(secret, normalCode(code), now);
     return found === undefined ? Promise.reject(wrongCode()) : Promise.resolve(found);
   });
 
-  await lockSession(call, id);
+  await lockSession(actor, id);
   const taken = await sql(
-    call,
+    actor,
     'delete from gatewright_totp_enrolments where account_id = ? and sealed_secret = ? returning account_id',
     [id, waiting.sealed_secret],
   );
   if (taken.length === 0) throw noEnrolment();
   await sql(
-    call,
+    actor,
     `insert into gatewright_totp_factors (account_id, sealed_secret, last_step) values (?, ?, ?)
      on conflict (account_id) do update set sealed_secret = excluded.sealed_secret, last_step = excluded.last_step`,
     [id, accounts.use(vault).seal(id, secret), step],
   );
-  await markMfaEnabled(call, id, true);
-  await record(accounts, call, 'MFA_ENABLED', id);
-  return replaceRecoveryCodes(call, id);
+  await markMfaEnabled(actor, id, true);
+  await record(accounts, actor, 'MFA_ENABLED', id);
+  return replaceRecoveryCodes(actor, id);
 }

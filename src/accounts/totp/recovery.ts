@@ -1,5 +1,6 @@
 import { randomInt } from 'node:crypto';
-import { sql, type Call } from '../call.js';
+import { sql } from '../core.js';
+import type { Actor } from '../host.js';
 import { hashToken } from '../secrets.js';
 import { normalCode } from './codes.js';
 
@@ -17,27 +18,27 @@ function hashOf(accountId: string, code: string): string {
   return hashToken(`${accountId} ${normalCode(code)}`);
 }
 
-export async function replaceRecoveryCodes(call: Call, accountId: string): Promise<string[]> {
+export async function replaceRecoveryCodes(actor: Actor, accountId: string): Promise<string[]> {
   const codes = Array.from({ length: COUNT }, newCode);
-  await sql(call, 'delete from gatewright_recovery_codes where account_id = ?', [accountId]);
+  await sql(actor, 'delete from gatewright_recovery_codes where account_id = ?', [accountId]);
   await sql(
-    call,
+    actor,
     `insert into gatewright_recovery_codes (account_id, hash) values ${codes.map(() => '(?, ?)').join(', ')}`,
     codes.flatMap((code) => [accountId, hashOf(accountId, code)]),
   );
   return codes;
 }
 
-export async function spendRecoveryCode(call: Call, accountId: string, code: string): Promise<boolean> {
+export async function spendRecoveryCode(actor: Actor, accountId: string, code: string): Promise<boolean> {
   const spent = await sql(
-    call,
+    actor,
     'delete from gatewright_recovery_codes where account_id = ? and hash = ? returning account_id',
     [accountId, hashOf(accountId, code)],
   );
   return spent.length > 0;
 }
 
-export async function countRecoveryCodes(call: Call, accountId: string): Promise<number> {
-  const rows = await sql(call, 'select 1 from gatewright_recovery_codes where account_id = ?', [accountId]);
+export async function countRecoveryCodes(actor: Actor, accountId: string): Promise<number> {
+  const rows = await sql(actor, 'select 1 from gatewright_recovery_codes where account_id = ?', [accountId]);
   return rows.length;
 }

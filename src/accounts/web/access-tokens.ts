@@ -1,8 +1,7 @@
 import { createSecretKey, hkdfSync, randomUUID, type KeyObject } from 'node:crypto';
 import jwt from 'jsonwebtoken';
-import { isSignedBy, lapseOf, type Claims, type Jwt } from '../../auth/tokens.js';
-import type { Rejection } from '../../platform/viewer.js';
-import type { Accounts } from '../parts.js';
+import type { Accounts } from '../core.js';
+import { isSignedBy, whyNotInForce, type Claims, type Jwt, type Rejection } from '../host.js';
 import { signingOf } from './signing.js';
 
 const HEADER = { typ: 'at+jwt', gatewright: 'account' };
@@ -48,5 +47,5 @@ export function readAccess(accounts: Accounts, token: Jwt): Claims | Rejection |
     if (!key || claims.aud !== audience || !isSignedBy(token, [key.publicKey], [key.algorithm]))
       return 'invalid';
   }
-  return lapseOf(claims, accounts.clock.now()) ?? claims;
+  return whyNotInForce(claims, accounts.clock.now()) ?? claims;
 }

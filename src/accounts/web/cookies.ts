@@ -1,8 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { parse, serialize, type SerializeOptions } from 'cookie';
-import type { RequestDetails } from '../../platform/viewer.js';
-import type { Call } from '../call.js';
-import type { Accounts } from '../parts.js';
+import type { Accounts } from '../core.js';
+import type { Actor, RequestDetails } from '../host.js';
 
 type Kind = 'access' | 'refresh';
 type SetCookie = (header: string) => void;
@@ -14,18 +13,18 @@ interface Tokens {
   readonly refreshExpiresIn: number;
 }
 
-/** The requests that a transport has vouched for. On any other, no cookie is read, set or cleared. */
-function vouched(): WeakMap<IncomingMessage, SetCookie> {
+/** The requests that a transport has cookieSetters for. On any other, no cookie is read, set or cleared. */
+function cookieSetters(): WeakMap<IncomingMessage, SetCookie> {
   return new WeakMap();
 }
 
 /** A transport calls this once it knows that a request does not come from a foreign page. */
 export function allowCookies(accounts: Accounts, request: IncomingMessage, setCookie: SetCookie): void {
-  accounts.use(vouched).set(request, setCookie);
+  accounts.use(cookieSetters).set(request, setCookie);
 }
 
 function setterFor(accounts: Accounts, request: RequestDetails | undefined): SetCookie | undefined {
-  return request?.raw && accounts.use(vouched).get(request.raw);
+  return request?.raw && accounts.use(cookieSetters).get(request.raw);
 }
 
 function attributesOf({ options: { cookies }, mode }: Accounts): SerializeOptions {
@@ -44,14 +43,14 @@ function read(accounts: Accounts, request: RequestDetails | undefined, kind: Kin
   return parse(String(request?.headers.cookie ?? ''))[nameOf(accounts, kind)] || undefined;
 }
 
-/** False if this call can have no cookies. */
-function write(accounts: Accounts, call: Call, values: Record<Kind, string>, maxAge: number): boolean {
-  const setCookie = setterFor(accounts, call.request);
+/** False if this request can have no cookies. */
+function write(accounts: Accounts, actor: Actor, values: Record<Kind, string>, maxAge: number): boolean {
+  const setCookie = setterFor(accounts, actor.request);
   if (!setCookie) return false;
   const headers = (['access', 'refresh'] as const).map((kind) =>
     serialize(nameOf(accounts, kind), values[kind], { ...attributesOf(accounts), maxAge }),
   );
-  void call.data.afterCommit(() => headers.forEach((header) => setCookie(header)));
+  void actor.data.afterCommit(() => headers.forEach((header) => setCookie(header)));
   return true;
 }
 
@@ -69,14 +68,14 @@ export function refreshCookie(accounts: Accounts, request: RequestDetails | unde
  */
 export function deliver(
   accounts: Accounts,
-  call: Call,
+  actor: Actor,
   { accessToken, refreshToken, refreshExpiresIn }: Tokens,
 ): { accessToken: string; refreshToken: string | null } {
   const values = { access: accessToken, refresh: refreshToken };
-  const isInCookies = write(accounts, call, values, Math.ceil(refreshExpiresIn));
+  const isInCookies = write(accounts, actor, values, Math.ceil(refreshExpiresIn));
   return { accessToken, refreshToken: isInCookies ? null : refreshToken };
 }
 
-export function clearCookies(accounts: Accounts, call: Call): void {
-  write(accounts, call, { access: '', refresh: '' }, 0);
+export function clearCookies(accounts: Accounts, actor: Actor): void {
+  write(accounts, actor, { access: '', refresh: '' }, 0);
 }

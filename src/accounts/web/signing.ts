@@ -1,8 +1,7 @@
 import { createHash, createPrivateKey, createPublicKey, type KeyObject } from 'node:crypto';
-import { isSafeAddress } from '../../auth/issuers/fetch-keys.js';
-import { keyFromPem } from '../../auth/issuers/keys.js';
 import { StartupError, type Problem } from '../../platform/problems.js';
-import type { Surroundings } from '../parts.js';
+import type { Accounts } from '../core.js';
+import { isSafeAddress, keyFromPem } from '../host.js';
 
 const REMEDY = 'Make one with: openssl genpkey -algorithm EC -pkeyopt ec_paramgen_curve:P-256';
 const KINDS = 'in PEM form with no passphrase: RSA of 2048 bits or more, or P-256';
@@ -43,7 +42,7 @@ function publishedKeyIn(pem: string): PublishedKey | undefined {
 }
 
 /** Throws a StartupError that lists every fault, and repeats no value. */
-export function signingOf({ env }: Pick<Surroundings, 'env'>): Signing {
+export function signingOf({ env }: Accounts): Signing {
   const [pem, previousPem, issuer, audience] = [
     env.JWT_PRIVATE_KEY,
     env.JWT_PRIVATE_KEY_PREVIOUS,

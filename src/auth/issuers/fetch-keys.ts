@@ -5,7 +5,7 @@ const MAX_BYTES = 1024 * 1024;
 /** Loopback, and names that exist only inside a private network. */
 const NEARBY = /^([^.:]+|127(\.\d+){3}|\[::1\]|.+\.(localhost|local|internal))$/;
 
-/** Whoever can change the keys on their way can sign in as anyone. */
+/** True for HTTPS, or for HTTP inside a private network. Whoever can alter keys in transit can sign in as anyone. */
 export function isSafeAddress(address: unknown): address is string {
   if (typeof address !== 'string' || !URL.canParse(address)) return false;
   const { protocol, hostname, username, password } = new URL(address);

@@ -6,7 +6,7 @@ import type { Rejection } from '../../platform/viewer.js';
 import { isFixed, mergeClaimMaps, readClaims, type ClaimMap } from '../claims.js';
 import type { CredentialSource, Identity } from '../identify.js';
 import { RESOURCE_PREFIX } from '../resources/tokens.js';
-import { holderOf, isAccessToken, isSignedBy, lapseOf, type Jwt } from '../tokens.js';
+import { holderOf, isAccessToken, isSignedBy, whyNotInForce, type Jwt } from '../tokens.js';
 import type { ViewerInput } from '../viewers.js';
 import { fetchKeys } from './fetch-keys.js';
 import { keyFromPem } from './keys.js';
@@ -78,7 +78,7 @@ export function issuerSource(
 
   function identityOf(jwt: Jwt): Identity {
     const holder = holderOf(jwt, basis, () => read(jwt));
-    return holder === 'invalid' ? holder : (lapseOf(jwt.claims, clock.now()) ?? holder);
+    return holder === 'invalid' ? holder : (whyNotInForce(jwt.claims, clock.now()) ?? holder);
   }
 
   return {

@@ -11,7 +11,7 @@ const PAUSE = 10_000;
 /** For discovery and the JWKS together. */
 const DEADLINE = 3000;
 
-/** A provider's keys as they were last seen. They outlast any outage. */
+/** A provider's keys as they were last seen. They stay in use while it is unreachable. */
 export class RemoteKeys {
   known: readonly PublicKey[] = [];
   /** The last fetch failed. */
@@ -31,7 +31,7 @@ export class RemoteKeys {
     void this.#fetch();
   }
 
-  /** Renews keys that are old. Nobody waits for a provider that is known to be away. */
+  /** Renews keys that are old. Nobody waits for a provider that is known to be down. */
   keepFresh(): MaybePromise<void> {
     if (this.known.length === 0 || this.#isWithin(FRESH_FOR, this.#fetchedAt)) return;
     if (!this.isAway) return this.#fetch();

@@ -34,7 +34,7 @@ export function databaseGrants(database: Database, clock: Clock): Grants {
     session.em.execute<{ grant_id: string }[]>(sql, values);
   let sweptAt = -Infinity;
 
-  /** In a transaction of its own, so that no mutation holds other resources' rows. One that fails is made up later. */
+  /** In a transaction of its own, so that no mutation holds other resources' rows. If it fails, the next catches up. */
   async function sweep(): Promise<void> {
     const now = clock.now();
     if (now - sweptAt < SWEEP_EVERY) return;

@@ -7,7 +7,7 @@ import { apiError } from '../../platform/errors.js';
 import { RedisAwayError } from '../../platform/redis.js';
 import type { AuthScope } from '../evaluate.js';
 import type { CredentialSource, Identity } from '../identify.js';
-import { holderOf, isSignedBy, lapseOf, signToken, type Jwt, type Secrets } from '../tokens.js';
+import { holderOf, isSignedBy, signToken, whyNotInForce, type Jwt, type Secrets } from '../tokens.js';
 import type { Grants } from './grants.js';
 import type { Opening } from './types.js';
 
@@ -135,7 +135,7 @@ export class ResourceTokens {
   async #check(jwt: Jwt): Promise<Identity> {
     const { grants, clock } = this.parts;
     if (!isSignedBy(jwt, this.#keys, ['HS256'])) return 'invalid';
-    const lapse = lapseOf(jwt.claims, clock.now());
+    const lapse = whyNotInForce(jwt.claims, clock.now());
     if (lapse) return lapse;
     const { resource, scope, grant } = jwt.claims as ResourceClaims;
     try {

@@ -2,7 +2,7 @@ import { getNullableType, isObjectType } from 'graphql';
 import type { Rules } from '../read.js';
 import { branchesOf, type Path, type Rule } from '../rule.js';
 
-/** A `resource` rule of which the schema shows what type of thing it opens. */
+/** A `resource` rule whose resource type can be read from the schema. */
 export interface Opening {
   readonly type: string;
   readonly scopes: readonly string[];

@@ -2,7 +2,10 @@ import { readFile } from 'node:fs/promises';
 import { createInterface } from 'node:readline';
 import { buffer } from 'node:stream/consumers';
 import { codeOf } from '../../data/errors.js';
-import { refuse } from './open.js';
+import { StartupError } from '../../platform/problems.js';
+import { visible } from '../../server/describe/words.js';
+
+export const refuse = (message: string) => new StartupError([{ message: visible(message) }]);
 
 /** A file's text, or for `-` that of standard input. Other encodings are refused, and not stored garbled. */
 export async function readText(file: string): Promise<string> {

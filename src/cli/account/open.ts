@@ -1,25 +1,22 @@
 import { GraphQLError } from 'graphql';
-import { Account } from '../../accounts/account.js';
-import { openAccounts } from '../../accounts/module.js';
-import type { Accounts } from '../../accounts/parts.js';
+import { Account, type AccountCommands } from '../../accounts/index.js';
 import { createCache } from '../../cache/cache.js';
+import { readEnvironment } from '../../config/environment.js';
+import { dialectFor } from '../../data/drivers/url.js';
 import { dataError } from '../../data/errors.js';
 import { openDatabase } from '../../data/open.js';
-import { dialectFor } from '../../data/drivers/url.js';
 import { systemClock as clock } from '../../platform/clock.js';
 import { createLog } from '../../platform/log.js';
-import { StartupError } from '../../platform/problems.js';
 import { connectRedis } from '../../platform/redis.js';
+import { accountsHost } from '../../server/accounts-host.js';
 import { defineApi } from '../../server/definition.js';
 import { visible } from '../../server/describe/words.js';
-import { readEnvironment } from '../../config/environment.js';
 import { ownTablesOf } from '../../server/own-tables.js';
-import { divertConsole, warn } from '../output.js';
+import { divertConsole, say, warn } from '../output.js';
 import { withProject, type Project } from '../project/load.js';
+import { readPassword, readText, refuse } from './input.js';
 
-export const refuse = (message: string) => new StartupError([{ message: visible(message) }]);
-
-async function open({ config, root, env }: Project, closers: (() => unknown)[]): Promise<Accounts> {
+async function open({ config, root, env }: Project, closers: (() => unknown)[]): Promise<AccountCommands> {
   const { environment, problems } = readEnvironment(env, 'serve');
   const api = await defineApi(config, root, problems);
   if (!api.accounts) throw refuse('The project has no accounts. Add `accounts: {}` to its configuration.');
@@ -47,25 +44,22 @@ async function open({ config, root, env }: Project, closers: (() => unknown)[]):
   });
   closers.push(() => database.close());
 
-  const { accounts, close } = openAccounts({
-    options: api.accounts.options,
-    env,
-    mode: 'serve',
-    root,
-    roles,
-    secrets: [],
-    database,
-    redis,
-    limitStore: undefined,
-    clock,
-    log,
+  const identify = () => Promise.reject(new Error('The command serves no requests.'));
+  const host = await accountsHost(
+    { env, mode: 'serve', roles, secrets: [], database, redis, clock, log, identify },
+    closers,
+  );
+  const { commands, close } = api.accounts.commands(host, {
+    say: (text) => say(visible(text)),
+    readPassword,
+    readText,
   });
   closers.push(close);
-  return accounts;
+  return commands;
 }
 
 /** Opens the project's accounts with no server. What the API would tell a caller becomes a plain message. */
-export function withAccounts(dir: string, use: (accounts: Accounts) => Promise<void>): Promise<void> {
+export function withAccounts(dir: string, use: (commands: AccountCommands) => Promise<void>): Promise<void> {
   divertConsole();
   return withProject(dir, async (project) => {
     const closers: (() => unknown)[] = [];

@@ -1,17 +1,12 @@
 import type { Command } from 'commander';
-import type { Accounts } from '../../accounts/parts.js';
-import type * as Account from '../account/actions.js';
+import type { AccountCommands, CreateOptions, ListOptions } from '../../accounts/index.js';
 import { exit } from '../output.js';
 import { FOLDER, list } from './arguments.js';
 
 const WHO = ['<account>', 'its address or id'] as const;
 
-async function onAccounts(dir: string, use: (actions: typeof Account, accounts: Accounts) => Promise<void>) {
-  const [actions, { withAccounts }] = await Promise.all([
-    import('../account/actions.js'),
-    import('../account/open.js'),
-  ]);
-  await withAccounts(dir, (accounts) => use(actions, accounts));
+async function onAccounts(dir: string, use: (commands: AccountCommands) => Promise<void>) {
+  await (await import('../account/open.js')).withAccounts(dir, use);
   await exit(0);
 }
 
@@ -25,8 +20,8 @@ export function addAccountCommands(program: Command): void {
     .argument(...FOLDER)
     .option('--roles <names>', 'roles, separated by commas', list)
     .option('--name <name>', "its owner's name")
-    .action((email: string, dir: string, options: Account.CreateOptions) =>
-      onAccounts(dir, ({ create }, accounts) => create(accounts, email, options)),
+    .action((email: string, dir: string, options: CreateOptions) =>
+      onAccounts(dir, (commands) => commands.create(email, options)),
     );
 
   account
@@ -35,9 +30,7 @@ export function addAccountCommands(program: Command): void {
     .argument(...FOLDER)
     .option('--search <text>', 'only those whose address holds this')
     .option('--json', 'print one JSON object a line')
-    .action((dir: string, options: Account.ListOptions) =>
-      onAccounts(dir, (actions, accounts) => actions.list(accounts, options)),
-    );
+    .action((dir: string, options: ListOptions) => onAccounts(dir, (commands) => commands.list(options)));
 
   account
     .command('roles')
@@ -46,7 +39,7 @@ export function addAccountCommands(program: Command): void {
     .argument('<roles>', 'roles, separated by commas, or "" for none')
     .argument(...FOLDER)
     .action((who: string, names: string, dir: string) =>
-      onAccounts(dir, ({ roles }, accounts) => roles(accounts, who, list(names))),
+      onAccounts(dir, (commands) => commands.roles(who, list(names))),
     );
 
   for (const [name, action, description] of [
@@ -61,9 +54,7 @@ export function addAccountCommands(program: Command): void {
       .description(description)
       .argument(...WHO)
       .argument(...FOLDER)
-      .action((who: string, dir: string) =>
-        onAccounts(dir, (actions, accounts) => actions[action](accounts, who)),
-      );
+      .action((who: string, dir: string) => onAccounts(dir, (commands) => commands[action](who)));
   }
 
   account
@@ -71,7 +62,5 @@ export function addAccountCommands(program: Command): void {
     .description('add accounts with their password hashes, all or none')
     .argument('<file>', 'one JSON object a line, or - for standard input')
     .argument(...FOLDER)
-    .action((file: string, dir: string) =>
-      onAccounts(dir, ({ importFile }, accounts) => importFile(accounts, file)),
-    );
+    .action((file: string, dir: string) => onAccounts(dir, (commands) => commands.importFile(file)));
 }

@@ -57,11 +57,11 @@ export interface Dialect extends Bounds {
   readonly catalogSql: string;
   setupSql(phase: Phase): string;
   beginSql(options: TransactionOptions): string;
-  /** A driver's error as one that repeats none of the statement's values. */
+  /** Rewrites a driver's error so that it holds none of the statement's values. */
   describe(error: unknown): Error;
   /** Ends a connection whose state is unknown, if that can be done without losing the database. */
   sever?(connection: object): void;
-  /** Waits until no other process is changing the schema, and gives the function that lets them again. */
+  /** Waits until no other process is changing the schema, and returns the function that releases the lock. */
   lockSchema(client: Knex.Client): Promise<() => Promise<void>>;
 }
 

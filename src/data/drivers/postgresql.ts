@@ -9,7 +9,7 @@ interface Handle {
   end(): Promise<void>;
 }
 
-/** Any number that all instances agree on. */
+/** The advisory lock's id. Any number would do, as long as all instances use the same. */
 const SCHEMA_LOCK = 7_143_901_228;
 
 /** SQLSTATEs of a server that is away, overloaded or out of time. */

@@ -8,7 +8,7 @@ import { needsValue, type Orm } from './tables.js';
 import { schemaOf, type Snapshot } from './snapshot.js';
 
 /** One direction of a migration, on one database. */
-export interface Change {
+export interface SchemaChange {
   readonly statements: readonly string[];
   readonly warnings: readonly string[];
 }
@@ -32,7 +32,7 @@ export async function statementsFor(orm: Orm, difference: Partial<SchemaDifferen
   return (sql.match(STATEMENT) ?? []).map((statement) => statement.trim()).filter(Boolean);
 }
 
-/** What whoever applies these differences must know first. */
+/** Warnings to read before applying these differences. */
 export function warningsOf({ removedTables, changedTables }: SchemaDifference): string[] {
   return [
     ...Object.values(removedTables).map(

@@ -48,7 +48,7 @@ export async function copyTable(source: Lease, target: Lease, table: TablePlan):
   }
 }
 
-/** One column's values as text for PostgreSQL, which first shows that it would keep each as it is. */
+/** One column's values as text for PostgreSQL, after checking that it would store each unchanged. */
 async function convert(
   target: Lease,
   type: string,

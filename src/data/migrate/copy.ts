@@ -50,7 +50,7 @@ export function copyRows(
   );
 }
 
-/** Matches each table that has rows with its twin, and refuses if anything would be left behind unasked. */
+/** Matches each table that has rows with PostgreSQL's, and refuses if data not named in `skip` would be left behind. */
 async function plan(
   source: Lease,
   target: Lease,
@@ -99,7 +99,7 @@ async function plan(
   return tables;
 }
 
-/** Gatewright's own rows mean the same only in the same version of their tables. */
+/** Gatewright's own tables must be at the same version on both sides. */
 async function versionFaults(source: Lease, target: Lease): Promise<string[]> {
   if (!(await hasAny(source, 'sqlite_master', `name = '${VERSIONS}'`))) return [];
   if (!(await hasAny(target, 'pg_class', `oid = to_regclass('${VERSIONS}')`))) return [];

@@ -3,12 +3,48 @@ import { dirname, join } from 'node:path';
 import { StartupError } from '../../platform/problems.js';
 import { mapEntities, step, type Connection, type DataModel } from '../drivers/connect.js';
 import type { Dialect } from '../drivers/dialect.js';
-import { migrationFiles, migrationsFolder } from './migrations.js';
 import { dialectFor } from '../drivers/url.js';
-import { compare, statementsFor, warningsOf, type Change } from './change.js';
+import { compare, statementsFor, warningsOf, type SchemaChange } from './change.js';
+import { migrationFiles, migrationsFolder } from './migrations.js';
 import { readSnapshot, snapshotFile, snapshotText, takeSnapshot, type Snapshot } from './snapshot.js';
-import { migrationSource } from './source.js';
 import { sqliteChange } from './sqlite-change.js';
+
+const WIDTH = 110;
+
+/** The TypeScript of one migration. With no `down`, MikroORM refuses to revert it. */
+function migrationSource(name: string, up: SchemaChange, down: SchemaChange | undefined): string {
+  return [
+    "import { Migration } from '@mikro-orm/migrations';",
+    '',
+    `export class ${name} extends Migration {`,
+    ...method('up', up),
+    ...(down ? ['', ...method('down', down)] : []),
+    '}',
+    '',
+  ].join('\n');
+}
+
+function method(name: string, { statements, warnings }: SchemaChange): string[] {
+  const notes = statements.length > 0 ? warnings : ['No statements. Add any with this.addSql().'];
+  return [
+    `  override ${name}(): void {`,
+    ...notes.map((note) => `    // ${note.replace(/\s+/g, ' ')}`),
+    ...statements.map((statement) => {
+      const sql = literal(`${statement};`);
+      const line = `    this.addSql(${sql});`;
+      return line.length <= WIDTH ? line : `    this.addSql(\n      ${sql},\n    );`;
+    }),
+    '  }',
+  ];
+}
+
+/** In whichever quotes need fewer escapes. */
+function literal(text: string): string {
+  const double = JSON.stringify(text);
+  if (text.split("'").length > text.split('"').length) return double;
+  const inner = double.slice(1, -1).replace(/\\.|'/g, (part) => ({ '\\"': '"', "'": "\\'" })[part] ?? part);
+  return `'${inner}'`;
+}
 
 /** Files to write, by their path in the project. With none, nothing has changed. */
 export interface Draft {
@@ -44,8 +80,8 @@ export async function draftMigration(model: DataModel, words: string | undefined
     const before = readSnapshot(model.root, 'postgresql');
     const forward = compare(orm, before, now);
     const back = compare(orm, now, before, forward);
-    const up: Change = { warnings: warningsOf(forward), statements: await statementsFor(orm, forward) };
-    const down: Change = { warnings: warningsOf(back), statements: await statementsFor(orm, back) };
+    const up: SchemaChange = { warnings: warningsOf(forward), statements: await statementsFor(orm, forward) };
+    const down: SchemaChange = { warnings: warningsOf(back), statements: await statementsFor(orm, back) };
     return { now, forward, back, up, down };
   });
   const sqlite = await offline('sqlite', model, async (connection, now) => {
@@ -87,7 +123,7 @@ export function draftBlank(root: string, words: string | undefined): Draft {
   return { migrations, snapshots, warnings: [] };
 }
 
-/** Snapshots that say that the migrations which are there give the entities' tables. */
+/** Snapshots of the entities as they are now, which declare the existing migrations up to date. */
 export async function draftBaseline(model: DataModel): Promise<Draft> {
   const snapshots = new Map<string, string>();
   for (const dialect of DIALECTS) {

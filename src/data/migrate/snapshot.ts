@@ -64,7 +64,7 @@ export function takeSnapshot(orm: Orm): Snapshot {
   return JSON.parse(text) as Snapshot;
 }
 
-/** `after` names the last migration that it takes in. */
+/** `after` names the last migration that the snapshot includes. */
 export function snapshotText(snapshot: Snapshot, after: string): string {
   return `${JSON.stringify({ version: VERSION, after, ...snapshot }, null, 2)}\n`;
 }

@@ -2,7 +2,7 @@ import type { DatabaseTable, SchemaDifference, TableDifference } from '@mikro-or
 import type { Connection } from '../drivers/connect.js';
 import { additions } from './grow-tables.js';
 import { needsValue, type Column, type Orm } from './tables.js';
-import { statementsFor, warningsOf, type Change } from './change.js';
+import { statementsFor, warningsOf, type SchemaChange } from './change.js';
 
 /**
  * MikroORM needs a live database to alter a SQLite table, and its rebuild drops the values of a renamed column.
@@ -12,7 +12,7 @@ export async function sqliteChange(
   connection: Connection,
   difference: SchemaDifference,
   guide: SchemaDifference,
-): Promise<Change> {
+): Promise<SchemaChange> {
   const { newTables, removedTables, changedTables } = difference;
   const statements = [
     ...(await statementsFor(connection.orm, { removedTables })),

@@ -87,7 +87,7 @@ export class Authorship {
       if (isNew(entity) && !this.#marks.has(entity)) this.#note(entity, isUnguarded);
   }
 
-  /** Gives to one side each change that has no author yet, and drops the marks of what has been saved. */
+  /** Marks each new change as guarded or as unguarded, and drops the marks of what has been saved. */
   #claim(isUnguarded: boolean): void {
     const earlier = this.#marks;
     this.#marks = new Map();

@@ -2,16 +2,16 @@ import { ReferenceKind, Utils, type EntityMetadata, type LoadStrategy } from '@m
 import { JoinType, QueryBuilder, QueryType, type JoinOptions, type Knex } from '@mikro-orm/knex';
 import { ALWAYS } from '../rows/id-sql.js';
 import type { Row } from '../rows/keys.js';
-import { linksIn } from '../write/links.js';
 import { asDeclared, MARKS } from '../sql/tokens.js';
+import { linksIn } from '../write/links.js';
 import { markTable, withRowFilter } from './knex-marks.js';
+import { ACCESS, accessOf, type OrmAccess } from './orm-access.js';
 import { replace } from './view.js';
-import { GATE, gateOf, type Gate } from './gate.js';
 
 /** One relation to populate, as MikroORM's driver has it. */
-export interface Hint {
+export interface PopulateHint {
   readonly field: string;
-  readonly children?: Hint[];
+  readonly children?: PopulateHint[];
   readonly strategy?: LoadStrategy;
   readonly joinType?: string;
   /** Joined for one of the project's own filters. */
@@ -36,14 +36,14 @@ interface Internals {
 }
 
 /** MikroORM reads through query builders, so they add the filters. A statement that has none is refused as it runs. */
-export function guardBuilder<T extends object>(builder: T, gate: Gate): T {
-  Object.assign(builder, { [GATE]: gate });
+export function guardBuilder<T extends object>(builder: T, access: OrmAccess): T {
+  Object.assign(builder, { [ACCESS]: access });
   return Object.setPrototypeOf(builder, FilteredBuilder.prototype) as T;
 }
 
 class FilteredBuilder extends QueryBuilder {
   override clone(...args: Parameters<QueryBuilder['clone']>): QueryBuilder {
-    return guardBuilder(super.clone(...args), gateOf(this));
+    return guardBuilder(super.clone(...args), accessOf(this));
   }
 
   override orderBy(...args: Parameters<QueryBuilder['orderBy']>): ReturnType<QueryBuilder['orderBy']> {
@@ -53,16 +53,16 @@ class FilteredBuilder extends QueryBuilder {
   override getKnexQuery(processVirtualEntity?: boolean): Knex.QueryBuilder {
     const internals = this as unknown as Internals;
     if (internals._query?.qb) return super.getKnexQuery(processVirtualEntity);
-    const gate = gateOf(this);
+    const access = accessOf(this);
     const schema = internals.getSchema(this.mainAlias);
-    filterJoins(this, (target, alias) => gate.filter(target, alias, schema));
+    filterJoins(this, (target, alias) => access.filter(target, alias, schema));
     const query = super.getKnexQuery(processVirtualEntity);
 
     const meta = entityOf(this);
     if (!meta || this.mainAlias.subQuery) return query;
     // With an index hint, MikroORM writes the table's name as text.
-    if (internals._indexHint) markTable(query, gate.markOf(meta.tableName));
-    const filter = !isWrite(this) && gate.filter(meta, this.alias, schema);
+    if (internals._indexHint) markTable(query, access.markOf(meta.tableName));
+    const filter = !isWrite(this) && access.filter(meta, this.alias, schema);
     return filter ? withRowFilter(query, filter) : query;
   }
 
@@ -70,19 +70,19 @@ class FilteredBuilder extends QueryBuilder {
   override getKnex(processVirtualEntity?: boolean): Knex.QueryBuilder {
     const query = super.getKnex(processVirtualEntity);
     const { _query: compiled } = this as unknown as Internals;
-    if ((!compiled || compiled.qb) && !gateOf(this).isUnguarded) markTable(query, '');
+    if ((!compiled || compiled.qb) && !accessOf(this).isUnguarded) markTable(query, '');
     return query;
   }
 
   /** A table with no rules of its own may be written, but its links to guarded rows are checked. */
   override async execute<T>(...args: Parameters<QueryBuilder['execute']>): Promise<T> {
-    const gate = gateOf(this);
+    const access = accessOf(this);
     const meta = entityOf(this);
     const internals = this as unknown as Internals;
-    const rows = meta && internals._data && !gate.isUnguarded ? valuesOf(this) : [];
-    if (!meta || linksIn(gate.rules, meta, rows).length === 0 || gate.rules.restrictsWrites(meta))
+    const rows = meta && internals._data && !access.isUnguarded ? valuesOf(this) : [];
+    if (!meta || linksIn(access.rules, meta, rows).length === 0 || access.rules.restrictsWrites(meta))
       return super.execute<T>(...args);
-    return gate.checked(internals.context, async ({ links }) => {
+    return access.checked(internals.context, async ({ links }) => {
       await links.check(
         { meta, schema: internals.getSchema(this.mainAlias) },
         rows.map((row) => [row]),
@@ -93,7 +93,7 @@ class FilteredBuilder extends QueryBuilder {
 
   override async getResultList(limit?: number): Promise<never[]> {
     const entities = await super.getResultList(limit);
-    await gateOf(this).hiddenRows.afterRead();
+    await accessOf(this).hiddenRows.afterRead();
     return entities as never[];
   }
 }
@@ -102,14 +102,14 @@ class FilteredBuilder extends QueryBuilder {
 Object.assign(FilteredBuilder.prototype, {
   fromVirtual(this: QueryBuilder, meta: EntityMetadata): string {
     const sql = (QueryBuilder.prototype as unknown as Internals).fromVirtual.call(this, meta);
-    return gateOf(this).rules.hasRules(meta) ? asDeclared(sql) : sql;
+    return accessOf(this).rules.hasRules(meta) ? asDeclared(sql) : sql;
   },
 });
 
 /** A builder may be given the name of an entity's table in place of the entity. */
 function entityOf(builder: QueryBuilder): EntityMetadata | undefined {
   const { metadata, entityName } = builder.mainAlias;
-  return metadata ?? gateOf(builder).rules.tables.entityOf(entityName);
+  return metadata ?? accessOf(builder).rules.tables.entityOf(entityName);
 }
 
 /** What an insert, an update or a merge writes, by column. */
@@ -126,10 +126,10 @@ function keepingRows<T>(builder: QueryBuilder, sort: () => T): T {
   const joins = () => Object.values((builder as unknown as Internals)._joins);
   const earlier = new Set(joins());
   const sorted = sort();
-  const gate = gateOf(builder);
+  const access = accessOf(builder);
   for (const join of joins()) {
     const { targetMeta } = join.prop;
-    if (!earlier.has(join) && join.type === JoinType.innerJoin && targetMeta && gate.isFiltered(targetMeta))
+    if (!earlier.has(join) && join.type === JoinType.innerJoin && targetMeta && access.isFiltered(targetMeta))
       join.type = JoinType.leftJoin;
   }
   return sorted;
@@ -145,7 +145,7 @@ function filterJoins(
 ): void {
   const { helper } = builder;
   const { knex } = builder as unknown as Internals;
-  const { metadata } = gateOf(builder).rules;
+  const { metadata } = accessOf(builder).rules;
   const prototype = Object.getPrototypeOf(helper) as typeof helper;
   let previous = '';
   replace(helper, 'createJoinExpression', (join, ...rest) => {
@@ -170,8 +170,8 @@ function withFilter(join: string, head: string, filter: string): string {
 }
 
 function isKeyOnly(builder: QueryBuilder, { path = '', alias }: JoinOptions): boolean {
-  let hints = builder._populate as Hint[];
-  let hint: Hint | undefined;
+  let hints = builder._populate as PopulateHint[];
+  let hint: PopulateHint | undefined;
   for (const step of path.split('.').slice(1)) {
     hint = hints.find(({ field }) => field.split(':')[0] === step);
     hints = hint?.children ?? [];

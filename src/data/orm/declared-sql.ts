@@ -15,7 +15,7 @@ function formulaUses(meta: EntityMetadata, { formula }: EntityProperty): TableUs
   return formula ? tableUses(tokensOf(String(formula(table, meta.createColumnMappingObject())))) : [];
 }
 
-/** Each that names a table. An expression that is a function is known only when it runs. */
+/** The formulas and expressions that name a table. An expression that is a function is known only when it runs. */
 export function declaredSql(metadata: MetadataStorage): DeclaredSql[] {
   return Object.values(metadata.getAll())
     .filter((meta) => !meta.embeddable && (!meta.abstract || meta.discriminatorColumn))

@@ -1,12 +1,41 @@
-import { MikroORM, NotFoundError, NullCacheAdapter, Utils, type Options } from '@mikro-orm/core';
+import {
+  MikroORM,
+  NotFoundError,
+  NullCacheAdapter,
+  ObjectHydrator,
+  Utils,
+  type EntityMetadata,
+  type Options,
+} from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import type { Log } from '../../platform/log.js';
-import type { Em, EntityDefinition } from '../entities.js';
-import { markDeclaredSql } from './declared-sql.js';
-import { Hydrator } from './hydrator.js';
-import { requirePrivateMembers } from './members.js';
 import type { Pool } from '../drivers/pool.js';
+import type { Em, EntityDefinition } from '../entities.js';
 import type { Orm } from '../migrate/tables.js';
+import { markDeclaredSql } from './declared-sql.js';
+import { requirePrivateMembers } from './members.js';
+
+type Arguments = Parameters<ObjectHydrator['getEntityHydrator']>;
+type Hydrate = ReturnType<ObjectHydrator['getEntityHydrator']>;
+
+/** MikroORM finds an entity's compiled hydrator by a key that it builds anew, twice for each row. */
+class Hydrator extends ObjectHydrator {
+  readonly #known = {
+    full: new Map<EntityMetadata, Hydrate>(),
+    reference: new Map<EntityMetadata, Hydrate>(),
+  };
+
+  override getEntityHydrator(
+    meta: EntityMetadata,
+    type: Arguments[1],
+    normalizeAccessors?: boolean,
+  ): Hydrate {
+    if (normalizeAccessors) return super.getEntityHydrator(meta, type, true);
+    let hydrate = this.#known[type].get(meta);
+    if (!hydrate) this.#known[type].set(meta, (hydrate = super.getEntityHydrator(meta, type)));
+    return hydrate;
+  }
+}
 
 /** NullCacheAdapter misses with null, which `findOne`, `count` and query builders take for the cached answer. */
 class NoResultCache extends NullCacheAdapter {

@@ -9,16 +9,16 @@ import {
 } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import { keyOf, propertyOf, type Em, type Entity } from '../entities.js';
-import { emOf } from './entity-state.js';
-import { viewOfView } from './view.js';
-import { GATE, type Gate } from './gate.js';
-import { guardBuilder, type Hint } from './builder.js';
 import type { Key, Row } from '../rows/keys.js';
-import { linksIn } from '../write/links.js';
 import { asDeclared } from '../sql/tokens.js';
-import { withoutHidingJoins } from './populate.js';
+import { linksIn } from '../write/links.js';
 import { checkedUpsert } from '../write/upsert.js';
 import { checkedBatch, checkedChange, checkedInsert, insertedKeys, type Write } from '../write/writes.js';
+import { guardBuilder, type PopulateHint } from './builder.js';
+import { emOf } from './entity-state.js';
+import { ACCESS, type OrmAccess } from './orm-access.js';
+import { withoutHidingJoins } from './populate.js';
+import { viewOfView } from './view.js';
 
 type Options = NativeInsertUpdateManyOptions<Entity> & UpsertOptions<Entity>;
 type Result = Promise<QueryResult>;
@@ -32,22 +32,22 @@ interface Driver {
   nativeDelete(name: string, where: unknown, options?: Options): Result;
   processManyToMany(...args: unknown[]): Promise<void>;
   syncCollections(collections: Iterable<Collection<Entity>>, options?: Options): Promise<void>;
-  count(name: string, where: unknown, options?: { populate?: Hint[] }): Promise<number>;
-  autoJoinOneToOneOwner(meta: EntityMetadata, ...rest: unknown[]): Hint[];
+  count(name: string, where: unknown, options?: { populate?: PopulateHint[] }): Promise<number>;
+  autoJoinOneToOneOwner(meta: EntityMetadata, ...rest: unknown[]): PopulateHint[];
   createQueryBuilder(...args: unknown[]): object;
   wrapVirtualExpressionInSubquery(meta: EntityMetadata, sql: string, ...rest: unknown[]): Promise<unknown>;
   mapDataToFieldNames(data: unknown, stringify: boolean, properties: object, convert: boolean): Row;
 }
 
 /** A session's driver with its reads filtered and its writes checked. No option of MikroORM's reaches past it. */
-export function guardedDriver(session: AbstractSqlDriver, gate: Gate): AbstractSqlDriver {
+export function guardedDriver(session: AbstractSqlDriver, access: OrmAccess): AbstractSqlDriver {
   const base = session as unknown as Driver;
   const metadata = session.getMetadata();
-  const isFiltered = (meta: EntityMetadata) => gate.isFiltered(meta);
+  const isFiltered = (meta: EntityMetadata) => access.isFiltered(meta);
   const rowOf = (meta: EntityMetadata, data: unknown, { convertCustomTypes = true }: Options) =>
     base.mapDataToFieldNames(data, true, { ...meta.root.properties, ...meta.properties }, convertCustomTypes);
 
-  const entityNamed = (name: string) => metadata.find(name) ?? gate.rules.tables.entityOf(name);
+  const entityNamed = (name: string) => metadata.find(name) ?? access.rules.tables.entityOf(name);
 
   /** Runs a write as it is if no rule concerns it. Each function is given the driver on which to run it. */
   function intercept(
@@ -57,19 +57,19 @@ export function guardedDriver(session: AbstractSqlDriver, gate: Gate): AbstractS
     plain: (driver: Driver) => Result,
     checked: (write: Write, driver: Driver) => Result,
   ): Result {
-    const { rules } = gate;
+    const { rules } = access;
     const meta = entityNamed(name);
-    if (!meta || gate.isUnguarded) return plain(self);
+    if (!meta || access.isUnguarded) return plain(self);
     const isRestricted = rules.restrictsWrites(meta);
     const mayLink = isRestricted || rules.referencesOf(meta).length > 0;
     const rows = mayLink ? data.map((one) => rowOf(meta, one, options)) : [];
     if (!isRestricted && linksIn(rules, meta, rows).length === 0) return plain(self);
     if (meta.className !== name && isRestricted)
       throw new Error(`${name} has row rules. Write to it as ${meta.className}.`);
-    return gate.checked(options.ctx, async (check) => {
+    return access.checked(options.ctx, async (check) => {
       // Links are written after the row has been noted, and are checked in their turn.
       const links: unknown[][] = [];
-      const driver = viewOfView(gate.unguardedDriver as unknown as Driver, {
+      const driver = viewOfView(access.unguardedDriver as unknown as Driver, {
         processManyToMany: (...args: unknown[]) => void links.push(args),
       });
       const result = await checked({ check, meta, schema: options.schema, rows }, driver);
@@ -82,9 +82,9 @@ export function guardedDriver(session: AbstractSqlDriver, gate: Gate): AbstractS
     const meta = entityNamed(name);
     async function runAndNote(driver: Driver): Result {
       const result = await run(driver);
-      if (!meta || !gate.rules.hasRules(meta.root)) return result;
+      if (!meta || !access.rules.hasRules(meta.root)) return result;
       const rows = data.map((one) => rowOf(meta, one, options));
-      gate.noteInserted({ meta, schema: options.schema }, insertedKeys(meta, rows, result), options.ctx);
+      access.noteInserted({ meta, schema: options.schema }, insertedKeys(meta, rows, result), options.ctx);
       return result;
     }
     return intercept(name, data, options, runAndNote, (write, driver) =>
@@ -102,7 +102,7 @@ export function guardedDriver(session: AbstractSqlDriver, gate: Gate): AbstractS
     const unique = Array.isArray(fields)
       ? fields.flatMap((field) => propertyOf(meta, field)?.fieldNames ?? field)
       : undefined;
-    const onInserted = (keys: readonly Key[]) => gate.noteInserted(write, keys, options.ctx);
+    const onInserted = (keys: readonly Key[]) => access.noteInserted(write, keys, options.ctx);
     return checkedUpsert(
       { ...write, unique, merges: options.onConflictAction !== 'ignore', onInserted },
       (action) =>
@@ -128,13 +128,13 @@ export function guardedDriver(session: AbstractSqlDriver, gate: Gate): AbstractS
   }
 
   const members: Partial<Driver> = {
-    createQueryBuilder: (...args) => guardBuilder(base.createQueryBuilder.apply(self, args), gate),
+    createQueryBuilder: (...args) => guardBuilder(base.createQueryBuilder.apply(self, args), access),
     // A virtual entity with a rule of its own says who may read what its SQL gives.
     wrapVirtualExpressionInSubquery: (meta, sql, ...rest) =>
       base.wrapVirtualExpressionInSubquery.call(
         self,
         meta,
-        gate.rules.hasRules(meta) ? asDeclared(sql) : sql,
+        access.rules.hasRules(meta) ? asDeclared(sql) : sql,
         ...rest,
       ),
     // Every find hands its hints to this method first.
@@ -187,7 +187,7 @@ export function guardedDriver(session: AbstractSqlDriver, gate: Gate): AbstractS
         },
       ),
     nativeDelete: (name, where, options = {}) => {
-      gate.noteDelete();
+      access.noteDelete();
       return intercept(
         name,
         [],
@@ -200,15 +200,15 @@ export function guardedDriver(session: AbstractSqlDriver, gate: Gate): AbstractS
       );
     },
     syncCollections: (collections, options = {}) =>
-      gate.byAuthor(
+      access.byAuthor(
         [...collections],
         (collection) => collection,
         async (some) => {
           const isChecked = ({ property: { kind, targetMeta } }: Collection<Entity>) =>
             kind === ReferenceKind.ONE_TO_MANY &&
             targetMeta &&
-            !gate.isUnguarded &&
-            (gate.rules.restrictsWrites(targetMeta) || gate.rules.referencesOf(targetMeta).length > 0);
+            !access.isUnguarded &&
+            (access.rules.restrictsWrites(targetMeta) || access.rules.referencesOf(targetMeta).length > 0);
           for (const collection of some.filter(isChecked)) await syncOneToMany(collection, options);
           const others = some.filter((collection) => !isChecked(collection));
           await base.syncCollections.call(self, others, options);
@@ -217,8 +217,8 @@ export function guardedDriver(session: AbstractSqlDriver, gate: Gate): AbstractS
   };
   const self: Driver = viewOfView(base, {
     ...members,
-    [GATE]: gate,
-    createEntityManager: () => gate.newEm(),
+    [ACCESS]: access,
+    createEntityManager: () => access.newEm(),
   });
   return self as unknown as AbstractSqlDriver;
 }

@@ -2,8 +2,8 @@ import { Collection, Reference, wrap, type EntityProperty } from '@mikro-orm/cor
 import { entityOf, isLoaded, keyOf, type Em, type Entity } from '../entities.js';
 import { emOf, isStored, metadataOf, redirect, setUntracked } from './entity-state.js';
 
-/** What it asks of the session's gate. */
-interface Asking {
+/** The part of `OrmAccess` that it needs. */
+interface ReadRules {
   readonly isUnguarded: boolean;
   readonly isJudging: boolean;
   mayRead(entity: Entity): Promise<boolean>;
@@ -24,7 +24,7 @@ export class HiddenRows {
   #spare: Em | undefined;
   #isActive = false;
 
-  constructor(private readonly gate: Asking) {}
+  constructor(private readonly access: ReadRules) {}
 
   noteUnfiltered(entity: Entity): void {
     this.#isActive = true;
@@ -49,12 +49,12 @@ export class HiddenRows {
 
   /** Before a relation is populated: it then holds what a read by the running code would give. */
   async beforePopulate(entities: readonly Entity[], property: EntityProperty): Promise<void> {
-    if (!this.#isActive || this.gate.isJudging) return;
-    if (!this.gate.isUnguarded) await Promise.all(entities.map((entity) => this.#hide(entity, property)));
+    if (!this.#isActive || this.access.isJudging) return;
+    if (!this.access.isUnguarded) await Promise.all(entities.map((entity) => this.#hide(entity, property)));
     else for (const entity of entities) this.#reveal(entity, property);
   }
 
-  /** A stand-in is in no identity map of the project's, so a flush of these rows has to be told of theirs. */
+  /** The stand-ins for these rows. A flush must be told of them, since they are in none of the project's identity maps. */
   standInsFor(managed: Iterable<Entity>): Entity[] {
     if (this.#standIns.size === 0) return [];
     const rows = new Set(managed);
@@ -66,7 +66,7 @@ export class HiddenRows {
     const reference = Reference.create(entity) as Reference<object>;
     const value = async (options?: object): Promise<unknown> => {
       // Loading a stand-in would make a second copy of the row, and a change to one could undo a change to the other.
-      const row = this.gate.isUnguarded && this.#standIns.get(entity);
+      const row = this.access.isUnguarded && this.#standIns.get(entity);
       if (row) {
         redirect(reference, row);
         this.#spare = undefined;
@@ -78,7 +78,7 @@ export class HiddenRows {
   }
 
   get #isWatching(): boolean {
-    return !this.gate.isUnguarded && !this.gate.isJudging;
+    return !this.access.isUnguarded && !this.access.isJudging;
   }
 
   async #hide(entity: Entity, property: EntityProperty): Promise<void> {
@@ -94,7 +94,7 @@ export class HiddenRows {
     const target = entityOf(value);
     if (!target || !(await this.#isHidden(target)) || entity[property.name] !== value) return;
     const { className } = metadataOf(target);
-    const standIn = (this.#spare ??= this.gate.newEm()).getReference<Entity>(
+    const standIn = (this.#spare ??= this.access.newEm()).getReference<Entity>(
       className,
       keyOf(target) as never,
       { schema: wrap(target, true).getSchema() },
@@ -112,8 +112,8 @@ export class HiddenRows {
 
   async #isHidden(entity: Entity): Promise<boolean> {
     if (!this.#unfiltered.has(entity) || !isStored(entity) || !isLoaded(entity)) return false;
-    // A stand-in that `unguarded` has loaded in its turn must not serve as one again.
+    // Once `unguarded` has loaded a stand-in, it shows the row, so it cannot be used again.
     if (emOf(entity) === this.#spare) this.#spare = undefined;
-    return !(await this.gate.mayRead(entity));
+    return !(await this.access.mayRead(entity));
   }
 }

@@ -1,4 +1,4 @@
-// Puts the marks of `sql-tokens.ts` into the SQL that knex writes.
+// Puts the marks of `sql/tokens.ts` into the SQL that knex writes.
 import type { Knex } from '@mikro-orm/knex';
 import { MARKS } from '../sql/tokens.js';
 import { replace } from './view.js';

@@ -60,7 +60,7 @@ function* privateMembers(em: SqlEntityManager): Generator<[owner: string, sample
   yield ['DatabaseTable', schema.addTable('sample', undefined), 'indexes checks foreignKeys'];
 }
 
-/** An override of a member that has gone would never be called, and a read of one would find nothing, in silence. */
+/** Stops start-up if a member has gone. Otherwise its override would silently never be called. */
 export function requirePrivateMembers(em: SqlEntityManager): void {
   for (const [owner, sample, names] of privateMembers(em)) {
     const missing = names.split(' ').filter((name) => !(name in Object(sample)));

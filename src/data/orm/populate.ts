@@ -1,8 +1,8 @@
 import { LoadStrategy, ReferenceKind, wrap, type EntityMetadata, type EntityProperty } from '@mikro-orm/core';
 import { propertyOf, type Em, type Entity } from '../entities.js';
+import type { PopulateHint } from './builder.js';
+import type { OrmAccess } from './orm-access.js';
 import { replace, view } from './view.js';
-import type { Hint } from './builder.js';
-import type { Gate } from './gate.js';
 
 type IsFiltered = (meta: EntityMetadata) => boolean;
 
@@ -16,9 +16,9 @@ function isToOne({ kind }: EntityProperty): boolean {
  */
 export function withoutHidingJoins(
   meta: EntityMetadata,
-  hints: readonly Hint[],
+  hints: readonly PopulateHint[],
   isFiltered: IsFiltered,
-): Hint[] {
+): PopulateHint[] {
   return hints.map((hint) => {
     const [name = '', ref] = hint.field.split(':');
     const property = propertyOf(meta, name);
@@ -39,14 +39,14 @@ export function withoutHidingJoins(
 
 interface Loader {
   populate(...args: unknown[]): Promise<void>;
-  populateField(name: string, entities: Entity[], hint: Hint, ...rest: unknown[]): Promise<void>;
+  populateField(name: string, entities: Entity[], hint: PopulateHint, ...rest: unknown[]): Promise<void>;
   findChildren(entities: Entity[], property: EntityProperty, ...rest: unknown[]): Promise<unknown>;
 }
 
-export function guardPopulate(em: Em, gate: Gate): void {
+export function guardPopulate(em: Em, access: OrmAccess): void {
   const loader = em.getEntityLoader() as unknown as Loader;
   const plain = Object.getPrototypeOf(loader) as Loader;
-  const { hiddenRows, authorship } = gate;
+  const { hiddenRows, authorship } = access;
   // Every find ends by calling it, with hints or none.
   replace(loader, 'populate', (...args) => {
     const populating = plain.populate.apply(loader, args);
@@ -61,7 +61,7 @@ export function guardPopulate(em: Em, gate: Gate): void {
   // MikroORM sets a to-one to null when it does not find the row, which can even remove that row as an orphan.
   const findChildren = plain.findChildren.bind(loader);
   replace(loader, 'findChildren', (entities, property, ...rest) => {
-    if (!isToOne(property) || !property.targetMeta || !gate.isFiltered(property.targetMeta))
+    if (!isToOne(property) || !property.targetMeta || !access.isFiltered(property.targetMeta))
       return findChildren(entities, property, ...rest);
     const standIns = entities.map(
       (entity) =>

@@ -1,4 +1,4 @@
-/** An object that is `base` but for these members. */
+/** An object that inherits from `base`, and overrides these members. */
 export function view<T extends object>(base: T, members: object): T {
   return Object.assign(Object.create(base) as T, members);
 }

@@ -28,7 +28,7 @@ export class Hub {
     if (redis && redisUrl) this.#channel = new Channel(`${namespace}:events`, redis, redisUrl, log);
   }
 
-  /** Starts to hear other instances. Only a process with subscribers needs that second connection. */
+  /** Starts listening for other instances' events. Only a process with subscribers needs that second connection. */
   async listen(): Promise<void> {
     if (!this.#isClosed) await this.#channel?.listen((message) => this.#receive(message));
   }

@@ -10,7 +10,7 @@ export interface BatchScope extends DataScope {
   readonly operation: OperationDefinitionNode | undefined;
 }
 
-/** Anything else may write, in ways that raise no event, so what it has read can be out of date. */
+/** Only a query may reuse answers. Any other operation may write, which makes them stale. */
 export function isQuery({ operation }: BatchScope): boolean {
   return operation?.operation === OperationTypeNode.QUERY;
 }

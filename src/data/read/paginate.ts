@@ -45,12 +45,12 @@ export type Paginate = <T extends object>(
   options?: PageOptions<NoInfer<T>>,
 ) => Promise<Connection<T>>;
 
-interface Request {
+interface PageQuery {
   readonly owner: Entity | undefined;
   readonly where: object | undefined;
 }
 
-type Answer = Page & Pick<Connection<Entity>, 'totalCount'>;
+type CountedPage = Page & Pick<Connection<Entity>, 'totalCount'>;
 
 function listingOf(
   em: Em,
@@ -73,8 +73,8 @@ async function answer(
   listing: Listing,
   readerFor: (rows: string) => Reader,
   slice: Slice,
-  requests: readonly Request[],
-): Promise<(Answer | Error)[]> {
+  requests: readonly PageQuery[],
+): Promise<(CountedPage | Error)[]> {
   const { em, meta } = listing;
   if (requests.some(({ owner }) => owner && keyOf(owner) === undefined)) await em.flush();
   else await em.tryFlush(meta.className, {});
@@ -83,12 +83,12 @@ async function answer(
   const texts = new Map(
     await Promise.all(wheres.map(async (one) => [one, await rowsSql(listing, one)] as const)),
   );
-  const answers = new Map<Request, Answer | Error>();
+  const answers = new Map<PageQuery, CountedPage | Error>();
   const groups = [...groupBy(requests, ({ where }) => texts.get(where)!)].map(async ([rows, group]) => {
     const reader = readerFor(rows);
     const count = {
       name: `count ${rows}`,
-      load: (owners: readonly Request[]) => reader.counts(ownersOf(owners)),
+      load: (owners: readonly PageQuery[]) => reader.counts(ownersOf(owners)),
     };
     try {
       const pages = await reader.pages(ownersOf(group), slice);
@@ -103,7 +103,7 @@ async function answer(
   return requests.map((one) => answers.get(one)!);
 }
 
-function ownersOf(requests: readonly Request[]): (Entity | undefined)[] {
+function ownersOf(requests: readonly PageQuery[]): (Entity | undefined)[] {
   return requests.map(({ owner }) => owner);
 }
 
@@ -121,7 +121,7 @@ async function paginate(
   const slice = sliceOf(args, options, cursors);
 
   const owner = source instanceof Collection ? (source.owner as Entity) : undefined;
-  const { edges, hasMore, totalCount } = await inBatch<Request, Answer>(
+  const { edges, hasMore, totalCount } = await inBatch<PageQuery, CountedPage>(
     scope,
     { owner, where: options.where },
     {

@@ -3,20 +3,20 @@ import type { EntityMetadata } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import type { MaybePromise } from '../../platform/maybe-async.js';
 import { metadataOf, type Em, type Entity } from '../entities.js';
-import type { Statements } from '../statements.js';
 import { Authorship, type Change } from '../orm/authorship.js';
 import { guardedDriver } from '../orm/driver.js';
 import { GuardedEm } from '../orm/em.js';
 import { HiddenRows } from '../orm/hidden-rows.js';
+import type { OrmAccess } from '../orm/orm-access.js';
 import { sessionDriver } from '../orm/session-driver.js';
 import { MARKS } from '../sql/tokens.js';
+import type { Statements } from '../statements.js';
+import { WriteCheck } from '../write/write-check.js';
 import { FilterSql } from './filter-sql.js';
-import type { Gate } from '../orm/gate.js';
 import { EntityRules, type RowGuard } from './guard.js';
 import { Inspector } from './inspector.js';
 import { nameOfRow, type Key, type Table } from './keys.js';
 import { checkStatement } from './statement-check.js';
-import { WriteCheck } from '../write/write-check.js';
 
 /** What the running code is part of. */
 interface Frame {
@@ -33,7 +33,7 @@ interface Frame {
 const frames = new AsyncLocalStorage<Frame>();
 
 /** Row rules at work in one session. */
-export class RowAccess implements Gate {
+export class RowAccess implements OrmAccess {
   readonly driver: AbstractSqlDriver;
   readonly unguardedDriver: AbstractSqlDriver;
   readonly ems: Em[] = [];

@@ -30,7 +30,7 @@ export class FilterSql {
   /** Undefined if the viewer may read every row. */
   of(meta: EntityMetadata, alias: string): string | undefined {
     const conditions = this.rules.conditions(meta, 'READ');
-    // A subclass needs one for the sake of the other classes in its table: a raw `or` gets round MikroORM's own condition.
+    // A subclass needs a filter to keep out the other classes in its table: a raw `or` gets round MikroORM's own condition.
     const sharesTable = meta !== meta.root && meta.root.discriminatorColumn && this.rules.hasRules(meta.root);
     if (!sharesTable && conditions.every(([, condition]) => condition === true)) return undefined;
     const discriminator = propertyOf(meta.root, meta.root.discriminatorColumn ?? '');

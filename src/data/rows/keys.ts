@@ -29,7 +29,7 @@ export function textOf(key: Key): string {
   );
 }
 
-/** Tells a row from every other of the database. */
+/** A name for the row that is unique in the database. */
 export function nameOfRow(driver: AbstractSqlDriver, { meta, schema }: Table, key: Key): string {
   const named = driver.getSchemaName(meta, { schema }) ?? driver.getPlatform().getDefaultSchemaName();
   return `${meta.root.className} ${named} ${textOf(key)}`;

@@ -2,12 +2,12 @@ import type { Catalog } from '../drivers/catalog.js';
 import { tableUses, type TableUse } from './tables.js';
 import { tokensOf, words } from './tokens.js';
 
-/** Every write reports it, and a read whose tables cannot be told depends on it. */
+/** Every write invalidates it. A read of unknown tables depends on it. */
 const ANY_WRITE = 'table:*any-write';
-/** Every read depends on it, and a write whose tables cannot be told reports it. */
+/** Every read depends on it. A write to unknown tables invalidates it. */
 const UNKNOWN_WRITE = 'table:*unknown-write';
 
-/** What a statement does, as the cache's source names. In doubt, it claims more. */
+/** What a statement reads and writes, by the cache's names for them. In doubt, it lists too much. */
 interface Effects {
   readonly reads: readonly string[];
   /** Empty unless it may write. */

@@ -12,7 +12,7 @@ const TOKEN = new RegExp(
   'gsu',
 );
 
-/** A batch's keys are most of its statement, and say no more of it than the first does. */
+/** A batch's keys are most of its statement, so a list of them is read as one token. */
 const MORE_NUMBERS = /(?:, \d+(?![\w.])){0,1000}/y;
 
 /** Comments that say who put a table into a statement, for the check that every statement passes. */
@@ -27,7 +27,7 @@ export const MARKS = {
 
 const [DECLARED, END_DECLARED] = ['/*gw:declared*/', '/*gw:end*/'];
 
-/** Marks SQL that is part of an entity's definition, and that the project has been told of if need be. */
+/** Marks SQL from an entity's definition or a built-in module, which raises no raw-SQL warning when it runs. */
 export function asDeclared(sql: string): string {
   return `${DECLARED}${sql}${END_DECLARED}`;
 }

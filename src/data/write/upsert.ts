@@ -54,7 +54,7 @@ export async function checkedUpsert(
     if (present.length < values.length) throw lostRace();
     const known = new Set(stored.map(textOf));
     const added = present.filter((key) => !known.has(textOf(key)));
-    // Some are another request's, and there is no telling which.
+    // Another request inserted some of the rows, and we cannot tell which.
     if (result.affectedRows < added.length) await check.stored(write, action, added);
     if (result.affectedRows > 0) check.wrote(write, 'CREATE', added);
     if (result.affectedRows === added.length) write.onInserted(added);

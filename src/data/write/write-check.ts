@@ -20,11 +20,11 @@ import { LinkCheck } from './links.js';
 
 interface CheckParts {
   readonly rules: EntityRules;
-  /** The guarded one. */
+  /** Applies the row rules. */
   readonly driver: AbstractSqlDriver;
   /** The rows that the running transaction has inserted, by `nameOfRow`. */
   readonly inserted: { has(row: string): boolean };
-  /** A new one, which has seen no row yet. */
+  /** Makes an inspector that has loaded no row yet. */
   inspect(): Inspector;
   /** Rolls the transaction back, so that catching the error does not save the write. */
   refuse(error: Error): Promise<never>;

@@ -231,7 +231,7 @@ export class OperationScope implements FullScope {
 
   get pubsub(): PubSub {
     // With no database, a mutation field's success stands for its commit.
-    const session = this.session ?? ({ afterCommit: (send) => afterField(this, send) } as Session);
+    const session = this.session ?? { afterCommit: (send: () => unknown) => afterField(this, send) };
     const signalOf = (): AbortSignal => this.signal;
     const pubsub = pubsubOf(this.#parts.hub, {
       session,

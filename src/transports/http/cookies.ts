@@ -1,7 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { FastifyInstance, FastifyReply } from 'fastify';
-import type { Accounts } from '../../accounts/parts.js';
-import { allowCookies } from '../../accounts/web/cookies.js';
+import type { RunningAccounts } from '../../accounts/index.js';
 import type { HttpOptions } from './options.js';
 
 /**
@@ -24,9 +23,9 @@ function addCookie(reply: FastifyReply, header: string): void {
 }
 
 /** Lets the accounts module use cookies with the API's own pages, and those that CORS trusts with credentials. */
-export function addCookies(app: FastifyInstance, accounts: Accounts, http: HttpOptions): void {
+export function addCookies(app: FastifyInstance, accounts: RunningAccounts, http: HttpOptions): void {
   app.addHook('onRequest', ({ headers, raw }, reply, done) => {
-    if (isFromOwnPage(headers, http)) allowCookies(accounts, raw, (header) => addCookie(reply, header));
+    if (isFromOwnPage(headers, http)) accounts.allowCookies(raw, (header) => addCookie(reply, header));
     done();
   });
 }

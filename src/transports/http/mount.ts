@@ -2,8 +2,8 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { stringify, type ParsedUrlQueryInput } from 'node:querystring';
 import { Readable } from 'node:stream';
 import type { FastifyInstance, HTTPMethods } from 'fastify';
-import { OAUTH_PATHS } from '../../accounts/web/oauth/discovery.js';
 import { GRAPHQL_PATH } from './graphql.js';
+import { OAUTH_PATHS } from './oauth.js';
 import type { Traffic } from './traffic.js';
 
 const OTHER_PATHS = ['/healthz', '/readyz', ...Object.values(OAUTH_PATHS)];

@@ -1,40 +1,42 @@
 import formbody from '@fastify/formbody';
 import type { FastifyError, FastifyInstance, FastifyRequest } from 'fastify';
-import type { Accounts } from '../../accounts/parts.js';
-import { jwksOf, metadataOf, OAUTH_PATHS } from '../../accounts/web/oauth/discovery.js';
-import { OAuthError } from '../../accounts/web/oauth/errors.js';
-import { Form } from '../../accounts/web/oauth/form.js';
-import type { TokenRequest } from '../../accounts/web/oauth/grant.js';
-import { grantToken } from '../../accounts/web/oauth/token.js';
+import { OAuthError, type RunningAccounts, type TokenRequest } from '../../accounts/index.js';
 import { IncomingRequest } from '../../request/incoming.js';
 import type { Execute } from '../direct.js';
-import { callerAddress } from './proxies.js';
 import type { GraphqlParts } from './graphql.js';
 import { explain, sendError } from './malformed.js';
+import { callerAddress } from './proxies.js';
 
 interface OAuthParts extends GraphqlParts {
-  readonly accounts: Accounts;
+  readonly accounts: RunningAccounts;
   readonly execute: Execute;
 }
+
+export const OAUTH_PATHS = {
+  token: '/oauth/token',
+  jwks: '/.well-known/jwks.json',
+  metadata: '/.well-known/oauth-authorization-server',
+  // No ID token is issued, but this is where most libraries look for the keys.
+  openid: '/.well-known/openid-configuration',
+} as const;
 
 const NOT_STORED = { 'cache-control': 'no-store', pragma: 'no-cache' };
 const CREDENTIALS = new Set(['authorization', 'cookie', 'x-api-key']);
 
 function tokenRequestOf(parts: OAuthParts, { id, headers, raw, body }: FastifyRequest): TokenRequest {
-  const { accounts, execute, trustProxy } = parts;
+  const { execute, trustProxy } = parts;
   const ip = callerAddress(raw, trustProxy);
   const passed = Object.entries({ ...headers, 'x-request-id': id })
     .filter(([name]) => !CREDENTIALS.has(name))
     .map(([name, value]) => [name, String(value)] as const);
   return {
-    accounts,
     async callerWith(others) {
       const incoming = new IncomingRequest(parts, { id, headers: others, ip });
       const refusal = await incoming.refusal();
       if (refusal) throw refusal;
       return incoming.caller();
     },
-    form: new Form(body),
+    body,
     request: { id, headers, ip },
     run: (document, variables) => execute(document, { variables, ip, headers: Object.fromEntries(passed) }),
   };
@@ -66,7 +68,7 @@ async function addTokenEndpoint(scope: FastifyInstance, parts: OAuthParts): Prom
   });
   scope.all(OAUTH_PATHS.token, { compress: false }, async (request, reply) => {
     if (request.method === 'POST')
-      return reply.headers(NOT_STORED).send(await grantToken(tokenRequestOf(parts, request)));
+      return reply.headers(NOT_STORED).send(await parts.accounts.oauth.grant(tokenRequestOf(parts, request)));
     reply.header('allow', 'POST');
     throw new OAuthError('invalid_request', 'Ask for a token with POST.', { status: 405 });
   });
@@ -81,8 +83,8 @@ export async function addOAuth(app: FastifyInstance, parts: OAuthParts): Promise
         : sendError(reply, 404, 'NOT_FOUND', `This is published only when ${needs} is set.`),
     );
   }
-  publish(OAUTH_PATHS.jwks, jwksOf(parts.accounts), 'JWT_PRIVATE_KEY');
+  publish(OAUTH_PATHS.jwks, parts.accounts.oauth.jwks, 'JWT_PRIVATE_KEY');
   for (const path of [OAUTH_PATHS.metadata, OAUTH_PATHS.openid])
-    publish(path, metadataOf(parts.accounts), 'JWT_ISSUER');
+    publish(path, parts.accounts.oauth.metadata(OAUTH_PATHS), 'JWT_ISSUER');
   await app.register((scope) => addTokenEndpoint(scope, parts));
 }

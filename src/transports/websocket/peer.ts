@@ -1,5 +1,4 @@
 import type { IncomingMessage } from 'node:http';
-import { allowCookies } from '../../accounts/web/cookies.js';
 import type { Identify } from '../../auth/identify.js';
 import { andThen } from '../../platform/maybe-async.js';
 import type { RequestDetails } from '../../platform/viewer.js';
@@ -37,7 +36,7 @@ export class Peer {
     if (!isFromOwnPage(raw.headers, config.http ?? {})) dropAmbientCredentials(raw);
     else if (accounts?.options.cookies) {
       this.#identified = Object.create(raw) as IncomingMessage;
-      allowCookies(accounts, this.#identified, () => undefined);
+      accounts.allowCookies(this.#identified, () => undefined);
     }
   }
 

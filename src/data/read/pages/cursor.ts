@@ -3,7 +3,7 @@ import { digest } from '../../../platform/canonical.js';
 import { apiError } from '../../../platform/errors.js';
 import { isPostgres } from '../../drivers/dialect.js';
 
-/** A row's sort values in the database's own words. A Date or a number would round some, and so skip or repeat rows. */
+/** A row's sort values as the database prints them. A Date or a number would round some, and so skip or repeat rows. */
 export type Position = readonly (string | null)[];
 
 const SQLITE_NUMBER_OR_BLOB = /^(-?\d+(\.\d+)?(e[+-]?\d+)?|X'([\dA-F]{2})*')$/;

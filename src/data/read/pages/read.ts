@@ -13,7 +13,7 @@ type Row = Record<string, unknown>;
 
 export interface Page {
   readonly edges: { cursor: string; node: Entity }[];
-  /** More rows lie in the direction of travel. */
+  /** There are more rows after the page, or before it when paging backwards. */
   readonly hasMore: boolean;
 }
 

@@ -11,7 +11,7 @@ export function pageCollections(
   schema: GraphQLSchema,
   guarded: ReadonlyMap<Field, unknown>,
 ): Transformer<BatchScope> {
-  /** Nobody chose to put these values in a cursor, so they go there only if whoever sees a row can ask for them. */
+  /** A default order's values go into cursors only if anyone who can see the row could also select them. */
   function sortsBySecret({ orderBy, targetMeta }: EntityProperty): boolean {
     const type = targetMeta && schema.getType(targetMeta.className);
     const fields = isObjectType(type) ? type.getFields() : undefined;

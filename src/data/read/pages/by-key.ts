@@ -1,19 +1,19 @@
-import { badCursor, Cursors } from '../../data/read/pages/cursor.js';
-import { sliceOf } from '../../data/read/pages/slice.js';
-import type { Call } from '../call.js';
+import type { Em } from '../../entities.js';
+import { badCursor, Cursors } from './cursor.js';
+import { sliceOf } from './slice.js';
 
 export interface PageRequest {
   readonly first?: number | null;
   readonly after?: string | null;
 }
 
-export interface Page<T> {
+export interface KeyedPage<T> {
   readonly nodes: T[];
   readonly pageInfo: { readonly hasNextPage: boolean; readonly endCursor: string | null };
 }
 
 /** Rows in the order of one unique key. */
-interface Listing<T> {
+interface KeyedListing<T> {
   readonly name: string;
   /** Anyone can make up a cursor, so its key is checked. */
   readonly keyForm: RegExp;
@@ -21,8 +21,12 @@ interface Listing<T> {
   read(afterKey: string | undefined, limit: number): Promise<T[]>;
 }
 
-export async function pageOf<T>({ data }: Call, request: PageRequest, listing: Listing<T>): Promise<Page<T>> {
-  const cursors = new Cursors(data.em.getPlatform(), listing.name, 1);
+export async function pageByKey<T>(
+  em: Em,
+  request: PageRequest,
+  listing: KeyedListing<T>,
+): Promise<KeyedPage<T>> {
+  const cursors = new Cursors(em.getPlatform(), listing.name, 1);
   const { size, after } = sliceOf(request, {}, cursors);
   const key = after?.[0];
   if (key === null || (key !== undefined && !listing.keyForm.test(key))) throw badCursor('after');

@@ -1,14 +1,14 @@
 import type { EntityMetadata } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import type { Em, Entity } from '../entities.js';
-import type { Authorship, Change } from './authorship.js';
-import type { HiddenRows } from './hidden-rows.js';
 import type { EntityRules } from '../rows/guard.js';
 import type { Key, Table } from '../rows/keys.js';
 import type { WriteCheck } from '../write/write-check.js';
+import type { Authorship, Change } from './authorship.js';
+import type { HiddenRows } from './hidden-rows.js';
 
-/** What a guarded session's driver, ems and builders ask. Each answer is the one for the code that is running. */
-export interface Gate {
+/** The row rules, as a session's driver, ems and builders consult them. Answers differ inside `unguarded`. */
+export interface OrmAccess {
   readonly unguardedDriver: AbstractSqlDriver;
   /** Every em of the session, forks included. */
   readonly ems: Em[];
@@ -41,9 +41,9 @@ export interface Gate {
   noteDelete(): void;
 }
 
-/** Where a guarded driver or builder holds its gate. A WeakMap would keep every row until a full collection. */
-export const GATE = Symbol('gate');
+/** Where a guarded driver or builder holds it. A WeakMap would keep every row until a full collection. */
+export const ACCESS = Symbol('access');
 
-export function gateOf(holder: object): Gate {
-  return (holder as { [GATE]: Gate })[GATE];
+export function accessOf(holder: object): OrmAccess {
+  return (holder as { [ACCESS]: OrmAccess })[ACCESS];
 }

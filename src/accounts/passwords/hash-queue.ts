@@ -1,11 +1,11 @@
 import { availableParallelism } from 'node:os';
 import { apiError } from '../../platform/errors.js';
-import type { Accounts } from '../parts.js';
+import type { Accounts } from '../core.js';
 
 const MAX_WAITING = 200;
 
 /** Bounds the hashes that run at once, and those that wait. */
-export class Turns {
+export class HashQueue {
   readonly #waiting: (() => void)[] = [];
   #free: number;
 
@@ -34,7 +34,7 @@ export class Turns {
 }
 
 /** Hashes get half of Node's thread pool at most, since files, DNS and compression need it too. */
-export function hashingTurns({ env }: Accounts): Turns {
+export function hashQueue({ env }: Accounts): HashQueue {
   const threads = Number(env.UV_THREADPOOL_SIZE) || 4;
-  return new Turns(Math.max(1, Math.min(availableParallelism(), Math.floor(threads / 2))), MAX_WAITING);
+  return new HashQueue(Math.max(1, Math.min(availableParallelism(), Math.floor(threads / 2))), MAX_WAITING);
 }

@@ -1,8 +1,7 @@
-import { MemoryStore } from '../../limits/stores/memory.js';
-import type { Charge, LimitStore, Outcome, Taken, Terms } from '../../limits/stores/store.js';
 import { apiError } from '../../platform/errors.js';
 import type { MaybePromise } from '../../platform/maybe-async.js';
-import type { Accounts } from '../parts.js';
+import type { Accounts } from '../core.js';
+import type { Charge, LimitStore, Taken, Terms } from '../host.js';
 import { hashToken } from '../secrets.js';
 
 export const MINUTE = 60_000;
@@ -25,7 +24,7 @@ export function rateLimited(what: string, waitMs: number): Error {
   return apiError('RATE_LIMITED', `${what}. Try again in ${retryAfter}s.`, { retryAfter });
 }
 
-export interface Draw {
+export interface Reservation {
   /** Above 0 if the charges were refused, and so nothing was taken. */
   readonly waitMs: number;
   readonly refund: () => Promise<void>;
@@ -35,17 +34,16 @@ export interface Draw {
  * Counts both in this process and in the shared store, and needs room in each. So when the shared store is down or
  * has been flushed, all that this process has seen still counts.
  */
-class Tally {
-  readonly #local: MemoryStore;
+class AttemptCounter {
   readonly #stores: readonly LimitStore[];
   #warnedAt = -Infinity;
 
   constructor(private readonly accounts: Accounts) {
-    this.#local = new MemoryStore(accounts.clock, accounts.log);
-    this.#stores = accounts.limitStore ? [this.#local, accounts.limitStore] : [this.#local];
+    const { memory, shared } = accounts.limitStores;
+    this.#stores = shared ? [memory, shared] : [memory];
   }
 
-  async take(charges: readonly Charge[]): Promise<Draw> {
+  async take(charges: readonly Charge[]): Promise<Reservation> {
     const held: [LimitStore, Taken[]][] = [];
     const refund = async (): Promise<void> => {
       for (const [store, taken] of held.splice(0)) await this.#ask(store, () => store.refund(taken));
@@ -53,7 +51,7 @@ class Tally {
     for (const store of this.#stores) {
       const [outcomes] = (await this.#ask(store, () => store.take([charges]))) ?? [];
       if (!outcomes) continue;
-      if (outcomes.some(isRefusal)) {
+      if (outcomes.some(({ fits }) => !fits)) {
         await refund();
         return { waitMs: Math.max(1, ...outcomes.map(({ waitMs }) => waitMs)), refund };
       }
@@ -66,7 +64,7 @@ class Tally {
   }
 
   /** True if some store has counted anything against the allowance. */
-  async isTouched(charge: Charge): Promise<boolean> {
+  async hasCount(charge: Charge): Promise<boolean> {
     for (const store of this.#stores) {
       const [outcome] = (await this.#ask(store, () => store.read([charge]))) ?? [];
       if (outcome && outcome.remaining < charge.max) return true;
@@ -75,7 +73,7 @@ class Tally {
   }
 
   /** Counts one from now in each store, in place of what it had. */
-  async touch(charge: Charge): Promise<void> {
+  async restart(charge: Charge): Promise<void> {
     await this.reset(charge);
     for (const store of this.#stores) await this.#ask(store, () => store.take([[charge]]));
   }
@@ -84,15 +82,11 @@ class Tally {
     for (const store of this.#stores) await this.#ask(store, () => store.reset([charge]));
   }
 
-  close(): void {
-    this.#local.close();
-  }
-
   async #ask<T>(store: LimitStore, question: () => MaybePromise<T>): Promise<T | undefined> {
     try {
       return await question();
     } catch (err) {
-      if (store === this.#local) throw err;
+      if (store === this.accounts.limitStores.memory) throw err;
       const { clock, log } = this.accounts;
       if (clock.now() - this.#warnedAt < MINUTE) return undefined;
       this.#warnedAt = clock.now();
@@ -102,6 +96,4 @@ class Tally {
   }
 }
 
-const isRefusal = ({ fits }: Outcome): boolean => !fits;
-
-export const tally = (accounts: Accounts): Tally => new Tally(accounts);
+export const attempts = (accounts: Accounts): AttemptCounter => new AttemptCounter(accounts);

@@ -1,0 +1,57 @@
+import type { AccountsHost, AccountVersions } from '../accounts/index.js';
+import { redisStore } from '../cache/store.js';
+import { EVERYTHING, Versions } from '../cache/versions.js';
+import type { Database } from '../data/database.js';
+import { UNWATCHED } from '../data/stand-ins.js';
+import { MemoryStore } from '../limits/stores/memory.js';
+import type { LimitStore } from '../limits/stores/store.js';
+import type { ScopedContext } from '../operation/context/context.js';
+import type { Redis } from '../platform/redis.js';
+import { SCOPE } from '../platform/scope.js';
+import type { Closer } from './lifecycle.js';
+
+interface HostParts extends Pick<
+  AccountsHost,
+  'env' | 'mode' | 'roles' | 'secrets' | 'clock' | 'log' | 'identify'
+> {
+  readonly database: Database;
+  readonly redis: Redis | undefined;
+  readonly sharedLimits?: LimitStore | undefined;
+}
+
+async function accountVersions(redis: Redis, closers: Closer[]): Promise<AccountVersions> {
+  const versions = new Versions(await redisStore(redis), 'gatewright:account:');
+  closers.push(() => versions.close());
+  return {
+    current: (id) =>
+      Promise.all([versions.current(EVERYTHING), versions.current(id)]).then(
+        (both) => (versions.trusted ? both.join(' ') : undefined),
+        () => undefined,
+      ),
+    invalidate: (id) => versions.retire([id]),
+  };
+}
+
+export async function accountsHost(
+  { database, redis, sharedLimits, ...plain }: HostParts,
+  closers: Closer[],
+): Promise<AccountsHost> {
+  const memory = new MemoryStore(plain.clock, plain.log);
+  closers.push(() => memory.close());
+  return {
+    ...plain,
+    limitStores: { memory, shared: sharedLimits },
+    versions: redis && (await accountVersions(redis, closers)),
+    transaction(work) {
+      const data = database.session(UNWATCHED);
+      return data.transaction(() => work(data));
+    },
+    actorOf(context, dependsOn) {
+      // From the scope, since a project's `context` function may have replaced `em` or `viewer`.
+      const { data, caller, reads, given } = (context as ScopedContext)[SCOPE];
+      if (dependsOn === 'viewer') given.viewer();
+      else reads.request();
+      return { data, viewer: caller.viewer, request: caller.request };
+    },
+  };
+}
