@@ -4,7 +4,7 @@ import { execute, type ExecutionResult, type GraphQLSchema } from 'graphql';
 import type { CacheHint } from '../cache/cache-control.js';
 import { PluginPolicy } from '../cache/plugin-policy.js';
 import type { Context, ScopedContext } from '../operation/context/context.js';
-import { gateRule, parseLimits } from '../operation/document/gate.js';
+import { documentLimitsRule, parseLimits } from '../operation/document/gate.js';
 import type { OperationRequest, Result } from '../operation/execute/execute.js';
 import type { Bounds } from '../operation/input-limits.js';
 import { SerializedData } from '../operation/result.js';
@@ -130,7 +130,7 @@ export class Apollo {
       gateway: this.#gateway(),
       documentStore: documents,
       parseOptions: parseLimits(inputLimits),
-      validationRules: [gateRule(inputLimits), ...(options.validationRules ?? [])],
+      validationRules: [documentLimitsRule(inputLimits), ...(options.validationRules ?? [])],
       // It would instrument every field. The plan and the hints work the policy out instead.
       plugins: [ApolloServerPluginCacheControlDisabled(), ...(options.plugins ?? [])],
       formatError: (formatted, error) => mask.format(formatted, error),

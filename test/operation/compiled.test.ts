@@ -4,11 +4,10 @@ import { promisify } from 'node:util';
 import { describe, expect, jest, test } from '@jest/globals';
 import { buildSchema, defaultFieldResolver, execute, getIntrospectionQuery } from 'graphql';
 import { getVariableValues, parse, validate } from 'graphql';
-import { compile } from '../../src/operation/execute/compiled/compile.js';
-import { Compiler } from '../../src/operation/execute/compiled/compiler.js';
+import { compile, Compiler } from '../../src/operation/execute/compiled/compiler.js';
 import { fragmentsOf } from '../../src/operation/document/shape.js';
 import { DocumentStore } from '../../src/operation/document/store.js';
-import { bytesOf } from '../../src/operation/execute/size/text.js';
+import { bytesOf } from '../../src/operation/execute/size/bytes.js';
 import { codes, listen, start } from '../support/server.js';
 import { documentFor, schemaFor, SDL, variablesFor, worldFor } from './compiled-worlds.js';
 

@@ -1,18 +1,21 @@
 import { ApolloServerErrorCode } from '@apollo/server/errors';
 import {
   GraphQLError,
+  isValueNode,
   Kind,
+  OperationTypeNode,
+  print,
   type DocumentNode,
   type GraphQLFormattedError,
+  type GraphQLSchema,
   type ParseOptions,
   type ValidationRule,
 } from 'graphql';
+import { collectFields } from '../../platform/graphql-internals.js';
 import type { Bounds } from '../input-limits.js';
 import { overLimit, tooComplex } from '../too-complex.js';
-import { withoutLiteral } from './literals.js';
 import { detachLocations, locationsOf } from './locations.js';
-import { rootSwitchRefusal } from './root-switches.js';
-import { MAX_NESTING, measureSelections, measureText } from './shape.js';
+import { fragmentsOf, MAX_NESTING, measureSelections, measureText } from './shape.js';
 
 /** The standard introspection query has under half as many, with every option. */
 const INTROSPECTION_TOKENS = 500;
@@ -41,6 +44,23 @@ function refusalOf(document: DocumentNode, bounds: Bounds): GraphQLError | undef
   return Math.max(nesting, text.nesting) > MAX_NESTING ? tooNested() : undefined;
 }
 
+/** graphql-js validates a subscription's root with no variables, and would throw at `@skip(if: $variable)`. */
+function subscriptionRootRefusal(document: DocumentNode, schema: GraphQLSchema): GraphQLError | undefined {
+  const type = schema.getSubscriptionType();
+  if (!type) return undefined;
+  const fragments = fragmentsOf(document);
+  try {
+    for (const node of document.definitions) {
+      if (node.kind === Kind.OPERATION_DEFINITION && node.operation === OperationTypeNode.SUBSCRIPTION)
+        collectFields(schema, fragments, {}, type, node.selectionSet);
+    }
+    return undefined;
+  } catch (error) {
+    if (!(error instanceof GraphQLError)) throw error;
+    return new GraphQLError('At the root of a subscription, @skip and @include take only true or false.');
+  }
+}
+
 /** Stops the parser early. */
 export function parseLimits({ maxTokens }: Bounds): ParseOptions {
   const most = Math.max(maxTokens, INTROSPECTION_TOKENS);
@@ -48,10 +68,10 @@ export function parseLimits({ maxTokens }: Bounds): ParseOptions {
 }
 
 /** Refuses a document that is too big before any other rule has looked into it. */
-export function gateRule(bounds: Bounds): ValidationRule {
+export function documentLimitsRule(bounds: Bounds): ValidationRule {
   return (context) => ({
     Document(document) {
-      const refusal = refusalOf(document, bounds) ?? rootSwitchRefusal(document, context.getSchema());
+      const refusal = refusalOf(document, bounds) ?? subscriptionRootRefusal(document, context.getSchema());
       if (!refusal) return detachLocations(document);
       context.reportError(refusal);
       // All rules share one visit, which goes on in what is returned here.
@@ -60,7 +80,20 @@ export function gateRule(bounds: Bounds): ValidationRule {
   });
 }
 
-/** graphql-js tells of its own bounds only in words, and Apollo Server gives every such error its own code. */
+const QUOTED_TOKEN = /^(Syntax Error: .*?(?:found|Unexpected) (?:String|BlockString|Int|Float)) ".*"\.$/s;
+
+/** The message of a syntax or validation error without the literal at fault, which may be a password. */
+function withoutLiteral({ message, nodes }: GraphQLError): string {
+  const node = nodes?.[0];
+  if (!node) return message.replace(QUOTED_TOKEN, '$1.');
+  if (!isValueNode(node) || node.kind === Kind.NULL || node.kind === Kind.VARIABLE) return message;
+  const shown = print(node);
+  return message
+    .replaceAll(`: ${shown}`, ': the given value')
+    .replaceAll(`found ${shown}`, 'found the given value');
+}
+
+/** The limit that an error stands for. Apollo Server replaces our code, and graphql-js has only messages for its own. */
 function limitBehind({ message, originalError }: GraphQLError, bounds: Bounds): GraphQLError | undefined {
   if (originalError instanceof GraphQLError && originalError.extensions.code === 'QUERY_TOO_COMPLEX')
     return originalError;
@@ -71,7 +104,7 @@ function limitBehind({ message, originalError }: GraphQLError, bounds: Bounds): 
   return tooComplex('The document repeats fields or fragments too often to be validated.', 'repeats');
 }
 
-/** An error as the caller should see it, given what this folder did to its document. */
+/** Puts back an error's locations. A syntax or validation error also loses its literal, or names the limit it hit. */
 export function aboutDocument(
   formatted: GraphQLFormattedError,
   error: unknown,

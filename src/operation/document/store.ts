@@ -50,7 +50,7 @@ export class DocumentStore {
     return Promise.resolve();
   }
 
-  /** Counts more memory against a document. False if it is not stored. One that has just run is found at once. */
+  /** Counts more memory against a document. False if it is not stored. The search starts with the latest used. */
   grow(document: DocumentNode, bytes: number): boolean {
     for (const [key, stored] of this.#documents.entries()) {
       if (stored !== document) continue;

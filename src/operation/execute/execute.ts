@@ -9,9 +9,10 @@ import {
 } from 'graphql';
 import type { Cache } from '../../cache/cache.js';
 import type { Content } from '../../cache/entry.js';
-import type { HeadStart } from '../../cache/lookup.js';
+import type { HeadStart, ServeScope } from '../../cache/lookup.js';
 import type { MaybePromise } from '../../platform/maybe-async.js';
 import { SCOPE } from '../../platform/scope.js';
+import type { Caller } from '../../platform/viewer.js';
 import type { CheckedSchema } from '../../schema/build.js';
 import { convertingBigInts } from './bigints.js';
 import type { Compiler } from './compiled/compiler.js';
@@ -21,10 +22,9 @@ import type { Plan } from '../plan/plan.js';
 import { jsonOf, SerializedData } from '../result.js';
 import { routedFieldResolver } from '../context/route.js';
 import type { OperationScope } from '../context/scope.js';
-import { ownerOf, ServedResponse } from './served.js';
 import { hazardsOf } from './size/hazards.js';
-import { bytesOf } from './size/text.js';
-import { supervisedWhenLarge, watchedFieldResolver } from './supervise.js';
+import { bytesOf } from './size/bytes.js';
+import { supervisedWhenLarge, withinDeadline } from './supervise.js';
 import { variablesKey, type Variables } from '../plan/variables.js';
 
 export interface ExecuteParts {
@@ -48,7 +48,43 @@ export type Result = ExecutionResult<Record<string, unknown> | SerializedData>;
 const PLAIN = supervisedWhenLarge(defaultFieldResolver);
 const ROUTED = supervisedWhenLarge(routedFieldResolver);
 
-/** What names a response among those that may be stored. */
+/** With a narrow credential, different fields may run as different callers, so a private entry is the credential's. */
+const ownerOf = (scope: OperationScope): Caller => (scope.narrow ? scope.identified : scope.caller);
+
+/** An operation as the cache sees it. An object literal with getters would keep its request alive until a full collection. */
+class ServedResponse implements ServeScope {
+  readonly isResponse = true;
+
+  constructor(
+    readonly id: string,
+    private readonly operationName: string | undefined,
+    readonly waiter: OperationScope,
+    readonly headStart: HeadStart | undefined,
+  ) {}
+
+  get name(): string {
+    return this.operationName ? `The response to ${this.operationName}` : 'The response';
+  }
+
+  get reads(): ServeScope['reads'] {
+    return this.waiter.reads;
+  }
+
+  get pluginPolicy(): ServeScope['pluginPolicy'] {
+    return this.waiter.pluginPolicy;
+  }
+
+  get caller(): Caller {
+    return ownerOf(this.waiter);
+  }
+
+  /** A hit logs nothing, and so need not make the request's log. */
+  get log(): ServeScope['log'] {
+    return this.waiter.log;
+  }
+}
+
+/** What tells this response from others in the cache. */
 function identityOf(
   { checked }: ExecuteParts,
   { documentHash, operation, context }: OperationRequest,
@@ -83,11 +119,12 @@ export async function executeOrReuse(
   const scope = request.context[SCOPE];
   // Filters that the `context` function gave the em decide which entries are this caller's.
   if (scope.hasCustomisedEm) scope.inheritEarlyReads();
-  const isWhole = scope.refusedRoots.size === 0;
-  if (isWhole && plan.isStorable) return executeThroughCache(parts, request, plan, estimate, { headStart });
+  const hasAllRoots = scope.refusedRoots.size === 0;
+  if (hasAllRoots && plan.isStorable)
+    return executeThroughCache(parts, request, plan, estimate, { headStart });
   const result = await executeOperation(parts, request, undefined, plan, estimate);
   // A root resolver may have just set its first hint. That is too late to store this result, but not for its headers.
-  return isWhole && plan.isStorable
+  return hasAllRoots && plan.isStorable
     ? executeThroughCache(parts, request, plan, estimate, { ready: result })
     : result;
 }
@@ -126,7 +163,10 @@ async function executeThroughCache(
   return { data: new SerializedData(content.text) };
 }
 
-/** Throws the reason if a query is stopped. An event has no `plan`: its code would outlive its document's place in the store. A mutation answers with what it had done by then. */
+/**
+ * A query that is stopped throws the reason. A mutation answers with what it had done by then.
+ * A subscription's event passes no `plan`, and is never compiled: it may outlive its document's place in the store.
+ */
 export async function executeOperation(
   { checked, compiler, inputLimits }: ExecuteParts,
   { document, operation, variables, context }: OperationRequest,
@@ -141,7 +181,7 @@ export async function executeOperation(
   deadline.assertRunning();
   watchContext(context);
   meter.hazards = hazardsOf(checked.schema, document, variables);
-  const task = {
+  const args = {
     schema: checked.schema,
     document,
     operation,
@@ -149,18 +189,18 @@ export async function executeOperation(
     variableValues: variables,
     contextValue: context,
     rootValue,
-    fieldResolver: isMutation ? watchedFieldResolver(fieldResolver, scope) : fieldResolver,
+    fieldResolver: isMutation ? withinDeadline(fieldResolver, scope) : fieldResolver,
     readsProperties: () => fieldResolver === PLAIN && !meter.isLarge,
     // A field's cache hint matters until the response is known not to be stored.
     plainMeter: () => (scope.reads.maxAge === 0 && !deadline.cutBy ? meter : undefined),
     prices: checked.prices,
     estimate,
   };
-  const compiled = plan && compiler.execute(plan, task);
+  const compiled = plan && compiler.execute(plan, args);
   const running = compiled
     ? compiled.result
-    : execute({ ...task, fieldResolver: convertingBigInts(task.fieldResolver) });
-  const result = await (isMutation ? unlessGivenUp(running, scope) : deadline.within(running));
+    : execute({ ...args, fieldResolver: convertingBigInts(args.fieldResolver) });
+  const result = await (isMutation ? mutationResult(running, scope) : deadline.within(running));
   if (deadline.reason && !isMutation) throw deadline.reason;
 
   if (deadline.reason && deadline.cutBy && meter.isLarge) {
@@ -180,7 +220,7 @@ export async function executeOperation(
 }
 
 /** A large mutation that is cut short never finishes, since its fields are given up as a query's are. */
-function unlessGivenUp(
+function mutationResult(
   running: MaybePromise<ExecutionResult>,
   { deadline, meter }: OperationScope,
 ): Promise<ExecutionResult> {
@@ -204,7 +244,7 @@ function withoutKeys(data: ExecutionResult['data'], keys: readonly string[]): un
   return Object.entries(data ?? {}).filter(([key]) => !omitted.has(key));
 }
 
-/** A null can spread over the result of a field that has committed, so the error also names those. */
+/** Names the mutation fields that have committed, since a null may have spread over their results. */
 function withCommitted(error: GraphQLError, { succeededRoots: committed }: OperationScope): GraphQLError {
   const { message, nodes, path, extensions } = error;
   return new GraphQLError(message, { nodes, path, extensions: { ...extensions, committed } });
@@ -215,6 +255,6 @@ function stoppedMutation(result: ExecutionResult, reason: GraphQLError, scope: O
   const first = all.find(({ originalError }) => originalError === reason);
   if (!first) return result;
   const errors = all.map((error) => (error === first ? withCommitted(error, scope) : error));
-  // With nothing done, the status can say so.
+  // With nothing committed there is no `data`, so the HTTP status tells of the error.
   return scope.succeededRoots.length > 0 ? { errors, data } : { errors };
 }

@@ -1,5 +1,6 @@
 // When an item that must not be null fails at once, graphql-js drops the promises that it has made for the items
-// before it. If one of those then rejects, the process ends. It shows them to nobody but an item that is a thenable.
+// before it. If one of those then rejects, the process ends. Only an item's own `then` gets to see those promises, so
+// each item is wrapped in a thenable that listens to them.
 import {
   getNullableType,
   isEnumType,

@@ -31,13 +31,13 @@ function isMutation({ operation }: OperationScope): boolean {
   return operation?.operation === OperationTypeNode.MUTATION;
 }
 
-/** A large mutation is, too: an error for each of its unfinished fields could exhaust the heap. */
-function isGivenUpWhole(scope: OperationScope): boolean {
+/** A stopped query gives no data. Nor does a large mutation: an error for each unfinished field could exhaust the heap. */
+function dropsDataWhenStopped(scope: OperationScope): boolean {
   return !isMutation(scope) || scope.meter.isLarge;
 }
 
 /** Whether the executor will make an error of this value, which no wrapper would see. */
-function isMisfit(value: unknown, type: GraphQLOutputType): boolean {
+function failsToComplete(value: unknown, type: GraphQLOutputType): boolean {
   if (value === null || value === undefined) return isNonNullType(type);
   const nullable = getNullableType(type);
   if (!isLeafType(nullable) || isPromise(value)) return false;
@@ -56,7 +56,7 @@ function countScalar(value: unknown, meter: Meter): unknown {
   return value;
 }
 
-/** An iterator may never end. */
+/** A list's items, up to `most`, since an iterator may never end. */
 function itemsOf(value: unknown, levels: number, most: number): unknown[] | undefined {
   if (Array.isArray(value)) return value as unknown[];
   if (typeof value !== 'object' || value === null || !(Symbol.iterator in value)) return undefined;
@@ -102,7 +102,7 @@ function counterFor(
   function countItems(items: unknown[], meter: Meter, info: GraphQLResolveInfo): void {
     for (const item of items) {
       if (!isObject) countScalar(item, meter);
-      if (meter.isLarge && (item instanceof Error || (!isObject && isMisfit(item, type))))
+      if (meter.isLarge && (item instanceof Error || (!isObject && failsToComplete(item, type))))
         meter.addError(info);
     }
   }
@@ -128,47 +128,47 @@ function stopIfOver({ meter, deadline }: OperationScope): void {
  * answer is not used: null, or a promise that never settles, ends its work without making an error for each field.
  */
 function cutShort(scope: OperationScope, { returnType }: GraphQLResolveInfo): unknown {
-  if (!isGivenUpWhole(scope)) return scope.deadline.within(new Promise(() => {}));
+  if (!dropsDataWhenStopped(scope)) return scope.deadline.within(new Promise(() => {}));
   return isNonNullType(returnType) ? new Promise(() => {}) : null;
 }
 
-/** With no `site`, it is for any scalar that has no resolver. */
+/** Counts what `next` gives, and stops the operation at a limit. With no `site`, it serves any scalar with no resolver. */
 function supervised(next: Resolve, count: Count, site?: FieldSite): Resolve {
   const type = site?.field.type;
   const handleItems = type && itemRejectionHandler(type);
   const takesArguments = !site || site.field.args.length > 0;
 
-  function admit(value: unknown, scope: OperationScope, info: GraphQLResolveInfo): unknown {
-    if (value instanceof Error) return refuse(value, scope, info);
+  function onValue(value: unknown, scope: OperationScope, info: GraphQLResolveInfo): unknown {
+    if (value instanceof Error) return onError(value, scope, info);
     if (site?.root && scope.isRoot(info)) scope.succeededRoots.push(info.path.key);
     if (scope.deadline.cutBy) return cutShort(scope, info);
     const counted = count(value, scope.meter, info);
-    if (scope.meter.isLarge && isMisfit(counted, info.returnType)) scope.meter.addError(info);
+    if (scope.meter.isLarge && failsToComplete(counted, info.returnType)) scope.meter.addError(info);
     stopIfOver(scope);
     if (scope.deadline.cutBy) return cutShort(scope, info);
-    // With another field's `info`, it is a resolver that calls, and no executor.
-    const admitted =
+    // If `info` is another field's, the caller is a resolver and not graphql-js, and must get the items as they are.
+    const given =
       handleItems && info.returnType === type && !isCompiled(info) ? handleItems(counted) : counted;
-    const isLong = Array.isArray(admitted) && (admitted.length >= LONG_LIST || scope.meter.isLarge);
-    return isLong && isGivenUpWhole(scope) ? scope.deadline.untilCut(admitted) : admitted;
+    const isLong = Array.isArray(given) && (given.length >= LONG_LIST || scope.meter.isLarge);
+    return isLong && dropsDataWhenStopped(scope) ? scope.deadline.untilCut(given) : given;
   }
 
-  function refuse(error: unknown, scope: OperationScope, info: GraphQLResolveInfo): unknown {
+  function onError(error: unknown, scope: OperationScope, info: GraphQLResolveInfo): unknown {
     if (scope.deadline.cutBy) return cutShort(scope, info);
     scope.meter.addError(info, error);
     stopIfOver(scope);
     throw error;
   }
 
-  function admitLater(work: PromiseLike<unknown>, scope: OperationScope, info: GraphQLResolveInfo): unknown {
+  function onPromise(work: PromiseLike<unknown>, scope: OperationScope, info: GraphQLResolveInfo): unknown {
     const { meter } = scope;
     meter.add('waiting', 1);
-    const admitted = Promise.resolve(inMutation(work, scope)).then(
-      (value) => (meter.settled(), admit(value, scope, info)),
-      (error: unknown) => (meter.settled(), refuse(error, scope, info)),
+    const given = Promise.resolve(inMutation(work, scope)).then(
+      (value) => (meter.settled(), onValue(value, scope, info)),
+      (error: unknown) => (meter.settled(), onError(error, scope, info)),
     );
     if (meter.isLarge) stopIfOver(scope);
-    return admitted;
+    return given;
   }
 
   return (source, args, context, info) => {
@@ -184,9 +184,9 @@ function supervised(next: Resolve, count: Count, site?: FieldSite): Resolve {
       if (site?.root === 'mutation') scope.deadline.assertRunning();
       result = next(source, args, context, info);
     } catch (error) {
-      return refuse(error, scope, info);
+      return onError(error, scope, info);
     }
-    return isPromise(result) ? admitLater(result, scope, info) : admit(result, scope, info);
+    return isPromise(result) ? onPromise(result, scope, info) : onValue(result, scope, info);
   };
 }
 
@@ -196,16 +196,16 @@ function inMutation(work: PromiseLike<unknown>, scope: OperationScope): unknown 
 }
 
 /** For a mutation's fields with no resolver, whose value may yet be a promise. */
-export function watchedFieldResolver(next: Resolve, scope: OperationScope): Resolve {
+export function withinDeadline(next: Resolve, scope: OperationScope): Resolve {
   return (source, args, context, info) => scope.deadline.within(next(source, args, context, info));
 }
 
-/** For fields with no resolver. Any may be a promise or a method, or fail, but only in great numbers does that matter. */
+/** For fields with no resolver. Their promises, methods and errors are counted only once the result is large. */
 export function supervisedWhenLarge(next: Resolve): Resolve {
-  const watched = supervised(next, countScalar);
+  const counting = supervised(next, countScalar);
   return (source, args, context, info) => {
     const meter = (context as Partial<ScopedContext> | undefined)?.[SCOPE]?.meter;
-    return (meter?.isLarge || meter?.hazards?.hasLargeInput ? watched : next)(source, args, context, info);
+    return (meter?.isLarge || meter?.hazards?.hasLargeInput ? counting : next)(source, args, context, info);
   };
 }
 

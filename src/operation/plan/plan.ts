@@ -15,7 +15,7 @@ import type { Args, Field } from '../../platform/fields.js';
 import type { CheckedSchema } from '../../schema/build.js';
 import type { ScopedContext } from '../context/context.js';
 import { fragmentsOf, isIntrospection, type Fragments } from '../document/shape.js';
-import type { FieldsByKey } from '../execute/size/fields.js';
+import type { FieldsByKey } from '../execute/size/bytes.js';
 import type { Variables } from './variables.js';
 
 /** One key of the response's root. Every alias is one. */
@@ -86,6 +86,7 @@ const PLANS_FOR_ONE_OPERATION = 4;
 class OperationPlans {
   readonly #fragments: Fragments;
   readonly #estimates: Estimates;
+  /** The variables that `@skip` and `@include` read. */
   readonly #switches: string[];
   readonly #plans = new Map<string, Plan>();
 
@@ -105,7 +106,7 @@ class OperationPlans {
       selectionSet: operation.selectionSet,
     });
     const switches = new Set<string>();
-    if (operation.variableDefinitions?.length) {
+    if (operation.variableDefinitions?.length && document.loc?.source.body.includes('@') !== false) {
       visit(document, {
         Directive({ name, arguments: [condition] = [] }) {
           const isSwitch = name.value === 'skip' || name.value === 'include';
@@ -120,21 +121,17 @@ class OperationPlans {
     const key = this.#switches.map((name) => String(variables[name])).join();
     const known = this.#plans.get(key);
     if (known) return known;
-    const plan = this.#plan(variables);
-    if (this.#plans.size < PLANS_FOR_ONE_OPERATION) this.#plans.set(key, plan);
-    return plan;
-  }
-
-  #plan(variables: Variables): Plan {
     const { checked, operation, rootType } = this;
-    const collected = collectFields(
+    const fields = collectFields(
       checked.schema,
       this.#fragments,
       variables,
       rootType,
       operation.selectionSet,
     );
-    return new Plan(checked, rootType, collected, this.#estimates);
+    const plan = new Plan(checked, rootType, fields, this.#estimates);
+    if (this.#plans.size < PLANS_FOR_ONE_OPERATION) this.#plans.set(key, plan);
+    return plan;
   }
 }
 

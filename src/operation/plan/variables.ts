@@ -35,7 +35,11 @@ function withoutValue(message: string, value: unknown): string {
 }
 
 /** As graphql-js would report them, but without the values, which may be passwords. */
-function faultsOf(schema: GraphQLSchema, node: VariableDefinitionNode, given: Variables): GraphQLError[] {
+function coercionErrorsOf(
+  schema: GraphQLSchema,
+  node: VariableDefinitionNode,
+  given: Variables,
+): GraphQLError[] {
   const name = node.variable.name.value;
   const type = typeFromAST(schema, node.type) as GraphQLInputType;
   const errors: GraphQLError[] = [];
@@ -83,7 +87,9 @@ export function coerceVariables(
     };
   const { coerced } = getVariableValues(schema, definitions, given, { maxErrors: 0 });
   if (!coerced)
-    return { errors: definitions.flatMap((node) => faultsOf(schema, node, given)).slice(0, MAX_ERRORS) };
+    return {
+      errors: definitions.flatMap((node) => coercionErrorsOf(schema, node, given)).slice(0, MAX_ERRORS),
+    };
   const supplied = Object.create(null) as Record<string, unknown>;
   for (const { variable, defaultValue } of definitions) {
     const name = variable.name.value;

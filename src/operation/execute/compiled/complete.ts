@@ -8,8 +8,8 @@ import {
 import { isPromise } from '../../../platform/maybe-async.js';
 import { fromBigInt } from '../bigints.js';
 import { LONG_LIST } from '../size/meter.js';
-import { BYTES_AROUND_A_VALUE } from '../size/text.js';
-import { notAList, notAMember, notOfType, notSerialized, unexpectedNull } from './faults.js';
+import { BYTES_AROUND_A_VALUE } from '../size/bytes.js';
+import { notAList, notAMember, notOfType, notSerialized, unexpectedNull } from './errors.js';
 import { pathOf, type Path, type PlainMeter, type Run } from './run.js';
 import type { AbstractShape, Selection, Shape, Step } from './steps.js';
 
@@ -29,7 +29,7 @@ export function executeStep(run: Run, step: Step, source: unknown, above: Path |
   } catch (error) {
     return run.fail(error, step, shape, path);
   }
-  return settle(run, step, shape, info, path, value);
+  return completeOrFail(run, step, shape, info, path, value);
 }
 
 /** Goes on from a property that generated code has read, and could not use as it is. */
@@ -44,7 +44,7 @@ export function completeProperty(
   const info = run.infoOf(step, path);
   const value =
     typeof property === 'function' ? source[step.field.name]!({}, run.inputs.contextValue, info) : property;
-  return settle(run, step, step.shape, info, path, value);
+  return completeOrFail(run, step, step.shape, info, path, value);
 }
 
 function isReady(value: unknown): boolean {
@@ -88,7 +88,7 @@ export function completePlain(
 }
 
 /** Completes a field or an item of a list: the places at which an error becomes null. */
-function settle(run: Run, step: Step, shape: Shape, info: Info, path: Path, value: unknown): unknown {
+function completeOrFail(run: Run, step: Step, shape: Shape, info: Info, path: Path, value: unknown): unknown {
   try {
     const completed = isPromise(value)
       ? completeLater(run, step, shape, info, path, value)
@@ -99,7 +99,7 @@ function settle(run: Run, step: Step, shape: Shape, info: Info, path: Path, valu
   }
 }
 
-// These two stand apart because a function that holds a closure allocates for it at every call.
+// These two are not inline because a function that holds a closure allocates for it at every call.
 function completeLater(
   run: Run,
   step: Step,
@@ -148,7 +148,7 @@ function completeList(run: Run, step: Step, item: Shape, info: Info, prev: Path,
   let isPending = false;
   try {
     for (const value of list as Iterable<unknown>) {
-      const completed = settle(
+      const completed = completeOrFail(
         run,
         step,
         item,

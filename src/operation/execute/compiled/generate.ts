@@ -10,25 +10,25 @@ import {
 } from 'graphql';
 import { setOwn } from '../../../platform/set-own.js';
 import { READ_AS } from '../../context/hand-over.js';
-import { BYTES_AROUND_A_VALUE } from '../size/text.js';
+import { BYTES_AROUND_A_VALUE } from '../size/bytes.js';
 import { completePlain, completeProperty, executeStep } from './complete.js';
 import { pathOf } from './run.js';
 import type { Selection, Step } from './steps.js';
 
 type Execute = NonNullable<Selection['execute']>;
 
-const TEXT = "if (typeof value === 'string') bytes += value.length; else";
+const UNLESS_STRING = "if (typeof value === 'string') bytes += value.length; else";
 
-/** For each built-in scalar, lets a value through that it would serialise as itself. */
-const UNLESS_READY = new Map<unknown, string>([
-  [GraphQLString, TEXT],
-  [GraphQLID, TEXT],
+/** For each built-in scalar, an `if` that skips the next block for a value that serialises as itself. */
+const UNLESS_SERIALIZED = new Map<unknown, string>([
+  [GraphQLString, UNLESS_STRING],
+  [GraphQLID, UNLESS_STRING],
   [GraphQLInt, "if (typeof value !== 'number' || (value | 0) !== value)"],
   [GraphQLFloat, 'if (!Number.isFinite(value))'],
   [GraphQLBoolean, "if (typeof value !== 'boolean')"],
 ]);
 
-/** V8 writes fast only under its own copy of a key, which a slice of the document's text is not. */
+/** A property access is fast only with V8's interned copy of the key, and a slice of the document's text is not that. */
 function interned(key: string): string | undefined {
   return Object.keys({ [key]: true })[0];
 }
@@ -47,7 +47,7 @@ function failAfter(work: Promise<unknown>, error: unknown): Promise<unknown> {
   });
 }
 
-/** To give an error is the same as to throw it. */
+/** A resolver that returns an error fails as one that throws it. */
 function asError(thrown: unknown): unknown {
   return thrown instanceof Error ? thrown : locatedError(thrown, undefined).originalError;
 }
@@ -89,7 +89,7 @@ function valueCode({ field, shape, plain }: Step, at: number): string {
   return `if (${mayRead}) {
     try {
       ${read}
-      ${UNLESS_READY.get(shape.of) ?? ''} { value = completeProperty(run, step${at}, source, path, value); ${noted} }
+      ${UNLESS_SERIALIZED.get(shape.of) ?? ''} { value = completeProperty(run, step${at}, source, path, value); ${noted} }
     } catch (error) {
       value = run.fail(error, step${at}, step${at}.shape, pathOf(step${at}, path));
     }

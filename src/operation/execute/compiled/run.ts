@@ -5,31 +5,19 @@ import {
   type ExecutionResult,
   type FieldNode,
   type GraphQLError,
-  type GraphQLObjectType,
   type GraphQLResolveInfo,
 } from 'graphql';
 import type { Field } from '../../../platform/fields.js';
 import type { Meter } from '../size/meter.js';
+import type { OperationInfo, Step } from './steps.js';
 
 export type PlainMeter = Pick<Meter, 'addPlainObjects'>;
 
 export type Path = GraphQLResolveInfo['path'];
 
-export type Subject = Pick<GraphQLResolveInfo, 'schema' | 'fragments' | 'operation' | 'variableValues'>;
-
-/** One key of an object in the result. */
-export interface Asked {
-  /** Its number among all the keys of its operation. */
-  readonly index: number;
-  readonly key: string;
-  readonly field: Field;
-  readonly nodes: readonly [FieldNode, ...FieldNode[]];
-  readonly parentType: GraphQLObjectType;
-}
-
 /** What differs between two executions of one compiled operation. */
 export interface Inputs {
-  readonly variableValues: Subject['variableValues'];
+  readonly variableValues: OperationInfo['variableValues'];
   readonly contextValue: unknown;
   readonly rootValue: unknown;
   readonly fieldResolver: NonNullable<Field['resolve']>;
@@ -46,7 +34,7 @@ export function isCompiled({ fragments }: GraphQLResolveInfo): boolean {
   return COMPILED in fragments;
 }
 
-export function pathOf({ key, parentType }: Asked, prev: Path | undefined): Path {
+export function pathOf({ key, parentType }: Step, prev: Path | undefined): Path {
   return { prev, key, typename: parentType.name };
 }
 
@@ -58,16 +46,16 @@ export class Run {
    */
   bytes = 0;
   // As in graphql-js, what a resolver does to `info.fragments` or `info.fieldNodes` ends with its request.
-  readonly #fragments: Subject['fragments'];
+  readonly #fragments: OperationInfo['fragments'];
   readonly #fieldNodes: FieldNode[][] = [];
   readonly #errors: GraphQLError[] = [];
   #nulled: Set<Path | undefined> | undefined;
 
   constructor(
-    private readonly subject: Omit<Subject, 'variableValues'>,
+    private readonly operationInfo: Omit<OperationInfo, 'variableValues'>,
     readonly inputs: Inputs,
   ) {
-    const fragments = Object.assign(Object.create(null) as object, subject.fragments);
+    const fragments = Object.assign(Object.create(null) as object, operationInfo.fragments);
     this.#fragments = Object.defineProperty(fragments, COMPILED, { value: true });
   }
 
@@ -76,24 +64,24 @@ export class Run {
     return this.inputs.readsProperties?.() ?? this.inputs.fieldResolver === defaultFieldResolver;
   }
 
-  infoOf({ index, field, nodes, parentType }: Asked, path: Path): GraphQLResolveInfo {
-    const { subject, inputs } = this;
+  infoOf({ index, field, nodes, parentType }: Step, path: Path): GraphQLResolveInfo {
+    const { operationInfo, inputs } = this;
     return {
       fieldName: field.name,
       fieldNodes: (this.#fieldNodes[index] ??= nodes.slice()),
       returnType: field.type,
       parentType,
       path,
-      schema: subject.schema,
+      schema: operationInfo.schema,
       fragments: this.#fragments,
       rootValue: inputs.rootValue,
-      operation: subject.operation,
+      operation: operationInfo.operation,
       variableValues: inputs.variableValues,
     };
   }
 
   /** Gives null for a place that has failed, or throws to the place above if this one cannot be null. */
-  fail(thrown: unknown, { nodes }: Asked, { isNonNull }: { isNonNull: boolean }, path: Path): null {
+  fail(thrown: unknown, { nodes }: Step, { isNonNull }: { isNonNull: boolean }, path: Path): null {
     const error = locatedError(thrown, nodes.slice(), responsePathAsArray(path));
     if (isNonNull) throw error;
     return this.nullify(error, path);

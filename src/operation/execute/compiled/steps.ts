@@ -10,12 +10,15 @@ import {
   type GraphQLLeafType,
   type GraphQLObjectType,
   type GraphQLOutputType,
+  type GraphQLResolveInfo,
 } from 'graphql';
 import { collectFields, collectSubfields, getFieldDef } from '../../../platform/graphql-internals.js';
 import type { Prices } from '../../../limits/cost/price.js';
 import { isPlain, type Field } from '../../../platform/fields.js';
-import { fieldsUnder, widthOf, type Width } from '../size/fields.js';
-import type { Asked, Path, Run, Subject } from './run.js';
+import { fieldsUnder, widthOf, type Width } from '../size/bytes.js';
+import type { Path, Run } from './run.js';
+
+export type OperationInfo = Pick<GraphQLResolveInfo, 'schema' | 'fragments' | 'operation' | 'variableValues'>;
 
 /** Fields after fragments are expanded, once for each type that an interface or a union may be. */
 const MAX_FIELDS = 1000;
@@ -28,7 +31,14 @@ export interface Selection {
   execute: ((run: Run, source: unknown, path: Path | undefined) => unknown) | undefined;
 }
 
-export interface Step extends Asked {
+/** One key of an object in the result. */
+export interface Step {
+  /** Its number among all the keys of its operation. */
+  readonly index: number;
+  readonly key: string;
+  readonly field: Field;
+  readonly nodes: readonly [FieldNode, ...FieldNode[]];
+  readonly parentType: GraphQLObjectType;
   readonly shape: Shape;
   /** The field's resolver at the time of compiling. */
   readonly resolve: unknown;
@@ -47,7 +57,7 @@ export interface AbstractShape {
   readonly byName: ReadonlyMap<unknown, Selection>;
 }
 
-/** An output type, with every question about it answered beforehand. */
+/** An output type, unwrapped once, with the selections that are made of it. */
 export type Shape = { readonly isNonNull: boolean } & (
   | { readonly kind: 'leaf'; readonly of: GraphQLLeafType }
   | { readonly kind: 'list'; readonly of: Shape }
@@ -62,7 +72,7 @@ interface Expanded {
 
 /** Follows every fragment, for one setting of `@skip` and `@include`. It gives up as soon as there are too many fields. */
 export function expand(
-  { schema, fragments, operation, variableValues }: Subject,
+  { schema, fragments, operation, variableValues }: OperationInfo,
   prices?: Prices,
 ): Expanded | undefined {
   const selections: Selection[] = [];
@@ -70,7 +80,7 @@ export function expand(
   let index = 0;
 
   function selectionOf(type: GraphQLObjectType, fields: Map<string, readonly FieldNode[]>): Selection {
-    // A type of which nothing is asked has a function too.
+    // An empty selection also gets a function, so it counts as one field.
     if (fields.size === 0) count++;
     for (const nodes of fields.values()) count += nodes.length;
     if (count > MAX_FIELDS) throw new GraphQLError(`The operation has over ${MAX_FIELDS} fields.`);

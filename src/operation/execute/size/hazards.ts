@@ -7,7 +7,7 @@ import {
   type GraphQLSchema,
 } from 'graphql';
 import type { Variables } from '../../plan/variables.js';
-import { bytesOf } from './text.js';
+import { bytesOf } from './bytes.js';
 
 /** In bytes. */
 export const LARGE_ARGUMENTS = 16 * 1024;

@@ -12,9 +12,9 @@ import {
 } from 'graphql';
 import { getFieldDef } from '../../../platform/graphql-internals.js';
 import { fragmentsOf, isIntrospection } from '../../document/shape.js';
-import { bytesOfField, fieldsUnder, type FieldsByKey } from './fields.js';
+import { bytesOfField, fieldsUnder, type FieldsByKey } from './bytes.js';
 
-type Asked = Pick<GraphQLResolveInfo, 'schema' | 'fragments' | 'variableValues'>;
+type OperationInfo = Pick<GraphQLResolveInfo, 'schema' | 'fragments' | 'variableValues'>;
 
 /** Leaves room for any reasonable question about a small schema. */
 const LEAST_ALLOWANCE = 1024 * 1024;
@@ -23,7 +23,7 @@ const LEAST_ALLOWANCE = 1024 * 1024;
  * The size of the answer to the introspection fields among these, or some size over `most`. All schemas share
  * introspection's resolvers, so they cannot be metered. This walks what they would give, and builds nothing.
  */
-export function introspectionBytes(fields: FieldsByKey, asked: Asked, most: number): number {
+export function introspectionBytes(fields: FieldsByKey, info: OperationInfo, most: number): number {
   const below = new Map<readonly FieldNode[], FieldsByKey>();
   let bytes = 0;
 
@@ -31,21 +31,21 @@ export function introspectionBytes(fields: FieldsByKey, asked: Asked, most: numb
     for (const [key, nodes] of selected) {
       bytes += bytesOfField(key, nodes[0]);
       if (bytes > most) return;
-      const field = nodes[0].name.value !== '__typename' && getFieldDef(asked.schema, type, nodes[0]);
+      const field = nodes[0].name.value !== '__typename' && getFieldDef(info.schema, type, nodes[0]);
       if (!field) continue;
-      const args = field.args.length > 0 ? getArgumentValues(field, nodes[0], asked.variableValues) : {};
-      const value: unknown = field.resolve?.(source, args, undefined, asked as GraphQLResolveInfo);
+      const args = field.args.length > 0 ? getArgumentValues(field, nodes[0], info.variableValues) : {};
+      const value: unknown = field.resolve?.(source, args, undefined, info as GraphQLResolveInfo);
       const innerType = getNamedType(field.type);
       // A description may be long.
       if (typeof value === 'string') bytes += value.length;
       if (!value || !isObjectType(innerType)) continue;
-      const inner = below.get(nodes) ?? fieldsUnder(nodes, asked.fragments);
+      const inner = below.get(nodes) ?? fieldsUnder(nodes, info.fragments);
       below.set(nodes, inner);
       for (const item of Array.isArray(value) ? value : [value]) walk(inner, innerType, item);
     }
   }
 
-  const query = asked.schema.getQueryType();
+  const query = info.schema.getQueryType();
   const meta = new Map([...fields].filter(([, [node]]) => isIntrospection(node)));
   if (query) walk(meta, query, undefined);
   return bytes;

@@ -9,12 +9,11 @@ import {
 } from 'graphql';
 import type { Bounds } from '../../input-limits.js';
 import { overLimit, tooComplex } from '../../too-complex.js';
-import { fieldsUnder, widthOf, type Width } from './fields.js';
+import { bytesOf, fieldsUnder, widthOf, type Width } from './bytes.js';
 import { LARGE_ARGUMENTS, type Hazards } from './hazards.js';
 import { introspectionBytes } from './introspection.js';
-import { bytesOf } from './text.js';
 
-/** Under a short document, so few objects fit in memory however wide they are. That spares them the measuring. */
+/** The first objects of a short document are not measured: so few fit in memory however wide they are. */
 const FEW_OBJECTS = 64;
 /** Up to this many values fit in memory even if each of them waits or fails. */
 const MANY_VALUES = 30_000;
@@ -43,15 +42,13 @@ export class Tally {
   resultBytes = 0;
   introspectionBytes = 0;
   argumentBytes = 0;
-
-  addObjects(count: number, fields: number, bytes: number): void {
-    this.objects += count;
-    this.values += count * fields;
-    this.bytes += count * bytes;
-  }
 }
 
-type Counted = Exclude<keyof Tally, 'addObjects'>;
+function addTo(tally: Tally, objects: number, fields: number, bytes: number): void {
+  tally.objects += objects;
+  tally.values += objects * fields;
+  tally.bytes += objects * bytes;
+}
 
 const UNMEASURED: Width = { fields: 0, bytes: 0 };
 
@@ -68,7 +65,7 @@ export function mayBeQuery(schema: GraphQLSchema, type: GraphQLNamedType): boole
 /** Counts what one operation has produced, as it grows. The limits apply to the whole of its request. */
 export class Meter {
   cost = 0;
-  /** From then on, even a field with no resolver is watched. */
+  /** Set past `MANY_VALUES`. From then on, even a field with no resolver is counted. */
   isLarge = false;
   hazards: Hazards | undefined;
   readonly #own = new Tally();
@@ -101,11 +98,11 @@ export class Meter {
   release(): void {
     this.#isOver = true;
     if (!this.isShared || this.#own.waiting > 0) return;
-    for (const kind of Object.keys(this.#own) as Counted[]) this.#total[kind] -= this.#own[kind];
+    for (const kind of Object.keys(this.#own) as (keyof Tally)[]) this.#total[kind] -= this.#own[kind];
     this.#total = this.#own;
   }
 
-  add(kind: Counted, amount: number): void {
+  add(kind: keyof Tally, amount: number): void {
     this.#own[kind] += amount;
     if (this.isShared) this.#total[kind] += amount;
   }
@@ -125,7 +122,7 @@ export class Meter {
     if (this.#admit(count, 'bytes', count * each)) this.addValues(count * fields);
   }
 
-  /** As `addObjects`, for a width that is known. False, with nothing counted, if there is any more to do than count. */
+  /** As `addObjects`, for a known width. False, with nothing counted, if they would pass a limit or set `isLarge`. */
   addPlainObjects(count: number, width: Width, costOfEach: number): boolean {
     const { bounds, hazards } = this;
     const total = this.#total;
@@ -134,8 +131,8 @@ export class Meter {
     const fits = objects <= bounds.maxObjects && total.bytes + count * bytes <= bounds.maxResponseBytes;
     if (!fits || total.values + count * fields > MANY_VALUES || hazards?.failsFields) return false;
     this.cost += count * costOfEach;
-    total.addObjects(count, fields, bytes);
-    if (this.isShared) this.#own.addObjects(count, fields, bytes);
+    addTo(total, count, fields, bytes);
+    if (this.isShared) addTo(this.#own, count, fields, bytes);
     return true;
   }
 

@@ -8,13 +8,13 @@ import {
   type GraphQLResolveInfo as Info,
 } from 'graphql';
 import { inspect } from '../../../platform/graphql-internals.js';
-import type { Asked } from './run.js';
+import type { Step } from './steps.js';
 
-export function unexpectedNull({ parentType, field }: Asked): Error {
+export function unexpectedNull({ parentType, field }: Step): Error {
   return new Error(`Cannot return null for non-nullable field ${parentType.name}.${field.name}.`);
 }
 
-export function notAList({ parentType, field }: Asked): Error {
+export function notAList({ parentType, field }: Step): Error {
   return new GraphQLError(
     `Expected Iterable, but did not find one for field "${parentType.name}.${field.name}".`,
   );
