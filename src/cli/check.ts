@@ -1,7 +1,7 @@
 import { createLog } from '../platform/log.js';
 import { reportWarnings } from '../platform/warnings.js';
 import { defineApi } from '../server/definition.js';
-import { environmentWarnings } from '../server/duration-warnings.js';
+import { startupWarnings } from '../server/duration-warnings.js';
 import { entityWarnings } from '../server/entity-warnings.js';
 import { compare } from './check/compare.js';
 import { fails } from './check/finding.js';
@@ -24,7 +24,7 @@ export async function check(dir: string, { format, against }: CheckOptions): Pro
 
   const { report, warnings } = await withProject(dir, async ({ config, root, env, printWarnings }) => {
     const api = await defineApi(config, root);
-    const warnings = [...api.warnings, ...environmentWarnings(env)];
+    const warnings = startupWarnings(api, env);
     if (api.entities.length > 0) {
       const { offline } = await import('../data/migrate/create.js');
       await offline('sqlite', { root, entities: api.entities, log: createLog('silent') }, ({ orm }) => {

@@ -29,8 +29,8 @@ export async function serveUntil(stop: AbortSignal, dir: string, worker?: Worker
     const { config, root, env } = project;
     await worker?.check(project);
     const printWarnings = worker?.isFirst === false ? () => {} : project.printWarnings;
-    const surroundings = { clock: systemClock, siblings: worker?.siblings, printWarnings };
-    const server = await startServer(config, { root, env, mode: 'serve' }, surroundings);
+    const overrides = { clock: systemClock, siblings: worker?.siblings, printWarnings };
+    const server = await startServer(config, { root, env, mode: 'serve' }, overrides);
     isStarting = false;
     const { environment } = readEnvironment(env, 'serve');
     const log = createLog(environment.logLevel);

@@ -46,7 +46,7 @@ export function configWarnings(config: Config): Warning[] {
     .map((path) => warningAt(path, path.join('.')));
 }
 
-export function environmentWarnings(env: Env): Warning[] {
+function environmentWarnings(env: Env): Warning[] {
   const warnings = DURATION_VARIABLES.filter((name) => hasAmbiguousUnit(env[name])).map((name) =>
     warningAt(['env', name], name),
   );
@@ -54,4 +54,9 @@ export function environmentWarnings(env: Env): Warning[] {
   if (hasAmbiguousUnit(redisOptions.get('timeout')))
     warnings.push(warningAt(['env', 'REDIS_URL'], '`timeout` in REDIS_URL'));
   return warnings;
+}
+
+/** What start-up and `check` report before any entity is mapped: the project's warnings, and its environment's. */
+export function startupWarnings(api: { readonly warnings: readonly Warning[] }, env: Env): Warning[] {
+  return [...api.warnings, ...environmentWarnings(env)];
 }

@@ -15,7 +15,7 @@ import type { Config } from '../config/config.js';
 import { defineApi } from './definition.js';
 import { describePolicy } from './describe/describe.js';
 import { directTransport } from '../transports/direct.js';
-import { environmentWarnings } from './duration-warnings.js';
+import { startupWarnings } from './duration-warnings.js';
 import { readEnvironment } from '../config/environment.js';
 import { accountsHost } from './accounts-host.js';
 import { createApp } from './app.js';
@@ -25,19 +25,17 @@ import { mountable } from '../transports/http/mount.js';
 import { identityProblems, wireIdentity } from './identity.js';
 import { startJobs } from './jobs.js';
 import { opening, type Closer } from './lifecycle.js';
-import { sharedLimitStore } from './limits.js';
 import { openMonitor } from './monitor/open.js';
 import type { Siblings } from './monitor/siblings.js';
 import { createReadiness } from './readiness.js';
 import { projectSecrets, secretProblems } from './secret.js';
-import { seed } from './seed.js';
 import { Shutdown, type Drain } from './shutdown.js';
-import { openStores } from './stores.js';
+import { openStores, seed, sharedLimitStore } from './stores.js';
 import type { Server, ServerOptions } from './types.js';
 import { warm } from './warm.js';
 
 /** What a test server or the command replaces. */
-interface Surroundings {
+interface Overrides {
   readonly clock: Clock;
   /** Stands in for a `JWT_SECRET` that is not set. */
   readonly testSecret?: string;
@@ -50,7 +48,7 @@ interface Surroundings {
 async function wire(
   given: unknown,
   options: ServerOptions,
-  { clock, testSecret, siblings, printWarnings }: Surroundings,
+  { clock, testSecret, siblings, printWarnings }: Overrides,
   closers: Closer[],
 ): Promise<Omit<Server, 'close'>> {
   const { env = process.env, mode = 'serve' } = options;
@@ -62,7 +60,7 @@ async function wire(
   const secrets = projectSecrets({ root, env, mode }, testSecret);
   const faults = identityProblems(api, secrets);
   if (faults.length > 0) throw new StartupError(faults);
-  await reportWarnings([...api.warnings, ...environmentWarnings(env)], config.strict, printWarnings);
+  await reportWarnings(startupWarnings(api, env), config.strict, printWarnings);
   const log = createLog(environment.logLevel, options.logStream);
   const warnings = new RuntimeWarnings(config.strict === true, log);
 
@@ -71,7 +69,7 @@ async function wire(
   const stores = await openStores(project, closers);
   const { redis, cache, database, hub } = stores;
 
-  const shared = sharedLimitStore({ config, mode, redis, database, clock, log });
+  const shared = sharedLimitStore(project, stores);
   const { gate, limiter } = createGate({
     ...project,
     limits: api.limits,
@@ -186,12 +184,8 @@ async function wire(
   };
 }
 
-export function startServer(
-  config: unknown,
-  options: ServerOptions,
-  surroundings: Surroundings,
-): Promise<Server> {
-  return opening((closers) => wire(config, options, surroundings, closers));
+export function startServer(config: unknown, options: ServerOptions, overrides: Overrides): Promise<Server> {
+  return opening((closers) => wire(config, options, overrides, closers));
 }
 
 /** Runs the project's jobs, and serves nothing. */
@@ -205,7 +199,7 @@ export function startWorker(
     const root = resolve(options.root ?? '.');
     const { environment, problems } = readEnvironment(env, mode);
     const api = await defineApi(config, root, problems);
-    await reportWarnings([...api.warnings, ...environmentWarnings(env)], api.config.strict, printWarnings);
+    await reportWarnings(startupWarnings(api, env), api.config.strict, printWarnings);
     const log = createLog(environment.logLevel, options.logStream);
     const basics = { api, root, mode, env, environment, clock: systemClock, log, printWarnings };
     const project = { ...basics, monitor: await openMonitor(basics, closers) };

@@ -1,13 +1,19 @@
 import { createCache, type Cache } from '../cache/cache.js';
 import type { Database } from '../data/database.js';
 import { Hub } from '../data/pubsub/hub.js';
+import { UNWATCHED } from '../data/stand-ins.js';
+import { databaseStore } from '../limits/stores/database.js';
+import { redisStore } from '../limits/stores/redis.js';
+import type { LimitStore } from '../limits/stores/store.js';
 import type { Clock } from '../platform/clock.js';
 import type { Log } from '../platform/log.js';
 import type { Monitor } from '../platform/monitor.js';
+import { blaming, StartupError } from '../platform/problems.js';
 import { connectRedis, type Redis } from '../platform/redis.js';
 import { reportWarnings, type WarningPrinter } from '../platform/warnings.js';
 import type { Api } from './definition.js';
 import { entityWarnings } from './entity-warnings.js';
+import type { Config } from '../config/config.js';
 import type { Environment, Mode } from '../config/environment.js';
 import type { Closer } from './lifecycle.js';
 import { needsDatabase, ownTablesOf } from './own-tables.js';
@@ -73,4 +79,28 @@ export async function openStores(project: Project, closers: Closer[]): Promise<S
   });
   closers.push(() => database.close());
   return { redis, redisUrl, cache, hub, database };
+}
+
+/** The store that `limits.store` names. Undefined counts in this process. */
+export function sharedLimitStore(
+  { api, mode, clock, log }: Project,
+  { redis, database }: Stores,
+): LimitStore | undefined {
+  const store = api.config.limits?.store;
+  if (store === 'database') return database && databaseStore(database, clock);
+  if (redis) return store === 'memory' ? undefined : redisStore(redis);
+  if (mode === 'dev') return undefined;
+  if (store === 'redis') {
+    const message = "limits.store is 'redis', but REDIS_URL is not set. Set it, or remove the key.";
+    throw new StartupError([{ message, configPath: ['limits', 'store'] }]);
+  }
+  log.warn('REDIS_URL is not set, so limits and the cache belong to this process alone.');
+  return undefined;
+}
+
+/** Runs the project's `seed`, in one transaction, if the database has no rows. */
+export async function seed(database: Database, { seed: fill }: Config): Promise<void> {
+  if (!fill || !(await database.isEmpty())) return;
+  const session = database.session(UNWATCHED);
+  await blaming(['seed'], () => session.transaction(() => fill({ em: session.em })));
 }
