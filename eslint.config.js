@@ -45,6 +45,8 @@ export default defineConfig(
     plugins: { local: { rules: { layout } } },
     rules: {
       'local/layout': ['error', { root: `${import.meta.dirname}/src`, layers: LAYERS, sealed: SEALED }],
+      // An interface gives a derived type a short name in the compiler's messages.
+      '@typescript-eslint/no-empty-object-type': ['error', { allowInterfaces: 'with-single-extends' }],
       '@typescript-eslint/no-unused-vars': unusedVariables,
     },
   },

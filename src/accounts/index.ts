@@ -5,9 +5,8 @@ import type { AccountOptions } from './options.js';
 export { Account } from './account.js';
 export type { AccountCommands, CreateOptions, ListOptions } from './commands.js';
 export type { AccountsHost, AccountVersions } from './host.js';
-export type { AccountMail } from './mail/options.js';
 export type { AccountsModule, RunningAccounts } from './module.js';
-export { accountsShape, type AccountOptions } from './options.js';
+export { accountsShape, type AccountMail, type AccountOptions } from './options.js';
 export { OAuthError } from './web/oauth/errors.js';
 export type { TokenRequest } from './web/oauth/grants.js';
 

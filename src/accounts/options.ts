@@ -1,34 +1,76 @@
 import { z } from 'zod';
-import { section } from '../platform/shape.js';
-import { adminFields, type AdminOptions } from './admin/options.js';
-import { keyFields, type KeyOptions } from './keys/options.js';
-import { mailFields, type MailOptions } from './mail/options.js';
-import { passwordFields, type PasswordOptions } from './passwords/options.js';
-import { sessionFields, type SessionOptions } from './sessions/options.js';
-import { webFields, type WebOptions } from './web/options.js';
+import { parseDuration } from '../platform/duration.js';
+import { duration, either, fnOf, section, strings } from '../platform/shape.js';
 
-/** The configuration's `accounts` key. */
-export interface AccountOptions
-  extends SessionOptions, PasswordOptions, MailOptions, KeyOptions, WebOptions, AdminOptions {
-  /** The application's name, in mail and in authenticator apps. Default `'Gatewright'`. */
-  readonly name?: string;
-  /** The role that manages accounts. Default `'ADMIN'`. */
-  readonly adminRole?: string;
-  /** The roles of a new account. Default `['USER']`, or none if the project has no such role. */
-  readonly defaultRoles?: readonly string[];
+/** One message to an account's address. */
+export interface AccountMail {
+  readonly kind: 'verification' | 'reset';
+  readonly to: string;
+  readonly subject: string;
+  /** Plain text, which holds the link, or else the token. */
+  readonly text: string;
+  readonly token: string;
+  /** `verifyUrl` or `resetUrl` with the token in it, if that option is set. */
+  readonly url: string | undefined;
 }
 
+const link = z.custom<string>(
+  (value) => typeof value === 'string' && /^\S*\{token\}\S*$/.test(value) && URL.canParse(value),
+  'Expected a URL with {token} in it, such as "https://example.com/reset#{token}".',
+);
+
 export const accountsShape = section({
+  /** The application's name, in mail and in authenticator apps. Default `'Gatewright'`. */
   name: z.string().min(1),
+  /** The role that manages accounts. Default `'ADMIN'`. */
   adminRole: z.string().regex(/^\w+$/, 'Expected the name of a role.'),
-  defaultRoles: z.array(z.string()),
-  ...sessionFields,
-  ...passwordFields,
-  ...mailFields,
-  ...keyFields,
-  ...webFields,
-  ...adminFields,
+  /** The roles of a new account. Default `['USER']`, or none if the project has no such role. */
+  defaultRoles: strings,
+  /** `false` closes `signUp`. Default `true`. */
+  signUp: z.boolean(),
+  sessions: section({
+    /** How long an access token lasts. Default `'15m'`. */
+    accessTtl: duration,
+    /** A session ends if it is not refreshed for this long. Default `'30d'`. */
+    idleTtl: duration,
+    /** A session ends this long after sign-in, however much it is used. Default `'90d'`. */
+    maxTtl: duration,
+  }),
+  passwords: section({
+    /** The fewest characters in a new password, from 8 to 64. Default 8. */
+    minLength: z.int().min(8).max(64),
+  }),
+  /**
+   * Until an account's address is verified, its sessions can only verify it, ask for the mail again, refresh and sign
+   * out, and its other credentials do not count. `serve` does not start with it unless mail is set up. Default `false`.
+   */
+  requireVerifiedEmail: z.boolean(),
+  mail: section({
+    /** The sender, such as `'Shop <hello@shop.example>'`. Default: `no-reply` at the host of the link, or else of `SMTP_URL`. */
+    from: z
+      .string()
+      .regex(/^[^\r\n]+@[^\r\n]+$/, 'Expected an address, such as "Shop <hello@shop.example>".'),
+    /** Your page that calls `verifyEmail`, with `{token}` where the token goes. Without it, the mail shows the token. */
+    verifyUrl: link,
+    /** The same for `resetPassword`. */
+    resetUrl: link,
+    /** Sends in place of `SMTP_URL`, after the commit. A failure is logged, and the caller does not see it. */
+    send: fnOf<(mail: AccountMail) => unknown>(),
+  }),
+  /** How many API keys an account may have, up to 1000. With 0, none can be made. Default 25. */
+  maxApiKeys: z.number().int().min(0).max(1000),
+  /** Keeps a browser's tokens in HttpOnly cookies. Default false; `true` means `{ sameSite: 'lax' }`. */
+  cookies: either(
+    (value) => typeof value === 'boolean',
+    z.boolean(),
+    section({ sameSite: z.enum(['strict', 'lax', 'none']) }),
+  ),
+  /** How long the audit log keeps an event. Default `'90d'`. */
+  auditRetention: duration,
 });
+
+/** The configuration's `accounts` key. */
+export interface AccountOptions extends z.infer<typeof accountsShape> {}
 
 export function adminRoleOf({ adminRole = 'ADMIN' }: AccountOptions): string {
   return adminRole;
@@ -36,4 +78,11 @@ export function adminRoleOf({ adminRole = 'ADMIN' }: AccountOptions): string {
 
 export function appNameOf({ name = 'Gatewright' }: AccountOptions): string {
   return name;
+}
+
+const LIFETIMES = { accessTtl: '15m', idleTtl: '30d', maxTtl: '90d' };
+
+/** In milliseconds. */
+export function lifetimeOf({ sessions }: AccountOptions, name: keyof typeof LIFETIMES): number {
+  return parseDuration(sessions?.[name] ?? LIFETIMES[name]) ?? 0;
 }

@@ -1,5 +1,6 @@
+import { z } from 'zod';
 import { unshared } from '../platform/own-claims.js';
-import { isObject } from '../platform/shape.js';
+import { isObject, isText, oneOrMore, section, type Options } from '../platform/shape.js';
 import type { Viewer } from '../platform/viewer.js';
 import type { Claims } from './tokens.js';
 import { stringsIn, type ViewerInput } from './viewers.js';
@@ -7,19 +8,34 @@ import { stringsIn, type ViewerInput } from './viewers.js';
 /** A claim's name, a dotted path into one, or a function of all the claims. */
 type Source = string | ((claims: Claims) => unknown);
 
-/** Where a token keeps each part of the viewer. `false` takes none from it, and a list takes all that it names. */
-export interface ClaimMap {
+const isSource = (value: unknown): boolean => isText(value) || typeof value === 'function';
+
+const oneClaim = z.custom<Source | false>(
+  (value) => value === false || isSource(value),
+  "Expected a claim's name, a function or false.",
+);
+const manyClaims = z.custom<Source | readonly string[] | false>(
+  (value) => value === false || isSource(value) || oneOrMore(isText)(value),
+  "Expected a claim's name, a list of names, a function or false.",
+);
+
+const claimsFields = {
   /** Default `sub`. */
-  readonly id?: Source;
+  id: z.custom<Source>(isSource, "Expected a claim's name or a function."),
   /** Default `roles`. */
-  readonly roles?: Source | readonly string[] | false;
+  roles: manyClaims,
   /** Default `scope`. */
-  readonly scopes?: Source | readonly string[] | false;
+  scopes: manyClaims,
   /** Default `tenants`. */
-  readonly tenants?: Source | false;
+  tenants: oneClaim,
   /** Default `amr`. */
-  readonly mfa?: Source | false;
-}
+  mfa: oneClaim,
+};
+
+/** Where a token keeps each part of the viewer. `false` takes none from it, and a list takes all that it names. */
+export interface ClaimMap extends Options<typeof claimsFields> {}
+
+export const claimsShape: z.ZodType<ClaimMap> = section(claimsFields);
 
 export const DEFAULT_CLAIMS = {
   id: 'sub',

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { isPromise } from '../platform/maybe-async.js';
-import { fn, section } from '../platform/shape.js';
+import { fnOf, section, type ShapeOf } from '../platform/shape.js';
 import { BUILT_IN_KINDS, type Kind } from './kinds.js';
 
 /** How to store the values of one class. */
@@ -14,9 +14,13 @@ export interface ValueSerializer<Value = unknown, Stored = unknown> {
 /** By a name of your choice, which is stored with each value. */
 export type Serializer = Readonly<Record<string, ValueSerializer>>;
 
-export const serializerShape = z.record(
+export const serializerShape: z.ZodType<Serializer> = z.record(
   z.string(),
-  section({ is: fn, serialize: fn, deserialize: fn }, ['is', 'serialize', 'deserialize']),
+  section({ is: fnOf(), serialize: fnOf(), deserialize: fnOf() } satisfies ShapeOf<ValueSerializer>, [
+    'is',
+    'serialize',
+    'deserialize',
+  ]),
 );
 
 /** JSON's own primitives stand for themselves. Anything else is `[kind, head, body?]`. */

@@ -1,42 +1,13 @@
 import { z } from 'zod';
-import { fn, isObject, section } from '../platform/shape.js';
+import { either, fnOf, isObject, listOf, section } from '../platform/shape.js';
 import type { RequestDetails, Viewer } from '../platform/viewer.js';
-import { serializerShape, type Serializer } from './codec.js';
+import { serializerShape } from './codec.js';
 
 /** What the cache needs of a keyv adapter, or of a `Keyv`. */
 export interface CacheStore {
   get(key: string): unknown;
   set(key: string, value: string, ttlMs?: number): unknown;
   delete(key: string): unknown;
-}
-
-/** An operation to run at start, for an anonymous caller. */
-export interface WarmOperation {
-  readonly query: string;
-  readonly variables?: Readonly<Record<string, unknown>>;
-  readonly operationName?: string;
-}
-
-export interface CacheOptions {
-  /**
-   * A keyv adapter or a `Keyv`, which the project closes. `false` keeps the headers and stores nothing.
-   * Default: the Redis at `REDIS_URL`, or else this process. While it fails, the cache is bypassed.
-   */
-  readonly store?: CacheStore | false;
-  /** Keeps applications on one store apart. Default: `gatewright`. */
-  readonly namespace?: string;
-  /** How much this process keeps in front of the store. Default: 64 MiB. 0 keeps nothing. */
-  readonly memoryBytes?: number;
-  /** A larger result is not stored. Default: 1 MiB. */
-  readonly maxEntryBytes?: number;
-  /** Request headers that join every key, so that a result which reads them can be stored. */
-  readonly vary?: readonly string[];
-  /** What it returns joins every key. If it throws, the cache is bypassed. */
-  readonly key?: (caller: { readonly viewer: Viewer | null; readonly request: RequestDetails }) => unknown;
-  /** Operations to run at start. */
-  readonly warm?: readonly (string | WarmOperation)[];
-  /** Stores values of the project's own classes. */
-  readonly serializer?: Serializer;
 }
 
 export type CacheSettings = CacheOptions &
@@ -58,17 +29,36 @@ const warmOperation = section(
   ['query'],
 );
 
+/** An operation to run at start, for an anonymous caller. */
+export interface WarmOperation extends z.infer<typeof warmOperation> {}
+
 export const cacheShape = section({
-  store: z.custom((value) => value === false || isStore(value), 'Expected a keyv adapter, a Keyv or false.'),
+  /**
+   * A keyv adapter or a `Keyv`, which the project closes. `false` keeps the headers and stores nothing.
+   * Default: the Redis at `REDIS_URL`, or else this process. While it fails, the cache is bypassed.
+   */
+  store: z.custom<CacheStore | false>(
+    (value) => value === false || isStore(value),
+    'Expected a keyv adapter, a Keyv or false.',
+  ),
+  /** Keeps applications on one store apart. Default: `gatewright`. */
   namespace: z
     .string()
     .regex(/^[\w.-]{1,64}$/, 'Expected 1 to 64 letters, digits, dots, dashes or underscores.'),
+  /** How much this process keeps in front of the store. Default: 64 MiB. 0 keeps nothing. */
   memoryBytes: z.int().min(0),
+  /** A larger result is not stored. Default: 1 MiB. */
   maxEntryBytes: z.int().min(1),
-  vary: z.array(z.string().regex(/^[\w.-]+$/, "Expected a header's name, such as accept-language.")),
-  key: fn,
-  warm: z.array(
-    z.preprocess((value) => (typeof value === 'string' ? { query: value } : value), warmOperation),
+  /** Request headers that join every key, so that a result which reads them can be stored. */
+  vary: listOf(z.string().regex(/^[\w.-]+$/, "Expected a header's name, such as accept-language.")),
+  /** What it returns joins every key. If it throws, the cache is bypassed. */
+  key: fnOf<(caller: { readonly viewer: Viewer | null; readonly request: RequestDetails }) => unknown>(),
+  /** Operations to run at start. */
+  warm: listOf(
+    either<string, WarmOperation>((value) => typeof value === 'string', z.string(), warmOperation),
   ),
+  /** Stores values of the project's own classes. */
   serializer: serializerShape,
 });
+
+export interface CacheOptions extends z.infer<typeof cacheShape> {}

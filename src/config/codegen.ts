@@ -1,20 +1,8 @@
 import { z } from 'zod';
 import { section } from '../platform/shape.js';
 
-/** What `gatewright codegen` writes. A path starts at the project's folder, and `false` leaves that file out. */
-export interface CodegenOptions {
-  /** The SDL that clients see. Default `schema.generated.graphql`. */
-  readonly schema?: string | false;
-  /** The types of the resolvers. Default `resolvers.generated.ts`. */
-  readonly resolvers?: string | false;
-  /** The SDK of the `operations`, if there are any. Default `sdk.generated.ts`. */
-  readonly sdk?: string | false;
-  /** The TypeScript type of each custom scalar, or one for each side. Default `unknown`. */
-  readonly scalars?: Readonly<Record<string, string | { readonly client: string; readonly server: string }>>;
-}
-
-function output(ending: RegExp, example: string): z.ZodType {
-  return z.custom(
+function output(ending: RegExp, example: string): z.ZodType<string | false> {
+  return z.custom<string | false>(
     (value) => value === false || (typeof value === 'string' && ending.test(value)),
     `Expected the path of a ${example} file, or false.`,
   );
@@ -23,9 +11,13 @@ function output(ending: RegExp, example: string): z.ZodType {
 const typeText = z.string().min(1);
 
 export const codegenShape = section({
+  /** The SDL that clients see. Default `schema.generated.graphql`. */
   schema: output(/\.(graphqls?|gql)$/, '.graphql'),
+  /** The types of the resolvers. Default `resolvers.generated.ts`. */
   resolvers: output(/\.m?ts$/, '.ts'),
+  /** The SDK of the `operations`, if there are any. Default `sdk.generated.ts`. */
   sdk: output(/\.m?ts$/, '.ts'),
+  /** The TypeScript type of each custom scalar, or one for each side. Default `unknown`. */
   scalars: z.record(
     z.string(),
     z.union(
@@ -34,3 +26,6 @@ export const codegenShape = section({
     ),
   ),
 });
+
+/** What `gatewright codegen` writes. A path starts at the project's folder, and `false` leaves that file out. */
+export interface CodegenOptions extends z.infer<typeof codegenShape> {}

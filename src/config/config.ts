@@ -1,8 +1,5 @@
 import type { AccountOptions } from '../accounts/index.js';
-import type { ClaimMap } from '../auth/claims.js';
-import type { IdentifyHook } from '../auth/identify-hook.js';
-import type { Issuer } from '../auth/issuers/settings.js';
-import type { AuthDefault } from '../auth/read.js';
+import type { AuthOptions } from '../auth/options.js';
 import type { CacheOptions } from '../cache/options.js';
 import type { Em, EntityDefinition } from '../data/database.js';
 import type { DatabaseSettings } from '../data/settings.js';
@@ -22,6 +19,9 @@ import type { CodegenOptions } from './codegen.js';
 import type { HttpOptions } from '../transports/http/options.js';
 import type { SubscriptionOptions } from '../transports/streams/options.js';
 import type { Routes } from '../transports/routes/options.js';
+
+// `Module` and `Config` are generic, so they are written by hand. shape.ts does not compile unless it has the same keys.
+// The type of each section is derived from its shape.
 
 /** Only `true` allows. A policy that throws refuses, and is logged. */
 export type Policy<C = Context> = {
@@ -48,19 +48,6 @@ export interface Module<C = Context> {
   readonly jobs?: Readonly<Record<string, JobDefinition>>;
   /** Fastify routes. They reach data by `request.execute`, so the directives apply. */
   readonly routes?: Routes;
-}
-
-export interface AuthOptions {
-  /** The rule of a root field that has none. The default, `'explicit'`, makes such a field stop start-up. */
-  readonly default?: AuthDefault;
-  /** Outside providers whose access tokens are accepted. */
-  readonly issuers?: readonly Issuer[];
-  /** Where tokens keep the viewer's id, roles, scopes, tenants and second factor. */
-  readonly claims?: ClaimMap;
-  /** May replace the viewer of each request. If it fails or takes over 5 seconds, the caller is anonymous. */
-  readonly identify?: IdentifyHook;
-  /** Types with no entity whose resolvers enforce their rules, with `context.rowFilter` and `context.authorize`. */
-  readonly manual?: readonly string[];
 }
 
 // `Added` comes first, so that a project's own `can` is tried before ours. Its context is still a `Context`.

@@ -1,8 +1,9 @@
 import { Kind } from 'graphql';
 import { z } from 'zod';
 import { accountsShape } from '../accounts/index.js';
-import { claimsShape, issuersShape } from '../auth/issuers/settings.js';
+import { authShape } from '../auth/options.js';
 import { cacheShape } from '../cache/options.js';
+import type { EntityDefinition } from '../data/entities.js';
 import { databaseShape } from '../data/settings.js';
 import { jobsShape } from '../jobs/options.js';
 import { gateFields } from '../limits/gate/options.js';
@@ -10,8 +11,11 @@ import { limiterFields } from '../limits/options.js';
 import { APOLLO_OPTIONS } from '../request/apollo.js';
 import { inputLimitFields } from '../operation/input-limits.js';
 import type { Problem } from '../platform/problems.js';
-import { fn, isObject, section } from '../platform/shape.js';
+import { roleShape } from '../platform/roles.js';
+import { fn, fnOf, isObject, section, type ShapeOf } from '../platform/shape.js';
+import type { SchemaTransform } from '../schema/build.js';
 import { codegenShape } from './codegen.js';
+import type { Config, Module, Policy } from './config.js';
 import { httpShape } from '../transports/http/options.js';
 import { subscriptionsShape } from '../transports/streams/options.js';
 
@@ -29,19 +33,21 @@ function isResolverMap(value: unknown): boolean {
 const roleName = z.string().regex(/^(?!__|(true|false|null)$)[A-Za-z_]\w*$/);
 
 const modulePieces = {
-  typeDefs: z.custom(isTypeDefs, 'Expected SDL, a document, a glob, or a list of those.'),
-  resolvers: z.custom(
+  typeDefs: z.custom<Module['typeDefs']>(isTypeDefs, 'Expected SDL, a document, a glob, or a list of those.'),
+  resolvers: z.custom<Module['resolvers']>(
     (value) => [value].flat().every(isResolverMap),
     'Expected an object of types, each an object of resolvers.',
   ),
-  entities: z.array(z.custom((value) => Object(value) === value, 'Expected an entity class or schema.')),
-  policies: z.record(z.string(), fn),
+  entities: z.array(
+    z.custom<EntityDefinition>((value) => Object(value) === value, 'Expected an entity class or schema.'),
+  ),
+  policies: z.record(z.string(), fnOf<Policy>()),
   jobs: jobsShape,
-  routes: z.custom(
+  routes: z.custom<Module['routes']>(
     (value) => typeof value === 'function' || (Array.isArray(value) && value.every(isObject)),
     'Expected a Fastify plugin, or a list of route options.',
   ),
-};
+} satisfies ShapeOf<Module>;
 
 const apolloShapes: Partial<Record<(typeof APOLLO_OPTIONS)[number], z.ZodType>> = {
   allowBatchedHttpRequests: z.boolean(),
@@ -55,41 +61,28 @@ const configShape = section({
   ...modulePieces,
   strict: z.boolean(),
   modules: z.array(section(modulePieces)),
-  roles: z.record(
-    roleName,
-    section({
-      includes: z.array(z.string()),
-      scopes: z.array(z.string().regex(/^\S+$/, 'A scope is one word.')),
-    }),
-    {
-      error: (issue) =>
-        issue.code === 'invalid_key' ? 'A role is named with letters, digits and underscores.' : undefined,
-    },
-  ),
-  auth: section({
-    default: z.enum(['explicit', 'authenticated', 'public']),
-    issuers: issuersShape,
-    claims: claimsShape,
-    identify: fn,
-    manual: z.array(z.string()),
+  roles: z.record(roleName, roleShape, {
+    error: (issue) =>
+      issue.code === 'invalid_key' ? 'A role is named with letters, digits and underscores.' : undefined,
   }),
+  auth: authShape,
   accounts: accountsShape,
   database: databaseShape,
   limits: section({ ...limiterFields, ...gateFields, ...inputLimitFields }),
   cache: cacheShape,
   http: httpShape,
   subscriptions: subscriptionsShape,
-  context: fn,
-  transforms: z.array(fn),
-  seed: fn,
+  context: fnOf(),
+  transforms: z.array(fnOf<SchemaTransform>()),
+  seed: fnOf(),
   describePolicy: z.boolean(),
-  operations: z.custom(
+  operations: z.custom<Config['operations']>(
     (value) => [value].flat().every((glob) => typeof glob === 'string'),
     'Expected a glob, or a list of globs.',
   ),
   codegen: codegenShape,
   apollo: section(Object.fromEntries(APOLLO_OPTIONS.map((key) => [key, apolloShapes[key] ?? z.unknown()]))),
-});
+} satisfies ShapeOf<Config>);
 
 /** Every key that is unknown, or whose value has the wrong shape. No message repeats a value. */
 export function configProblems(config: unknown): Problem[] {

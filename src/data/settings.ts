@@ -3,35 +3,30 @@ import { parseDuration } from '../platform/duration.js';
 import { duration, section } from '../platform/shape.js';
 import { DEADLINES, type Bounds } from './drivers/dialect.js';
 
-/** The configuration's `database` key. A wait that passes its time-out fails with `SERVICE_UNAVAILABLE`. */
-export interface DatabaseSettings {
-  /** The most connections that one instance holds to PostgreSQL. Default 10. SQLite always has one. */
-  readonly poolSize?: number;
-  /** How long a statement waits for a free connection. Default `"10s"`. */
-  readonly poolTimeout?: string;
-  /** How long PostgreSQL may run one statement of a request. Default `"30s"`. */
-  readonly statementTimeout?: string;
-  /** How long a transaction may stay open before it is rolled back. Default `"60s"`. */
-  readonly transactionTimeout?: string;
-}
-
 /** Well below the 24 days at which Node's timers and PostgreSQL's settings overflow. */
 const DAY = 86_400_000;
 
 const timeout = duration.refine(
-  (text) => (parseDuration(String(text)) ?? 0) <= DAY,
+  (text) => (parseDuration(text) ?? 0) <= DAY,
   'A time-out is at most one day.',
 );
 
 export const databaseShape = section({
-  poolSize: z.custom(
+  /** The most connections that one instance holds to PostgreSQL. Default 10. SQLite always has one. */
+  poolSize: z.custom<number>(
     (size) => Number.isSafeInteger(size) && Number(size) > 0,
     'Expected a whole number, 1 or more.',
   ),
+  /** How long a statement waits for a free connection. Default `"10s"`. */
   poolTimeout: timeout,
+  /** How long PostgreSQL may run one statement of a request. Default `"30s"`. */
   statementTimeout: timeout,
+  /** How long a transaction may stay open before it is rolled back. Default `"60s"`. */
   transactionTimeout: timeout,
 });
+
+/** The configuration's `database` key. A wait that passes its time-out fails with `SERVICE_UNAVAILABLE`. */
+export interface DatabaseSettings extends z.infer<typeof databaseShape> {}
 
 export function boundsOf(settings: DatabaseSettings = {}): Bounds {
   return {

@@ -5,7 +5,7 @@ import type { Em } from '../data/database.js';
 import type { PubSub } from '../data/pubsub.js';
 import { parseDuration } from '../platform/duration.js';
 import type { Log } from '../platform/log.js';
-import { duration, fn, isObject, section } from '../platform/shape.js';
+import { duration, fnOf, isObject, section } from '../platform/shape.js';
 import type { JobsApi } from './api.js';
 
 /** A handler's second argument. Its writes, events, jobs and invalidations take effect only if it returns. */
@@ -30,29 +30,15 @@ export interface JobContext {
   readonly progress: (value: unknown) => void;
 }
 
-export interface JobOptions {
-  /** What it returns is the job's result. It may declare any type for `data`. */
-  run(this: void, data: unknown, context: JobContext): unknown;
-  /** Five fields, or six with seconds first. */
-  readonly cron?: string;
-  /** The zone of `cron`. Default `'UTC'`. */
-  readonly timezone?: string;
-  /** Further attempts after one that throws or times out. Default 3. */
-  readonly retries?: number;
-  /** The wait before the first retry, which doubles up to an hour. Default `'5s'`. */
-  readonly backoff?: string;
-  /** For each attempt. Default `'10m'`. */
-  readonly timeout?: string;
-  /** How many run at once in each process. Default 4. */
-  readonly concurrency?: number;
-}
+// Declared as a method, so that a handler may name any type for `data`.
+type JobHandler = { run(this: void, data: unknown, context: JobContext): unknown }['run'];
 
-export type JobDefinition = JobOptions['run'] | JobOptions;
+export type JobDefinition = JobHandler | JobOptions;
 
 /** A definition with its defaults. Times are in milliseconds. */
 export interface Job {
   readonly name: string;
-  readonly run: JobOptions['run'];
+  readonly run: JobHandler;
   readonly retries: number;
   readonly backoff: number;
   readonly timeout: number;
@@ -99,22 +85,28 @@ const isZone = (timeZone: string) => succeeds(() => new Intl.DateTimeFormat('en'
 
 const optionsShape = section(
   {
-    run: fn,
+    /** What it returns is the job's result. It may declare any type for `data`. */
+    run: fnOf<JobHandler>(),
+    /** Five fields, or six with seconds first. */
     cron: z.string().refine(isCron, 'Expected a cron expression that can fire, such as "0 3 * * *".'),
+    /** The zone of `cron`. Default `'UTC'`. */
     timezone: z.string().refine(isZone, 'Expected a time zone, such as "Europe/Paris".'),
+    /** Further attempts after one that throws or times out. Default 3. */
     retries: z.int().min(0),
+    /** The wait before the first retry, which doubles up to an hour. Default `'5s'`. */
     backoff: duration,
-    timeout: duration.refine(
-      (text) => (parseDuration(String(text)) ?? 0) <= LONGEST_TIMEOUT,
-      'At most "24d".',
-    ),
+    /** For each attempt. Default `'10m'`. */
+    timeout: duration.refine((text) => (parseDuration(text) ?? 0) <= LONGEST_TIMEOUT, 'At most "24d".'),
+    /** How many run at once in each process. Default 4. */
     concurrency: z.int().min(1).max(1000),
   },
   ['run'],
 );
 
-export const jobsShape = z.record(z.string(), z.unknown()).check(({ value, issues }) => {
-  for (const [name, job] of Object.entries(value)) {
+export interface JobOptions extends z.infer<typeof optionsShape> {}
+
+export const jobsShape = z.record(z.string(), z.custom<JobDefinition>()).check(({ value, issues }) => {
+  for (const [name, job] of Object.entries<unknown>(value)) {
     const report = (message: string, path: PropertyKey[] = []): unknown =>
       issues.push({ code: 'custom', input: job, message, path: [name, ...path] });
     if (!/^\w[\w.-]{0,99}$/.test(name)) report("A job's name has up to 100 letters, digits, _, . and -.");

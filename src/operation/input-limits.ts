@@ -1,28 +1,7 @@
-import { z } from 'zod';
 import { parseDuration } from '../platform/duration.js';
-import { duration } from '../platform/shape.js';
+import { count, duration, type Options } from '../platform/shape.js';
 
-/** What one request may ask for. Each refusal names the key that it ran into. */
-export interface InputLimits {
-  /** The bytes of a request's body. Default 1 MiB. */
-  readonly maxBodyBytes?: number;
-  /** The operations in a batch. Default 20. */
-  readonly maxBatch?: number;
-  /** The tokens of a document. Default 15,000. */
-  readonly maxTokens?: number;
-  /** How deep fields may nest, through fragments too. Default 25, and at most 250. */
-  readonly maxDepth?: number;
-  /** An operation's estimated cost. Default 500,000. */
-  readonly maxCost?: number;
-  /** The objects in a response. Work stops when it is passed. Default 500,000. */
-  readonly maxObjects?: number;
-  /** Roughly, the bytes of a response before compression. Default 32 MiB. */
-  readonly maxResponseBytes?: number;
-  /** How long an operation may take, its `context` function included. Default `"30s"`. */
-  readonly timeout?: string;
-}
-
-/** The same, with every default filled in. */
+/** `InputLimits`, with every default filled in. */
 export interface Bounds extends Required<Omit<InputLimits, 'timeout'>> {
   readonly timeoutMs: number;
 }
@@ -31,19 +10,27 @@ const MEBIBYTE = 1024 * 1024;
 /** Node fires a longer timer at once. */
 const LONGEST_TIMER = 2 ** 31 - 1;
 
-const WHOLE = 'Expected a whole number, 1 or more.';
-const count = z.int(WHOLE).min(1, WHOLE);
-
 export const inputLimitFields = {
+  /** The bytes of a request's body. Default 1 MiB. */
   maxBodyBytes: count,
+  /** The operations in a batch. Default 20. */
   maxBatch: count,
+  /** The tokens of a document. Default 15,000. */
   maxTokens: count,
+  /** How deep fields may nest, through fragments too. Default 25, and at most 250. */
   maxDepth: count.max(250, 'Expected 250 at most: a deeper document could overflow the stack.'),
+  /** An operation's estimated cost. Default 500,000. */
   maxCost: count,
+  /** The objects in a response. Work stops when it is passed. Default 500,000. */
   maxObjects: count,
+  /** Roughly, the bytes of a response before compression. Default 32 MiB. */
   maxResponseBytes: count,
+  /** How long an operation may take, its `context` function included. Default `"30s"`. */
   timeout: duration,
 };
+
+/** What one request may ask for. Each refusal names the key that it ran into. */
+export interface InputLimits extends Options<typeof inputLimitFields> {}
 
 /** It also takes options that have not been checked yet, so that start-up can list every problem at once. */
 export function inputLimitsOf(options: InputLimits | undefined): Bounds {

@@ -1,9 +1,14 @@
-export interface RoleDefinition {
+import { z } from 'zod';
+import { listOf, section, strings } from './shape.js';
+
+export const roleShape = section({
   /** Roles whose rights this role has too. */
-  readonly includes?: readonly string[];
+  includes: strings,
   /** Scopes that this role grants. */
-  readonly scopes?: readonly string[];
-}
+  scopes: listOf(z.string().regex(/^\S+$/, 'A scope is one word.')),
+});
+
+export interface RoleDefinition extends z.infer<typeof roleShape> {}
 
 /** The project's roles, and which includes which. */
 export class Roles {

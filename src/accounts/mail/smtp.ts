@@ -1,6 +1,5 @@
 import { StartupError } from '../../platform/problems.js';
-import { appNameOf, type AccountOptions } from '../options.js';
-import type { AccountMail } from './options.js';
+import { appNameOf, type AccountMail, type AccountOptions } from '../options.js';
 
 const DEADLINES = {
   dnsTimeout: 10_000,

@@ -3,7 +3,7 @@ import type { Account } from '../account.js';
 import { sql, type Accounts } from '../core.js';
 import type { Actor, OwnTables } from '../host.js';
 import { hashToken, newToken } from '../secrets.js';
-import type { AccountMail } from './options.js';
+import type { AccountMail } from '../options.js';
 
 type Kind = AccountMail['kind'];
 

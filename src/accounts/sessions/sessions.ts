@@ -6,7 +6,7 @@ import { hashToken, newToken } from '../secrets.js';
 import { signAccess } from '../web/access-tokens.js';
 import { deliver } from '../web/cookies.js';
 import { announceChange, methodsOf, needsVerification } from './credential-state.js';
-import { lifetimeOf } from './options.js';
+import { lifetimeOf } from '../options.js';
 import { callerWith } from './source.js';
 
 const MAX_USER_AGENT = 300;

@@ -1,69 +1,40 @@
 import { z } from 'zod';
 import type { Problem } from '../../platform/problems.js';
-import { isObject, section } from '../../platform/shape.js';
-import type { ClaimMap } from '../claims.js';
+import { isObject, isText, oneOrMore, section } from '../../platform/shape.js';
+import { claimsShape } from '../claims.js';
 import { RESOURCE_PREFIX } from '../resources/tokens.js';
 import { isSafeAddress } from './fetch-keys.js';
 import { keyFromPem } from './keys.js';
-
-/** An outside provider whose access tokens are accepted. Its keys come by OpenID discovery, unless it names them. */
-export interface Issuer {
-  /** Exactly as in its tokens' `iss`. */
-  readonly issuer: string;
-  /** A token must be meant for one of these. */
-  readonly audience: string | readonly string[];
-  /** The claim that holds the audience. Default `aud`. */
-  readonly audienceClaim?: string;
-  readonly jwksUri?: string;
-  /** In PEM form. A list lets an old and a new key overlap. */
-  readonly publicKey?: string | readonly string[];
-  /** Goes before each subject to make the viewer's id. Needed beside any other source of identity. */
-  readonly subjectPrefix?: string;
-  /** Replaces the parts of `auth.claims` that it names. */
-  readonly claims?: ClaimMap;
-}
-
-const isText = (value: unknown): value is string => typeof value === 'string' && value !== '';
-const isSource = (value: unknown): boolean => isText(value) || typeof value === 'function';
-
-function oneOrMore(isValid: (value: unknown) => boolean): (value: unknown) => boolean {
-  return (value) => (Array.isArray(value) ? value.length > 0 && value.every(isValid) : isValid(value));
-}
-
-const oneClaim = z.custom(
-  (value) => value === false || isSource(value),
-  "Expected a claim's name, a function or false.",
-);
-const manyClaims = z.custom(
-  (value) => value === false || isSource(value) || oneOrMore(isText)(value),
-  "Expected a claim's name, a list of names, a function or false.",
-);
-
-export const claimsShape = section({
-  id: z.custom(isSource, "Expected a claim's name or a function."),
-  roles: manyClaims,
-  scopes: manyClaims,
-  tenants: oneClaim,
-  mfa: oneClaim,
-});
 
 const SAFE_ADDRESS = 'an https:// address with no password, or http:// on loopback or a private name';
 
 const issuerShape = section(
   {
-    issuer: z.custom(isText, "Expected the `iss` of the provider's tokens."),
-    audience: z.custom(oneOrMore(isText), "Expected this API's name at the provider, or a list of names."),
-    audienceClaim: z.custom(isText, "Expected a claim's name."),
-    jwksUri: z.custom(isSafeAddress, `Expected ${SAFE_ADDRESS}.`),
-    publicKey: z.custom(
+    /** Exactly as in its tokens' `iss`. */
+    issuer: z.custom<string>(isText, "Expected the `iss` of the provider's tokens."),
+    /** A token must be meant for one of these. */
+    audience: z.custom<string | readonly string[]>(
+      oneOrMore(isText),
+      "Expected this API's name at the provider, or a list of names.",
+    ),
+    /** The claim that holds the audience. Default `aud`. */
+    audienceClaim: z.custom<string>(isText, "Expected a claim's name."),
+    jwksUri: z.custom<string>(isSafeAddress, `Expected ${SAFE_ADDRESS}.`),
+    /** In PEM form. A list lets an old and a new key overlap. */
+    publicKey: z.custom<string | readonly string[]>(
       oneOrMore((pem) => isText(pem) && keyFromPem(pem) !== undefined),
       'Expected a public key in PEM form: RSA of 2048 bits or more, or P-256.',
     ),
+    /** Goes before each subject to make the viewer's id. Needed beside any other source of identity. */
     subjectPrefix: z.string(),
+    /** Replaces the parts of `auth.claims` that it names. */
     claims: claimsShape,
   },
   ['issuer', 'audience'],
 );
+
+/** An outside provider whose access tokens are accepted. Its keys come by OpenID discovery, unless it names them. */
+export interface Issuer extends z.infer<typeof issuerShape> {}
 
 function overlap(a: unknown, b: unknown): boolean {
   return typeof a === 'string' && typeof b === 'string' && (a.startsWith(b) || b.startsWith(a));
@@ -88,7 +59,7 @@ function* conflictsOf(issuers: readonly Partial<Issuer>[], index: number): Gener
   }
 }
 
-export const issuersShape = z.unknown().check(({ value, issues }) => {
+export const issuersShape = z.custom<readonly Issuer[]>().check(({ value, issues }: z.core.ParsePayload) => {
   const report = (message: string, path: PropertyKey[]): unknown =>
     issues.push({ code: 'custom', input: value, message, path });
   for (const { message, path } of z.array(issuerShape).safeParse(value).error?.issues ?? [])

@@ -1,16 +1,7 @@
 import { z } from 'zod';
 import { isRange, RANGE_FORM } from '../../platform/address.js';
-import { duration, fn, section } from '../../platform/shape.js';
+import { duration, fnOf, listOf, section, type Options } from '../../platform/shape.js';
 import type { RequestDetails, Viewer } from '../../platform/viewer.js';
-
-export interface BanOptions {
-  /** How many refusals earn a ban. */
-  readonly after: number;
-  /** The span in which they must fall. */
-  readonly within: string;
-  /** How long the ban lasts. */
-  readonly for: string;
-}
 
 export interface RefusalEvent {
   /** The limit's name, as in the `RateLimit` header. */
@@ -23,22 +14,31 @@ export interface RefusalEvent {
   readonly banned: boolean;
 }
 
-export interface GateOptions {
-  /** Addresses and CIDR ranges to which no rate limit, budget or ban applies. */
-  readonly allow?: readonly string[];
-  /** Addresses and CIDR ranges that are refused. Where both lists match, the narrower range decides. */
-  readonly block?: readonly string[];
-  /** Shuts out a caller whom their limits keep refusing. Off by default. */
-  readonly ban?: BanOptions;
-  /** Told of each refusal by a limit. The answer does not wait for it, and a throw is only logged. */
-  readonly onRefusal?: (refusal: RefusalEvent) => unknown;
-}
+const ranges = listOf(z.custom<string>(isRange, `Expected ${RANGE_FORM}.`));
 
-const ranges = z.array(z.custom(isRange, `Expected ${RANGE_FORM}.`));
+const banShape = section(
+  {
+    /** How many refusals earn a ban. */
+    after: z.int().positive(),
+    /** The span in which they must fall. */
+    within: duration,
+    /** How long the ban lasts. */
+    for: duration,
+  },
+  ['after', 'within', 'for'],
+);
+
+export interface BanOptions extends z.infer<typeof banShape> {}
 
 export const gateFields = {
+  /** Addresses and CIDR ranges to which no rate limit, budget or ban applies. */
   allow: ranges,
+  /** Addresses and CIDR ranges that are refused. Where both lists match, the narrower range decides. */
   block: ranges,
-  ban: section({ after: z.int().positive(), within: duration, for: duration }, ['after', 'within', 'for']),
-  onRefusal: fn,
+  /** Shuts out a caller whom their limits keep refusing. Off by default. */
+  ban: banShape,
+  /** Told of each refusal by a limit. The answer does not wait for it, and a throw is only logged. */
+  onRefusal: fnOf<(refusal: RefusalEvent) => unknown>(),
 };
+
+export interface GateOptions extends Options<typeof gateFields> {}

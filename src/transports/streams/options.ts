@@ -1,21 +1,8 @@
-import { z } from 'zod';
+import type { z } from 'zod';
 import { parseDuration } from '../../platform/duration.js';
-import { duration, section } from '../../platform/shape.js';
+import { count, duration, section } from '../../platform/shape.js';
 
-export interface SubscriptionOptions {
-  /** How often a client is pinged. One that has not answered by the next ping is dropped. Default `"15s"`. */
-  readonly heartbeat?: string;
-  /** How long a socket may take to send `connection_init`, before it is closed with 4408. Default `"10s"`. */
-  readonly initTimeout?: string;
-  /** A client with more than this still unsent is dropped, instead of being sent more. Default 4 MiB. */
-  readonly maxBufferedBytes?: number;
-  /** A longer message from a client closes its socket with 1009. Default: `limits.maxBodyBytes`. */
-  readonly maxMessageBytes?: number;
-  /** The operations that one socket may have open. A further one is refused. Default 100. */
-  readonly maxPerConnection?: number;
-}
-
-/** The same, with every default filled in. */
+/** `SubscriptionOptions`, with every default filled in. */
 export interface LiveSettings extends Required<Omit<SubscriptionOptions, 'heartbeat' | 'initTimeout'>> {
   readonly heartbeatMs: number;
   readonly initTimeoutMs: number;
@@ -24,16 +11,20 @@ export interface LiveSettings extends Required<Omit<SubscriptionOptions, 'heartb
 /** Node fires a longer timer at once, and `ws` takes a longer limit for none. */
 const INT32_MAX = 2 ** 31 - 1;
 
-const WHOLE = 'Expected a whole number, 1 or more.';
-const count = z.int(WHOLE).min(1, WHOLE);
-
 export const subscriptionsShape = section({
+  /** How often a client is pinged. One that has not answered by the next ping is dropped. Default `"15s"`. */
   heartbeat: duration,
+  /** How long a socket may take to send `connection_init`, before it is closed with 4408. Default `"10s"`. */
   initTimeout: duration,
+  /** A client with more than this still unsent is dropped, instead of being sent more. Default 4 MiB. */
   maxBufferedBytes: count,
+  /** A longer message from a client closes its socket with 1009. Default: `limits.maxBodyBytes`. */
   maxMessageBytes: count,
+  /** The operations that one socket may have open. A further one is refused. Default 100. */
   maxPerConnection: count,
 });
+
+export interface SubscriptionOptions extends z.infer<typeof subscriptionsShape> {}
 
 export function liveSettings(options: SubscriptionOptions = {}, maxBodyBytes: number): LiveSettings {
   return {
