@@ -12,7 +12,9 @@ const PROJECT = {
     type Mutation { sql(text: String!): Boolean @public }`,
   resolvers: {
     Query: { roles: (_, __, { viewer }) => viewer.roles },
-    Mutation: { sql: async (_, { text }, { em }) => Boolean(await em.execute(text)) },
+    Mutation: {
+      sql: async (_, { text }, { em, unguarded }) => Boolean(await unguarded(() => em.execute(text))),
+    },
   },
 };
 
@@ -20,7 +22,7 @@ const PROJECT = {
 async function administer(server, field) {
   const { id, email } = (await server.signUp(`${crypto.randomUUID()}@example.com`)).account;
   const text = `update gatewright_accounts set roles = '["ADMIN"]' where id = '${id}'`;
-  await server.call(null, 'mutation ($text: String!) { sql(text: $text) }', { text });
+  valueOf(await server.call(null, 'mutation ($text: String!) { sql(text: $text) }', { text }));
   return valueOf(await server.call(await server.signIn(email), `mutation { ${field} }`));
 }
 

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { EnumType } from '@mikro-orm/core';
-import { DatabaseSchema, type DatabaseTable } from '@mikro-orm/knex';
+import { DatabaseSchema } from '@mikro-orm/knex';
 import { z } from 'zod';
 import { StartupError } from '../../platform/problems.js';
 import type { Dialect } from '../drivers/dialect.js';
