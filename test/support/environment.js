@@ -12,5 +12,7 @@ export default class Environment extends TestEnvironment {
   async setup() {
     await super.setup();
     runInContext(`const { ${CONSTANTS} } = this;`, this.context);
+    // Node's own limit. Jest's is 100, and it looks up each frame of every GraphQLError in a source map.
+    this.global.Error.stackTraceLimit = 10;
   }
 }
