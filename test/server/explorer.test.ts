@@ -103,6 +103,15 @@ describe('pages', () => {
     expect(headers['content-security-policy']).toContain("default-src 'none'; script-src 'self';");
   });
 
+  test('an operation file may be UTF-16', async () => {
+    const root = tempFolder();
+    writeFiles(root, {
+      'operations/a.graphql': Buffer.from('\uFEFFquery SavedOnWindows { motto }', 'utf16le'),
+    });
+    const { url } = await (await start(NOTES, { root })).listen({ port: 0, host: '127.0.0.1' });
+    expect((await send(`${url}?graphiql`, HTML)).body).toContain('query SavedOnWindows { motto }');
+  });
+
   test("a project's routes keep their paths", async () => {
     const { url } = await listen({ ...NOTES, routes: (app) => app.get('/graphiql', () => 'Ours') });
     expect((await send(new URL('/graphiql?graphiql', url), HTML)).body).toBe('Ours');

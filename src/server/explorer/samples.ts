@@ -1,6 +1,6 @@
-import { readFile } from 'node:fs/promises';
 import { Kind, parse, print, visit, type ASTNode, type DefinitionNode } from 'graphql';
 import { fragmentsOf, type Fragments } from '../../operation/document/shape.js';
+import { readText } from '../../schema/sources.js';
 import type { Api } from '../definition.js';
 import { operationFiles } from '../operation-files.js';
 import { queryOfFirst, sampleQuery } from './sample-query.js';
@@ -38,7 +38,7 @@ function borrowed(definitions: readonly DefinitionNode[], all: Fragments): ASTNo
 
 async function fromFiles({ api, root }: Project): Promise<string[]> {
   const paths = await operationFiles(api.config, root);
-  const texts = await Promise.all(paths.map((path) => readFile(path, 'utf8')));
+  const texts = await Promise.all(paths.map(readText));
   const files = texts
     .filter((text) => text.trim())
     .map((text) => ({ text, definitions: definitionsIn(text) }));
