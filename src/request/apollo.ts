@@ -5,16 +5,14 @@ import type { CacheHint } from '../cache/cache-control.js';
 import { PluginPolicy } from '../cache/plugin-policy.js';
 import type { Context, ScopedContext } from '../operation/context/context.js';
 import { documentLimitsRule, parseLimits } from '../operation/document/gate.js';
-import type { OperationRequest, Result } from '../operation/execute/execute.js';
 import type { Bounds } from '../operation/input-limits.js';
 import { SerializedData } from '../operation/result.js';
 import type { Log } from '../platform/log.js';
-import { deferred, type MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
 import type { RequestHeaders } from '../platform/viewer.js';
 import type { GraphQLParams, HttpRequest } from './http-request.js';
 import type { Reply } from './outcome.js';
-import type { Protocol, Question } from './protocol.js';
+import type { ContextOf, Protocol, Question, RunOperation } from './protocol.js';
 import { Straight, type StraightParts } from './straight.js';
 
 /** The options of Apollo Server that a project may set. The others would bypass the directives, or are ours. */
@@ -65,38 +63,22 @@ interface ApolloParts extends StraightParts {
 type Server = ApolloServer<ScopedContext>;
 type Gateway = NonNullable<ApolloServerOptions<ScopedContext>['gateway']>;
 
-/** Where a context holds the call that it was made for. Apollo Server copies it with the rest. */
-const CALL = Symbol('gatewright.call');
-type Calling = ScopedContext & { [CALL]?: ThroughApollo };
+/** Where a context holds the function that runs its operation, for the gateway. Apollo Server copies it with the rest. */
+const RUN = Symbol('gatewright.run');
+type RunnableContext = ScopedContext & { readonly [RUN]: RunOperation };
 
-/** An operation that Apollo Server reads, parses and validates. It then waits for the result, and formats that. */
+/** An operation that Apollo Server reads, parses and validates, hands to the gateway, and formats the result of. */
 class ThroughApollo implements Protocol {
-  readonly accepted = deferred<OperationRequest | Reply>();
-  readonly result = deferred<Result>();
-  #reply: Promise<Reply> | undefined;
-
   constructor(
     private readonly server: Server,
     private readonly question: Question,
   ) {}
 
-  open(contextOf: () => MaybePromise<ScopedContext>): Promise<OperationRequest | Reply> {
-    const context = async (): Promise<Calling> =>
-      Object.defineProperty(await contextOf(), CALL, { value: this, enumerable: true });
+  serve(contextOf: ContextOf, run: RunOperation): Promise<Reply> {
+    const context = async (): Promise<ScopedContext> =>
+      Object.defineProperty(await contextOf(), RUN, { value: run, enumerable: true });
     const { http, params } = this.question;
-    this.#reply = http ? this.#overHttp(http, context) : this.#direct(params, context);
-    this.#reply.then(this.accepted.resolve, this.accepted.reject);
-    return this.accepted.promise;
-  }
-
-  answer(result: Result): Promise<Reply> {
-    this.result.resolve(result);
-    return this.#reply as Promise<Reply>;
-  }
-
-  fail(error: unknown): Promise<Reply> {
-    this.result.reject(error);
-    return this.#reply as Promise<Reply>;
+    return http ? this.#overHttp(http, context) : this.#direct(params, context);
   }
 
   async #overHttp(request: HttpRequest, context: () => Promise<ScopedContext>): Promise<Reply> {
@@ -174,14 +156,18 @@ export class Apollo {
             // graphql-js explains why no operation was chosen, and runs nothing.
             if (!operation) return execute({ schema, document, operationName: request.operationName });
             if (metrics.persistedQueryHit) documents.persisted.add(document);
-            const context = resolved.context as Calling;
-            const call = context[CALL] as ThroughApollo;
+            const context = resolved.context as RunnableContext;
             // The plugins that Apollo Server adds by itself never change the cache policy.
             if (options.plugins?.length)
               context[SCOPE].pluginPolicy = new PluginPolicy(resolved.overallCachePolicy as CacheHint);
             const variables = request.variables ?? {};
-            call.accepted.resolve({ document, documentHash: queryHash, operation, variables, context });
-            const result = await call.result.promise;
+            const result = await context[RUN]({
+              document,
+              documentHash: queryHash,
+              operation,
+              variables,
+              context,
+            });
             // A plugin may read the data.
             if (this.#hasPlugins && result.data instanceof SerializedData)
               return { data: result.data.toObject() };

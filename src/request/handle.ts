@@ -14,7 +14,7 @@ import type { Caller } from '../platform/viewer.js';
 import type { Apollo } from './apollo.js';
 import type { IncomingRequest } from './incoming.js';
 import type { Progress, Reply } from './outcome.js';
-import type { Question } from './protocol.js';
+import type { ContextOf, Question } from './protocol.js';
 
 export interface PathParts extends EventParts, PrepareParts {
   readonly apollo: Apollo;
@@ -45,51 +45,53 @@ export async function handle(
   await incoming.admit();
 
   // Identify, and find the document. A landing page or a forged request is answered with no caller.
-  const protocol = parts.apollo.protocolFor(question);
-  const request = await protocol.open(() => andThen(incoming.caller(), attempt.begin));
-  if ('result' in request) return request;
-  const scope = request.context[SCOPE];
+  const contextOf: ContextOf = () => andThen(incoming.caller(), attempt.begin);
+  return parts.apollo.protocolFor(question).serve(contextOf, async (request) => {
+    const scope = request.context[SCOPE];
 
-  function respond(result: Result): MaybePromise<Reply> {
-    if (result.errors) for (const error of result.errors) parts.mask.log(error, scope.log);
-    if (result.data === undefined) attempt.refusal = result.errors?.[0]?.extensions.code;
-    return protocol.answer(result);
-  }
-
-  try {
-    // Plan.
-    const planned = prepare(parts, request, question.subscriber !== undefined);
-    if ('errors' in planned) return respond(planned);
-
-    // Authorize. Rules come before limits, so that a caller who is refused spends nothing.
-    const calls = await authorizeRoots(parts, planned, request.context);
-    if ('errors' in calls) return respond(calls);
-
-    // Charge. That comes before the cache, so that a hit spends what a miss would. But reading the cache's versions
-    // spends nothing, so it starts now, and shares the charges' round trip.
-    const lookup = parts.limiter.mayLinger(calls) ? undefined : beginLookup(parts, request, planned.plan);
-    const estimate = planned.estimateWithout(scope.refusedRoots);
-    const settle = await chargeRoots(parts.limiter, calls, scope, estimate);
-
-    // A subscription pays its estimate, and holds its leases until its stream ends.
-    if (calls[0] && request.operation.operation === OperationTypeNode.SUBSCRIPTION) {
-      scope.meter.cost = estimate;
-      attempt.source = await openSource(parts.checked.schema, request, calls[0], async () => settle());
-      // Plugins are shown an empty result, and may still fail it.
-      return respond({ data: {} });
+    /** Logs the errors and notes a refusal's code, before the protocol masks and formats them. */
+    function respond(result: Result): Result {
+      if (result.errors) for (const error of result.errors) parts.mask.log(error, scope.log);
+      if (result.data === undefined) attempt.refusal = result.errors?.[0]?.extensions.code;
+      return result;
     }
 
-    // Cache, or execute.
-    let result: Result;
     try {
-      result = await executeOrReuse(parts, request, planned.plan, estimate, lookup);
-    } finally {
-      await settle();
+      // Plan.
+      const planned = prepare(parts, request, question.subscriber !== undefined);
+      if ('errors' in planned) return respond(planned);
+
+      // Authorize. Rules come before limits, so that a caller who is refused spends nothing.
+      const calls = await authorizeRoots(parts, planned, request.context);
+      if ('errors' in calls) return respond(calls);
+
+      // Charge. That comes before the cache, so that a hit spends what a miss would. But reading the cache's versions
+      // spends nothing, so it starts now, and shares the charges' round trip.
+      const lookup = parts.limiter.mayLinger(calls) ? undefined : beginLookup(parts, request, planned.plan);
+      const estimate = planned.estimateWithout(scope.refusedRoots);
+      const settle = await chargeRoots(parts.limiter, calls, scope, estimate);
+
+      // A subscription pays its estimate, and holds its leases until its stream ends.
+      if (calls[0] && request.operation.operation === OperationTypeNode.SUBSCRIPTION) {
+        scope.meter.cost = estimate;
+        attempt.source = await openSource(parts.checked.schema, request, calls[0], async () => settle());
+        // Plugins are shown an empty result, and may still fail it.
+        return respond({ data: {} });
+      }
+
+      // Cache, or execute.
+      let result: Result;
+      try {
+        result = await executeOrReuse(parts, request, planned.plan, estimate, lookup);
+      } finally {
+        await settle();
+      }
+      return respond(result);
+    } catch (error) {
+      // A limit's refusal, or the deadline's, which may have found a call still waiting its turn.
+      const refusal = scope.deadline.reason ?? error;
+      if (refusal instanceof GraphQLError) return respond({ errors: [refusal] });
+      throw error;
     }
-    return respond(result);
-  } catch (error) {
-    // A limit's refusal, or the deadline's, which may have found a call still waiting its turn.
-    const refusal = scope.deadline.reason ?? error;
-    return refusal instanceof GraphQLError ? respond({ errors: [refusal] }) : protocol.fail(error);
-  }
+  });
 }

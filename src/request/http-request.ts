@@ -30,12 +30,12 @@ export interface HttpParams {
   readonly extensions: Readonly<Record<string, unknown>> | undefined;
 }
 
-/** As JSON, or undefined if it is none. */
+/** False if the text is not JSON. */
 function parsed(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch {
-    return undefined;
+    return false;
   }
 }
 
@@ -47,7 +47,7 @@ export function membersOf({ method, search, body }: HttpRequest): unknown {
     given.getAll(name).length <= 1 && (given.get(name) ?? undefined);
   const json = (name: string): unknown => {
     const value = text(name);
-    return typeof value === 'string' ? (parsed(value) ?? false) : value;
+    return typeof value === 'string' ? parsed(value) : value;
   };
   return {
     query: text('query'),
@@ -57,9 +57,8 @@ export function membersOf({ method, search, body }: HttpRequest): unknown {
   };
 }
 
-/** The parameters of a well-formed request, or what is wrong with them. */
-export function paramsOf(request: HttpRequest): HttpParams | string {
-  const given = membersOf(request);
+/** The parameters among a request's members, or what is wrong with them. */
+export function paramsOf(given: unknown): HttpParams | string {
   if (!isObject(given)) return 'An event stream takes one operation, as a JSON object.';
   const { query, variables = null, operationName = null, extensions = null } = given;
   if (query !== undefined && (typeof query !== 'string' || query === '')) return NO_QUERY;

@@ -71,7 +71,8 @@ export class IncomingRequest {
 
   get signal(): AbortSignal {
     const { connection } = this;
-    return (this.#signal ??= connection && 'aborted' in connection ? connection : signalOf(connection));
+    return (this.#signal ??=
+      connection && 'addEventListener' in connection ? connection : signalOf(connection));
   }
 }
 

@@ -18,11 +18,16 @@ export type Question = (
   readonly tally?: Tally | undefined;
 };
 
+export type ContextOf = () => MaybePromise<ScopedContext>;
+
+/** Runs a valid operation. A result with no `data` is a refusal. */
+export type RunOperation = (request: OperationRequest) => Promise<Result>;
+
 /** The two ends of an operation that GraphQL's specifications decide: through Apollo Server, or `Straight`. */
 export interface Protocol {
-  /** Gives the operation to run, or the reply to a request that has none. `contextOf` is called at most once. */
-  open(contextOf: () => MaybePromise<ScopedContext>): MaybePromise<OperationRequest | Reply>;
-  /** Formats the result. One with no `data` is a refusal. */
-  answer(result: Result): MaybePromise<Reply>;
-  fail(error: unknown): MaybePromise<Reply>;
+  /**
+   * Finds the operation, runs it and formats what that gives or throws. It calls each function at most once, and `run`
+   * from the same async flow as `contextOf` and the plugins, so that resolvers see an `AsyncLocalStorage` that those entered.
+   */
+  serve(contextOf: ContextOf, run: RunOperation): Promise<Reply>;
 }

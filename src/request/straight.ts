@@ -12,19 +12,19 @@ import type { ScopedContext } from '../operation/context/context.js';
 import type { DocumentStore } from '../operation/document/store.js';
 import type { ErrorMask } from '../operation/errors.js';
 import type { OperationRequest, Result } from '../operation/execute/execute.js';
-import type { MaybePromise } from '../platform/maybe-async.js';
 import { isObject } from '../platform/shape.js';
 import {
   acceptedType,
   csrfFault,
   isJson,
+  membersOf,
   paramsOf,
   type GraphQLParams,
   type HttpParams,
   type HttpRequest,
 } from './http-request.js';
 import type { HeaderList, Reply } from './outcome.js';
-import type { Protocol, Question } from './protocol.js';
+import type { ContextOf, Protocol, Question, RunOperation } from './protocol.js';
 
 export interface StraightParts {
   readonly options: Pick<ApolloServerOptions<object>, 'csrfPrevention' | 'persistedQueries' | 'cache'>;
@@ -56,25 +56,29 @@ export class Straight implements Protocol {
     return new Straight(parts.mask, known, type ? [['content-type', type]] : [], otherwise);
   }
 
-  open(contextOf: () => MaybePromise<ScopedContext>): MaybePromise<OperationRequest | Reply> {
+  async serve(contextOf: ContextOf, run: RunOperation): Promise<Reply> {
     const { document, documentHash, operation, variables } = this.known;
-    const opened = (context: ScopedContext) => ({ document, documentHash, operation, variables, context });
-    // Apollo Server has its own way to say that there is no context.
-    const failed = (error: Error) => this.otherwise().open(() => Promise.reject(error));
+    let context: ScopedContext;
     try {
-      const context = contextOf();
-      return context instanceof Promise ? context.then(opened, failed) : opened(context);
+      const made = contextOf();
+      context = made instanceof Promise ? await made : made;
     } catch (error) {
-      return failed(error as Error);
+      // Apollo Server has its own way to say that there is no context.
+      return this.otherwise().serve(() => Promise.reject(error as Error), run);
+    }
+    try {
+      return this.#answer(await run({ document, documentHash, operation, variables, context }));
+    } catch (error) {
+      return this.#fail(error);
     }
   }
 
-  answer({ data, errors }: Result): Reply {
+  #answer({ data, errors }: Result): Reply {
     if (!errors) return { status: undefined, headers: this.headers, result: { data } as Reply['result'] };
     return this.#withErrors(errors, data, data === undefined ? 400 : undefined);
   }
 
-  fail(thrown: unknown): Reply {
+  #fail(thrown: unknown): Reply {
     const cause =
       thrown instanceof Error ? thrown : new GraphQLError(`Unexpected error value: ${String(thrown)}`);
     const error =
@@ -151,7 +155,10 @@ function knownOverHttp(parts: StraightParts, request: HttpRequest): Known | unde
     !/text|\*/i.test(String(headers.accept).replace(/^\*\/\*$/, '')) &&
     (headers['content-type'] === undefined || isJson(headers));
   if ((method !== 'POST' && !isGet) || csrfFault(headers, parts.options.csrfPrevention)) return undefined;
-  const params = paramsOf(request);
+  const members = membersOf(request);
+  // Apollo Server takes null for absent only in a POST.
+  if (isGet && Object.values(members as object).includes(null)) return undefined;
+  const params = paramsOf(members);
   if (typeof params === 'string') return undefined;
   const known = params.extensions?.persistedQuery
     ? knownPersisted(parts, params)

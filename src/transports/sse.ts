@@ -4,7 +4,7 @@ import { getOperationAST, OperationTypeNode, parse } from 'graphql';
 import { limitHeaders } from '../limits/headers.js';
 import type { Usage } from '../limits/limiter.js';
 import { parseLimits } from '../operation/document/gate.js';
-import { csrfFault, NO_QUERY, paramsOf, type GraphQLParams } from '../request/http-request.js';
+import { csrfFault, membersOf, NO_QUERY, paramsOf, type GraphQLParams } from '../request/http-request.js';
 import { httpRequestOf, incomingOf, type GraphqlParts } from './http/graphql.js';
 import { sendError } from './http/malformed.js';
 import { respond } from './http/response.js';
@@ -80,7 +80,7 @@ async function stream(
 
 /** What an event stream asks for, or what is wrong with it. */
 function paramsIn(request: FastifyRequest): (GraphQLParams & { readonly query: string }) | string {
-  const params = paramsOf(httpRequestOf(request));
+  const params = paramsOf(membersOf(httpRequestOf(request)));
   if (typeof params === 'string') return params;
   const { query, variables, operationName } = params;
   return query === undefined ? NO_QUERY : { query, variables, operationName: operationName || undefined };
