@@ -6,6 +6,7 @@ import { createGate } from '../limits/gate/gate.js';
 import { RequestHandler } from '../request/handler.js';
 import { inputLimitsOf } from '../operation/input-limits.js';
 import { systemClock, type Clock } from '../platform/clock.js';
+import { restoreFastStrings } from '../platform/fast-strings.js';
 import { createLog } from '../platform/log.js';
 import { blaming, StartupError } from '../platform/problems.js';
 import { allSafeToIgnore } from '../platform/unawaited.js';
@@ -166,6 +167,8 @@ async function wire(
     return shutdown.run(delayMs, [live.drain, drainRequests, jobs.drain], () => handler.running);
   });
 
+  // By now every library has been loaded.
+  restoreFastStrings();
   await warm(execute, config.cache, log);
 
   return {
