@@ -5,7 +5,8 @@ import type { Counts } from './admit/counts.js';
 import type { WaitQueues } from './admit/queue.js';
 import { allowanceOf, chargeOf, type LimitCharge } from './charges.js';
 import type { Limit, LimitScope } from './limit.js';
-import { readAnswer, type KeyAnswer, type Payer, type Payers } from './payers.js';
+import type { KeyAnswer } from './options.js';
+import { readAnswer, type Payer, type Payers } from './payers.js';
 import { capacityOf } from './stores/settle.js';
 
 export interface Allowance {

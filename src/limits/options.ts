@@ -13,7 +13,9 @@ import {
 } from '../platform/shape.js';
 import type { RequestDetails, Viewer } from '../platform/viewer.js';
 import { parseRate, RATE_FORM } from './declare/rate.js';
-import type { KeyAnswer } from './payers.js';
+
+/** What a function in `limits.keys` gives. `max` replaces the limit's own and its tiers, and null exempts the call. */
+export type KeyAnswer = string | number | { readonly key: string | number; readonly max?: number } | null;
 
 /** Says whose allowance pays for a call. `max` replaces the limit's own and its tiers, and null exempts the call. */
 export type LimitKey<Context = never> = (call: {

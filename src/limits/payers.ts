@@ -9,9 +9,6 @@ import type { Caller, Viewer } from '../platform/viewer.js';
 import type { Limit, LimitScope } from './limit.js';
 import type { LimiterOptions } from './options.js';
 
-/** What a function in `limits.keys` gives. `max` replaces the limit's own and its tiers, and null exempts the call. */
-export type KeyAnswer = string | number | { readonly key: string | number; readonly max?: number } | null;
-
 export interface Keyed {
   readonly key: string;
   readonly max: number | undefined;

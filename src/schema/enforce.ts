@@ -12,7 +12,7 @@ import { pageCollections } from '../data/read/pages/transformer.js';
 import { holdEvents } from '../data/pubsub/held-events.js';
 import type { DataScope } from '../data/session.js';
 import { flushChanges, inTransaction, loadRelations } from '../data/transformers.js';
-import { priceCalls, type CostScope } from '../limits/cost/calls.js';
+import { priceCalls, type CostScope } from '../limits/cost/price.js';
 import type { Limiter, LimitScope } from '../limits/limiter.js';
 import { markPlain, type Field, type Resolver, type Transformer } from '../platform/fields.js';
 import { ignoreItemRejections } from '../platform/list-items.js';

@@ -71,7 +71,6 @@ function resultsOf(answer: GroupResult | undefined): ChargeResult[] {
   throw answer ?? new Error('The limit store left a charge unanswered.');
 }
 
-const onlyGroup = ([answer]: readonly GroupResult[]): ChargeResult[] => resultsOf(answer);
 const isLocal = ({ limit }: LimitCharge): boolean => limit.local;
 const isShared = ({ limit }: LimitCharge): boolean => !limit.local;
 
@@ -121,14 +120,9 @@ export class Counts {
     return this.#takeInBoth(shared, groups);
   }
 
-  /** `take` for one group that is not empty. Nearly every request comes this way, so it makes few promises and lists. */
+  /** Throws where `take` would give an error. */
   takeOne(group: Group): MaybePromise<ChargeResult[]> {
-    const { memory, shared } = this;
-    if (!shared || !group.every(isShared)) return andThen(this.take([group]), onlyGroup);
-    return Promise.resolve(shared.take([group])).then(
-      ([outcomes]) => group.map((charge, index) => resultOf(charge, shared, outcomes?.[index])),
-      () => andThen(takeIn(memory, [inOutage(group)]), onlyGroup),
-    );
+    return andThen(this.take([group]), ([result]) => resultsOf(result));
   }
 
   /** Never rejects. What an absent store is not given back expires there by itself. */

@@ -1,4 +1,5 @@
-import type { Args, Field } from '../../platform/fields.js';
+import type { Args, Field, Transformer } from '../../platform/fields.js';
+import { SCOPE, type Scope } from '../../platform/scope.js';
 import { valueAt, type ArgumentPath } from '../argument-path.js';
 
 /** The size of a list about which nothing is known. */
@@ -85,4 +86,21 @@ export function bounded(cost: number): number {
 /** Rounds up, but not for the error that adding fractions leaves. */
 export function wholeCost(cost: number): number {
   return Math.max(0, Math.ceil(bounded(cost) - 1e-6));
+}
+
+export interface CostScope extends Scope {
+  /** What the operation has cost so far. */
+  readonly meter: { cost: number };
+}
+
+/** Adds the cost of each call that has one. The values that a call gives are counted with the response's size. */
+export function priceCalls(prices: Prices): Transformer<CostScope> {
+  return ({ field }, next) => {
+    const price = prices.get(field);
+    if (!price || (price.call === 0 && !price.inputs)) return next;
+    return (source, args, context, info) => {
+      context[SCOPE].meter.cost += callCost(price, args);
+      return next(source, args, context, info);
+    };
+  };
 }

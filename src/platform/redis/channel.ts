@@ -1,6 +1,6 @@
 import type { Log } from '../log.js';
 import { parseRedisAddress, type RedisAddress } from './address.js';
-import { Connection, type Redis } from './connection.js';
+import { Connection, connectorFor, type Redis } from './connection.js';
 import { isCluster, type Connect, type NodeClient } from './client.js';
 
 /** A socket that only listens would never notice that the other end has gone silent. */
@@ -51,11 +51,8 @@ export class Channel {
 
   async #start(onMessage: (message: string) => void): Promise<void> {
     const address = this.#address;
-    const [{ connectorFor }, { clientOptions, openNode }] = await Promise.all([
-      import('./topologies.js'),
-      import('./node.js'),
-    ]);
-    const connect = connectorFor(address);
+    const connect = await connectorFor(address);
+    const { clientOptions, openNode } = await import('./node.js');
     const open: Connect = async (lifetime) => {
       const { client: found, lineage } = await connect(lifetime);
       // Every node of a cluster hears every message.

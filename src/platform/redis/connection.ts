@@ -207,3 +207,11 @@ async function send<T>(work: ClientWork<T>, connected: ConnectedClient, lose: Li
     await sleep(TRY_AGAIN_MS[tries]);
   }
 }
+
+/** Loads the client library only now, so that a project with no Redis never does. */
+export async function connectorFor(address: RedisAddress): Promise<Connect> {
+  if (address.topology === 'cluster') return (await import('./cluster.js')).clusterConnector(address);
+  if (address.topology === 'sentinel')
+    return (await import('./sentinel.js')).connectThroughSentinels.bind(undefined, address);
+  return (await import('./node.js')).connectToMaster.bind(undefined, address, address.hosts[0]);
+}
