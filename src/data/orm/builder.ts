@@ -155,7 +155,7 @@ function filterJoins(
     // A subquery has its own filter, but MikroORM joins the table after all if other joins are nested in it.
     const filter = meta && (!join.subquery || join.nested) && filterOf(meta, join.alias);
     // The joins that are nested in this one come before its condition, and have just been written.
-    const head = `${join.nested ? `${previous})` : ` as ${knex.ref(join.alias).toString()}`} on `;
+    const head = `${join.nested ? `${previous})` : ` as ${knex.ref(join.alias).toQuery()}`} on `;
     previous = filter ? withFilter(sql, head, isKeyOnly(builder, join) ? ALWAYS : filter) : sql;
     return { sql: previous, params };
   });

@@ -10,7 +10,7 @@ import {
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import type { Log } from '../../platform/log.js';
 import type { Pool } from '../drivers/pool.js';
-import type { Em, EntityDefinition } from '../entities.js';
+import type { EntityDefinition } from '../entities.js';
 import type { Orm } from '../migrate/tables.js';
 import { markDeclaredSql } from './declared-sql.js';
 import { requirePrivateMembers } from './members.js';
@@ -78,7 +78,7 @@ export async function discover(pool: Pool, { entities, root, log }: Discovery): 
   } as Options<AbstractSqlDriver>);
   await orm.discoverEntities();
   orm.em.getPlatform().init(orm);
-  requirePrivateMembers(orm.em as Em);
+  requirePrivateMembers(orm.em);
   // A base may be given as a name, a class or a schema. MikroORM's own query builder understands only the first.
   for (const meta of Object.values(orm.getMetadata().getAll()))
     meta.extends &&= Utils.className(meta.extends);
