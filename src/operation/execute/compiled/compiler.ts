@@ -16,8 +16,8 @@ import type { Plan } from '../../plan/plan.js';
 import { executeStep } from './complete.js';
 import { generate } from './generate.js';
 import { generateStringify, MAX_WRITTEN } from './json.js';
-import { Run, type Inputs } from './run.js';
-import { expand, type OperationInfo, type Selection } from './steps.js';
+import { Run, type Inputs, type OperationInfo } from './run.js';
+import { expand, type Selection } from './steps.js';
 
 /** A document that is sent once or twice would never repay its compiling. */
 const RUNS_BEFORE_COMPILING = 4;

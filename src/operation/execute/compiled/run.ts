@@ -5,15 +5,27 @@ import {
   type ExecutionResult,
   type FieldNode,
   type GraphQLError,
+  type GraphQLObjectType,
   type GraphQLResolveInfo,
 } from 'graphql';
 import type { Field } from '../../../platform/fields.js';
 import type { Meter } from '../size/meter.js';
-import type { OperationInfo, Step } from './steps.js';
 
 export type PlainMeter = Pick<Meter, 'addPlainObjects'>;
 
 export type Path = GraphQLResolveInfo['path'];
+
+export type OperationInfo = Pick<GraphQLResolveInfo, 'schema' | 'fragments' | 'operation' | 'variableValues'>;
+
+/** One key of an object in the result. */
+export interface ResponseField {
+  /** Its number among all the keys of its operation. */
+  readonly index: number;
+  readonly key: string;
+  readonly field: Field;
+  readonly nodes: readonly [FieldNode, ...FieldNode[]];
+  readonly parentType: GraphQLObjectType;
+}
 
 /** What differs between two executions of one compiled operation. */
 export interface Inputs {
@@ -34,7 +46,7 @@ export function isCompiled({ fragments }: GraphQLResolveInfo): boolean {
   return COMPILED in fragments;
 }
 
-export function pathOf({ key, parentType }: Step, prev: Path | undefined): Path {
+export function pathOf({ key, parentType }: ResponseField, prev: Path | undefined): Path {
   return { prev, key, typename: parentType.name };
 }
 
@@ -64,7 +76,7 @@ export class Run {
     return this.inputs.readsProperties?.() ?? this.inputs.fieldResolver === defaultFieldResolver;
   }
 
-  infoOf({ index, field, nodes, parentType }: Step, path: Path): GraphQLResolveInfo {
+  infoOf({ index, field, nodes, parentType }: ResponseField, path: Path): GraphQLResolveInfo {
     const { operationInfo, inputs } = this;
     return {
       fieldName: field.name,
@@ -81,7 +93,7 @@ export class Run {
   }
 
   /** Gives null for a place that has failed, or throws to the place above if this one cannot be null. */
-  fail(thrown: unknown, { nodes }: Step, { isNonNull }: { isNonNull: boolean }, path: Path): null {
+  fail(thrown: unknown, { nodes }: ResponseField, { isNonNull }: { isNonNull: boolean }, path: Path): null {
     const error = locatedError(thrown, nodes.slice(), responsePathAsArray(path));
     if (isNonNull) throw error;
     return this.nullify(error, path);

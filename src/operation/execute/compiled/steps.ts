@@ -10,15 +10,12 @@ import {
   type GraphQLLeafType,
   type GraphQLObjectType,
   type GraphQLOutputType,
-  type GraphQLResolveInfo,
 } from 'graphql';
 import { collectFields, collectSubfields, getFieldDef } from '../../../platform/graphql-internals.js';
 import type { Prices } from '../../../limits/cost/price.js';
 import { isPlain, type Field } from '../../../platform/fields.js';
 import { fieldsUnder, widthOf, type Width } from '../size/bytes.js';
-import type { Path, Run } from './run.js';
-
-export type OperationInfo = Pick<GraphQLResolveInfo, 'schema' | 'fragments' | 'operation' | 'variableValues'>;
+import type { OperationInfo, Path, ResponseField, Run } from './run.js';
 
 /** Fields after fragments are expanded, once for each type that an interface or a union may be. */
 const MAX_FIELDS = 1000;
@@ -31,14 +28,7 @@ export interface Selection {
   execute: ((run: Run, source: unknown, path: Path | undefined) => unknown) | undefined;
 }
 
-/** One key of an object in the result. */
-export interface Step {
-  /** Its number among all the keys of its operation. */
-  readonly index: number;
-  readonly key: string;
-  readonly field: Field;
-  readonly nodes: readonly [FieldNode, ...FieldNode[]];
-  readonly parentType: GraphQLObjectType;
+export interface Step extends ResponseField {
   readonly shape: Shape;
   /** The field's resolver at the time of compiling. */
   readonly resolve: unknown;
