@@ -3,7 +3,7 @@ import type { Account } from './account.js';
 import { record } from './admin/audit.js';
 import { checkedRoles, deleteAccount, setDisabled, setRoles } from './admin/changes.js';
 import { importAccounts, parseImport } from './admin/import.js';
-import { listAccounts } from './admin/list.js';
+import { listAccounts } from './admin/feature.js';
 import { ownTransaction, type Accounts } from './core.js';
 import { checkedName, createAccount, findAccount } from './directory.js';
 import { checkedEmail } from './email.js';

@@ -1,6 +1,11 @@
 import { getNamedType, isInputObjectType, type GraphQLInputType } from 'graphql';
-import type { AnnotatedSchema } from '../platform/directives.js';
-import { declarationsOf, rootKind, typesWithFields, type Field } from '../platform/fields.js';
+import {
+  declarationsOf,
+  rootKind,
+  typesWithFields,
+  type AnnotatedSchema,
+  type Field,
+} from '../platform/fields.js';
 import { problemAt, suggest, type Problem } from '../platform/problems.js';
 import { reachableRules } from './inputs.js';
 import type { AuthDefault, Rules } from './read.js';

@@ -1,7 +1,6 @@
 import { z } from 'zod';
-import { unshared } from '../platform/own-claims.js';
+import { unshared, type Viewer } from '../platform/viewer.js';
 import { isObject, isText, oneOrMore, section, type Options } from '../platform/shape.js';
-import type { Viewer } from '../platform/viewer.js';
 import type { Claims } from './tokens.js';
 import { stringsIn, type ViewerInput } from './viewers.js';
 

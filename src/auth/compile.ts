@@ -1,6 +1,6 @@
 import type { Problem } from '../platform/problems.js';
 import { problemAt, suggest } from '../platform/problems.js';
-import type { DirectiveUse } from '../platform/directives.js';
+import type { DirectiveUse } from '../platform/fields.js';
 import type { Roles } from '../platform/roles.js';
 import { parsePath, type Path, type PolicyFunction, type Rule, type RuleArgs } from './rule.js';
 

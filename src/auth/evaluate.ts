@@ -3,7 +3,7 @@ import { keyOf } from '../data/entities.js';
 import type { Args, Field } from '../platform/fields.js';
 import { all, andThen, type MaybePromise } from '../platform/maybe-async.js';
 import type { Monitor } from '../platform/monitor.js';
-import { ownViewer } from '../platform/own-claims.js';
+import { ownViewer } from '../platform/viewer.js';
 import { scalarAt, serialised } from '../platform/scalar-values.js';
 import { disclosing, SCOPE } from '../platform/scope.js';
 import { isObject } from '../platform/shape.js';

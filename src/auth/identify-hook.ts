@@ -2,10 +2,9 @@ import { ConnectionException } from '@mikro-orm/core';
 import type { Em } from '../data/database.js';
 import { NO_DATABASE } from '../data/stand-ins.js';
 import { isPromise, withDeadline, type MaybePromise } from '../platform/maybe-async.js';
-import { hasCopiedClaims, withOwnClaims } from '../platform/own-claims.js';
+import { hasCopiedClaims, withOwnClaims, type RequestDetails, type Viewer } from '../platform/viewer.js';
 import type { Roles } from '../platform/roles.js';
 import { isObject } from '../platform/shape.js';
-import type { RequestDetails, Viewer } from '../platform/viewer.js';
 import type { Revise } from './identify.js';
 import { makeViewer, stringsIn, type ViewerInput } from './viewers.js';
 

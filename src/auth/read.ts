@@ -9,8 +9,15 @@ import {
 } from 'graphql';
 import type { EntityDefinition } from '../data/entities.js';
 import { outlineEntities } from '../data/orm/outline.js';
-import type { Annotated, AnnotatedSchema } from '../platform/directives.js';
-import { declarationsOf, rootKind, typesWithFields, type Field, type FieldSite } from '../platform/fields.js';
+import {
+  declarationsOf,
+  rootKind,
+  typesWithFields,
+  type Annotated,
+  type AnnotatedSchema,
+  type Field,
+  type FieldSite,
+} from '../platform/fields.js';
 import type { Problem } from '../platform/problems.js';
 import { compileRule, ruleProblems } from './compile.js';
 import { guardedInputTypes, guardsAmong, type GuardedInputTypes, type InputGuard } from './inputs.js';

@@ -1,8 +1,96 @@
+import type { EntityMetadata, MetadataStorage } from '@mikro-orm/core';
+import {
+  getNamedType,
+  isAbstractType,
+  isObjectType,
+  type GraphQLObjectType,
+  type GraphQLSchema,
+} from 'graphql';
 import type { EntityDefinition } from '../data/entities.js';
+import { declaredSql } from '../data/orm/declared-sql.js';
 import { outlineEntities, type Outline } from '../data/orm/outline.js';
+import { rootKind, type FieldSite, type Field } from '../platform/fields.js';
 import { problemAt, suggest, type Problem } from '../platform/problems.js';
+import type { Warning } from '../platform/warnings.js';
 import type { Rules } from './read.js';
-import { pathsOf, type Rule } from './rule.js';
+import { branchesOf, pathsOf, type Rule } from './rule.js';
+
+/** Formulas and virtual entities that read a guarded table, with no rule to say who may see what they give. */
+export function sqlWarnings(rules: Rules, sites: readonly FieldSite[], metadata: MetadataStorage): Warning[] {
+  const hasRule = (meta: EntityMetadata | undefined): boolean =>
+    meta !== undefined &&
+    (Boolean(rules.rows.get(meta.className)?.READ.length) || hasRule(metadata.find(meta.extends)));
+  const withRules = Object.values(metadata.getAll()).filter((meta) => !meta.virtual && hasRule(meta));
+  return declaredSql(metadata).flatMap(({ meta, property, uses }) => {
+    const guarded = withRules.find(({ root }) =>
+      uses.some(({ name }) => name === root.tableName?.toLowerCase()),
+    );
+    const fields = sites.filter(({ type }) => type.name === meta.className);
+    const site = fields.find(({ field }) => field.name === property?.name);
+    // A type's rule says who may see the object, which is not to say that they may see what its formula sums up.
+    const isMeant = site ? rules.fields.get(site.field)?.rules.length : hasRule(meta);
+    if (!guarded || isMeant || (property?.inherited && !site)) return [];
+    const what = property
+      ? `The formula of ${meta.className}.${property.name}`
+      : `The virtual entity ${meta.className}`;
+    const remedy = site ? `Put @auth on ${site.coordinate}` : `Put @auth on a type named ${meta.className}`;
+    const message = `${what} reads the table ${guarded.root.tableName}, and includes rows that the rules of ${guarded.className} hide. ${remedy}, to say who may see that.`;
+    const node = site?.field.astNode?.name ?? fields[0]?.type.astNode?.name;
+    return { warning: 'unguarded-sql', ...problemAt(node, message), configPath: ['entities'] };
+  });
+}
+
+/** The object types that these fields can give, and those below each type that `isOpened` accepts. */
+function typesUnder(
+  schema: GraphQLSchema,
+  fields: readonly Field[],
+  isOpened: (type: GraphQLObjectType) => boolean,
+): Set<GraphQLObjectType> {
+  const found = new Set<GraphQLObjectType>();
+  const queue = [...fields];
+  for (const field of queue) {
+    const named = getNamedType(field.type);
+    for (const type of isAbstractType(named) ? schema.getPossibleTypes(named) : [named]) {
+      // What a payload's `query` gives was only read.
+      if (!isObjectType(type) || found.has(type) || rootKind(schema, type)) continue;
+      found.add(type);
+      if (isOpened(type)) queue.push(...Object.values(type.getFields()));
+    }
+  }
+  return found;
+}
+
+function dependsOnObject(rule: Rule): boolean {
+  return pathsOf(rule).length > 0 || branchesOf(rule).some(({ policy }) => policy);
+}
+
+/** With no entity, a type's rule is checked on a mutation's result, when the write has already been made. */
+export function uncheckedWrites({ schema, rows, enforcement, origins }: Rules): Warning[] {
+  const mutations = Object.values(schema.getMutationType()?.getFields() ?? {});
+  if (mutations.length === 0 || rows.size === 0) return [];
+  const queried = typesUnder(schema, Object.values(schema.getQueryType()?.getFields() ?? {}), () => true);
+  // A payload or an edge holds what was written. A record's own relations do not.
+  const isWrapper = (type: GraphQLObjectType): boolean =>
+    enforcement.get(type.name) === 'output' && !(queried.has(type) && 'id' in type.getFields());
+
+  const warnings = new Map<string, Warning>();
+  for (const mutation of mutations) {
+    for (const { name } of typesUnder(schema, [mutation], isWrapper)) {
+      const actions = rows.get(name);
+      if (!actions || enforcement.get(name) !== 'output' || warnings.has(name)) continue;
+      const rule = [...actions.CREATE, ...actions.UPDATE, ...actions.DELETE].find(dependsOnObject);
+      if (!rule) continue;
+      warnings.set(name, {
+        warning: 'unchecked-write',
+        ...problemAt(
+          origins.get(rule)?.node,
+          `The mutation ${mutation.name} gives a ${name}, which has no entity, so its rule cannot stop a write. Check writes with context.authorize and list ${name} in auth.manual, or give the rule \`on: [READ]\`.`,
+        ),
+      });
+    }
+  }
+  return [...warnings.values()];
+}
 
 type Entities = ReadonlyMap<string, Outline>;
 

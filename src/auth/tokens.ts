@@ -1,8 +1,7 @@
 import type { KeyObject } from 'node:crypto';
 import jwt from 'jsonwebtoken';
-import { share } from '../platform/own-claims.js';
+import { share, type Rejection, type Viewer } from '../platform/viewer.js';
 import { isObject } from '../platform/shape.js';
-import type { Rejection, Viewer } from '../platform/viewer.js';
 import type { ViewerInput } from './viewers.js';
 
 export type Claims = Readonly<Record<string, unknown>>;

@@ -1,8 +1,7 @@
 import { canonical, digest, memoized } from '../platform/canonical.js';
 import { isPromise } from '../platform/maybe-async.js';
-import { canChange, ownViewer, viewerNow } from '../platform/own-claims.js';
+import { canChange, ownViewer, viewerNow, type Caller, type Viewer } from '../platform/viewer.js';
 import { isOpaque } from '../platform/scalar-values.js';
-import type { Caller, Viewer } from '../platform/viewer.js';
 import type { CacheSettings } from './options.js';
 
 /** Claims that differ between two tokens of one and the same viewer. */

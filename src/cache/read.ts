@@ -7,8 +7,15 @@ import {
   type GraphQLNamedType,
   type GraphQLSchema,
 } from 'graphql';
-import type { Annotated, AnnotatedSchema } from '../platform/directives.js';
-import { declarationsOf, rootKind, typesWithFields, type Field, type FieldSite } from '../platform/fields.js';
+import {
+  declarationsOf,
+  rootKind,
+  typesWithFields,
+  type Annotated,
+  type AnnotatedSchema,
+  type Field,
+  type FieldSite,
+} from '../platform/fields.js';
 import { problemAt, type Problem } from '../platform/problems.js';
 import type { FieldHint, Hints } from './hints.js';
 import { parseTag, tagFault, typesUnder, type Tag } from './tags.js';

@@ -1,7 +1,7 @@
 import type { Session } from '../data/session.js';
 import type { Cache } from './cache.js';
 import { Codec, projectKinds } from './codec.js';
-import type { Content } from './entry.js';
+import type { Content } from './entries.js';
 import { dataKinds } from './kinds.js';
 import type { ServeScope } from './lookup.js';
 

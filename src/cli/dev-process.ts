@@ -2,7 +2,7 @@
 import { PinoPretty } from 'pino-pretty';
 import { systemClock } from '../platform/clock.js';
 import { GRAPHIQL_KEY } from '../server/explorer/explorer.js';
-import { sampleQuery } from '../server/explorer/sample-query.js';
+import { sampleQuery } from '../server/explorer/samples.js';
 import { withReadableOperations } from '../server/monitor/lines.js';
 import { startServer } from '../server/server.js';
 import { exit, exitWith, say, shellWord } from './output.js';

@@ -5,8 +5,7 @@ import { watch } from 'chokidar';
 import { messageOf } from '../platform/errors.js';
 import type { DevMessage } from './dev-process.js';
 import { exit, say } from './output.js';
-import { ENV_FILE } from './project/env-file.js';
-import { findProject } from './project/folder.js';
+import { ENV_FILE, findProject } from './project/folder.js';
 import { leftByNpm, stopRequested } from './signals.js';
 
 /** Not every file: a log, an upload or a database in the project would restart the server that writes it. */

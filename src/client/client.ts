@@ -1,14 +1,49 @@
 import { ANONYMOUS, forOneUser, sharedCredential, type Credential } from './credential.js';
 import { ClientError } from './error.js';
-import { dataOf, post, type Attempt } from './http.js';
-import { operationOf } from './operation.js';
-import { persistedQueries } from './persisted.js';
+import { dataOf, get, post, type Attempt } from './http.js';
+import { operationOf, type Operation } from './operation.js';
 import { askedWait, ranNothing } from './repeats.js';
 import type { Data } from './result.js';
 import { settingsOf, type Settings } from './settings.js';
 import { subscription } from './subscribe.js';
 import type { Client, ClientOptions, RequestOptions, SubscribeOptions, TypedDocument } from './types.js';
 import { sleep, within } from './waits.js';
+
+/** Proxies and CDNs take at least this much. */
+const LONGEST_URL = 2048;
+
+async function sha256(text: string): Promise<string> {
+  const digest = await crypto.subtle.digest('SHA-256', new TextEncoder().encode(text));
+  return Array.from(new Uint8Array(digest), (byte) => byte.toString(16).padStart(2, '0')).join('');
+}
+
+function addressOf(url: string, { operationName, variables }: Operation, extensions: object): string {
+  const search = new URLSearchParams({ extensions: JSON.stringify(extensions) });
+  if (operationName) search.set('operationName', operationName);
+  if (variables) search.set('variables', JSON.stringify(variables));
+  return `${url}${url.includes('?') ? '&' : '?'}${search.toString()}`;
+}
+
+/** Sends queries as automatic persisted queries: the hash by GET, and the text by POST if the server lacks it. */
+function persistedQueries(): (attempt: Attempt, query: Operation) => Promise<Data> {
+  // A page that is not served securely has no `crypto.subtle`.
+  let isSupported = Boolean(globalThis.crypto?.subtle);
+
+  return async (attempt, query) => {
+    if (!isSupported) return dataOf(await post(attempt, query));
+    const extensions = { persistedQuery: { version: 1, sha256Hash: await sha256(query.query) } };
+    const url = addressOf(String(attempt.url), query, extensions);
+    if (url.length > LONGEST_URL) return dataOf(await post(attempt, query));
+    try {
+      return await dataOf(await get(attempt, url));
+    } catch (error) {
+      const code = error instanceof ClientError && error.code;
+      if (code === 'PERSISTED_QUERY_NOT_SUPPORTED') isSupported = false;
+      else if (code !== 'PERSISTED_QUERY_NOT_FOUND') throw error;
+      return dataOf(await post(attempt, query, isSupported ? { extensions } : {}));
+    }
+  };
+}
 
 /** Makes attempts until one gives data. A call refreshes once, and once more after each wait that it was asked for. */
 async function untilAnswered(

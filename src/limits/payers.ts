@@ -1,11 +1,10 @@
 import { addressKey } from '../platform/address.js';
 import type { Args } from '../platform/fields.js';
 import { andThen, type MaybePromise } from '../platform/maybe-async.js';
-import { ownViewer } from '../platform/own-claims.js';
+import { ownViewer, type Caller, type Viewer } from '../platform/viewer.js';
 import { holdsAny, type Roles } from '../platform/roles.js';
 import { disclosing } from '../platform/scope.js';
 import { isObject } from '../platform/shape.js';
-import type { Caller, Viewer } from '../platform/viewer.js';
 import type { Limit, LimitScope } from './limit.js';
 import type { LimiterOptions } from './options.js';
 

@@ -1,6 +1,12 @@
 import { isObjectType } from 'graphql';
-import type { Annotated, AnnotatedSchema, DirectiveUse } from '../platform/directives.js';
-import { declarationsOf, typesWithFields, type Field } from '../platform/fields.js';
+import {
+  declarationsOf,
+  typesWithFields,
+  type Annotated,
+  type AnnotatedSchema,
+  type DirectiveUse,
+  type Field,
+} from '../platform/fields.js';
 import { problemAt, type Problem } from '../platform/problems.js';
 import { disagreements, faultsOf, oncePerBucket, type Surroundings, type Written } from './declare/checks.js';
 import { configuredProblems } from './declare/configured.js';

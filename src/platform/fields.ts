@@ -4,14 +4,41 @@ import {
   isIntrospectionType,
   isListType,
   isObjectType,
+  type ASTNode,
+  type ConstDirectiveNode,
+  type GraphQLSchema,
   type GraphQLField,
   type GraphQLInterfaceType,
   type GraphQLObjectType,
   type GraphQLResolveInfo,
-  type GraphQLSchema,
   type GraphQLType,
 } from 'graphql';
+import type { Roles } from './roles.js';
 import type { SCOPE, Scope } from './scope.js';
+
+type NodeWithDirectives = ASTNode & { readonly directives?: readonly ConstDirectiveNode[] };
+
+/** A type, field, argument or input field. */
+export interface Annotated {
+  readonly astNode?: NodeWithDirectives | null;
+  readonly extensionASTNodes?: readonly NodeWithDirectives[];
+  readonly extensions?: Readonly<Record<string, unknown>>;
+}
+
+export interface DirectiveUse<A> {
+  /** Coerced, with defaults. An argument that is null, or whose fault is already reported, counts as not given. */
+  readonly args: A;
+  readonly node: ConstDirectiveNode;
+}
+
+/** The schema as each directive's start-up code sees it. Names, locations and argument types are already checked. */
+export interface AnnotatedSchema {
+  readonly schema: GraphQLSchema;
+  readonly sites: readonly FieldSite[];
+  readonly roles: Roles;
+  /** Each use of one of our directives on the element, its extensions included. */
+  uses<A>(directive: string, element: Annotated): DirectiveUse<A>[];
+}
 
 export type Args = Record<string, unknown>;
 export type Field = GraphQLField<unknown, unknown>;

@@ -6,8 +6,7 @@ import {
   type GraphQLSchema,
 } from 'graphql';
 import { canonical } from '../platform/canonical.js';
-import type { Annotated, AnnotatedSchema, DirectiveUse } from '../platform/directives.js';
-import { fieldSites } from '../platform/fields.js';
+import { fieldSites, type Annotated, type AnnotatedSchema, type DirectiveUse } from '../platform/fields.js';
 import { problemAt, type Problem } from '../platform/problems.js';
 import type { Roles } from '../platform/roles.js';
 import { elementsOf, writtenOn, type Element } from './elements.js';

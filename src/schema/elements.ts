@@ -9,7 +9,7 @@ import {
   type GraphQLNamedType,
   type GraphQLSchema,
 } from 'graphql';
-import type { Annotated } from '../platform/directives.js';
+import type { Annotated } from '../platform/fields.js';
 
 export interface Element {
   readonly element: Annotated;

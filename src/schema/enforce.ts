@@ -1,8 +1,7 @@
 import { defaultFieldResolver, defaultTypeResolver, isAbstractType, type GraphQLSchema } from 'graphql';
 import type { AuthScope } from '../auth/evaluate.js';
-import { guardEvents } from '../auth/guard-events.js';
+import { guardEvents, guardOutput } from '../auth/guard-output.js';
 import { guardFields } from '../auth/guard-fields.js';
-import { guardOutput } from '../auth/guard-output.js';
 import { undoReidentify } from '../auth/reidentify.js';
 import type { Cache } from '../cache/cache.js';
 import { applyHints } from '../cache/hints.js';
@@ -15,7 +14,7 @@ import { flushChanges, inTransaction, loadRelations } from '../data/transformers
 import { priceCalls, type CostScope } from '../limits/cost/price.js';
 import type { Limiter, LimitScope } from '../limits/limiter.js';
 import { markPlain, type Field, type Resolver, type Transformer } from '../platform/fields.js';
-import { ignoreItemRejections } from '../platform/list-items.js';
+import { ignoreItemRejections } from '../platform/unawaited.js';
 import type { CheckedSchema } from './build.js';
 
 export type FullScope = AuthScope & ResultScope & LimitScope & CostScope & DataScope;

@@ -1,7 +1,7 @@
 // Code that builds or changes a schema writes directives in `extensions.directives`. They are turned into syntax
 // nodes here, and then take the same checks as those in SDL.
 import { Kind, type ConstDirectiveNode, type ConstValueNode, type Location, type NameNode } from 'graphql';
-import type { Annotated } from '../platform/directives.js';
+import type { Annotated } from '../platform/fields.js';
 import { problemAt, type Problem } from '../platform/problems.js';
 import { isObject } from '../platform/shape.js';
 import type { Element } from './elements.js';

@@ -1,6 +1,48 @@
 import { readFileSync } from 'node:fs';
-import { buildSchema, isSpecifiedDirective, type GraphQLDirective } from 'graphql';
-import type { Roles } from '../platform/roles.js';
+import { Kind, buildSchema, isSpecifiedDirective, type DefinitionNode, type GraphQLDirective } from 'graphql';
+import { suggest, type Problem } from '../platform/problems.js';
+import { Roles, type RoleDefinition } from '../platform/roles.js';
+
+type Definitions = Readonly<Record<string, RoleDefinition>>;
+
+const DEFAULT_ROLES: Definitions = {
+  ADMIN: { includes: ['MODERATOR', 'USER'] },
+  MODERATOR: { includes: ['USER'] },
+  USER: {},
+};
+
+/** The roles are those of the project's `enum Role` if it has one, and otherwise those of its configuration. */
+export function readRoles(
+  sdl: readonly DefinitionNode[],
+  configured: Definitions | undefined,
+): { roles: Roles; problems: Problem[] } {
+  const enums = sdl
+    .filter((node) => node.kind === Kind.ENUM_TYPE_DEFINITION || node.kind === Kind.ENUM_TYPE_EXTENSION)
+    .filter((node) => node.name.value === 'Role');
+  const definitions = configured ?? DEFAULT_ROLES;
+  const names =
+    enums.length > 0
+      ? enums.flatMap((node) => node.values ?? []).map((value) => value.name.value)
+      : Object.keys(definitions);
+
+  const problems: Problem[] = [];
+  for (const [name, { includes = [] }] of Object.entries(configured ?? {})) {
+    if (!names.includes(name)) {
+      problems.push({
+        message: `The role ${name} is not in the schema's enum Role.${suggest(name, names)}`,
+        configPath: ['roles', name],
+      });
+    }
+    for (const unknown of includes.filter((included) => !names.includes(included))) {
+      const message = `${name} includes the unknown role ${unknown}.${suggest(unknown, names) || ' Add it to `roles`.'}`;
+      problems.push({ message, configPath: ['roles', name, 'includes'] });
+    }
+  }
+  return {
+    roles: new Roles(Object.fromEntries(names.map((name) => [name, definitions[name] ?? {}]))),
+    problems,
+  };
+}
 
 const FILES = ['auth', 'rate-limit', 'cost', 'cache-control'];
 

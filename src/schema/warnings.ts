@@ -4,9 +4,8 @@ import {
   type ConstDirectiveNode,
   type GraphQLSchema,
 } from 'graphql';
-import type { AnnotatedSchema } from '../platform/directives.js';
+import type { AnnotatedSchema, Field } from '../platform/fields.js';
 import { AMBIGUOUS_UNIT, hasAmbiguousUnit } from '../platform/duration.js';
-import type { Field } from '../platform/fields.js';
 import { problemAt } from '../platform/problems.js';
 import type { Warning } from '../platform/warnings.js';
 import { elementsOf, writtenOn } from './elements.js';

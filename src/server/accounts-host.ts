@@ -8,7 +8,7 @@ import type { LimitStore } from '../limits/stores/store.js';
 import type { ScopedContext } from '../operation/context/context.js';
 import type { Redis } from '../platform/redis.js';
 import { SCOPE } from '../platform/scope.js';
-import type { Closer } from './lifecycle.js';
+import type { Closer } from './shutdown.js';
 
 interface HostParts extends Pick<
   AccountsHost,

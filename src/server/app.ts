@@ -5,7 +5,7 @@ import type { RunningAccounts } from '../accounts/index.js';
 import type { Execute } from '../transports/direct.js';
 import { addExplorer, type ExplorerParts } from './explorer/explorer.js';
 import { addLive } from '../transports/streaming.js';
-import { addMetricsRoute, addMonitoring, type MonitoringParts } from './monitor/http.js';
+import { addMetricsRoute, addMonitoring, type MonitoringParts } from './monitor/open.js';
 import { addProbes, type Readiness } from './readiness.js';
 import { requestIdOf } from '../request/incoming.js';
 import type { NamedRoutes } from '../transports/routes/options.js';
@@ -19,7 +19,7 @@ import { addOAuth } from '../transports/http/oauth.js';
 import type { HttpOptions } from '../transports/http/options.js';
 import { addSecurityHeaders, secureData } from '../transports/http/security-headers.js';
 import { dropStalledReaders, receivingTimeouts } from '../transports/http/slow-clients.js';
-import { Traffic } from '../transports/http/traffic.js';
+import { Traffic } from '../transports/http/drain.js';
 
 const EXPOSED_HEADERS = [
   'age',

@@ -6,7 +6,7 @@ import {
   type MetadataStorage,
 } from '@mikro-orm/core';
 import { getNamedType, isEnumType, type GraphQLEnumType } from 'graphql';
-import { sqlWarnings } from '../auth/sql-warnings.js';
+import { sqlWarnings } from '../auth/row-checks.js';
 import type { FieldSite } from '../platform/fields.js';
 import { problemAt, suggest } from '../platform/problems.js';
 import type { Warning } from '../platform/warnings.js';

@@ -19,8 +19,7 @@ import type { Redis } from '../platform/redis.js';
 import type { Api } from './definition.js';
 import { allSafeToIgnore } from '../platform/unawaited.js';
 import { envProblem, type Env, type Mode } from '../config/environment.js';
-import { opening } from './lifecycle.js';
-import type { Drain } from './shutdown.js';
+import { opening, type Drain } from './shutdown.js';
 
 /** How long jobs have where nobody would wait for SHUTDOWN_TIMEOUT: in development, and after a failed start. */
 const BRIEF_MS = 3000;

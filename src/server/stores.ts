@@ -15,7 +15,7 @@ import type { Api } from './definition.js';
 import { entityWarnings } from './entity-warnings.js';
 import type { Config } from '../config/config.js';
 import type { Environment, Mode } from '../config/environment.js';
-import type { Closer } from './lifecycle.js';
+import type { Closer } from './shutdown.js';
 import { needsDatabase, ownTablesOf } from './own-tables.js';
 
 interface Project {

@@ -2,10 +2,9 @@ import type { IncomingMessage, Server } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { FastifyInstance } from 'fastify';
 import { GRAPHQL_PATH, type ServeEvents } from './http/graphql.js';
-import { Connections } from './streams/connections.js';
+import { Connections, type LiveParts } from './streams/connections.js';
 import type { Handshake } from './websocket/handshake.js';
 import { liveSettings } from './streams/options.js';
-import type { LiveParts } from './streams/parts.js';
 import { serveEvents, wantsEvents } from './sse.js';
 
 interface Live {

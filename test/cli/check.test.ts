@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
-import { readReport } from '../../src/cli/check/saved.js';
+import { readReport } from '../../src/cli/check/report.js';
 import { project, run, writeFiles } from '../support/command.js';
 
 const SCHEMA = `

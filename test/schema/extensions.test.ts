@@ -1,6 +1,6 @@
 import { getDirectiveExtensions, MapperKind, mapSchema } from '@graphql-tools/utils';
 import { describe, expect, test } from '@jest/globals';
-import { sampleQuery } from '../../src/server/explorer/sample-query.js';
+import { sampleQuery } from '../../src/server/explorer/samples.js';
 import { codes, listen, problems, start } from '../support/server.js';
 import { describeWith, startRedis } from '../support/services.js';
 

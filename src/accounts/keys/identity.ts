@@ -18,7 +18,7 @@ import {
   viewerOf,
   type AccountFacts,
 } from '../sessions/credential-state.js';
-import { readAccess } from '../web/access-tokens.js';
+import { readAccess } from '../web/signing.js';
 import { accountIdIn, hasExpired, keysOf, looksLikeKey, type StoredKey } from './store.js';
 
 const INTERVAL_MS = 60_000;

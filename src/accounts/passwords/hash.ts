@@ -1,7 +1,76 @@
+import { pbkdf2, timingSafeEqual } from 'node:crypto';
+import { promisify } from 'node:util';
 import type { Accounts } from '../core.js';
-import { verifierOf } from './formats.js';
 import { hashQueue } from './hash-queue.js';
 import { assertAcceptable } from './rules.js';
+
+/** Tests a password against one hash, on the thread pool. */
+type Verifier = (password: string) => Promise<boolean>;
+
+// Anyone can make the server compute a stored hash, so one that would take many seconds is not accepted.
+const MAX_ARGON2_KIB = 262_144;
+const MAX_ARGON2_PASSES = 16;
+const MAX_BCRYPT_COST = 16;
+const MAX_PBKDF2_ROUNDS = 5_000_000;
+
+/** Django puts the word `argon2` first. */
+function argon2(text: string): Verifier | undefined {
+  const [, hash, kib, passes, lanes] =
+    /^(?:argon2)?(\$argon2(?:id|i|d)\$v=(?:16|19)\$m=([1-9]\d*),t=([1-9]\d*),p=([1-9]\d?)\$[A-Za-z\d+/]{11,64}\$[A-Za-z\d+/]{22,86})$/.exec(
+      text,
+    ) ?? [];
+  if (
+    !hash ||
+    Number(kib) > MAX_ARGON2_KIB ||
+    Number(kib) < 8 * Number(lanes) ||
+    Number(passes) > MAX_ARGON2_PASSES
+  )
+    return undefined;
+  return async (password) => (await import('@node-rs/argon2')).verify(hash, password);
+}
+
+function bcrypt(text: string): Verifier | undefined {
+  const [, hash, cost] = /^(?:bcrypt\$)?(\$2[aby]\$(\d\d)\$[./A-Za-z\d]{53})$/.exec(text) ?? [];
+  if (!hash || Number(cost) < 4 || Number(cost) > MAX_BCRYPT_COST) return undefined;
+  return async (password) => (await import('@node-rs/bcrypt')).verify(password, hash);
+}
+
+/** Passlib writes `.` for `+`. */
+const base64 = (text: string): Buffer => Buffer.from(text.replaceAll('.', '+'), 'base64');
+const hex = (text: string): Buffer => Buffer.from(text, 'hex');
+const plain = (text: string): Buffer => Buffer.from(text);
+
+/** The pattern's groups are the digest, the rounds, the salt and the key. */
+function pbkdf2Format(pattern: RegExp, readSalt: typeof plain, readKey: typeof plain) {
+  return (text: string): Verifier | undefined => {
+    const [, digest = 'sha1', count, salt = '', encoded = ''] = pattern.exec(text) ?? [];
+    const [rounds, key] = [Number(count), readKey(encoded)];
+    if (!(rounds >= 1 && rounds <= MAX_PBKDF2_ROUNDS) || key.length < 16 || key.length > 64) return undefined;
+    return async (password) =>
+      timingSafeEqual(key, await promisify(pbkdf2)(password, readSalt(salt), rounds, key.length, digest));
+  };
+}
+
+const phc = pbkdf2Format(
+  /^\$pbkdf2(?:-(sha1|sha256|sha512))?\$(?:i=)?(\d+)(?:,l=\d+)?\$([\w+/.=-]+)\$([\w+/.=-]+)$/,
+  base64,
+  base64,
+);
+const django = pbkdf2Format(
+  /^pbkdf2_(sha1|sha256|sha512)\$(\d+)\$([!-#%-~]+)\$([A-Za-z\d+/=]+)$/,
+  plain,
+  base64,
+);
+const werkzeug = pbkdf2Format(
+  /^pbkdf2:(sha1|sha256|sha512):(\d+)\$([!-#%-~]+)\$((?:[\da-f]{2})+)$/,
+  plain,
+  hex,
+);
+
+/** Undefined unless the text is a hash in a known format, at a bearable cost. */
+function verifierOf(text: string): Verifier | undefined {
+  return [argon2, bcrypt, phc, django, werkzeug].map((format) => format(text)).find(Boolean);
+}
 
 /** OWASP's parameters for Argon2id, which is the library's default algorithm. */
 const COST = { memoryCost: 19_456, timeCost: 2, parallelism: 1 };

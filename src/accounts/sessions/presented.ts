@@ -1,6 +1,6 @@
 import { sql, type Accounts } from '../core.js';
 import { credentialIn, type Actor } from '../host.js';
-import { readAccess } from '../web/access-tokens.js';
+import { readAccess } from '../web/signing.js';
 import { refreshCookie } from '../web/cookies.js';
 import type { SessionName } from './credential-state.js';
 import { findByRefreshToken } from './refresh.js';

@@ -3,7 +3,7 @@ import type { Account } from '../account.js';
 import { sql, type Accounts } from '../core.js';
 import { READ_AS, type Actor, type ReadAs } from '../host.js';
 import { hashToken, newToken } from '../secrets.js';
-import { signAccess } from '../web/access-tokens.js';
+import { signAccess } from '../web/signing.js';
 import { deliver } from '../web/cookies.js';
 import { announceChange, methodsOf, needsVerification } from './credential-state.js';
 import { lifetimeOf } from '../options.js';

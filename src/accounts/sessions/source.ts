@@ -11,7 +11,7 @@ import {
   type Jwt,
   type RequestDetails,
 } from '../host.js';
-import { readAccess } from '../web/access-tokens.js';
+import { readAccess } from '../web/signing.js';
 import { accessCookie } from '../web/cookies.js';
 import {
   ACCOUNT_ID,

@@ -8,9 +8,8 @@ import type { CredentialSource, Identity } from '../identify.js';
 import { RESOURCE_PREFIX } from '../resources/tokens.js';
 import { holderOf, isAccessToken, isSignedBy, whyNotInForce, type Jwt } from '../tokens.js';
 import type { ViewerInput } from '../viewers.js';
-import { fetchKeys } from './fetch-keys.js';
+import { fetchKeys, RemoteKeys } from './remote-keys.js';
 import { keyFromPem } from './keys.js';
-import { RemoteKeys } from './remote-keys.js';
 import type { Issuer } from './settings.js';
 
 const ALGORITHMS: Algorithm[] = ['RS256', 'PS256', 'ES256'];

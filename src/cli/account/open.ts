@@ -1,12 +1,16 @@
+import { readFile } from 'node:fs/promises';
+import { createInterface } from 'node:readline';
+import { buffer } from 'node:stream/consumers';
 import { GraphQLError } from 'graphql';
 import { Account, type AccountCommands } from '../../accounts/index.js';
 import { createCache } from '../../cache/cache.js';
 import { readEnvironment } from '../../config/environment.js';
 import { dialectFor } from '../../data/drivers/url.js';
-import { dataError } from '../../data/errors.js';
+import { codeOf, dataError } from '../../data/errors.js';
 import { openDatabase } from '../../data/open.js';
 import { systemClock as clock } from '../../platform/clock.js';
 import { createLog } from '../../platform/log.js';
+import { StartupError } from '../../platform/problems.js';
 import { connectRedis } from '../../platform/redis.js';
 import { accountsHost } from '../../server/accounts-host.js';
 import { defineApi } from '../../server/definition.js';
@@ -14,7 +18,49 @@ import { visible } from '../../server/describe/words.js';
 import { ownTablesOf } from '../../server/own-tables.js';
 import { divertConsole, say, warn } from '../output.js';
 import { withProject, type Project } from '../project/load.js';
-import { readPassword, readText, refuse } from './input.js';
+
+const refuse = (message: string) => new StartupError([{ message: visible(message) }]);
+
+/** A file's text, or for `-` that of standard input. Other encodings are refused, and not stored garbled. */
+async function readText(file: string): Promise<string> {
+  const bytes = await (file === '-' ? buffer(process.stdin) : readFile(file)).catch((error: unknown) => {
+    throw refuse(`Cannot read ${file} (${codeOf(error)}).`);
+  });
+  try {
+    return new TextDecoder('utf-8', { fatal: true }).decode(bytes);
+  } catch {
+    throw refuse(`${file === '-' ? 'Standard input' : file} is not UTF-8 text.`);
+  }
+}
+
+async function prompt(): Promise<string> {
+  // With no output, nothing that is typed is shown.
+  const terminal = createInterface({ input: process.stdin, terminal: true, historySize: 0 });
+  const lines: AsyncIterator<string, undefined> = terminal[Symbol.asyncIterator]();
+  async function ask(question: string): Promise<string> {
+    process.stderr.write(question);
+    const { value } = await lines.next();
+    process.stderr.write('\n');
+    if (value === undefined) throw refuse('Cancelled.');
+    return value;
+  }
+  try {
+    const password = await ask('Password: ');
+    if (password !== (await ask('The same again: '))) throw refuse('The two passwords differ.');
+    return password;
+  } finally {
+    terminal.close();
+  }
+}
+
+/** Never from an argument, which other users and the shell's history would see. */
+async function readPassword(): Promise<string> {
+  if (process.stdin.isTTY) return prompt();
+  const password = (await readText('-')).replace(/\r?\n$/, '');
+  if (password === '' || /[\r\n]/.test(password))
+    throw refuse('Give the password as one line on standard input, or run this in a terminal.');
+  return password;
+}
 
 async function open({ config, root, env }: Project, closers: (() => unknown)[]): Promise<AccountCommands> {
   const { environment, problems } = readEnvironment(env, 'serve');

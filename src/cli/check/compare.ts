@@ -1,13 +1,88 @@
-import { findBreakingChanges, findDangerousChanges } from 'graphql';
+import {
+  getNamedType,
+  isInputObjectType,
+  findBreakingChanges,
+  findDangerousChanges,
+  type GraphQLInputType,
+} from 'graphql';
 import { canonical } from '../../platform/canonical.js';
+import { isObject } from '../../platform/shape.js';
+import type { StoredLimit } from '../../server/describe/place.js';
 import { cacheWords, limitWords, ruleWords, word } from '../../server/describe/words.js';
-import { guardedDefault } from './defaults.js';
 import { KINDS, Side, type Finding } from './finding.js';
 import { newcomer } from './implication.js';
-import { loosens } from './limits.js';
 import { newPaths } from './paths.js';
 import { CONFIGURED, placeAt, WRITES, type Report } from './report.js';
 import { OPERATIONS } from './sdl.js';
+
+type IsGuarded = (coordinate: string) => boolean;
+
+/** What a value sets guarded input fields to, at any depth, beyond their own defaults. */
+function guardedIn(value: unknown, type: GraphQLInputType | undefined, isGuarded: IsGuarded): string[] {
+  if (Array.isArray(value)) return value.flatMap((item) => guardedIn(item, type, isGuarded));
+  const named = getNamedType(type);
+  if (!isInputObjectType(named) || !isObject(value)) return [];
+  return Object.values(named.getFields()).flatMap(({ name, type: inner, defaultValue }) => {
+    if (canonical(value[name]) === canonical(defaultValue)) return [];
+    return isGuarded(`${named.name}.${name}`)
+      ? [`${name}: ${canonical(value[name])}`]
+      : guardedIn(value[name], inner, isGuarded).map((part) => `${name}.${part}`);
+  });
+}
+
+/** A default fills in a guarded input, itself or one that it holds, for callers who may not supply it. */
+function guardedDefault(where: string, before: Side, now: Side): Finding[] {
+  const isGuarded: IsGuarded = (coordinate) => before.guard(coordinate).rules.length > 0;
+  const members = [before, now].map((side) => side.members.get(where));
+  const [old, current] = members.map((member) => canonical(member?.defaultValue));
+  const [oldParts, currentParts] = members.map((member) =>
+    canonical(guardedIn(member?.defaultValue, member?.type, isGuarded)),
+  );
+  if (old === current || (!isGuarded(where) && oldParts === currentParts)) return [];
+  const detail = 'whoever leaves it out gets the new value';
+  const words = (value = '') => (value === 'undefined' ? 'no default' : `default ${value}`);
+  return [{ kind: 'widened', where, before: words(old), after: words(current), detail }];
+}
+
+/** What a caller with these roles may spend. */
+function maxFor({ max, tiers = {}, exempt = [] }: StoredLimit, roles: readonly string[]): number {
+  if (roles.some((role) => exempt.includes(role))) return Infinity;
+  const matching = Object.entries(tiers).filter(([role]) => roles.includes(role));
+  return matching.length > 0 ? Math.max(...matching.map(([, allowed]) => allowed)) : max;
+}
+
+/** Two roles are enough to show any loosening: one for the new tier, and one for the old. */
+function callersOf(...limits: StoredLimit[]): string[][] {
+  const roles = limits.flatMap(({ tiers = {}, exempt = [] }) => [...Object.keys(tiers), ...exempt]);
+  return [[], ...roles.flatMap((one) => roles.map((other) => [one, other]))];
+}
+
+const OUTAGES = ['DENY', undefined, 'ALLOW'];
+
+/** True only if every run of calls that `now` admits is within `before`. */
+function covers(now: StoredLimit, before: StoredLimit): boolean {
+  const callers = callersOf(now, before);
+  if (now.key === undefined && callers.every((roles) => maxFor(now, roles) === 0)) return true;
+  const windows = Math.ceil(before.windowMs / now.windowMs);
+  const isWindowFree = now.algorithm === 'SLIDING_WINDOW' && now.key === undefined;
+  return (
+    (['algorithm', 'burst', 'key', 'count'] as const).every((name) => now[name] === before[name]) &&
+    (now.windowMs === before.windowMs || isWindowFree) &&
+    callers.every((roles) => maxFor(now, roles) * windows <= maxFor(before, roles)) &&
+    (now.by === before.by || now.by === 'EVERYONE') &&
+    (now.identityArgs ?? []).every((path) => before.identityArgs?.includes(path)) &&
+    (before.arrayLengthField === undefined || now.arrayLengthField === before.arrayLengthField) &&
+    (before.bucket === undefined || now.bucket === before.bucket) &&
+    (!before.countsRefusals || (now.countsRefusals === true && windows === 1)) &&
+    (!now.local || before.local === true) &&
+    OUTAGES.indexOf(now.onOutage) <= OUTAGES.indexOf(before.onOutage)
+  );
+}
+
+/** A call must fit all of a field's limits, so each old one needs a new one that is at least as tight. */
+function loosens(before: readonly StoredLimit[] = [], now: readonly StoredLimit[] = []): boolean {
+  return !before.every((old) => now.some((limit) => covers(limit, old)));
+}
 
 /** Compares one place that both sides have. */
 type Comparison = (where: string, before: Side, now: Side) => Finding[];

@@ -1,15 +1,95 @@
-import { relative } from 'node:path';
+import { existsSync, readFileSync } from 'node:fs';
+import { relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { createJiti } from 'jiti';
 import * as orm from '@mikro-orm/core';
 import * as graphql from 'graphql';
-import { createJiti } from 'jiti';
 import * as gatewright from '../../index.js';
+import { messageOf } from '../../platform/errors.js';
 import { StartupError, type Problem } from '../../platform/problems.js';
 import { printWarnings, type WarningPrinter } from '../../platform/warnings.js';
-import { applyEnvFile, ENV_FILE } from './env-file.js';
-import { fieldDecorators } from './field-decorators.js';
-import { findProject } from './folder.js';
-import { loadProblem } from './load-problem.js';
+import { PACKAGE_ROOT } from '../installation.js';
+import { applyEnvFile, ENV_FILE, findProject, type ProjectFolder } from './folder.js';
+
+/** As much of Babel's plugin interface as is used here. jiti bundles Babel without its types. */
+interface Babel {
+  readonly types: Record<'staticBlock' | 'stringLiteral', (content: unknown) => object>;
+  readonly template: { statement(code: string): (parts: object) => object };
+}
+
+interface FieldPath {
+  readonly node: {
+    readonly key: { readonly name?: string; readonly value?: string | number };
+    readonly static: boolean;
+    readonly computed: boolean;
+    decorators?: { readonly expression: object }[] | null;
+  };
+  insertBefore(node: object): void;
+}
+
+interface File {
+  readonly path: { traverse(visitor: { ClassProperty(field: FieldPath): void }): void };
+}
+
+/**
+ * A Babel plugin that applies the decorators of a class's fields as TypeScript's `experimentalDecorators` does:
+ * `@Property() name` becomes `static { Property()(this.prototype, 'name') } name`. jiti alone cannot compile them.
+ */
+function fieldDecorators({ types, template }: Babel): object {
+  function ClassProperty(field: FieldPath): void {
+    const { key, decorators, computed, static: isStatic } = field.node;
+    if (!decorators?.length || computed) return;
+    const apply = template.statement(`DECORATOR(${isStatic ? 'this' : 'this.prototype'}, NAME);`);
+    const calls = decorators.map(({ expression }) =>
+      apply({ DECORATOR: expression, NAME: types.stringLiteral(String(key.name ?? key.value)) }),
+    );
+    field.node.decorators = null;
+    field.insertBefore(types.staticBlock(calls.toReversed()));
+  }
+  // `pre` runs before any of jiti's own plugins has seen the file.
+  return { visitor: {}, pre: (file: File) => file.path.traverse({ ClassProperty }) };
+}
+
+/** Says where in the project's own source an import of its configuration failed. */
+function loadProblem(error: unknown, { root, configFile }: ProjectFolder): Problem {
+  const message = messageOf(error);
+  const problem = syntaxError(message) ?? missingImport(message) ?? { message, ...throwSite(error) };
+  return { ...problem, file: relative(root, problem.file ?? configFile) };
+}
+
+function syntaxError(text: string): Problem | undefined {
+  const [, message, file, line, column] = /^\w*Error: (.*?)\s*\n (.+):(\d+):(\d+)$/s.exec(text) ?? [];
+  if (!message || !file) return undefined;
+  return { message: `Syntax error: ${message}`, file, line: Number(line), column: Number(column) + 1 };
+}
+
+function missingImport(text: string): Problem | undefined {
+  const [, name, file] = /^Cannot find module '(.+)'\nRequire stack:\n- (.+)/.exec(text) ?? [];
+  if (!name || !file || !existsSync(file)) return undefined;
+  const lines = readFileSync(file, 'utf8').split('\n');
+  const index = lines.findIndex((line) => line.includes(`'${name}'`) || line.includes(`"${name}"`));
+  const remedy = /^[./]/.test(name) ? 'Check the path.' : 'Check the name, or install the package.';
+  return {
+    message: `Cannot find the module ${name}. ${remedy}`,
+    file,
+    line: index < 0 ? undefined : index + 1,
+  };
+}
+
+/** The innermost frame in the project's code. Compiling keeps lines, but not columns. */
+function throwSite(error: unknown): Pick<Problem, 'file' | 'line'> {
+  const stack = error instanceof Error ? (error.stack ?? '') : '';
+  for (const frame of stack.split('\n')) {
+    const [, place, line] =
+      /^\s+at (?:[^/\\]*? \(|async )?((?:file:|\/|[A-Za-z]:\\).+):(\d+):\d+\)?$/.exec(frame) ?? [];
+    if (!place) continue;
+    const file = place.startsWith('file:') ? fileURLToPath(place) : place;
+    const isLibrary =
+      file.includes(`${sep}node_modules${sep}`) || file.startsWith(`${PACKAGE_ROOT}${sep}dist`);
+    if (!isLibrary) return { file, line: Number(line) };
+  }
+  return {};
+}
 
 /** The name that the server gives to SDL that is a string in the configuration: that string's path. */
 const INLINE_SDL = /^(modules\.\d+\.)?typeDefs(\.\d+)*$/;

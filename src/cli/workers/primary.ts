@@ -1,15 +1,118 @@
 // The process that supervises `serve --workers`. It loads neither the server nor the project.
-import cluster from 'node:cluster';
-import { createLog } from '../../platform/log.js';
-import { StartupError } from '../../platform/problems.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import cluster, { type Worker } from 'node:cluster';
 import { readEnvironment } from '../../config/environment.js';
+import { createLog, type Log } from '../../platform/log.js';
+import { StartupError } from '../../platform/problems.js';
 import { warn } from '../output.js';
-import { applyEnvFile } from '../project/env-file.js';
-import { findProject } from '../project/folder.js';
+import { applyEnvFile, findProject } from '../project/folder.js';
 import { surviveRejections } from '../rejections.js';
 import { killAfterMs, whenStopped } from '../signals.js';
-import type { Launched } from './launch.js';
-import { Pool } from './pool.js';
+import type { FromWorker } from './messages.js';
+import { MetricsCollector } from './tally.js';
+
+interface Ending {
+  /** It drained, or was stopped before it had anything to drain. */
+  readonly isClean: boolean;
+  /** Its start-up problem, or else how it ended. */
+  readonly reason: string;
+}
+
+export interface Launched {
+  readonly worker: Worker;
+  /** The address of the API, or undefined if the worker ended first. */
+  readonly ready: Promise<string | undefined>;
+  readonly ended: Promise<Ending>;
+}
+
+const PROGRAM = fileURLToPath(new URL('worker-process.js', import.meta.url));
+const STOP_SIGNALS: readonly unknown[] = ['SIGTERM', 'SIGINT', 'SIGHUP'];
+
+function launch(dir: string): Launched {
+  cluster.setupPrimary({ exec: PROGRAM, args: [dir] });
+  const worker = cluster.fork();
+  let problem: string | undefined;
+  worker.on('error', (error) => {
+    // Any other error is a write to a worker that has just died.
+    if (worker.process.pid === undefined) problem = `Cannot start a worker: ${error.message}`;
+  });
+  const ended = new Promise<Ending>((resolve) => {
+    // Unlike `exit`, `close` comes after the last message, and for a process that could not be spawned.
+    worker.process.once('close', (code, signal) =>
+      resolve({
+        isClean: code === 0 || STOP_SIGNALS.includes(signal),
+        reason: problem ?? `A worker ended with ${signal ?? `code ${code}`}.`,
+      }),
+    );
+  });
+  const ready = new Promise<string | undefined>((resolve) => {
+    worker.on('message', (message: FromWorker | null) => {
+      if (message?.type === 'gatewright:ready') resolve(message.url);
+      if (message?.type === 'gatewright:failed') problem = message.text;
+    });
+    void ended.then(() => resolve(undefined));
+  });
+  return { worker, ready, ended };
+}
+
+const FIRST_WAIT_MS = 100;
+const LONGEST_WAIT_MS = 30_000;
+/** A worker that served for this long was not part of a run of crashes. */
+const STEADY_MS = 30_000;
+
+/** The living workers. */
+class Pool {
+  readonly #living = new Set<Launched>();
+  readonly #metrics = new MetricsCollector();
+  #isClosing = false;
+
+  constructor(
+    private readonly dir: string,
+    private readonly log: Log,
+  ) {}
+
+  add(): Launched {
+    const launched = launch(this.dir);
+    this.#metrics.watch(launched.worker);
+    this.#living.add(launched);
+    void launched.ended.then(() => this.#living.delete(launched));
+    return launched;
+  }
+
+  /** Replaces this worker when it ends, and so each of its successors, waiting longer while they keep crashing early. */
+  async keepReplacing(first: Launched): Promise<void> {
+    let waitMs = 0;
+    for (let current = first; !this.#isClosing; current = this.add()) {
+      const wasReady = (await current.ready) !== undefined;
+      const since = performance.now();
+      const workerPid = current.worker.process.pid;
+      if (wasReady && current !== first) this.log.info({ workerPid }, 'A worker was replaced.');
+      const { reason } = await current.ended;
+      if (this.#isClosing) return;
+      if (performance.now() - since >= STEADY_MS) waitMs = 0;
+      waitMs = Math.min(waitMs * 2 || FIRST_WAIT_MS, LONGEST_WAIT_MS);
+      this.log.error({ workerPid, reason, waitMs }, 'A worker ended, and another will start.');
+      await sleep(waitMs);
+      if (this.#isClosing) return;
+    }
+  }
+
+  /** Asks every worker to drain, and kills those that outlast the deadline. True if all ended cleanly. */
+  async close(deadlineMs: number): Promise<boolean> {
+    this.#isClosing = true;
+    const signalAll = (signal: NodeJS.Signals): void => {
+      for (const { worker } of this.#living) worker.process.kill(signal);
+    };
+    signalAll('SIGTERM');
+    const timer = setTimeout(signalAll, deadlineMs, 'SIGKILL');
+    const endings = await Promise.all([...this.#living].map(({ ended }) => ended));
+    clearTimeout(timer);
+    const failures = endings.filter(({ isClean }) => !isClean);
+    for (const { reason } of failures) this.log.error({ reason }, 'A worker did not drain.');
+    return failures.length === 0;
+  }
+}
 
 type Start = { readonly url: string; readonly workers: Launched[] } | { readonly problem: string };
 

@@ -1,7 +1,6 @@
 import { GraphQLError } from 'graphql';
 import { apiError } from '../../platform/errors.js';
-import type { MaybePromise } from '../../platform/maybe-async.js';
-import { onAbort } from '../../platform/on-abort.js';
+import { onAbort, type MaybePromise } from '../../platform/maybe-async.js';
 import { allowanceOf, type LimitCharge } from '../charges.js';
 import { capacityOf } from '../stores/settle.js';
 import { blockerOf, isLease, type ChargeResult, type Counts } from './counts.js';

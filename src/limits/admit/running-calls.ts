@@ -1,6 +1,5 @@
 import DataLoader from 'dataloader';
-import { andThen, type MaybePromise } from '../../platform/maybe-async.js';
-import { onAbort } from '../../platform/on-abort.js';
+import { andThen, onAbort, type MaybePromise } from '../../platform/maybe-async.js';
 import type { Scope } from '../../platform/scope.js';
 import { allowanceOf, type LimitCharge } from '../charges.js';
 import type { Usage } from '../limit.js';

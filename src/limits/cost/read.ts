@@ -1,6 +1,11 @@
 import { getNamedType, isAbstractType, isCompositeType, type GraphQLNamedType } from 'graphql';
-import type { AnnotatedSchema } from '../../platform/directives.js';
-import { declarationsOf, listsAround, typesWithFields, type FieldSite } from '../../platform/fields.js';
+import {
+  declarationsOf,
+  listsAround,
+  typesWithFields,
+  type AnnotatedSchema,
+  type FieldSite,
+} from '../../platform/fields.js';
 import type { Problem } from '../../platform/problems.js';
 import type { Price, Prices } from './price.js';
 import { sizingOf, sizingProblems } from './sizing.js';

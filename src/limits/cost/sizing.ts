@@ -14,8 +14,7 @@ import {
   type GraphQLInputField,
   type GraphQLInputType,
 } from 'graphql';
-import type { AnnotatedSchema } from '../../platform/directives.js';
-import { listsAround, type Field } from '../../platform/fields.js';
+import { listsAround, type AnnotatedSchema, type Field } from '../../platform/fields.js';
 import { problemAt, suggest, type Problem } from '../../platform/problems.js';
 import { parsePath, typeAt, type ArgumentPath } from '../argument-path.js';
 import { ASSUMED_SIZE, sizesIn, type Sizing } from './price.js';

@@ -7,8 +7,7 @@ import {
   type GraphQLInputObjectType,
   type GraphQLNamedType,
 } from 'graphql';
-import type { Annotated, AnnotatedSchema } from '../../platform/directives.js';
-import { rootKind, type Field } from '../../platform/fields.js';
+import { rootKind, type Annotated, type AnnotatedSchema, type Field } from '../../platform/fields.js';
 import { problemAt, type Problem } from '../../platform/problems.js';
 import type { InputWeights } from './price.js';
 

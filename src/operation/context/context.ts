@@ -3,23 +3,84 @@ import type { RuleQuestions } from '../../auth/questions.js';
 import type { Tokens } from '../../auth/resources/tokens.js';
 import { cacheApi, type CacheApi } from '../../cache/api.js';
 import type { Em } from '../../data/database.js';
+import type { PubSub } from '../../data/pubsub.js';
 import { loadersOf, type Loaders } from '../../data/read/loaders.js';
 import { paginateOf, type Paginate } from '../../data/read/paginate.js';
-import type { PubSub } from '../../data/pubsub.js';
 import { NO_DATABASE } from '../../data/stand-ins.js';
 import type { JobsApi } from '../../jobs/api.js';
 import type { Allowances } from '../../limits/limiter.js';
 import type { Log } from '../../platform/log.js';
 import type { MaybePromise } from '../../platform/maybe-async.js';
-import { ownViewer } from '../../platform/own-claims.js';
+import { ownViewer, type RequestDetails, type Viewer } from '../../platform/viewer.js';
 import { SCOPE } from '../../platform/scope.js';
 import { setOwn } from '../../platform/set-own.js';
 import { allSafeToIgnore, safeToIgnore } from '../../platform/unawaited.js';
-import type { RequestDetails, Viewer } from '../../platform/viewer.js';
 import { ofScope } from './apart.js';
-import { requestView } from './request-view.js';
 import type { OperationScope } from './scope.js';
-import { warnOfShadows } from './shadowed.js';
+
+/** The request, reporting each read: `vary` for a header that cache keys hold, and `request` for anything else. */
+function requestView(
+  request: RequestDetails,
+  varied: readonly string[],
+  note: (what: 'vary' | 'request') => void,
+): RequestDetails {
+  if (varied.length === 0) return (note('request'), request);
+  const onHeader = (name: string | symbol): void =>
+    note(varied.some((one) => one.toLowerCase() === name) ? 'vary' : 'request');
+  const headers = new Proxy(
+    { ...request.headers },
+    {
+      get: (target, name) => (onHeader(name), Reflect.get(target, name) as unknown),
+      has: (target, name) => (onHeader(name), name in target),
+      getOwnPropertyDescriptor: (target, name) => (
+        onHeader(name),
+        Reflect.getOwnPropertyDescriptor(target, name)
+      ),
+      ownKeys: (target) => (note('request'), Reflect.ownKeys(target)),
+    },
+  );
+  const read = <K extends keyof RequestDetails>(key: K): RequestDetails[K] => (note('request'), request[key]);
+  return {
+    headers,
+    get id() {
+      return read('id');
+    },
+    get ip() {
+      return read('ip');
+    },
+    get raw() {
+      return read('raw');
+    },
+  };
+}
+
+/** A fork shares its driver, which is what filters reads and checks writes. */
+function isForkOf(value: unknown, em: Em): boolean {
+  const other = value as Partial<Em> | null | undefined;
+  return typeof other?.getDriver === 'function' && other.getDriver() === em.getDriver();
+}
+
+/** Warns if the project's own context values replace a `viewer` or an `em` that the rules depend on. */
+function warnOfShadows(scope: OperationScope, values: { viewer?: unknown; em?: unknown }): void {
+  const { rules, warnings } = scope;
+  const hasRules = rules.fields.size + rules.rows.size > 0;
+  if (hasRules && Object.hasOwn(values, 'viewer') && values.viewer !== ownViewer(scope.caller)) {
+    warnings.raise(
+      'shadowed-context',
+      'context.viewer',
+      "The project gives the context a `viewer` of its own, but rules are checked against Gatewright's. Use another key, or give the viewer from auth.identify.",
+    );
+  }
+  if (!Object.hasOwn(values, 'em')) return;
+  const guardsRows = [...rules.rows.keys()].some((name) => rules.enforcement.get(name) === 'rows');
+  if (guardsRows && !isForkOf(values.em, scope.data.em)) {
+    warnings.raise(
+      'shadowed-context',
+      'context.em',
+      "The project gives the context an `em` that is not Gatewright's, so its reads are not filtered, its writes are not checked, and neither reaches the cache. Use another key, or a fork of the `em` that `context` is given.",
+    );
+  }
+}
 
 /** The third argument of every resolver. */
 export interface Context extends RuleQuestions {

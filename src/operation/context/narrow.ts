@@ -5,7 +5,7 @@ import { andThen, type MaybePromise } from '../../platform/maybe-async.js';
 import { SCOPE } from '../../platform/scope.js';
 import type { Call } from '../plan/plan.js';
 import type { ScopedContext } from './context.js';
-import { contextAs, type ContextOf } from './hand-over.js';
+import { contextAs, type ContextOf } from './route.js';
 import type { ContextRouter } from './scope.js';
 
 type Path = GraphQLResolveInfo['path'];

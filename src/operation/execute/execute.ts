@@ -8,7 +8,7 @@ import {
   type OperationDefinitionNode,
 } from 'graphql';
 import type { Cache } from '../../cache/cache.js';
-import type { Content } from '../../cache/entry.js';
+import type { Content } from '../../cache/entries.js';
 import type { HeadStart, ServeScope } from '../../cache/lookup.js';
 import type { MaybePromise } from '../../platform/maybe-async.js';
 import { SCOPE } from '../../platform/scope.js';

@@ -10,7 +10,7 @@ import {
   type GraphQLNamedType,
   type GraphQLOutputType,
 } from 'graphql';
-import { ignoreRejection } from '../../platform/list-items.js';
+import { ignoreRejection } from '../../platform/unawaited.js';
 import { isPromise } from '../../platform/maybe-async.js';
 
 type Handler = (value: unknown) => unknown;

@@ -12,7 +12,7 @@ import {
 } from 'graphql';
 import type { Price } from '../../limits/cost/price.js';
 import { isPlain, markPlain, type Field, type FieldSite } from '../../platform/fields.js';
-import { ignoreRejection } from '../../platform/list-items.js';
+import { ignoreRejection } from '../../platform/unawaited.js';
 import { andThen, isPromise } from '../../platform/maybe-async.js';
 import { SCOPE } from '../../platform/scope.js';
 import { setOwn } from '../../platform/set-own.js';

@@ -10,7 +10,7 @@ import {
 import { collectFields } from '../../platform/graphql-internals.js';
 import type { FieldGuard } from '../../auth/read.js';
 import { mayBeStored } from '../../cache/hints.js';
-import { Estimates } from '../../limits/cost/remembered.js';
+import { Estimates } from '../../limits/cost/estimate.js';
 import type { Args, Field } from '../../platform/fields.js';
 import type { CheckedSchema } from '../../schema/build.js';
 import type { ScopedContext } from '../context/context.js';

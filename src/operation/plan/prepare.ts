@@ -3,11 +3,10 @@ import { estimateCost } from '../../limits/cost/estimate.js';
 import { SCOPE } from '../../platform/scope.js';
 import type { CheckedSchema } from '../../schema/build.js';
 import type { OperationRequest } from '../execute/execute.js';
-import type { Bounds } from '../input-limits.js';
+import { overLimit, tooComplex, type Bounds } from '../input-limits.js';
 import type { Call, Plan, Planner } from './plan.js';
 import { introspectionAllowance, introspectionBytes } from '../execute/size/introspection.js';
 import type { Meter } from '../execute/size/meter.js';
-import { overLimit, tooComplex } from '../too-complex.js';
 import { coerceVariables, type Variables } from './variables.js';
 
 export interface PrepareParts {

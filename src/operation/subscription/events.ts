@@ -1,9 +1,8 @@
 import { locatedError, type GraphQLError } from 'graphql';
-import { WITHHELD } from '../../auth/guard-events.js';
+import { WITHHELD } from '../../auth/guard-output.js';
 import { apiError } from '../../platform/errors.js';
-import { isPromise, withDeadline, type MaybePromise } from '../../platform/maybe-async.js';
+import { isPromise, withDeadline, onAbort, type MaybePromise } from '../../platform/maybe-async.js';
 import type { Monitor } from '../../platform/monitor.js';
-import { onAbort } from '../../platform/on-abort.js';
 import { SCOPE } from '../../platform/scope.js';
 import type { Caller, Viewer } from '../../platform/viewer.js';
 import { authorize, type AuthorizeParts } from '../authorize.js';

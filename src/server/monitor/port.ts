@@ -4,7 +4,7 @@ import type { AddressInfo } from 'node:net';
 import { messageOf } from '../../platform/errors.js';
 import type { Log } from '../../platform/log.js';
 import { StartupError } from '../../platform/problems.js';
-import type { Closer } from '../lifecycle.js';
+import type { Closer } from '../shutdown.js';
 import type { Scrape } from './scrape.js';
 
 const PATIENCE_MS = 10_000;

@@ -4,7 +4,7 @@ import { Readable } from 'node:stream';
 import type { FastifyInstance, HTTPMethods } from 'fastify';
 import { GRAPHQL_PATH } from './graphql.js';
 import { OAUTH_PATHS } from './oauth.js';
-import type { Traffic } from './traffic.js';
+import type { Traffic } from './drain.js';
 
 const OTHER_PATHS = ['/healthz', '/readyz', ...Object.values(OAUTH_PATHS)];
 

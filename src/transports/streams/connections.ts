@@ -1,3 +1,13 @@
+import type { RunningAccounts } from '../../accounts/index.js';
+import type { GraphqlParts } from '../http/graphql.js';
+import type { LiveSettings } from './options.js';
+
+export interface LiveParts extends GraphqlParts {
+  readonly accounts?: RunningAccounts | undefined;
+  readonly settings: LiveSettings;
+  readonly connections: Connections;
+}
+
 /** Ends a connection in a way that makes its client reconnect, and resolves once it has gone. */
 type GoAway = (overdue: Promise<void>) => Promise<void>;
 

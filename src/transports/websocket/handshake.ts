@@ -7,7 +7,7 @@ import { limitHeaders } from '../../limits/headers.js';
 import { apiError } from '../../platform/errors.js';
 import type { IncomingRequest } from '../../request/incoming.js';
 import { refusalOf } from '../../request/outcome.js';
-import type { LiveParts } from '../streams/parts.js';
+import type { LiveParts } from '../streams/connections.js';
 import { Peer } from './peer.js';
 import { SocketSession } from './socket.js';
 

@@ -3,7 +3,7 @@ import type { SubscribePayload } from 'graphql-ws';
 import { serialize } from '../../operation/result.js';
 import type { Tally } from '../../operation/execute/size/meter.js';
 import type { StreamWriter } from '../streams/writer.js';
-import type { LiveParts } from '../streams/parts.js';
+import type { LiveParts } from '../streams/connections.js';
 import type { Peer } from './peer.js';
 
 /** One `subscribe` message of a socket, from the gate to its last message. */

@@ -5,7 +5,7 @@ import type { RequestDetails } from '../../platform/viewer.js';
 import { isFromOwnPage } from '../http/cookies.js';
 import { callerAddress } from '../http/proxies.js';
 import { IncomingRequest, requestIdOf } from '../../request/incoming.js';
-import type { LiveParts } from '../streams/parts.js';
+import type { LiveParts } from '../streams/connections.js';
 
 /** CORS does not cover sockets, so any page can open one with whatever its browser adds by itself. */
 function dropAmbientCredentials({ headers, rawHeaders }: IncomingMessage): void {

@@ -9,11 +9,10 @@ import {
 } from 'graphql-ws';
 import type { WebSocket } from 'ws';
 import { Tally } from '../../operation/execute/size/meter.js';
-import { tooComplex } from '../../operation/too-complex.js';
+import { tooComplex } from '../../operation/input-limits.js';
 import { apiError } from '../../platform/errors.js';
-import { CLOSE_GRACE_MS } from '../streams/connections.js';
+import { CLOSE_GRACE_MS, type LiveParts } from '../streams/connections.js';
 import { StreamWriter } from '../streams/writer.js';
-import type { LiveParts } from '../streams/parts.js';
 import type { Peer } from './peer.js';
 import { SocketOperation } from './operation.js';
 import { atMost } from '../../platform/maybe-async.js';

@@ -2,8 +2,7 @@ import { GraphQLError, type FormattedExecutionResult } from 'graphql';
 import type { Accounts } from '../../core.js';
 import type { Caller, RequestDetails, RequestHeaders, Viewer } from '../../host.js';
 import { findKey } from '../../keys/identity.js';
-import { signAccess } from '../access-tokens.js';
-import { signingOf } from '../signing.js';
+import { signAccess, signingOf } from '../signing.js';
 import { fromApiError, OAuthError } from './errors.js';
 import { clientIn, Form } from './form.js';
 

@@ -9,7 +9,7 @@ import {
   TypeNameMetaFieldDef,
 } from 'graphql';
 import { setOwn } from '../../../platform/set-own.js';
-import { READ_AS } from '../../context/hand-over.js';
+import { READ_AS } from '../../context/route.js';
 import { BYTES_AROUND_A_VALUE } from '../size/bytes.js';
 import { completePlain, completeProperty, executeStep } from './complete.js';
 import { pathOf } from './run.js';

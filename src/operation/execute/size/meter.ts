@@ -7,8 +7,7 @@ import {
   type GraphQLResolveInfo,
   type GraphQLSchema,
 } from 'graphql';
-import type { Bounds } from '../../input-limits.js';
-import { overLimit, tooComplex } from '../../too-complex.js';
+import { overLimit, tooComplex, type Bounds } from '../../input-limits.js';
 import { bytesOf, fieldsUnder, widthOf, type Width } from './bytes.js';
 import { LARGE_ARGUMENTS, type Hazards } from './hazards.js';
 import { introspectionBytes } from './introspection.js';
