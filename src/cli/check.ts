@@ -5,10 +5,10 @@ import { startupWarnings } from '../server/duration-warnings.js';
 import { entityWarnings } from '../server/entity-warnings.js';
 import { compare } from './check/compare.js';
 import { fails } from './check/finding.js';
-import { asMarkdown, asText, findingsPage, reportPage } from './check/pages.js';
+import { asMarkdown, asText, count, findingsPage, reportPage } from './check/pages.js';
 import { asJson, readReport } from './check/report.js';
 import { survey } from './check/survey.js';
-import { divertConsole, exit, say } from './output.js';
+import { divertConsole, exit, say, warn } from './output.js';
 import { withProject } from './project/load.js';
 
 export interface CheckOptions {
@@ -37,11 +37,10 @@ export async function check(dir: string, { format, against }: CheckOptions): Pro
   const findings = saved && compare(saved, report);
   const passed = !findings?.some(fails);
   if (format === 'json') say(asJson(findings ? { passed, findings } : report));
-  else
-    say(
-      (format === 'text' ? asText : asMarkdown)(
-        findings ? findingsPage(findings) : reportPage(report, warnings.length),
-      ),
-    );
+  else {
+    say((format === 'text' ? asText : asMarkdown)(findings ? findingsPage(findings) : reportPage(report)));
+    // A long report scrolls the warnings out of sight.
+    if (warnings.length > 0) warn(`See the ${count(warnings.length, 'warning')} above.`);
+  }
   await exit(passed ? 0 : 1);
 }

@@ -53,10 +53,11 @@ test('check, dev and worker print each warning with its place, and go on', async
   expect(await printedBy(['worker', folder], {})).toEqual(all('Warning'));
 });
 
-test('check counts its warnings, and does not say that there are no problems', async () => {
-  const { code, stdout } = await run(['check', careless(false)]);
+test('check counts its warnings, and leaves the last line of its report as it is', async () => {
+  const { code, stdout, stderr } = await run(['check', careless(false)]);
   expect(code).toBe(0);
-  expect(stdout).toMatch(/\nPassed with 4 warnings: \d root fields?, \d public\.\n$/);
+  expect(stdout).toMatch(/\nNo problems: \d root fields?, \d public\.\n$/);
+  expect(stderr).toMatch(/\nSee the 4 warnings above\.\n$/);
 });
 
 describeWith(['redis-server'], 'serve --workers', () => {

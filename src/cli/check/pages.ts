@@ -51,11 +51,11 @@ export function asMarkdown(page: Page): string {
   return [`**${page.summary}**`, ...tables].join('\n\n');
 }
 
-function count(number: number, noun: string): string {
+export function count(number: number, noun: string): string {
   return `${number} ${noun}${number === 1 ? '' : 's'}`;
 }
 
-export function reportPage(report: Report, warnings = 0): Page {
+export function reportPage(report: Report): Page {
   const side = new Side(report);
   const rulesAt = (coordinate: string) => side.guard(coordinate).rules;
   const coordinates = Object.keys(report.places);
@@ -91,7 +91,7 @@ export function reportPage(report: Report, warnings = 0): Page {
   const open = roots.filter((field) => rulesAt(field).length === 0);
   const heads = ['Field', 'Rule', 'Limits', 'Cache'];
   return {
-    summary: `${warnings > 0 ? `Passed with ${count(warnings, 'warning')}` : 'No problems'}: ${count(roots.length, 'root field')}, ${open.length} public.`,
+    summary: `No problems: ${count(roots.length, 'root field')}, ${open.length} public.`,
     tables: [
       { title: 'Root fields', heads, rows: roots.map(fieldRow) },
       {
