@@ -15,6 +15,7 @@ const LAYERS = [
   ['request'],
   ['operation'],
   ['schema'],
+  ['find'],
   ['auth', 'limits', 'cache'],
   ['jobs'],
   ['data'],

@@ -12,7 +12,7 @@ const TESTS = join(fileURLToPath(import.meta.url), '../..');
 const FOLDERS = {
   accounts: ['accounts', 'jobs', 'release', 'docs', 'client'],
   commands: ['cli', 'examples', 'deploy', 'server'],
-  data: ['data', 'auth', 'schema', 'fuzz'],
+  data: ['data', 'find', 'auth', 'schema', 'fuzz'],
   requests: ['platform', 'limits', 'limits/stores', 'cache', 'operation', 'transports'],
 };
 
