@@ -14,6 +14,9 @@ import {
   type DocumentNode,
   type GraphQLSchema,
 } from 'graphql';
+import { expand } from '../find/expand.js';
+import type { EntityNames } from '../find/options.js';
+import type { SuppliedTypes } from '../find/supply.js';
 import { validateSDL } from '../platform/graphql-internals.js';
 import { messageOf } from '../platform/errors.js';
 import { problemAt, suggest, type Problem } from '../platform/problems.js';
@@ -25,6 +28,7 @@ interface Assembled {
   readonly schema: GraphQLSchema | undefined;
   /** The project's own declarations of our directives, which only supply defaults. */
   readonly declarations: readonly DirectiveDefinitionNode[];
+  readonly supplied: SuppliedTypes;
   readonly problems: readonly Problem[];
 }
 
@@ -74,19 +78,25 @@ function builtInsRedefined(definitions: readonly DefinitionNode[]): Problem[] {
     );
 }
 
-export function assemble(sdl: readonly DefinitionNode[], roles: Roles, vocabulary: Vocabulary): Assembled {
+export function assemble(
+  sdl: readonly DefinitionNode[],
+  roles: Roles,
+  vocabulary: Vocabulary,
+  entities: EntityNames,
+): Assembled {
   const declared = sdl.filter((node) => node.kind === Kind.DIRECTIVE_DEFINITION);
   const declarations = declared.filter((node) => vocabulary.has(node.name.value));
-  const definitions = oneDefinitionEach(
+  const written = oneDefinitionEach(
     sdl.filter((node) => !declarations.includes(node as DirectiveDefinitionNode)),
   );
+  const { definitions, supplied, problems: clashes } = expand(written, vocabulary.get('find'), entities);
   const problems = definitions
     .filter(isExecutableDefinitionNode)
     .map((node) =>
       problemAt(node, 'An operation or fragment does not belong in the schema. Move it to another folder.'),
     );
 
-  problems.push(...builtInsRedefined(definitions));
+  problems.push(...clashes, ...builtInsRedefined(definitions));
 
   const directives = new Set([
     ...vocabulary.keys(),
@@ -121,9 +131,9 @@ export function assemble(sdl: readonly DefinitionNode[], roles: Roles, vocabular
     const schema = buildASTSchema(documentOf([...definitions, ...generated, ...standIns]), {
       assumeValidSDL: true,
     });
-    return { schema, declarations, problems };
+    return { schema, declarations, supplied, problems };
   } catch (error) {
     if (problems.length === 0) problems.push(unbuildable(error));
-    return { schema: undefined, declarations, problems };
+    return { schema: undefined, declarations, supplied, problems };
   }
 }

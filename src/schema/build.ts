@@ -6,6 +6,10 @@ import { checkManual, checkRowRules, uncheckedWrites } from '../auth/row-checks.
 import type { Hints } from '../cache/hints.js';
 import { readHints } from '../cache/read.js';
 import type { EntityDefinition } from '../data/entities.js';
+import { outlineEntities } from '../data/orm/outline.js';
+import type { Finders } from '../find/finder.js';
+import { readFinders, suppliedResolvers } from '../find/read.js';
+import type { SuppliedTypes } from '../find/supply.js';
 import type { Prices } from '../limits/cost/price.js';
 import { readPrices } from '../limits/cost/read.js';
 import type { FieldLimits } from '../limits/limit.js';
@@ -45,6 +49,8 @@ export interface CheckedSchema extends AnnotatedSchema {
   readonly limits: FieldLimits;
   readonly prices: Prices;
   readonly hints: Hints;
+  readonly finders: Finders;
+  readonly supplied: SuppliedTypes;
   readonly fingerprint: string;
   readonly warnings: readonly Warning[];
 }
@@ -92,20 +98,30 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   };
 
   const { roles } = noting(readRoles(definitions, parts.roles));
-  const vocabulary = loadVocabulary(roles);
-  const { schema: bare, declarations } = noting(assemble(definitions, roles, vocabulary));
+  const vocabulary = loadVocabulary(roles, definitions);
+  const entities = outlineEntities(parts.entities);
+  const { schema: bare, declarations, supplied } = noting(assemble(definitions, roles, vocabulary, entities));
   if (!bare) throw new StartupError(problems);
   problems.push(...validateSchema(bare).map(problemOf), ...resolverProblems(bare, parts.resolvers));
+  const { resolvers } = noting(
+    suppliedResolvers(bare, { supplied, hasFind: vocabulary.has('find') }, parts.resolvers),
+  );
 
   const directives = { vocabulary, declarations };
   const schema =
     problems.length === 0
-      ? applyTransforms(addResolvers(bare, parts.resolvers), parts.transforms, directives, problems)
+      ? applyTransforms(
+          addResolvers(bare, [...parts.resolvers, resolvers]),
+          parts.transforms,
+          directives,
+          problems,
+        )
       : bare;
 
   const { source, unwritten } = noting(annotate(schema, roles, directives));
   const { rules } = noting(readRules(source, parts.auth, parts.entities));
   const { limits } = noting(readLimits(source, parts.limits, parts.timeoutMs));
+  const { finders } = noting(readFinders(source, entities));
   const { prices } = noting(readPrices(source));
   const { hints } = noting(readHints(source));
   problems.push(...checkRules({ source, rules, default: parts.auth.default }));
@@ -120,5 +136,5 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
     definitions.map((node) => node.loc?.source.body ?? print({ kind: Kind.DOCUMENT, definitions: [node] })),
   );
   const fingerprint = digest(canonical([[...texts, ...unwritten], parts.roles, parts.auth.default]));
-  return { ...source, rules, limits, prices, hints, fingerprint, warnings };
+  return { ...source, rules, limits, prices, hints, finders, supplied, fingerprint, warnings };
 }

@@ -53,8 +53,12 @@ export function roleEnum(roles: Roles): string {
   return `enum Role { ${roles.names.join(' ')} }`;
 }
 
-export function loadVocabulary(roles: Roles): Vocabulary {
-  const sdl = FILES.map((name) =>
+/** A project that declares a `@find` of its own keeps its meaning, so ours is then left out. */
+export function loadVocabulary(roles: Roles, project: readonly DefinitionNode[]): Vocabulary {
+  const hasOwnFind = project.some(
+    (node) => node.kind === Kind.DIRECTIVE_DEFINITION && node.name.value === 'find',
+  );
+  const sdl = (hasOwnFind ? FILES : [...FILES, 'find']).map((name) =>
     readFileSync(new URL(`../../schema/${name}.graphql`, import.meta.url), 'utf8'),
   );
   const schema = buildSchema([...sdl, roles.names.length > 0 ? roleEnum(roles) : 'enum Role'].join('\n'), {
