@@ -84,19 +84,29 @@ function tagsFor(source: AnnotatedSchema, site: FieldSite): Tag[] {
   return [...new Set([...tagsOn(declarationsOf(site)), ...fixed])].sort().map(parseTag);
 }
 
+/** The name of its rows' type, for each connection and edge that Gatewright supplies. */
+type PagedTypes = ReadonlyMap<string, string>;
+
+const PAGE_FIELDS = ['edges', 'nodes', 'node', 'pageInfo'];
+
 /** Apollo Server's rules: the field's hint over its type's, and 0 for an object that has neither. */
-function hintOf(source: AnnotatedSchema, site: FieldSite, hasTags: boolean): FieldHint {
+function hintOf(source: AnnotatedSchema, site: FieldSite, paged: PagedTypes, hasTags: boolean): FieldHint {
   const on = (places: readonly Annotated[]): HintArgs[] => writtenOn(source, places);
   const type = getNamedType(site.field.type);
   const ofField = on(declarationsOf(site));
+  // A supplied connection counts as a list of its rows: their hint is on the field that gives it, and its parts inherit.
+  const rows = source.schema.getType(paged.get(type.name) ?? '');
+  const types = rows ? [type, rows] : [type];
+  const isPart = paged.has(site.type.name) && PAGE_FIELDS.includes(site.field.name);
+  const timed = types.filter(({ name }) => !isPart || name !== paged.get(site.type.name));
   // Nothing returns the query type, so its hint is the default for its fields.
-  const [ofType, ofRoot] = [on([type]), site.root === 'query' ? on([site.type]) : []];
+  const [ofType, ofRoot] = [on(timed), site.root === 'query' ? on([site.type]) : []];
   const nearest = [...ofField.slice(0, 1), ...ofType];
-  const inherits = !isCompositeType(type) || nearest.some((hint) => hint.inheritMaxAge);
+  const inherits = isPart || !isCompositeType(type) || nearest.some((hint) => hint.inheritMaxAge);
   // Further than Apollo Server looks: PRIVATE holds wherever it is written, unless the field itself names a scope.
   const scopes = ofField.some((hint) => hint.scope)
     ? ofField
-    : [...on(kinOf(source.schema, type)), ...ofRoot];
+    : [...on(types.flatMap((each) => kinOf(source.schema, each))), ...ofRoot];
   const written = [...nearest, ...ofRoot].find((hint) => hint.maxAge !== undefined)?.maxAge;
   const isDefault = written === undefined && !inherits;
   return {
@@ -107,7 +117,7 @@ function hintOf(source: AnnotatedSchema, site: FieldSite, hasTags: boolean): Fie
   };
 }
 
-export function readHints(source: AnnotatedSchema): { hints: Hints; problems: Problem[] } {
+export function readHints(source: AnnotatedSchema, paged: PagedTypes): { hints: Hints; problems: Problem[] } {
   const places = [
     ...Object.values(source.schema.getTypeMap()).map((type) => [type, type.name, undefined] as const),
     ...typesWithFields(source.schema).flatMap((type) =>
@@ -120,7 +130,7 @@ export function readHints(source: AnnotatedSchema): { hints: Hints; problems: Pr
 
   const byField = new Map<Field, FieldHint>();
   for (const site of source.sites) {
-    const hint = hintOf(source, site, hasTags);
+    const hint = hintOf(source, site, paged, hasTags);
     if (site.root || hint.maxAge !== undefined || hint.private || hint.tags.length > 0)
       byField.set(site.field, hint);
   }

@@ -131,14 +131,14 @@ async function generate(project: Project, note: (text: string) => void): Promise
       schema,
       file,
       modules: project.modules,
-      scalars: scalarTypes(options, 'server'),
+      scalars: scalarTypes(api, options, 'server'),
       note,
     }),
   );
   await add('sdk', (file) =>
     // An SDK whose last operation is gone must not go on offering it.
     operations && (operations.document.definitions.length > 0 || existsSync(file))
-      ? sdk(schema, operations.document, scalarTypes(options, 'client'))
+      ? sdk(schema, operations.document, scalarTypes(api, options, 'client'))
       : undefined,
   );
   return outputs;

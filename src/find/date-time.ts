@@ -1,5 +1,22 @@
-import { GraphQLError, GraphQLScalarType, Kind } from 'graphql';
+import {
+  getNamedType,
+  getNullableType,
+  GraphQLError,
+  GraphQLScalarType,
+  isInputObjectType,
+  isListType,
+  Kind,
+  type ConstValueNode,
+  type GraphQLArgument,
+  type GraphQLInputField,
+  type GraphQLInputType,
+  type GraphQLSchema,
+} from 'graphql';
 import { z } from 'zod';
+import { messageOf } from '../platform/errors.js';
+import { typesWithFields, type Field } from '../platform/fields.js';
+import { problemAt, type Problem } from '../platform/problems.js';
+import { isObject } from '../platform/shape.js';
 
 const RFC_3339 = z.iso.datetime({ offset: true });
 const ISO_DATE = z.iso.date();
@@ -30,3 +47,57 @@ export const DateTime = new GraphQLScalarType<Date, string>({
   parseValue,
   parseLiteral: (node) => parseValue(node.kind === Kind.STRING ? node.value : undefined),
 });
+
+/** The literals in a value that stand for a DateTime. */
+function literalsIn(node: ConstValueNode, type: GraphQLInputType | undefined): ConstValueNode[] {
+  const named = getNamedType(type);
+  if (node.kind === Kind.NULL) return [];
+  const nullable = type && getNullableType(type);
+  if (node.kind === Kind.LIST && isListType(nullable))
+    return node.values.flatMap((item) => literalsIn(item, nullable.ofType));
+  if (node.kind === Kind.OBJECT && isInputObjectType(named))
+    return node.fields.flatMap(({ name, value }) => literalsIn(value, named.getFields()[name.value]?.type));
+  return named?.name === DateTime.name ? [node] : [];
+}
+
+function withDates(value: unknown, type: GraphQLInputType | undefined): unknown {
+  const named = getNamedType(type);
+  if (Array.isArray(value)) return value.map((item) => withDates(item, type));
+  if (named?.name === DateTime.name) return typeof value === 'string' ? parseValue(value) : value;
+  if (!isInputObjectType(named) || !isObject(value)) return value;
+  for (const [name, member] of Object.entries(value))
+    Object.assign(value, { [name]: withDates(member, named.getFields()[name]?.type) });
+  return value;
+}
+
+/** A schema is built before its scalars have their code, so its defaults are still text. This makes them Dates, in place. */
+export function parseDefaults(schema: GraphQLSchema): Problem[] {
+  const inputs: (readonly [string, GraphQLArgument | GraphQLInputField])[] = [
+    ...typesWithFields(schema).flatMap((type) =>
+      Object.values<Field>(type.getFields()).flatMap(({ name, args }) =>
+        args.map((arg) => [`${type.name}.${name}(${arg.name}:)`, arg] as const),
+      ),
+    ),
+    ...schema
+      .getDirectives()
+      .flatMap(({ name, args }) => args.map((arg) => [`@${name}(${arg.name}:)`, arg] as const)),
+    ...Object.values(schema.getTypeMap())
+      .filter(isInputObjectType)
+      .flatMap((type) =>
+        Object.values(type.getFields()).map((field) => [`${type.name}.${field.name}`, field] as const),
+      ),
+  ];
+  const problems: Problem[] = [];
+  for (const [coordinate, { astNode, type }] of inputs) {
+    for (const literal of astNode?.defaultValue ? literalsIn(astNode.defaultValue, type) : []) {
+      try {
+        DateTime.parseLiteral(literal);
+      } catch (error) {
+        problems.push(problemAt(literal, `Invalid default for ${coordinate}. ${messageOf(error)}`));
+      }
+    }
+  }
+  if (problems.length === 0)
+    for (const [, input] of inputs) input.defaultValue = withDates(input.defaultValue, input.type);
+  return problems;
+}

@@ -20,7 +20,7 @@ import {
 } from 'graphql';
 import { typesWithFields, type Field } from '../platform/fields.js';
 import { problemAt, type Problem } from '../platform/problems.js';
-import { readArguments } from '../schema/literals.js';
+import { readArguments } from '../platform/literals.js';
 import {
   ADDED_BY,
   hasFields,

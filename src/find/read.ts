@@ -9,6 +9,7 @@ import {
   type ConstDirectiveNode,
   type GraphQLSchema,
 } from 'graphql';
+import type { KnownSizes } from '../limits/cost/sizing.js';
 import {
   fieldSites,
   listsAround,
@@ -19,12 +20,13 @@ import {
   type FieldSite,
 } from '../platform/fields.js';
 import { problemAt, type Problem } from '../platform/problems.js';
-import type { NamedResolvers } from '../schema/resolvers.js';
-import { DateTime } from './date-time.js';
+import { DateTime, parseDefaults } from './date-time.js';
 import { findOn, PAGING } from './expand.js';
 import { findResolver, type Finder, type Finders } from './finder.js';
 import { ADDED_BY, hasFields, readOptions, resultOf, type EntityNames, type FindArgs } from './options.js';
 import type { SuppliedTypes } from './supply.js';
+
+const PAGE_SIZE = 20;
 
 const PLACES = "Put it on a query field, or on a to-many relation of an entity's type.";
 
@@ -32,19 +34,22 @@ const PLACES = "Put it on a query field, or on a to-many relation of an entity's
 export function suppliedResolvers(
   schema: GraphQLSchema,
   { supplied, hasFind }: { supplied: SuppliedTypes; hasFind: boolean },
-  own: readonly NamedResolvers[],
-): { resolvers: NamedResolvers; problems: Problem[] } {
+  own: readonly Readonly<Record<string, object | undefined>>[],
+): { resolvers: Record<string, object>; problems: Problem[] } {
   const resolvers: Record<string, object> = {};
   const problems: Problem[] = [];
-  if (supplied.has('DateTime') && !own.some(([map]) => map.DateTime)) resolvers.DateTime = DateTime;
+  if (supplied.has('DateTime') && !own.some((map) => map.DateTime)) {
+    resolvers.DateTime = DateTime;
+    problems.push(...parseDefaults(schema));
+  }
   for (const { type, field, coordinate } of hasFind ? fieldSites(schema) : []) {
     const node = findOn(field.astNode);
     if (!node) continue;
-    if (own.some(([map]) => Object.hasOwn(map[type.name] ?? {}, field.name)))
+    if (own.some((map) => Object.hasOwn(map[type.name] ?? {}, field.name)))
       problems.push(problemAt(node, `${coordinate} has both @find and a resolver. Keep one.`));
     resolvers[type.name] = { ...resolvers[type.name], [field.name]: findResolver };
   }
-  return { resolvers: [resolvers, ['resolvers']], problems };
+  return { resolvers, problems };
 }
 
 /** Why `@find` cannot stand on this field at all, and the remedy. */
@@ -157,4 +162,16 @@ export function readFinders(
     }
   }
   return { finders, problems };
+}
+
+/** For the cost estimate: how many rows each list or connection gives unasked, and at most. */
+export function sizesOf(finders: Finders): Map<Field, KnownSizes> {
+  return new Map(
+    [...finders]
+      .filter(([, { gives }]) => gives !== 'one')
+      .map(([field, { gives, maxSize }]) => [
+        field,
+        { defaultSize: gives === 'list' ? maxSize : Math.min(PAGE_SIZE, maxSize), maxSize },
+      ]),
+  );
 }

@@ -16,6 +16,13 @@ export type SuppliedType =
 
 export type SuppliedTypes = ReadonlyMap<string, SuppliedType>;
 
+/** For each supplied connection and edge, the name of its rows' type. */
+export function pagedTypes(supplied: SuppliedTypes): Map<string, string> {
+  return new Map(
+    [...supplied].flatMap(([name, type]) => ('node' in type ? [[name, type.node] as const] : [])),
+  );
+}
+
 const COMPOSITE: readonly Kind[] = [
   Kind.OBJECT_TYPE_DEFINITION,
   Kind.INTERFACE_TYPE_DEFINITION,

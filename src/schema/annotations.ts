@@ -11,7 +11,7 @@ import { problemAt, type Problem } from '../platform/problems.js';
 import type { Roles } from '../platform/roles.js';
 import { elementsOf, writtenOn, type Element } from './elements.js';
 import { extensionDirectives } from './extensions.js';
-import { readArguments, type NamedValue } from './literals.js';
+import { readArguments, type NamedValue } from '../platform/literals.js';
 import type { Vocabulary } from './vocabulary.js';
 
 const PLACE_NAMES: Partial<Record<DirectiveLocation, string>> = {

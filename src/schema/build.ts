@@ -8,8 +8,8 @@ import { readHints } from '../cache/read.js';
 import type { EntityDefinition } from '../data/entities.js';
 import { outlineEntities } from '../data/orm/outline.js';
 import type { Finders } from '../find/finder.js';
-import { readFinders, suppliedResolvers } from '../find/read.js';
-import type { SuppliedTypes } from '../find/supply.js';
+import { readFinders, sizesOf, suppliedResolvers } from '../find/read.js';
+import { pagedTypes, type SuppliedTypes } from '../find/supply.js';
 import type { Prices } from '../limits/cost/price.js';
 import { readPrices } from '../limits/cost/read.js';
 import type { FieldLimits } from '../limits/limit.js';
@@ -104,14 +104,18 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   if (!bare) throw new StartupError(problems);
   problems.push(...validateSchema(bare).map(problemOf), ...resolverProblems(bare, parts.resolvers));
   const { resolvers } = noting(
-    suppliedResolvers(bare, { supplied, hasFind: vocabulary.has('find') }, parts.resolvers),
+    suppliedResolvers(
+      bare,
+      { supplied, hasFind: vocabulary.has('find') },
+      parts.resolvers.map(([map]) => map),
+    ),
   );
 
   const directives = { vocabulary, declarations };
   const schema =
     problems.length === 0
       ? applyTransforms(
-          addResolvers(bare, [...parts.resolvers, resolvers]),
+          addResolvers(bare, [...parts.resolvers, [resolvers, ['resolvers']]]),
           parts.transforms,
           directives,
           problems,
@@ -122,8 +126,8 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   const { rules } = noting(readRules(source, parts.auth, parts.entities));
   const { limits } = noting(readLimits(source, parts.limits, parts.timeoutMs));
   const { finders } = noting(readFinders(source, entities));
-  const { prices } = noting(readPrices(source));
-  const { hints } = noting(readHints(source));
+  const { prices } = noting(readPrices(source, sizesOf(finders)));
+  const { hints } = noting(readHints(source, pagedTypes(supplied)));
   problems.push(...checkRules({ source, rules, default: parts.auth.default }));
   problems.push(...checkRowRules(rules, parts.entities), ...checkManual(rules, parts.auth.manual));
   warnings.push(...uncheckedWrites(rules));

@@ -123,7 +123,26 @@ const LIBRARY = {
     type Record { size: Size!, genre: Genre!, due: Promise }
     type Promise { on: Day }
     type Shelf { id: ID!, label: String!, checked: Day! }
-    type Volume { id: ID!, place: Shelf! }`,
+    type Volume { id: ID!, place: Shelf! }
+    extend type Query {
+      volumes: VolumeConnection! @public @find(filter: "id", sort: "id")
+      since(at: DateTime!): VolumeConnection! @public
+      now: DateTime! @public
+    }
+    extend type VolumeConnection { room: String }`,
+  'operations/volumes.graphql':
+    'query Volumes($where: QueryVolumesWhere) { now volumes(where: $where) { nodes { id } } }',
+  'find.ts': `
+    import { createClient } from 'gatewright/client';
+    import { Volume } from './model.js';
+    import type { Resolvers } from './resolvers.generated.js';
+    import { createSdk } from './web/api.js';
+    export const right: Resolvers = {
+      Query: { now: () => new Date(), since: (_, args, { paginate }) => paginate(Volume, args, { maxSize: args.at.getDay() }) },
+      VolumeConnection: { room: async ({ nodes, totalCount }) => nodes[0].shelf.unwrap().room + (await totalCount()) },
+    };
+    (await createSdk(createClient({ url: '/graphql' })).volumes({ where: { id: { in: [1] } } })).now.trim();
+    export const wrong: Resolvers = { Query: { volumes: (_: unknown) => right as never } };`,
   'operations/shelf.graphql':
     'query find_shelf($on: Day) { shelf(size: SMALL, on: $on) { checked } } query HTMLPage { role }',
   'resolvers.ts': `
@@ -171,7 +190,8 @@ test('the generated types admit what is right and reject what is wrong, and --ch
     stderr: '',
   });
   expect(read(folder, 'schema.generated.graphql')).toContain('enum Role {');
-  expect(compile(folder, ['gatewright.config.ts', 'use.ts', 'own-names.ts'])).toEqual([
+  expect(read(folder, 'schema.generated.graphql')).toContain('where: QueryVolumesWhere');
+  expect(compile(folder, ['gatewright.config.ts', 'use.ts', 'own-names.ts', 'find.ts'])).toEqual([
     'resolvers.ts: TS2339 { Shelf: { label: (shelf) => shelf.label } },',
     'resolvers.ts: TS2339 { Shelf: { label: (_, __, context) => context.language } },',
     'resolvers.ts: TS2322 { Volume: { place: (volume) => volume } },',
@@ -181,6 +201,7 @@ test('the generated types admit what is right and reject what is wrong, and --ch
     'use.ts: TS2353 sdk.placeOrder({ bookId: 1, copies: 2 });',
     'use.ts: TS2554 sdk.placeOrder();',
     'use.ts: TS2339 (await sdk.books()).books[0].reviews;',
+    'find.ts: TS2322 export const wrong: Resolvers = { Query: { volumes: (_: unknown) => right as never } };',
   ]);
 
   // `typeDefs` now matches the generated SDL too, and must pass over it. Other line ends are no change.

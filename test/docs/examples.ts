@@ -11,6 +11,22 @@ const Invoice = defineEntity({
   properties: { id: id(), project: () => p.manyToOne(Project) },
 });
 
+const Author = defineEntity({
+  name: 'Author',
+  properties: { id: id(), name: p.text(), books: () => p.oneToMany(Book).mappedBy('author') },
+});
+const Book = defineEntity({
+  name: 'Book',
+  properties: {
+    id: id(),
+    title: p.text(),
+    genre: p.enum(['POETRY', 'PROSE']),
+    priceCents: p.integer(),
+    publishedAt: p.datetime(),
+    author: () => p.manyToOne(Author),
+  },
+});
+
 /**
  * What the manual's examples may name without defining it. A block gets an entry if it names it, and the entry's `sdl`
  * unless it defines that type. The list is closed, so that a misspelt name fails.
@@ -25,10 +41,10 @@ const GIVEN = {
   Product: { sdl: 'type Product { id: ID! }' },
   Project: { sdl: 'type Project { id: ID! }' },
   Basket: { sdl: 'type Basket { total: Int! }' },
-  BookConnection: { sdl: 'type BookConnection { nodes: [Book!]! }' },
   Query: { sdl: 'type Query { ping: Boolean @public }' },
   Report: { sdl: 'type Report { id: ID! }' },
   Session: { sdl: 'type Session { accessToken: String! }' },
+  find: { config: { entities: [Author, Book] } },
   PREMIUM: { config: { roles: { PREMIUM: {} } } },
 };
 

@@ -8,7 +8,7 @@ import {
 import { canonical } from '../../platform/canonical.js';
 import { isObject } from '../../platform/shape.js';
 import type { StoredLimit } from '../../server/describe/place.js';
-import { cacheWords, limitWords, ruleWords, word } from '../../server/describe/words.js';
+import { cacheWords, findWords, limitWords, ruleWords, word } from '../../server/describe/words.js';
 import { KINDS, Side, type Finding } from './finding.js';
 import { newcomer } from './implication.js';
 import { newPaths } from './paths.js';
@@ -142,7 +142,15 @@ const cache: Comparison = (where, before, now) => {
     : [{ kind: 'changed', ...change }];
 };
 
-const COMPARISONS = [rules, rowFilter, manual, guardedDefault, limits, cache];
+const find: Comparison = (where, before, now) => {
+  const [old, current] = [before, now].map(({ report }) => placeAt(report, where).find);
+  if (canonical(old) === canonical(current)) return [];
+  const words = (each: typeof old) => (each ? `@find ${findWords(each)}` : 'no @find');
+  const kind = (current?.maxSize ?? 0) > (old?.maxSize ?? Infinity) ? 'loosened' : 'changed';
+  return [{ kind, where, before: words(old), after: words(current) }];
+};
+
+const COMPARISONS = [rules, rowFilter, manual, guardedDefault, limits, cache, find];
 
 /** A new type stands for its fields, unless it is a root type. */
 function additions(before: Side, now: Side): Finding[] {

@@ -1,5 +1,13 @@
 import { isInterfaceType } from 'graphql';
-import { code, visible, cacheWords, limitWords, ruleWords, word } from '../../server/describe/words.js';
+import {
+  code,
+  visible,
+  cacheWords,
+  findWords,
+  limitWords,
+  ruleWords,
+  word,
+} from '../../server/describe/words.js';
 import { fails, KINDS, Side, type Finding } from './finding.js';
 import { CONFIGURED, placeAt, WRITES, type Report } from './report.js';
 
@@ -110,6 +118,14 @@ export function reportPage(report: Report): Page {
         title: 'Other fields',
         heads,
         rows: fields.filter((field) => !side.isRootField(field)).map(fieldRow),
+      },
+      {
+        title: 'Fields with @find',
+        heads: ['Field', 'Rows'],
+        rows: fields.flatMap((field) => {
+          const { find } = placeAt(report, field);
+          return find ? [[field, findWords(find)]] : [];
+        }),
       },
       {
         title: 'Arguments and input fields',

@@ -4,12 +4,12 @@ import { configuredLimits } from '../../limits/declare/configured.js';
 import { typesWithFields } from '../../platform/fields.js';
 import type { Api } from '../../server/definition.js';
 import type { Place } from '../../server/describe/place.js';
-import { storedCache, storedLimits, storedRules, tidy } from '../../server/describe/stored.js';
+import { storedCache, storedFind, storedLimits, storedRules, tidy } from '../../server/describe/stored.js';
 import { CONFIGURED, FORMAT, VERSION, type Report } from './report.js';
 import { schemaLines } from './sdl.js';
 
 /** What the server would enforce, as data. The same project gives the same report on every machine. */
-export function survey({ schema, sites, roles, rules, limits, hints, config }: Api): Report {
+export function survey({ schema, sites, roles, rules, limits, hints, finders, config }: Api): Report {
   const places = new Map<string, Place>();
   for (const type of typesWithFields(schema)) {
     const enforcement = rules.enforcement.get(type.name);
@@ -36,6 +36,7 @@ export function survey({ schema, sites, roles, rules, limits, hints, config }: A
       narrowScopes: tidy(opened.get(field)),
       limits: storedLimits(limits.get(field), roles),
       cache: storedCache(site, hints),
+      find: storedFind(finders.get(field)),
     });
     for (const input of guard?.inputs ?? [])
       if (input.rules.length > 0)

@@ -1,8 +1,10 @@
 import type { codegen } from '@graphql-codegen/core';
 import { isScalarType, parse, printSchema, type GraphQLSchema, type DocumentNode } from 'graphql';
 import type { CodegenOptions } from '../../config/codegen.js';
+import { DateTime } from '../../find/date-time.js';
 import { typesWithFields } from '../../platform/fields.js';
 import { suggest, startupError, type Problem } from '../../platform/problems.js';
+import type { Api } from '../../server/definition.js';
 import { peers } from '../installation.js';
 import { shellWord } from '../output.js';
 
@@ -63,8 +65,16 @@ const ID = {
   server: { input: 'string', output: 'string | number' },
 };
 
-export function scalarTypes({ scalars = {} }: CodegenOptions, side: 'client' | 'server'): ScalarTypes {
+const DATE_TIME = { client: 'string', server: { input: 'Date', output: 'Date | string | number' } };
+
+export function scalarTypes(
+  { schema }: Api,
+  { scalars = {} }: CodegenOptions,
+  side: 'client' | 'server',
+): ScalarTypes {
   const types: ScalarTypes = { ID: ID[side] };
+  const dateTime = schema.getType(DateTime.name);
+  if (isScalarType(dateTime) && dateTime.serialize === DateTime.serialize) types.DateTime = DATE_TIME[side];
   for (const [name, type] of Object.entries(scalars))
     types[name] = typeof type === 'string' ? type : type[side];
   return types;

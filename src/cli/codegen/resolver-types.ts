@@ -61,6 +61,11 @@ export async function resolverTypes(request: Request): Promise<string> {
     avoidOptionals: { defaultValue: true },
     mappers: Object.fromEntries([
       ...Object.values(schema.getTypeMap()).filter(isObjectType).flatMap(connectionMapper),
+      ...[...api.supplied].flatMap(([name, type]) =>
+        type.kind === 'connection' && entities.has(type.node)
+          ? [[name, `$gatewright.Connection<$Entities['${type.node}']>`]]
+          : [],
+      ),
       ...[...entities.keys()].map((name) => [name, `$Entities['${name}']`]),
       // The plugin would give null as the result of a field whose enum has values of its own.
       ...Object.keys(enums).map((name) => [name, typeName(name)]),
@@ -74,7 +79,18 @@ ${[...entities].map(([name, type]) => `  ${name}: $orm.InferEntity<${type}>;\n`)
 
 ${contextType(request)}
 
-${withDroppedEvents(await run(schema, { typescript, resolvers }, settings))}`;
+${withoutFinders(api, withDroppedEvents(await run(schema, { typescript, resolvers }, settings)))}`;
+}
+
+/** A `@find` field takes no resolver. It stays in the schema that the plugin sees, so that its arguments have a type. */
+function withoutFinders({ finders }: Api, types: string): string {
+  return [...finders.values()].reduce((text, { site: { type, field } }) => {
+    const member = new RegExp(
+      `(^export type ${typeName(`${type.name}Resolvers`)}<[^]*?^  ${field.name}\\?: ).*`,
+      'm',
+    );
+    return text.replace(member, '$1never;');
+  }, types);
 }
 
 /** A subscription's `resolve` drops an event by giving null, whatever the field's type. No setting says so. */

@@ -218,7 +218,7 @@ function sizeOf({ sizing, coordinate }: Price, args: Args, node: FieldNode): num
       nodes: node,
     });
   }
-  return sizes.length > 0 ? Math.max(...sizes) : sizing.assumed;
+  return Math.min(sizes.length > 0 ? Math.max(...sizes) : sizing.assumed, sizing.cap);
 }
 
 /** What an operation is expected to cost, less the root fields that will not run. Throws if a size is missing. */

@@ -8,6 +8,8 @@ export const ASSUMED_SIZE = 5;
 /** How to tell the size of a list or connection before it is resolved. */
 export interface Sizing {
   readonly assumed: number;
+  /** No larger size is served, whatever is asked for. */
+  readonly cap: number;
   readonly slicing: readonly ArgumentPath[];
   readonly requiresOne: boolean;
   /** The lists of the returned object that have this size. With none, it is the field's own. */

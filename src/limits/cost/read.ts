@@ -21,7 +21,7 @@ import {
 } from '../../platform/fields.js';
 import { problemAt, type Problem } from '../../platform/problems.js';
 import type { InputWeights, Price, Prices } from './price.js';
-import { sizingOf, sizingProblems } from './sizing.js';
+import { sizingOf, sizingProblems, type KnownSizes } from './sizing.js';
 
 const MAX_WEIGHT = 1e9;
 
@@ -122,7 +122,12 @@ function valueWeight(
   return Math.max(0, ...members.map((member) => weights.on([member]) ?? usual));
 }
 
-function priceOf(source: AnnotatedSchema, weights: Weights, site: FieldSite): Price {
+function priceOf(
+  source: AnnotatedSchema,
+  weights: Weights,
+  site: FieldSite,
+  known: KnownSizes | undefined,
+): Price {
   const { field, coordinate, root } = site;
   const declarations = declarationsOf(site);
   const type = getNamedType(field.type);
@@ -136,12 +141,15 @@ function priceOf(source: AnnotatedSchema, weights: Weights, site: FieldSite): Pr
     call: own ?? (root === 'mutation' ? MUTATION_COST : 0),
     each: isCovered && own !== undefined ? 0 : valueWeight(source, weights, type, usual),
     lists,
-    sizing: sizingOf(source, field, declarations),
+    sizing: sizingOf(source, field, declarations, known),
     inputs: weights.ofArguments(declarations),
   };
 }
 
-export function readPrices(source: AnnotatedSchema): { prices: Prices; problems: Problem[] } {
+export function readPrices(
+  source: AnnotatedSchema,
+  sizes: ReadonlyMap<Field, KnownSizes>,
+): { prices: Prices; problems: Problem[] } {
   const weights = new Weights(source);
   const sizeProblems = typesWithFields(source.schema).flatMap((type) =>
     Object.values(type.getFields()).flatMap((field) =>
@@ -149,7 +157,9 @@ export function readPrices(source: AnnotatedSchema): { prices: Prices; problems:
     ),
   );
   return {
-    prices: new Map(source.sites.map((site) => [site.field, priceOf(source, weights, site)])),
+    prices: new Map(
+      source.sites.map((site) => [site.field, priceOf(source, weights, site, sizes.get(site.field))]),
+    ),
     problems: [...weights.problems, ...sizeProblems],
   };
 }

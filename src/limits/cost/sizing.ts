@@ -25,6 +25,12 @@ interface ListSizeArgs {
   readonly requireOneSlicingArgument?: boolean;
 }
 
+/** The sizes of a field that Gatewright resolves itself. */
+export interface KnownSizes {
+  readonly defaultSize: number;
+  readonly maxSize: number;
+}
+
 const PAGE_ARGUMENTS = ['first', 'last', 'limit'];
 const CONNECTION_LISTS = ['edges', 'nodes'];
 
@@ -74,13 +80,14 @@ function defaultsAlong(
   return isInputObjectType(type) ? [...own, ...defaultsAlong(Object.values(type.getFields()), rest)] : own;
 }
 
-function sizingFrom(source: AnnotatedSchema, field: Field, args: ListSizeArgs): Sizing {
+function sizingFrom(source: AnnotatedSchema, field: Field, args: ListSizeArgs, known?: KnownSizes): Sizing {
   const slicing = (args.slicingArguments ?? pageArguments(field)).map(parsePath);
   // A caller who sends null gets past the schema's default, and the resolver most likely falls back on it.
   const defaults = slicing.flatMap((path) => defaultsAlong(field.args, path));
   const hasSize = slicing.length > 0 || args.assumedSize !== undefined;
   return {
-    assumed: Math.max(args.assumedSize ?? ASSUMED_SIZE, ...defaults),
+    assumed: Math.max(args.assumedSize ?? known?.defaultSize ?? ASSUMED_SIZE, ...defaults),
+    cap: known && !args.slicingArguments ? known.maxSize : Infinity,
     slicing,
     requiresOne: args.requireOneSlicingArgument === true && slicing.length > 0,
     sizedFields: args.sizedFields ?? (hasSize ? pageLists(source, field) : []),
@@ -88,9 +95,14 @@ function sizingFrom(source: AnnotatedSchema, field: Field, args: ListSizeArgs): 
 }
 
 /** Takes a field, then the same field in its type's interfaces. The nearest `@listSize` holds. */
-export function sizingOf(source: AnnotatedSchema, field: Field, declarations: readonly Field[]): Sizing {
+export function sizingOf(
+  source: AnnotatedSchema,
+  field: Field,
+  declarations: readonly Field[],
+  known: KnownSizes | undefined,
+): Sizing {
   const [use] = declarations.flatMap((each) => source.uses<ListSizeArgs>('listSize', each));
-  return sizingFrom(source, field, use?.args ?? {});
+  return sizingFrom(source, field, use?.args ?? {}, known);
 }
 
 export function sizingProblems(source: AnnotatedSchema, field: Field, coordinate: string): Problem[] {

@@ -4,8 +4,8 @@ import type { Rule } from '../../auth/rule.js';
 import { typesWithFields, type Field, type FieldSite } from '../../platform/fields.js';
 import type { Api } from '../definition.js';
 import type { StoredLimit } from './place.js';
-import { storedCache, storedLimits, storedRules } from './stored.js';
-import { cacheWords, code, limitWords, ruleWords, visible } from './words.js';
+import { storedCache, storedFind, storedLimits, storedRules } from './stored.js';
+import { cacheWords, code, findWords, limitWords, ruleWords, visible } from './words.js';
 
 interface Described {
   readonly name: string;
@@ -46,13 +46,16 @@ function forCallers(limit: StoredLimit): StoredLimit {
   };
 }
 
-function fieldNote(site: FieldSite, { rules, limits, hints, roles }: Api): string {
+function fieldNote(site: FieldSite, { rules, limits, hints, roles, finders }: Api): string {
   const { type, field, root } = site;
   const guard = rules.fields.get(field);
   // No field is resolved on an object that failed its type's rule.
   const access = accessWords([...(rules.types.get(type) ?? []), ...(guard?.rules ?? [])]);
   const result = accessWords(guard?.declared);
+  // The arguments show the rest.
+  const { search, order, maxSize } = storedFind(finders.get(field)) ?? {};
   return note({
+    Rows: findWords({ search, order, maxSize }),
     Access: access || (root ? 'public' : ''),
     'Access to the result': result === access ? '' : result,
     Limit: limitWords(storedLimits(limits.get(field), roles)?.map(forCallers)),

@@ -36,6 +36,16 @@ const limit = z.strictObject({
   onOutage: z.string().optional(),
 });
 
+/** One `@find`. `by` has the arguments that are equalities, and one that gives a single row has no `maxSize`. */
+const find = z.strictObject({
+  by: names.optional(),
+  filter: names.optional(),
+  sort: names.optional(),
+  search: names.optional(),
+  order: z.string().optional(),
+  maxSize: z.number().optional(),
+});
+
 const rules = z.array(rule).optional();
 
 /** A type, field, argument or input field. What does not apply is left out. */
@@ -52,6 +62,7 @@ export const place = z.strictObject({
   /** On a root field: the scopes with which a narrow credential counts under it. */
   narrowScopes: names.optional(),
   limits: z.array(limit).optional(),
+  find: find.optional(),
   cache: z.strictObject({ maxAge: z.number().optional(), private: z.literal(true).optional() }).optional(),
 });
 

@@ -1,5 +1,6 @@
 import type { Rule, RuleArgs } from '../../auth/rule.js';
 import type { Hints } from '../../cache/hints.js';
+import type { Finder, Path } from '../../find/finder.js';
 import type { Limit } from '../../limits/limit.js';
 import { canonical } from '../../platform/canonical.js';
 import type { FieldSite } from '../../platform/fields.js';
@@ -70,4 +71,18 @@ export function storedCache({ field, root }: FieldSite, hints: Hints): Place['ca
   return hint && (hint.maxAge !== undefined || hint.private)
     ? { maxAge: hint.maxAge, private: hint.private || undefined }
     : undefined;
+}
+
+export function storedFind(finder: Finder | undefined): Place['find'] {
+  if (!finder) return undefined;
+  const texts = (paths: Iterable<Path>) => tidy(Array.from(paths, (path) => path.join('.')));
+  const order = finder.order.map(({ path, descending }) => path.join('.') + (descending ? ' desc' : ''));
+  return {
+    by: tidy(finder.equalities),
+    filter: texts(finder.filter),
+    sort: texts(finder.sort.values()),
+    search: texts(finder.search),
+    order: order.join(', ') || undefined,
+    maxSize: finder.gives === 'one' ? undefined : finder.maxSize,
+  };
 }

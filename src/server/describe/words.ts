@@ -100,3 +100,18 @@ export function cacheWords(cache: Place['cache']): string {
     cache?.maxAge === 0 ? 'never' : cache?.maxAge !== undefined && durationWords(cache.maxAge * 1000);
   return [age, cache?.private && 'private'].filter(Boolean).join(', ');
 }
+
+export function findWords({ by, filter, sort, search, order, maxSize }: Place['find'] = {}): string {
+  const listed = (verb: string, paths?: readonly string[]) =>
+    paths && `${verb} ${paths.map(word).join(', ')}`;
+  return [
+    listed('by', by),
+    listed('filters', filter),
+    listed('sorts', sort),
+    listed('searches', search),
+    order && `in order of ${order}`,
+    maxSize && `at most ${maxSize}`,
+  ]
+    .filter(Boolean)
+    .join('; ');
+}

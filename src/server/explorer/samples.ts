@@ -27,8 +27,8 @@ export function sampleQuery(schema: GraphQLSchema): string {
   if (!root) return '{ __typename }';
   const isPublic = (field: Field) => has('public', field) || has('public', root);
   const isOpen = (field: Field) => {
-    const type = getNamedType(field.type);
-    return isPublic(field) && !(isObjectType(type) && isGuarded(type));
+    const types = [field, nodesOf(field)].map((each) => getNamedType(each?.type));
+    return isPublic(field) && !types.filter(isObjectType).some(isGuarded);
   };
   return queryOfFirst(openFields(root).filter(isOpen)) ?? '{ __typename }';
 }
@@ -39,11 +39,23 @@ function queryOfFirst(fields: readonly Field[]): string | undefined {
     const type = getNamedType(field.type);
     if (isLeafType(type)) return `{ ${field.name} }`;
     if (!isObjectType(type)) continue;
-    const leaves = openFields(type).filter((leaf) => isLeafType(getNamedType(leaf.type)));
-    const names = leaves.slice(0, MAX_FIELDS).map((leaf) => leaf.name);
-    return `{ ${field.name} { ${names.join(' ') || '__typename'} } }`;
+    const rows = getNamedType(nodesOf(field)?.type);
+    return `{ ${field.name} ${isObjectType(rows) ? `{ nodes ${leavesOf(rows)} }` : leavesOf(type)} }`;
   }
   return undefined;
+}
+
+function leavesOf(type: GraphQLObjectType): string {
+  const leaves = openFields(type).filter((leaf) => isLeafType(getNamedType(leaf.type)));
+  const names = leaves.slice(0, MAX_FIELDS).map((leaf) => leaf.name);
+  return `{ ${names.join(' ') || '__typename'} }`;
+}
+
+/** The rows of the connection that a field gives. */
+function nodesOf(field: Field): Field | undefined {
+  const type = getNamedType(field.type);
+  const isConnection = isObjectType(type) && 'pageInfo' in type.getFields();
+  return isConnection ? openFields(type).find(({ name }) => name === 'nodes') : undefined;
 }
 
 function has(directive: string, element: Annotated = {}): boolean {

@@ -14,7 +14,7 @@ import {
   type GraphQLInputType,
   type NameNode,
 } from 'graphql';
-import { suggest } from '../platform/problems.js';
+import { suggest } from './problems.js';
 
 /** Reports what is wrong, and the remedy. The function adds which directive it is in. */
 export type Report = (node: ASTNode, fault: string, remedy: string) => void;
