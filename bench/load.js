@@ -34,7 +34,7 @@ export function checkAnswer({ status, body }, data) {
   assert.deepEqual([status, answer.errors, answer.data], ['200', undefined, JSON.parse(data)]);
 }
 
-/** Sends `work` for that long, with each token in turn, and rejects at the first wrong answer. */
+/** Sends `work` for that long, and rejects at the first wrong answer. Request n has token n, counting round and round. */
 export async function load(url, work, tokens, seconds) {
   const { hostname, port, host, pathname } = new URL(url);
   const head = `POST ${pathname} HTTP/1.1\r\nHost: ${host}\r\nContent-Type: application/json\r\nAccept: application/json\r\n`;
@@ -70,7 +70,7 @@ export async function load(url, work, tokens, seconds) {
       .on('error', reject)
       .on('close', () => reject(new Error(`${url} closed a connection.`)));
   };
-  await Promise.all(Array.from({ length: CONNECTIONS }, () => new Promise(converse)));
+  await Promise.all(Array.from({ length: work.connections ?? CONNECTIONS }, () => new Promise(converse)));
 
   const requests = latencies.length;
   return {

@@ -38,6 +38,7 @@ await runAndClose(async (closers) => {
   const redis = await startRedis(closers);
   const database =
     flags.bounds.includes('pool') && (await createDatabase(process.env.TEST_POSTGRES_URL, closers));
+  if (database) await database.need('database');
   console.log(describeMachine({ redis, database }));
   console.log(
     `For ${flags.seconds} s, one caller sends ${OVERLOAD} times the stack's capacity, and a quiet viewer ${QUIET_RATE} requests a second. Each gives up after ${PATIENCE_MS / 1000} s.\n`,

@@ -1,4 +1,7 @@
-/** `file` is in stacks/. An `extra` is shown beside the others in the one work that it names, and has no target. */
+/** The peers that are built by hand. A target against "the fastest" means these. */
+export const PEERS = ['apollo', 'yoga', 'mercurius'];
+
+/** `file` is in stacks/, and `node` is the least version that runs it. */
 export const STACKS = {
   gatewright: {
     title: 'Gatewright',
@@ -9,7 +12,6 @@ export const STACKS = {
     title: 'Gatewright, with sessions and request logs',
     file: 'gatewright',
     options: { withSessions: true },
-    extra: 'small',
   },
   apollo: { title: 'Apollo Server', file: 'apollo', cache: "each viewer's response, in Redis" },
   yoga: { title: 'Yoga', file: 'yoga', cache: "each viewer's response, in Redis" },
@@ -22,7 +24,7 @@ export const STACKS = {
     title: 'Mercurius, cache in process',
     file: 'mercurius',
     options: { cacheInProcess: true },
-    extra: 'cached',
     cache: "the resolver's result in its own memory. That would go stale among instances, so it is no target",
   },
+  postgraphile: { title: 'PostGraphile', file: 'postgraphile', node: 22, hasNoLimit: true },
 };

@@ -19,10 +19,10 @@ export const products = Array.from({ length: 50 }, (_, i) => ({
 }));
 
 /** `guards` go on both root fields, `listHint` on the list, and `nestedHint` on the fields that hold objects. */
-export const typeDefsWith = ({ guards = '', listHint = '', nestedHint = '' }) => `
+export const typeDefsWith = ({ guards = '', listHint = '', nestedHint = '', byFind }) => `
   type Query {
-    product(id: ID!): Product ${guards}
-    products: [Product!] ${guards} ${listHint}
+    product(id: ID!): Product ${guards} ${byFind ? '@find' : ''}
+    products: [Product!] ${guards} ${listHint} ${byFind ? '@find' : ''}
   }
   type Product {
     id: ID!

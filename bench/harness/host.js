@@ -1,9 +1,11 @@
 // The process in which one stack serves one work. It answers the harness's questions about itself.
 import { Session } from 'node:inspector/promises';
+import { createRequire } from 'node:module';
 import { BOUNDS } from '../overload/bounds.js';
-import { catalogQuery } from './catalog.js';
+import * as catalog from './catalog.js';
 
 let resolved = 0;
+let statements = 0;
 let inspector;
 let stack;
 
@@ -12,18 +14,42 @@ const counted = (resolve) => (parent, args, context) => {
   return resolve(parent, args, context);
 };
 
+/** Counts the messages that make PostgreSQL run something. Gatewright and PostGraphile each have a copy of pg. */
+function countStatements() {
+  const require = createRequire(import.meta.url);
+  for (const { Connection } of new Set([require('pg'), require('../../node_modules/pg')])) {
+    for (const message of ['query', 'execute']) {
+      const send = Connection.prototype[message];
+      Connection.prototype[message] = function (argument) {
+        statements++;
+        return send.call(this, argument);
+      };
+    }
+  }
+}
+
+/** The schema, entities and root resolvers of a work's data. Those of `database` are the catalog's. */
+async function modelOf({ databaseUrl, data = 'database', byFind, bound }) {
+  const { typeDefsWith, entities, Query } = databaseUrl ? await import(`./${data}.js`) : {};
+  const all = typeDefsWith ? Query : { ...catalog.catalogQuery, ...Query, ...BOUNDS[bound]?.Query };
+  const resolvers = byFind ? [] : Object.entries(all).map(([field, resolve]) => [field, counted(resolve)]);
+  return {
+    typeDefsWith: typeDefsWith ?? catalog.typeDefsWith,
+    entities,
+    Query: Object.fromEntries(resolvers),
+  };
+}
+
 const commands = {
-  async start({ file, bound, ...options }) {
-    const database = options.databaseUrl ? await import('./database.js') : undefined;
-    const { product, products } = { ...catalogQuery, ...database?.databaseQuery, ...BOUNDS[bound]?.Query };
-    const Query = { product: counted(product), products: counted(products) };
+  async start({ file, ...options }) {
+    if (options.databaseUrl) countStatements();
     stack = await import(`../stacks/${file}.js`);
-    return stack.start({ ...options, Query, entities: database?.entities });
+    return stack.start({ ...options, ...(await modelOf(options)) });
   },
   sessions: (count) => stack.sessions(count),
   usage() {
     const { user, system } = process.cpuUsage();
-    return { cpu: user + system, rss: process.memoryUsage.rss(), resolved };
+    return { cpu: user + system, rss: process.memoryUsage.rss(), resolved, statements };
   },
   async startProfile() {
     inspector = new Session();

@@ -1,12 +1,14 @@
 // A stack that skipped a guard would look fast, so each must first show that its guards work.
 import assert from 'node:assert/strict';
 import { checkAnswer } from '../load.js';
-import { OTHER_ROLE, sign } from './tokens.js';
+import { STACKS } from '../stacks.js';
+import { OTHER_ROLE, ROLE, sign } from './tokens.js';
 
 /** The stack under proof differs from the measured one in this alone. */
 export const LOW_LIMIT = { max: 3, seconds: 3600 };
 
 export async function prove(name, stack, work, { secret, redis }) {
+  const tokenOf = (user, role = ROLE, key = secret) => sign(key, user, role, work.claims?.(0));
   async function send(token) {
     const { query, data } = work.ask(0);
     const response = await globalThis.fetch(stack.url, {
@@ -25,25 +27,28 @@ export async function prove(name, stack, work, { secret, redis }) {
   }
   async function isRefused(token, what, reason) {
     const { body } = await send(token);
-    assert.ok(!body.includes('Product 1'), `${name} answered ${what}.`);
+    assert.doesNotMatch(body, /(Product|Invoice|Book) \d/, `${name} answered ${what}.`);
     assert.match(body, reason, `${name} refused ${what} for another reason: ${body}`);
   }
 
-  const token = sign(secret, 'prover');
+  const token = tokenOf('prover');
   await redis.flush();
   await spendAllowance(token);
   const { resolved } = await stack.call('usage');
-  assert.equal(resolved, work.cached ? 1 : LOW_LIMIT.max, `${name} ran its resolver ${resolved} times.`);
+  const expected = work.byFind ? 0 : work.cached ? 1 : LOW_LIMIT.max;
+  assert.equal(resolved, expected, `${name} ran its resolver ${resolved} times.`);
 
-  // A count kept anywhere but in Redis would outlive this, and refuse the next request.
-  await redis.flush();
-  await spendAllowance(token);
-  await isRefused(token, 'a caller over the limit', /too often|rate.?limit/i);
+  if (!STACKS[name].hasNoLimit) {
+    // A count kept anywhere but in Redis would outlive this, and refuse the next request.
+    await redis.flush();
+    await spendAllowance(token);
+    await isRefused(token, 'a caller over the limit', /too often|rate.?limit/i);
+  }
 
   // This user's answer is now in any cache, which must not give it to a worse token of theirs.
-  const response = await send(sign(secret, 'other'));
+  const response = await send(tokenOf('other'));
   checkAnswer(response, response.data);
   const denied = /not allowed|unauth|forbidden|failed auth/i;
-  await isRefused(sign(`not ${secret}`, 'other'), 'a forged token', denied);
-  await isRefused(sign(secret, 'other', OTHER_ROLE), 'the wrong role', denied);
+  await isRefused(tokenOf('other', ROLE, `not ${secret}`), 'a forged token', denied);
+  await isRefused(tokenOf('other', OTHER_ROLE), 'the wrong role', denied);
 }

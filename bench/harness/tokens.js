@@ -5,8 +5,8 @@ import { createSecretKey } from 'node:crypto';
 export const ROLE = 'MEMBER';
 export const OTHER_ROLE = 'GUEST';
 
-export const sign = (secret, sub, role = ROLE) =>
-  jwt.sign({ sub, roles: [role] }, createSecretKey(secret, 'utf8'), { expiresIn: '1h' });
+export const sign = (secret, sub, role = ROLE, claims = {}) =>
+  jwt.sign({ sub, roles: [role], ...claims }, createSecretKey(secret, 'utf8'), { expiresIn: '1h' });
 
 /** A peer's check of the Authorization header. It gives the token's claims, or null. */
 export function verifier(secret, remember) {

@@ -1,11 +1,12 @@
 import { createServer } from '../../dist/index.js';
-import { typeDefsWith } from '../harness/catalog.js';
 import { OTHER_ROLE, ROLE } from '../harness/tokens.js';
 
 let server;
 
-export async function start({ Query, limit, maxAge, secret, redisUrl, databaseUrl, entities, withSessions }) {
-  const typeDefs = typeDefsWith({
+export async function start(options) {
+  const { Query, limit, maxAge, secret, redisUrl, databaseUrl, entities, withSessions } = options;
+  const typeDefs = options.typeDefsWith({
+    byFind: options.byFind,
     guards: `@auth(requires: ${ROLE}) @rateLimit(max: ${limit.max}, window: "${limit.seconds}s")`,
     listHint: maxAge ? `@cacheControl(maxAge: ${maxAge})` : '',
     nestedHint: maxAge ? '@cacheControl(inheritMaxAge: true)' : '',
