@@ -1,5 +1,5 @@
 import type { GraphQLScalarType, OperationDefinitionNode } from 'graphql';
-import { keyOf } from '../data/entities.js';
+import { rowKeyOf } from '../data/read/plain/rows.js';
 import { apiError } from '../platform/errors.js';
 import type { Args, Field } from '../platform/fields.js';
 import { all, andThen, type MaybePromise } from '../platform/maybe-async.js';
@@ -39,7 +39,7 @@ export interface Subject {
 /** The id that a value stands for: itself, or the key of a related object. */
 function idOf(value: unknown): string | undefined {
   const id =
-    typeof value === 'object' && value !== null ? (keyOf(value) ?? (value as { id?: unknown }).id) : value;
+    typeof value === 'object' && value !== null ? (rowKeyOf(value) ?? (value as { id?: unknown }).id) : value;
   return typeof id === 'string' || typeof id === 'number' || typeof id === 'bigint' ? String(id) : undefined;
 }
 

@@ -1,3 +1,4 @@
+import { bindFinders } from '../find/bind.js';
 import { createLog } from '../platform/log.js';
 import { reportWarnings } from '../platform/warnings.js';
 import { defineApi } from '../server/definition.js';
@@ -26,9 +27,10 @@ export async function check(dir: string, { format, against }: CheckOptions): Pro
     const warnings = startupWarnings(api, env);
     if (api.entities.length > 0) {
       const { offline } = await import('../data/migrate/create.js');
-      await offline('sqlite', { root, entities: api.entities, log: createLog('silent') }, ({ orm }) => {
-        warnings.push(...entityWarnings(api, orm.getMetadata()));
-      });
+      const model = { root, entities: api.entities, log: createLog('silent') };
+      const driver = await offline('sqlite', model, ({ orm }) => orm.em.getDriver());
+      bindFinders(api, driver);
+      warnings.push(...entityWarnings(api, driver.getMetadata()));
     }
     await reportWarnings(warnings, config.strict, printWarnings);
     return { report: survey(api), warnings };

@@ -1,4 +1,5 @@
 import type { EntityMetadata } from '@mikro-orm/core';
+import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import type { FairQueue } from '../platform/fair-queue.js';
 import { DEADLINES } from './drivers/dialect.js';
 import { entityOf, metadataOf } from './entities.js';
@@ -25,12 +26,17 @@ export class Database {
 
   /** With no guard, the session reads and writes every row. */
   session(reads: SessionReads, guard?: RowGuard, borrower?: Borrower): Session {
-    return new Session({ ...this.shared, borrower }, this.orm.em.getDriver(), reads, guard);
+    return new Session({ ...this.shared, borrower }, this.driver, reads, guard);
   }
 
   /** The statements that wait for a connection. */
   get queue(): FairQueue {
     return this.shared.pool.queue;
+  }
+
+  /** The server's own, for what it knows of the entities. Its statements pass no session. */
+  get driver(): AbstractSqlDriver {
+    return this.orm.em.getDriver();
   }
 
   ownStatements(): OwnStatements {

@@ -1,4 +1,5 @@
 import {
+  EventType,
   Reference,
   ReferenceKind,
   Utils,
@@ -44,4 +45,37 @@ export function propertyOf(meta: EntityMetadata, name: string): EntityProperty |
 
 export function isRelation({ kind }: EntityProperty): boolean {
   return kind !== ReferenceKind.SCALAR && kind !== ReferenceKind.EMBEDDED;
+}
+
+export function isToMany({ kind }: EntityProperty): boolean {
+  return kind === ReferenceKind.ONE_TO_MANY || kind === ReferenceKind.MANY_TO_MANY;
+}
+
+export function isToOne({ kind }: EntityProperty): boolean {
+  return kind === ReferenceKind.MANY_TO_ONE || kind === ReferenceKind.ONE_TO_ONE;
+}
+
+/** False if the project's code has a part in what a loaded entity gives for this property, beyond a custom type's conversion. */
+export function isAsStored(meta: EntityMetadata, property: EntityProperty): boolean {
+  const { name, customType, formula, getter, setter, accessor, hydrate, persist } = property;
+  const isComputed = customType?.convertToJSValueSQL !== undefined || Boolean(formula) || persist === false;
+  return (
+    !isComputed && !getter && !setter && !accessor && hydrate !== false && !hasGetter(meta.prototype, name)
+  );
+}
+
+/** A schema need not declare that its class has one. */
+function hasGetter(prototype: unknown, name: string): boolean {
+  if (!prototype) return false;
+  return (
+    Object.getOwnPropertyDescriptor(prototype, name)?.get !== undefined ||
+    hasGetter(Object.getPrototypeOf(prototype), name)
+  );
+}
+
+/** True if the project's code runs whenever such an entity is loaded. */
+export function hasLoadHooks({ hooks }: EntityMetadata, subscribers: Iterable<unknown>): boolean {
+  return [EventType.onInit, EventType.onLoad].some(
+    (event) => hooks[event]?.length || [...subscribers].some((subscriber) => event in Object(subscriber)),
+  );
 }

@@ -1,5 +1,6 @@
-import type { MetadataStorage } from '@mikro-orm/core';
+import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import { Catalog, type CatalogRow } from './sql/effects.js';
+import { PreparedStatements } from './sql/prepared.js';
 import { connect, underSchemaLock, type Connection, type DataModel } from './drivers/connect.js';
 import { Database } from './database.js';
 import { growTables } from './migrate/grow-tables.js';
@@ -17,7 +18,7 @@ interface DatabaseOptions extends DataModel {
   /** Told what a commit may have changed. The writer waits for it. */
   readonly onCommit: (tables: readonly string[]) => Promise<void>;
   /** Sees the mapped entities before any table is changed, and may stop start-up. */
-  readonly onMapped?: (metadata: MetadataStorage) => Promise<void>;
+  readonly onMapped?: (driver: AbstractSqlDriver) => Promise<void>;
 }
 
 export async function openDatabase(options: DatabaseOptions): Promise<Database> {
@@ -25,10 +26,11 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
   const connection = await connect(await dialectFor(options.url, options.root, options.settings), options);
   const { orm, pool } = connection;
   try {
-    await options.onMapped?.(orm.getMetadata());
+    await options.onMapped?.(orm.em.getDriver());
     const catalog = await underSchemaLock(connection, () => prepare(connection, options));
     pool.phase = 'serving';
-    return new Database(orm, { pool, catalog, log, onCommit });
+    const prepared = pool.dialect.name === 'postgresql' ? new PreparedStatements(catalog) : undefined;
+    return new Database(orm, { pool, catalog, prepared, log, onCommit });
   } catch (error) {
     await connection.close();
     throw error;

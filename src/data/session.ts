@@ -4,6 +4,8 @@ import type { Scope } from '../platform/scope.js';
 import { entityOf, type Em, type Entity } from './entities.js';
 import { customiseLike, isCustomised } from './orm/entity-state.js';
 import { Relations } from './read/relations.js';
+import { isHeld, PlainReference } from './read/plain/rows.js';
+import { Selector } from './read/select.js';
 import { RowAccess } from './rows/access.js';
 import type { RowGuard } from './rows/guard.js';
 import { sessionDriver } from './orm/session-driver.js';
@@ -19,6 +21,8 @@ export interface DataScope extends Scope {
 export class Session {
   /** The coordinate of the mutation field that is running, or that ran last. */
   field: string | undefined;
+  /** Another object for each em in turn. What was batched or remembered under one is not used under the next. */
+  generation: object = {};
   /** Every em handed out, since the project may keep one, as in a service that its `context` function builds. */
   readonly #ems: Em[] = [];
   #em: Em | undefined;
@@ -26,6 +30,7 @@ export class Session {
   readonly #relations = new Map<boolean, Relations>();
   #lazyAccess: RowAccess | undefined;
   #lazyStatements: Statements | undefined;
+  #selector: Selector | undefined;
   #lastField: Promise<unknown> | undefined;
   #isInField = false;
 
@@ -58,6 +63,14 @@ export class Session {
     return (this.#em = em);
   }
 
+  get usedEm(): Em | undefined {
+    return this.#em;
+  }
+
+  get selector(): Selector {
+    return (this.#selector ??= new Selector(this.sharedDriver, this, this.#statements, this.#access));
+  }
+
   /** True if the project has given an em filters or a schema of its own, which then shape every read. */
   get isCustomised(): boolean {
     return this.#ems.some(isCustomised);
@@ -82,7 +95,7 @@ export class Session {
 
   get relations(): Relations {
     const { isUnguarded } = this;
-    const relations = this.#relations.get(isUnguarded) ?? new Relations(this.em, this.shared.borrower);
+    const relations = this.#relations.get(isUnguarded) ?? new Relations(this, this.shared.borrower);
     this.#relations.set(isUnguarded, relations);
     return relations;
   }
@@ -151,7 +164,8 @@ export class Session {
 
   /** One step of a rule's path, unfiltered. A to-many gives an array of entities, and a to-one an entity that may not be loaded. */
   follow(value: object, property: string): MaybePromise<unknown> {
-    const entity = entityOf(value);
+    if (value instanceof PlainReference && isHeld(value, property)) return value[property];
+    const entity = value instanceof PlainReference ? this.relations.entityFor(value) : entityOf(value);
     if (!entity) return (value as Entity)[property];
     return this.#access ? this.#access.follow(entity, property) : this.relations.step(entity, property);
   }
@@ -180,6 +194,7 @@ export class Session {
   #forget(): void {
     for (const em of this.#ems) em.clear();
     this.#em = undefined;
+    this.generation = {};
     this.#relations.clear();
     this.#lazyAccess?.forget();
   }

@@ -1,8 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { TransactionContext } from '@mikro-orm/core';
 import type { Reads } from '../platform/scope.js';
-import { DEADLINES, type Query, type TransactionOptions } from './drivers/dialect.js';
-import { effectsOf } from './sql/effects.js';
+import { DEADLINES, rowsOf, type Query, type TransactionOptions } from './drivers/dialect.js';
+import { effectsOf, type Effects } from './sql/effects.js';
+import { splitParameters } from './sql/parameters.js';
 import { nulInText, unavailable } from './errors.js';
 import { within } from './drivers/pool.js';
 import type { TableUse } from './sql/tables.js';
@@ -97,10 +98,22 @@ export class Statements {
     return this.#candidates(named).find(({ state }) => state !== 'committed')?.isRolledBack === true;
   }
 
-  async run(query: Query, named?: Transaction): Promise<Query> {
+  /** Runs a `select` whose values come from `SqlValues`. */
+  async select<Row>(sql: string): Promise<Row[]> {
+    const { prepared } = this.shared;
+    if (!prepared) return rowsOf(await this.run({ sql, method: 'raw' }));
+    const parts = splitParameters(sql);
+    const text = parts.map((part, at) => (at % 2 === 1 ? `$${(at + 1) / 2}` : part)).join('');
+    const statement = prepared.of(text);
+    return rowsOf(
+      await this.run({ sql: text, prepared: { statement, parts } }, undefined, statement.effects),
+    );
+  }
+
+  async run(query: Query, named?: Transaction, effects?: Effects): Promise<Query> {
     this.#assertAlive();
     if (query.sql.includes('\0')) throw nulInText();
-    const { reads, writes, locks, uses } = effectsOf(query.sql, this.shared.catalog);
+    const { reads, writes, locks, uses } = effects ?? effectsOf(query.sql, this.shared.catalog);
     this.check?.(uses, query.sql);
     if (writes.length > 0) {
       this.#assertNotUndone(named);

@@ -1,5 +1,6 @@
 import type { Log } from '../platform/log.js';
 import type { Catalog } from './sql/effects.js';
+import type { PreparedStatements } from './sql/prepared.js';
 import { DEADLINES, type Query, type TransactionOptions } from './drivers/dialect.js';
 import { noteFailedDelete, unavailable } from './errors.js';
 import { within, type Borrower, type Lease, type Pool } from './drivers/pool.js';
@@ -8,6 +9,8 @@ import { within, type Borrower, type Lease, type Pool } from './drivers/pool.js'
 export interface SharedDatabase {
   readonly pool: Pool;
   readonly catalog: Catalog;
+  /** Only on PostgreSQL. */
+  readonly prepared: PreparedStatements | undefined;
   readonly log: Log;
   /** The one part that is a session's own: whose turn its statements wait for. */
   readonly borrower?: Borrower;

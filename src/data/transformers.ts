@@ -4,11 +4,16 @@ import { andThen } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
 import type { Database } from './database.js';
 import { entityOf, isRelation, propertyOf } from './entities.js';
-import { settle } from './read/relations.js';
+import type { PlanOf } from './read/plain/rows.js';
+import { settle } from './read/settle.js';
 import type { DataScope } from './session.js';
 
 /** The innermost wrapper, so that every rule and child resolver sees loaded entities and plain arrays. */
-export function loadRelations(database: Database, schema: GraphQLSchema): Transformer<DataScope> {
+export function loadRelations(
+  database: Database,
+  schema: GraphQLSchema,
+  planner: (site: FieldSite) => PlanOf,
+): Transformer<DataScope> {
   function canGiveEntities({ field }: FieldSite): boolean {
     const type = getNamedType(field.type);
     const possible = isAbstractType(type) ? [type, ...schema.getPossibleTypes(type)] : [type];
@@ -22,6 +27,7 @@ export function loadRelations(database: Database, schema: GraphQLSchema): Transf
     if (!isLazy && !(property && isRelation(property)) && !canGiveEntities(site)) return next;
     // With `mapToPk`, the property holds the key alone.
     const keyedType = property?.mapToPk && isCompositeType(getNamedType(site.field.type)) && property.type;
+    const planOf = planner(site);
 
     return (source, args, context, info) => {
       const { data } = context[SCOPE];
@@ -29,7 +35,11 @@ export function loadRelations(database: Database, schema: GraphQLSchema): Transf
         andThen(next(parent, args, context, info), (value) => {
           const isKey = keyedType && value !== null && value !== undefined && typeof value !== 'object';
           const given = isKey ? data.em.getReference(keyedType, value as never) : value;
-          return settle(given, data, site.coordinate);
+          return settle(given, {
+            session: data,
+            coordinate: site.coordinate,
+            plan: () => planOf(context, info),
+          });
         });
       const entity = isLazy ? entityOf(source) : undefined;
       if (!entity) return resolve(source);

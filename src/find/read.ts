@@ -47,7 +47,7 @@ export function suppliedResolvers(
     if (!node) continue;
     if (own.some((map) => Object.hasOwn(map[type.name] ?? {}, field.name)))
       problems.push(problemAt(node, `${coordinate} has both @find and a resolver. Keep one.`));
-    resolvers[type.name] = { ...resolvers[type.name], [field.name]: findResolver };
+    resolvers[type.name] = { ...resolvers[type.name], [field.name]: { resolve: findResolver } };
   }
   return { resolvers, problems };
 }
@@ -71,7 +71,7 @@ function misplacement({ type: owner, field, root }: FieldSite, entities: EntityN
 }
 
 /** Where an option is written, or one item of it. */
-function placeOf(node: ConstDirectiveNode, option: string, text?: string): ASTNode {
+export function placeOf(node: ConstDirectiveNode, option: string, text?: string): ASTNode {
   const value = node.arguments?.find(({ name }) => name.value === option)?.value;
   const items = value?.kind === Kind.LIST ? value.values : [];
   return items.findLast((item) => item.kind === Kind.STRING && item.value === text) ?? value ?? node;

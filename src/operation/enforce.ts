@@ -10,9 +10,12 @@ import type { Database } from '../data/database.js';
 import { pageCollections } from '../data/read/paginate.js';
 import { holdEvents } from '../data/pubsub.js';
 import { flushChanges, inTransaction, loadRelations } from '../data/transformers.js';
+import { ReadPlanner } from '../find/planner.js';
+import { runFinders } from '../find/resolve.js';
 import { priceCalls } from '../limits/cost/price.js';
 import type { Limiter } from '../limits/limiter.js';
 import { markPlain, type Field, type Resolver, type Transformer } from '../platform/fields.js';
+import type { Log } from '../platform/log.js';
 import { ignoreItemRejections } from '../platform/unawaited.js';
 import type { CheckedSchema } from '../schema/build.js';
 import { routeContexts, routedFieldResolver, routeTypeChecks, type ContextOf } from './context/route.js';
@@ -37,6 +40,8 @@ interface EnforceParts {
   readonly cache: Cache;
   readonly inputLimits: Bounds;
   readonly contextOf: ContextOf;
+  readonly log: Log;
+  readonly dev: boolean;
 }
 
 /** Wraps, in place, each resolver that a directive, a limit or the data layer concerns. The others stay as they are. */
@@ -47,6 +52,7 @@ export function enforce(parts: EnforceParts, hasPlugins: boolean): void {
   const hasSecondCallers = rootScopes(rules).size > 0 || checked.accounts !== undefined;
   const routing = hasSecondCallers ? routeContexts(contextOf, hasPlugins) : undefined;
   const supervising = superviseFields(checked, mostItems, hasPlugins);
+  const planner = database && new ReadPlanner(checked, database, parts.dev ? parts.log : undefined);
   const hinting = applyHints(hints);
   // Compiled code does what these do by itself, for a field that only reads a property.
   const leavePlain = new Set<unknown>([paceLists, routing, supervising, hinting, ignoreItemRejections]);
@@ -74,8 +80,9 @@ export function enforce(parts: EnforceParts, hasPlugins: boolean): void {
     // The rule sees saved rows, with their keys,
     database && flushChanges,
     // loaded.
-    database && loadRelations(database, schema),
-    database && pageCollections(schema, rules.fields),
+    planner && loadRelations(database, schema, planner.planOf),
+    planner && pageCollections(schema, rules.fields, planner.planOf),
+    planner && runFinders(checked, database, planner.planOf),
     ignoreItemRejections,
     // Each knows only its own part of the scope, and hands the context on whole.
   ] as (Transformer<OperationScope> | undefined)[];
@@ -90,6 +97,7 @@ export function enforce(parts: EnforceParts, hasPlugins: boolean): void {
     if (wrapped !== own)
       site.field.resolve = markPlain(wrapped, isPlain && wrapped !== routedFieldResolver) as Field['resolve'];
   }
+  planner?.seal();
   if (database) resolveEntityTypes(schema, database);
   if (hasSecondCallers) routeTypeChecks(schema);
 }

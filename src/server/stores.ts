@@ -2,6 +2,7 @@ import { createCache, type Cache } from '../cache/cache.js';
 import type { Database } from '../data/database.js';
 import { Hub } from '../data/pubsub/hub.js';
 import { UNWATCHED } from '../data/stand-ins.js';
+import { bindFinders } from '../find/bind.js';
 import { databaseStore } from '../limits/stores/database.js';
 import { redisStore } from '../limits/stores/redis.js';
 import type { LimitStore } from '../limits/stores/store.js';
@@ -76,8 +77,10 @@ export async function openStores(project: Project, closers: Closer[]): Promise<S
     log,
     monitor,
     onCommit,
-    onMapped: (metadata) =>
-      reportWarnings(entityWarnings(api, metadata), config.strict, project.printWarnings),
+    onMapped: (driver) => {
+      bindFinders(api, driver);
+      return reportWarnings(entityWarnings(api, driver.getMetadata()), config.strict, project.printWarnings);
+    },
   });
   closers.push(() => database.close());
   return { redis, redisUrl, cache, hub, database };

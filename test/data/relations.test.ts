@@ -41,7 +41,7 @@ describeOnDatabases('relations', (newDatabase) => {
     await change(addAuthors(0, 2));
     const few = await read();
     await change(addAuthors(2, 198));
-    expect([few.length, (await read()).length]).toEqual([7, 7]);
+    expect([few.length, (await read()).length]).toEqual([8, 8]);
   });
 
   test('come in key order, however the rows are stored', async () => {

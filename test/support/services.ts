@@ -11,7 +11,7 @@ import pg from 'pg';
 
 /** With TEST_PGBOUNCER_PORT, the tests of POOLED_FILES reach each new database through that PgBouncer, in another schema. */
 const POOLER_PORT = process.env.TEST_PGBOUNCER_PORT;
-const POOLED_FILES = /\/test\/((data|accounts|jobs|release)\/[\w.-]+|cli\/migrate[\w-]*)\.test\.ts/;
+const POOLED_FILES = /\/test\/((data|find|accounts|jobs|release)\/[\w.-]+|cli\/migrate[\w-]*)\.test\.ts/;
 export const POSTGRES_SCHEMA = POOLER_PORT ? 'api' : 'public';
 let isPooled = false;
 

@@ -22,6 +22,15 @@ export interface Query {
   method?: string;
   response?: unknown;
   context?: unknown;
+  /** On PostgreSQL, for a statement of Gatewright's own. `parts` are its SQL and its parameters in turn. */
+  prepared?: { readonly statement: PreparedStatement; readonly parts: readonly string[] };
+}
+
+export interface PreparedStatement {
+  /** Undefined for one that is parsed each time. */
+  readonly name: string | undefined;
+  /** Gives up the name, since what was prepared under it no longer works. */
+  rename(): void;
 }
 
 /** The rows that a `raw` statement gave, on either database. */

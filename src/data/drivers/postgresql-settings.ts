@@ -10,6 +10,7 @@ export interface Handle {
   readonly readyForQuery: boolean;
   readonly connection: { on(event: 'readyForQuery', listener: (message: { status: string }) => void): void };
   query<Row>(query: string | { text: string; query_timeout: number }): Promise<{ rows: Row[] }>;
+  escapeLiteral(text: string): string;
   end(): Promise<void>;
 }
 
@@ -84,20 +85,45 @@ export function settingsClient(schema: string | undefined): typeof Knex.Client {
     override _query(handle: Handle, query: Query): Promise<Query> {
       if (query.sql.startsWith(SETTINGS)) return applySettings(handle, query.sql, schema).then(() => query);
       const session = sessions.get(handle);
-      if (!session?.isShared) return super._query(handle, query);
-      return sendShared((each) => super._query(handle, each), session, query).catch(
-        async (error: unknown) => {
-          // An error arrives before the message that says whether a transaction is still open.
-          if (!handle.readyForQuery) await handle.query(';').catch(() => {});
-          throw error;
-        },
-      );
+      const send: Send = (each) => super._query(handle, each);
+      if (!session?.isShared) return sendDirect(send, session, query);
+      return sendShared(send, session, withLiterals(query, handle)).catch(async (error: unknown) => {
+        // An error arrives before the message that says whether a transaction is still open.
+        if (!handle.readyForQuery) await handle.query(';').catch(() => {});
+        throw error;
+      });
     }
   }
   return Client as unknown as typeof Knex.Client;
 }
 
-type Send = (query: Query) => Promise<Query>;
+type Send = (query: Query & { options?: { name: string | undefined } }) => Promise<Query>;
+
+/** SQLSTATEs of a prepared statement that is gone, or that was prepared for the tables as they were before a migration. */
+const MAY_BE_STALE = /^(0A|22|26|42)/;
+
+async function sendDirect(send: Send, session: Session | undefined, query: Query): Promise<Query> {
+  if (!query.prepared) return send(query);
+  const { statement, parts } = query.prepared;
+  const unnamed = { sql: query.sql, bindings: parts.filter((_, at) => at % 2 === 1) };
+  const { name } = statement;
+  // After an error, a transaction could not try again.
+  if (name === undefined || session?.isInTransaction !== false) return send(unnamed);
+  try {
+    return await send({ ...unnamed, options: { name } });
+  } catch (error) {
+    if (!MAY_BE_STALE.test(codeOf(error))) throw error;
+    const answer = await send(unnamed);
+    if (statement.name === name) statement.rename();
+    return answer;
+  }
+}
+
+/** A pooler's next server session would not know a prepared statement, and parameters would cost two more round trips. */
+function withLiterals(query: Query, handle: Handle): Query {
+  const parts = query.prepared?.parts.map((part, at) => (at % 2 === 1 ? handle.escapeLiteral(part) : part));
+  return parts ? { sql: parts.join('') } : query;
+}
 
 async function sendShared(send: Send, session: Session, query: Query): Promise<Query> {
   if (session.isInTransaction) return send(query);

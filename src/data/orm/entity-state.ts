@@ -1,5 +1,5 @@
 // What MikroORM keeps about an entity and an em, and does not publish.
-import { Utils, wrap, type EntityMetadata, type Reference } from '@mikro-orm/core';
+import { EventType, Utils, wrap, type EntityMetadata, type Reference } from '@mikro-orm/core';
 import type { SqlEntityManager } from '@mikro-orm/knex';
 
 type Entity = Record<string, unknown>;
@@ -39,6 +39,22 @@ export function setUntracked(entity: Entity, name: string, value: unknown): void
 /** Makes a reference lead to another object for the same row, for everyone who holds it. */
 export function redirect(reference: Reference<object>, entity: Entity): void {
   Object.assign(reference, { entity });
+}
+
+/** True if a `find` of this entity might give more than its table holds: what is in memory, or what a listener does. */
+export function holdsRowsOf(em: SqlEntityManager, meta: EntityMetadata): boolean {
+  const unit = em.getUnitOfWork(false);
+  if (unit.getPersistStack().size > 0 || unit.getRemoveStack().size > 0) return true;
+  if ([EventType.onInit, EventType.onLoad].some((event) => em.getEventManager().hasListeners(event, meta)))
+    return true;
+  for (const entity of unit
+    .getIdentityMap()
+    .getStore<Entity>(meta.root as EntityMetadata<Entity>)
+    .values()) {
+    const state = wrap(entity, true);
+    if (state.isInitialized() || state.isTouched()) return true;
+  }
+  return false;
 }
 
 interface Filters {

@@ -1,14 +1,10 @@
-import { LoadStrategy, ReferenceKind, wrap, type EntityMetadata, type EntityProperty } from '@mikro-orm/core';
-import { propertyOf, type Em, type Entity } from '../entities.js';
+import { LoadStrategy, wrap, type EntityMetadata, type EntityProperty } from '@mikro-orm/core';
+import { isToOne, propertyOf, type Em, type Entity } from '../entities.js';
 import type { PopulateHint } from './builder.js';
 import type { OrmAccess } from './orm-access.js';
 import { replace, view } from './view.js';
 
 type IsFiltered = (meta: EntityMetadata) => boolean;
-
-function isToOne({ kind }: EntityProperty): boolean {
-  return kind === ReferenceKind.MANY_TO_ONE || kind === ReferenceKind.ONE_TO_ONE;
-}
 
 /**
  * Hints that leave a filtered to-one to a statement of its own. Joined, a hidden row would take the row that refers

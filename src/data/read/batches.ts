@@ -30,7 +30,7 @@ const open = new WeakMap<object, Map<string, unknown>>();
 /** Loads `key` with the others of its batch. No batch or answer crosses from one em to another, or out of `unguarded`. */
 export function inBatch<K, V>(scope: BatchScope, key: K, batch: Batch<K, V>): Promise<V> {
   const { session } = scope;
-  const owner = session?.em ?? scope;
+  const owner = session?.generation ?? scope;
   const loaders = open.get(owner) ?? new Map<string, unknown>();
   open.set(owner, loaders);
 
@@ -47,16 +47,4 @@ export function inBatch<K, V>(scope: BatchScope, key: K, batch: Batch<K, V>): Pr
       new DataLoader(dispatch, { cacheKeyFn: batch.identify, batchScheduleFn: batchScheduleOf(scope) }),
     );
   return (loaders.get(name) as DataLoader<K, V>).load(key);
-}
-
-/** `Map.groupBy`, which Node 20 lacks. */
-export function groupBy<T, K>(items: Iterable<T>, keyFor: (item: T) => K): Map<K, T[]> {
-  const groups = new Map<K, T[]>();
-  for (const item of items) {
-    const key = keyFor(item);
-    const group = groups.get(key);
-    if (group) group.push(item);
-    else groups.set(key, [item]);
-  }
-  return groups;
 }

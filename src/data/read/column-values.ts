@@ -6,6 +6,7 @@ import {
   type Platform,
 } from '@mikro-orm/core';
 import { entityOf, type Entity } from '../entities.js';
+import { PlainReference } from './plain/rows.js';
 
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const INTEGER = /^(0|-?[1-9]\d{0,18})$/;
@@ -30,7 +31,7 @@ const PARSERS: readonly (readonly [RegExp, Parse])[] = [
   [/^date$/, (text) => (validDate(new Date(text))?.toISOString().slice(0, 10) === text ? text : undefined)],
 ];
 
-function isInt64(text: string): boolean {
+export function isInt64(text: string): boolean {
   return INTEGER.test(text) && BigInt.asIntN(64, BigInt(text)) === BigInt(text);
 }
 
@@ -77,7 +78,8 @@ export function columnValue(
 /** The same for a primary key, or an entity's. A composite one is an object or a list, and gives a list. */
 export function keyValue(meta: EntityMetadata, given: unknown, platform: Platform, form?: 'stored'): unknown {
   const properties = meta.getPrimaryProps();
-  const named: Entity | undefined = entityOf(given) ?? (Utils.isPlainObject(given) ? given : undefined);
+  const isNamed = Utils.isPlainObject(given) || given instanceof PlainReference;
+  const named: Entity | undefined = entityOf(given) ?? (isNamed ? given : undefined);
   const listed: unknown[] = properties.length > 1 && Array.isArray(given) ? given : [given];
   const parts = named ? properties.map(({ name }) => named[name]) : listed;
   const values = properties.map((property, at) => columnValue(property, parts[at], platform, form));

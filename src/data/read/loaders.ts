@@ -1,6 +1,7 @@
 import { Utils, type EntityMetadata, type EntityName, type Primary } from '@mikro-orm/core';
 import type { MaybePromise } from '../../platform/maybe-async.js';
-import { groupBy, inBatch, isQuery, type BatchScope } from './batches.js';
+import { groupBy } from '../../platform/group-by.js';
+import { inBatch, isQuery, type BatchScope } from './batches.js';
 import { columnValue, hasColumn, keyValue, valueText } from './column-values.js';
 import { currentRows } from '../orm/current-rows.js';
 import { propertyOf } from '../entities.js';

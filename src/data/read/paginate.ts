@@ -1,81 +1,90 @@
 import {
   Collection,
   Utils,
+  type EntityMetadata,
   type EntityProperty,
   type EntityName,
   type FilterQuery,
   type QueryOrderKeysFlat,
 } from '@mikro-orm/core';
 import { getNullableType, isObjectType, type GraphQLSchema } from 'graphql';
-import type { Field, Transformer } from '../../platform/fields.js';
+import type { Field, FieldSite, Transformer } from '../../platform/fields.js';
 import { andThen } from '../../platform/maybe-async.js';
 import { SCOPE } from '../../platform/scope.js';
-import { keyOf, metadataOf, type Em, type Entity } from '../entities.js';
-import { groupBy, inBatch, type BatchScope } from './batches.js';
-import { Cursors, sliceOf, type PageArgs, type PageSizes, type Slice } from './pages/cursor.js';
+import { metadataOf, type Entity } from '../entities.js';
+import type { BatchScope } from './batches.js';
+import type { PageArgs, PageSizes } from './pages/cursor.js';
+import { readPage, type Connection } from './pages/listings.js';
 import { orderOf } from './pages/order.js';
-import { Reader, rowsSql, type Page, type Listing } from './pages/read.js';
+import type { Listing } from './pages/read.js';
+import { META, PlainCollection, type PlanOf } from './plain/rows.js';
 
-type Counter = () => Promise<number>;
-
-const counters = new WeakSet<object>();
-
-/** Marks a connection's `totalCount`: the one function that the cache can store, as its answer. */
-export function counter(count: Counter): Counter {
-  counters.add(count);
-  return count;
+export function isConnection({ type }: Field): boolean {
+  const nullable = getNullableType(type);
+  const members = isObjectType(nullable) ? nullable.getFields() : undefined;
+  return members?.pageInfo !== undefined && (members.edges ?? members.nodes) !== undefined;
 }
 
-export function isCounter(value: object): value is Counter {
-  return counters.has(value);
+/** A default order's values go into cursors only if anyone who can see the row could also select them. */
+export function sortsBySecret(
+  { orderBy, targetMeta }: EntityProperty,
+  schema: GraphQLSchema,
+  guarded: ReadonlyMap<Field, unknown>,
+): boolean {
+  const type = targetMeta && schema.getType(targetMeta.className);
+  const fields = isObjectType(type) ? type.getFields() : undefined;
+  return Utils.asArray<object>(orderBy as object | undefined)
+    .flatMap((part) => Object.entries(part))
+    .some(
+      ([name, direction]) => typeof direction === 'object' || !fields?.[name] || guarded.has(fields[name]),
+    );
 }
 
 /** Pages a collection that a connection field gives, as one named after a relation does with no resolver. */
 export function pageCollections(
   schema: GraphQLSchema,
   guarded: ReadonlyMap<Field, unknown>,
+  planner: (site: FieldSite) => PlanOf,
 ): Transformer<BatchScope> {
-  /** A default order's values go into cursors only if anyone who can see the row could also select them. */
-  function sortsBySecret({ orderBy, targetMeta }: EntityProperty): boolean {
-    const type = targetMeta && schema.getType(targetMeta.className);
-    const fields = isObjectType(type) ? type.getFields() : undefined;
-    return Utils.asArray<object>(orderBy as object | undefined)
-      .flatMap((part) => Object.keys(part))
-      .some((name) => !fields?.[name] || guarded.has(fields[name]));
-  }
-
-  return ({ field }, next) => {
-    const type = getNullableType(field.type);
-    const members = isObjectType(type) ? type.getFields() : undefined;
-    if (!members?.pageInfo || !(members.edges ?? members.nodes)) return next;
+  return (site, next) => {
+    if (!isConnection(site.field)) return next;
+    const planOf = planner(site);
     return (source, args, context, info) =>
-      andThen(next(source, args, context, info), (value) =>
-        value instanceof Collection
-          ? paginateOf(context[SCOPE])(value, args, { hideSortValues: sortsBySecret(value.property) })
-          : value,
-      );
+      andThen(next(source, args, context, info), (value) => {
+        if (!(value instanceof Collection || value instanceof PlainCollection)) return value;
+        const { owner, property } = value as { owner: Entity; property: EntityProperty };
+        const ownerMeta = value instanceof Collection ? metadataOf(owner) : value.owner[META];
+        const listing = listingOf(property.targetMeta as EntityMetadata, undefined, {
+          property,
+          owner: ownerMeta.root,
+        });
+        const plan = planOf(context, info);
+        const request = {
+          listing,
+          owner,
+          choice: undefined,
+          plan: plan?.layout.meta === listing.meta ? plan : undefined,
+        };
+        return readPage(context[SCOPE], request, args, {
+          hideSortValues: sortsBySecret(property, schema, guarded),
+        });
+      });
   };
 }
 
-/** A page of rows, in the shape of a Relay connection. */
-export interface Connection<T> {
-  readonly edges: { cursor: string; node: T }[];
-  readonly nodes: T[];
-  readonly pageInfo: {
-    readonly hasNextPage: boolean;
-    readonly hasPreviousPage: boolean;
-    readonly startCursor: string | null;
-    readonly endCursor: string | null;
-  };
-  /** The number of rows on all pages. GraphQL calls it only if the query selects it. */
-  readonly totalCount: () => Promise<number>;
-}
+type Related<V> = NonNullable<V> extends { unwrap(): infer E } ? E : NonNullable<V>;
 
-type OrderBy<T> = { readonly [P in keyof T]?: QueryOrderKeysFlat | null };
+type OrderBy<T> = {
+  readonly [P in keyof T]?:
+    QueryOrderKeysFlat | null | (Related<T[P]> extends object ? OrderBy<Related<T[P]>> : never);
+};
 
 export interface PageOptions<T> extends PageSizes {
   readonly where?: FilterQuery<T>;
-  /** Columns of the entity, which its key follows. Default: a collection's own order, or else the key alone. */
+  /**
+   * Columns of the entity or, nested, of its to-one relations. Its key follows them.
+   * Default: a collection's own order, or else the key alone.
+   */
   readonly orderBy?: OrderBy<T> | readonly OrderBy<T>[];
   /** Keeps the `orderBy` values out of cursors. Such a cursor is refused once its row has left the connection. */
   readonly hideSortValues?: boolean;
@@ -88,66 +97,14 @@ export type Paginate = <T extends object>(
   options?: PageOptions<NoInfer<T>>,
 ) => Promise<Connection<T>>;
 
-interface PageQuery {
-  readonly owner: Entity | undefined;
-  readonly where: object | undefined;
-}
-
-type CountedPage = Page & Pick<Connection<Entity>, 'totalCount'>;
-
-function listingOf(
-  em: Em,
-  source: EntityName<Entity> | Collection<Entity>,
+/** With no `orderBy`, the order is the relation's own. */
+export function listingOf(
+  meta: EntityMetadata,
   orderBy: object | undefined,
+  relation?: Listing['relation'],
 ): Listing {
-  if (!source) throw new Error('paginate needs an entity, or a collection of a loaded entity.');
-  const relation =
-    source instanceof Collection
-      ? { property: source.property, owner: metadataOf(source.owner as Entity).root }
-      : undefined;
-  const meta = relation?.property.targetMeta ?? em.getMetadata().get(Utils.className(source as string));
   if (meta.primaryKeys.length === 0) throw new Error(`paginate needs a key, and ${meta.className} has none.`);
-  return { em, meta, relation, order: orderOf(meta, orderBy ?? relation?.property.orderBy) };
-}
-
-/** Requests whose `where` gives the same SQL share their statements. */
-async function answer(
-  scope: BatchScope,
-  listing: Listing,
-  readerFor: (rows: string) => Reader,
-  slice: Slice,
-  requests: readonly PageQuery[],
-): Promise<(CountedPage | Error)[]> {
-  const { em, meta } = listing;
-  if (requests.some(({ owner }) => owner && keyOf(owner) === undefined)) await em.flush();
-  else await em.tryFlush(meta.className, {});
-
-  const wheres = [...new Set(requests.map(({ where }) => where))];
-  const texts = new Map(
-    await Promise.all(wheres.map(async (one) => [one, await rowsSql(listing, one)] as const)),
-  );
-  const answers = new Map<PageQuery, CountedPage | Error>();
-  const groups = [...groupBy(requests, ({ where }) => texts.get(where)!)].map(async ([rows, group]) => {
-    const reader = readerFor(rows);
-    const count = {
-      name: `count ${rows}`,
-      load: (all: readonly PageQuery[]) => reader.counts(ownersOf(all)),
-    };
-    try {
-      const pages = await reader.pages(ownersOf(group), slice);
-      group.forEach((one, at) =>
-        answers.set(one, { ...pages[at]!, totalCount: () => inBatch(scope, one, count) }),
-      );
-    } catch (error) {
-      for (const one of group) answers.set(one, error as Error);
-    }
-  });
-  await Promise.all(groups);
-  return requests.map((one) => answers.get(one)!);
-}
-
-function ownersOf(requests: readonly PageQuery[]): (Entity | undefined)[] {
-  return requests.map(({ owner }) => owner);
+  return { meta, relation, order: orderOf(meta, orderBy ?? relation?.property.orderBy) };
 }
 
 async function paginate(
@@ -155,35 +112,23 @@ async function paginate(
   source: EntityName<Entity> | Collection<Entity>,
   args: PageArgs,
   options: PageOptions<Entity> = {},
-): Promise<Connection<Entity>> {
-  const listing = listingOf(scope.data.em, source, options.orderBy);
-  const { em, meta, order, relation } = listing;
-  const hides = options.hideSortValues === true;
-  const kind = JSON.stringify([meta.className, order]);
-  const cursors = new Cursors(em.getPlatform(), kind, order.filter(({ isKey }) => isKey || !hides).length);
-  const slice = sliceOf(args, options, cursors);
-
-  const owner = source instanceof Collection ? (source.owner as Entity) : undefined;
-  const { edges, hasMore, totalCount } = await inBatch<PageQuery, CountedPage>(
-    scope,
-    { owner, where: options.where },
-    {
-      name: `page ${kind} ${JSON.stringify([relation?.owner.className, relation?.property.name, hides, slice])}`,
-      load: (all) =>
-        answer(scope, listing, (rows) => new Reader(scope, listing, cursors, hides, rows), slice, all),
-    },
+): Promise<Connection<object>> {
+  const { em } = scope.data;
+  if (!source) throw new Error('paginate needs an entity, or a collection of a loaded entity.');
+  const { owner, property } =
+    source instanceof Collection ? source : { owner: undefined, property: undefined };
+  const meta = property?.targetMeta ?? em.getMetadata().get(Utils.className(source as string));
+  const listing = listingOf(
+    meta,
+    options.orderBy,
+    property && { property, owner: metadataOf(owner as Entity).root },
   );
-  return {
-    edges,
-    nodes: edges.map(({ node }) => node),
-    pageInfo: {
-      hasNextPage: slice.isBackward ? slice.before !== undefined : hasMore,
-      hasPreviousPage: slice.isBackward ? hasMore : slice.after !== undefined,
-      startCursor: edges[0]?.cursor ?? null,
-      endCursor: edges.at(-1)?.cursor ?? null,
-    },
-    totalCount: counter(totalCount),
-  };
+  return readPage(
+    scope,
+    { listing, owner, choice: options.where && { where: options.where } },
+    args,
+    options,
+  );
 }
 
 export function paginateOf(scope: BatchScope): Paginate {

@@ -1,25 +1,48 @@
-import { Collection, ReferenceKind, ScalarReference, Utils, type EntityProperty } from '@mikro-orm/core';
+import {
+  Collection,
+  ScalarReference,
+  Utils,
+  type EntityMetadata,
+  type EntityProperty,
+} from '@mikro-orm/core';
 import DataLoader from 'dataloader';
 import { batchScheduleOf, type Gathering } from '../../platform/loop-turns.js';
-import { all, andThen, isPromise, type MaybePromise } from '../../platform/maybe-async.js';
+import { andThen, type MaybePromise } from '../../platform/maybe-async.js';
 import {
   entityOf,
   isLoaded,
   isRelation,
+  isToMany,
   keyOf,
   metadataOf,
   propertyOf,
   type Em,
   type Entity,
 } from '../entities.js';
-import { isStored, serializedKeyOf } from '../orm/entity-state.js';
+import { holdsRowsOf, isStored, serializedKeyOf } from '../orm/entity-state.js';
+import { castFor } from '../sql/parameters.js';
+import { MARKS } from '../sql/tokens.js';
+import { orderOf } from './pages/order.js';
+import { Reader, rowsSql } from './pages/read.js';
+import { META, PlainReference, rowKeyOf, simpleKeyOf, type ReadPlan } from './plain/rows.js';
+import type { Selector } from './select.js';
 
-/** Loads rows and relations into one em, in batches. Its identity map is the only cache. */
+/** Where rows are loaded to. */
+interface Holder {
+  readonly em: Em;
+  /** The em, if it has been made. */
+  readonly usedEm?: Em;
+  /** Only a session has these two, and reads plain rows. */
+  readonly selector?: Selector;
+  readonly isCustomised?: boolean;
+}
+
+/** Loads rows and relations in batches: as entities, or with a plan as plain rows. The em's identity map is the only cache. */
 export class Relations {
-  readonly #loaders = new Map<string, DataLoader<Entity, unknown>>();
+  readonly #loaders = new Map<string, DataLoader<object, unknown>>();
 
   constructor(
-    private readonly em: Em,
+    private readonly holder: Holder,
     private readonly operation?: Gathering,
   ) {}
 
@@ -29,10 +52,10 @@ export class Relations {
     const name = metadataOf(entity).root.className;
     return this.#batch(name, entity, async (entities) => {
       const keys = [...new Set(entities)].map(keyOf);
-      const rows = await this.em.find<Entity>(name, keys);
+      const rows = await this.holder.em.find<Entity>(name, keys);
       const byKey = new Map(rows.map((row) => [serializedKeyOf(row), row]));
       return entities.map((one) => byKey.get(serializedKeyOf(one)) ?? null);
-    }) as Promise<Entity | null>;
+    });
   }
 
   /** A property's value, loaded if need be. A collection gives an array, and a to-one may give an unloaded entity. */
@@ -42,14 +65,15 @@ export class Relations {
       return andThen(this.row(entity), (row) => row && this.property(row, name));
     }
     const property = propertyOf(meta, name);
-    if (!property || !isMissing(entity, property)) return plain(entity[name]);
+    if (!property || !isMissing(entity, property)) return unwrapped(entity[name]);
     return this.#batch(`${meta.className}.${name}`, entity, async (entities) => {
+      const { em } = this.holder;
       // An entity from another em, or from before a clear, has a twin in this one.
-      const owners = entities.map((one) => this.em.getReference<Entity>(meta.className, keyOf(one) as never));
-      const orderBy = orderOf(property);
+      const owners = entities.map((one) => em.getReference<Entity>(meta.className, keyOf(one) as never));
+      const orderBy = listOrderOf(property);
       const options = orderBy && { orderBy: { [name]: orderBy } };
-      await this.em.populate([...new Set(owners)], [name] as never, options);
-      return owners.map((owner) => plain(owner[name]));
+      await em.populate([...new Set(owners)], [name] as never, options);
+      return owners.map((owner) => unwrapped(owner[name]));
     });
   }
 
@@ -59,55 +83,74 @@ export class Relations {
     const value = this.property(entity, name);
     if (!property?.mapToPk) return value;
     return andThen(value, (key): unknown =>
-      key === null || key === undefined ? key : this.em.getReference(property.type, key as never),
+      key === null || key === undefined ? key : this.holder.em.getReference(property.type, key as never),
     );
   }
 
-  #batch(name: string, entity: Entity, load: (entities: readonly Entity[]) => Promise<unknown[]>) {
+  /** The em's entity for a row, which may not be loaded. */
+  entityFor(row: Entity): Entity {
+    if (!(row instanceof PlainReference)) return row;
+    return this.holder.em.getReference<Entity>(row[META].className, rowKeyOf(row) as never);
+  }
+
+  /** False if the project's code has used the em in a way that a plain row would not show. */
+  mayBePlain({ layout: { meta }, onEntities }: ReadPlan): boolean {
+    const { isCustomised, usedEm } = this.holder;
+    if (isCustomised) onEntities('the em has filters or a schema of its own');
+    else if (usedEm && holdsRowsOf(usedEm, meta))
+      onEntities(`the em already holds a ${meta.className}, or a change`);
+    else return true;
+    return false;
+  }
+
+  /** As `row`, for a reference with a simple key. It gives a plain row where it can. */
+  plannedRow(reference: Entity, plan: ReadPlan): Promise<object | null> {
+    const { layout } = plan;
+    return this.#batch(layout.name, reference, async (references) => {
+      const { selector } = this.holder;
+      if (!selector || !this.mayBePlain(plan))
+        return Promise.all(references.map(async (one) => this.row(this.entityFor(one))));
+      const keys = references.map(simpleKeyOf);
+      const [key] = layout.meta.getPrimaryProps() as [EntityProperty];
+      const isWanted = selector.values.among(
+        selector.columns('e0', key.fieldNames),
+        [...new Set(keys)],
+        castFor(key),
+      );
+      const from = await selector.from(layout.meta, 'e0', { conditions: [isWanted] });
+      const found = await selector.run(`${MARKS.plain}select ${layout.columnsSql} ${from}`);
+      const [rows = []] = await selector.plainRows(layout, [found]);
+      const byKey = new Map(rows.map((row) => [String(simpleKeyOf(row)), row]));
+      return keys.map((one) => byKey.get(String(one)) ?? null);
+    });
+  }
+
+  /** As `property`, for a to-many of an owner with a simple key. It gives plain rows where it can. */
+  plannedMembers(
+    owner: Entity,
+    meta: EntityMetadata,
+    property: EntityProperty,
+    plan: ReadPlan,
+  ): Promise<unknown> {
+    const { layout } = plan;
+    return this.#batch(`${meta.className}.${property.name} ${layout.name}`, owner, async (owners) => {
+      const { selector } = this.holder;
+      if (!selector || !this.mayBePlain(plan))
+        return Promise.all(owners.map((one) => this.property(this.entityFor(one), property.name)));
+      const order = orderOf(layout.meta, property.orderBy, 'as the database does');
+      const listing = { meta: layout.meta, order, relation: { property, owner: meta.root }, layout };
+      return new Reader(selector, listing, await rowsSql(selector, listing)).lists(owners);
+    });
+  }
+
+  #batch<T>(name: string, row: Entity, load: (rows: readonly Entity[]) => Promise<T[]>): Promise<T> {
     let loader = this.#loaders.get(name);
     if (!loader) {
-      loader = new DataLoader(load, { cache: false, batchScheduleFn: batchScheduleOf(this.operation) });
-      this.#loaders.set(name, loader);
+      const options = { cache: false, batchScheduleFn: batchScheduleOf(this.operation) };
+      this.#loaders.set(name, (loader = new DataLoader<Entity, unknown>(load, options)));
     }
-    return loader.load(entity);
+    return loader.load(row) as Promise<T>;
   }
-}
-
-/** What `settle` needs of a session. Neither is used unless something has to be loaded. */
-interface Loading {
-  readonly relations: Relations;
-  missing(entity: Entity, coordinate: string): Promise<Error | null>;
-}
-
-/** The result of a field, with every reference and collection in it loaded. A hidden row gives an error. */
-export function settle(value: unknown, session: Loading, coordinate: string): MaybePromise<unknown> {
-  if (typeof value !== 'object' || value === null) return value;
-  if (isPromise(value)) return andThen(value, (result) => settle(result, session, coordinate));
-  if (Array.isArray(value)) return settleItems(value, session, coordinate);
-  if (value instanceof Collection) {
-    const items = value.isInitialized()
-      ? value.getItems()
-      : session.relations.property(value.owner as Entity, value.property.name);
-    return settle(items, session, coordinate);
-  }
-  const entity = entityOf(value);
-  if (!entity) return plain(value);
-  if (isLoaded(entity)) return entity;
-  return andThen(session.relations.row(entity), (row): unknown => row ?? session.missing(entity, coordinate));
-}
-
-function settleItems(items: unknown[], session: Loading, coordinate: string): MaybePromise<unknown[]> {
-  if (items.every(isSettled)) return [...items];
-  const settled = items.map((item) => settle(item, session, coordinate));
-  // The project's own promises stay apart, so that one that rejects fails its item and not the list.
-  if (items.some(isPromise)) return settled;
-  return andThen(all(settled), (rows) =>
-    rows.filter((row, at) => !(row instanceof Error) || row === items[at]),
-  );
-}
-
-function isSettled(item: unknown): boolean {
-  return Utils.isEntity<Entity>(item) && isLoaded(item);
 }
 
 function isMissing(entity: Entity, property: EntityProperty): boolean {
@@ -118,18 +161,17 @@ function isMissing(entity: Entity, property: EntityProperty): boolean {
   return value === undefined && isStored(entity) && (property.lazy === true || isInverse);
 }
 
-function plain(value: unknown): unknown {
+/** A property's value without MikroORM's wrapper. */
+export function unwrapped(value: unknown): unknown {
   if (value instanceof Collection) return value.getItems(false);
   if (value instanceof ScalarReference) return value.unwrap();
   return entityOf(value) ?? value;
 }
 
 /** The relation's own order, then the key. Undefined leaves the order to MikroORM. */
-function orderOf(property: EntityProperty): object[] | undefined {
+function listOrderOf(property: EntityProperty): object[] | undefined {
   const target = property.targetMeta;
-  const isToMany =
-    property.kind === ReferenceKind.ONE_TO_MANY || property.kind === ReferenceKind.MANY_TO_MANY;
-  if (!target || !isToMany || property.fixedOrder) return undefined;
+  if (!target || !isToMany(property) || property.fixedOrder) return undefined;
   const declared = Utils.asArray<object>(property.orderBy as object[] | undefined);
   const named = declared.flatMap((order) => Object.keys(order));
   // A raw SQL fragment can be used only once, by the code that owns it.

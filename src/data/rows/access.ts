@@ -9,11 +9,12 @@ import { GuardedEm } from '../orm/em.js';
 import { HiddenRows } from '../orm/hidden-rows.js';
 import type { OrmAccess } from '../orm/orm-access.js';
 import { sessionDriver } from '../orm/session-driver.js';
+import type { SqlValues } from '../sql/parameters.js';
 import { MARKS } from '../sql/tokens.js';
 import type { Statements } from '../statements.js';
 import { WriteCheck } from '../write/write-check.js';
 import { FilterSql } from './filter-sql.js';
-import { EntityRules, type RowGuard } from './guard.js';
+import { EntityRules, type RowCondition, type RowGuard } from './guard.js';
 import { Inspector } from './inspector.js';
 import { nameOfRow, type Key, type Table } from './keys.js';
 import { checkStatement } from './statement-check.js';
@@ -105,10 +106,21 @@ export class RowAccess implements OrmAccess {
     return !this.isUnguarded && !meta.embeddable && this.rules.restricts(meta, 'READ');
   }
 
-  filter(meta: EntityMetadata, alias: string, schema: string | undefined): string | undefined {
+  filter(meta: EntityMetadata, alias: string, schema?: string, values?: SqlValues): string | undefined {
     return this.isUnguarded
       ? undefined
-      : new FilterSql(this.rules, this.unguardedDriver, schema).of(meta, alias);
+      : new FilterSql(this.unguardedDriver, schema, values).of(this.rules, meta, alias);
+  }
+
+  /** False if this viewer's filter admits rows that the check on output would then refuse. */
+  isFilterExact(meta: EntityMetadata): boolean {
+    const sql = new FilterSql(this.unguardedDriver);
+    const isExact = (one: EntityMetadata, condition: RowCondition): boolean => {
+      if (typeof condition === 'boolean') return true;
+      if (condition.kind === 'match') return sql.isExact(one, condition.path.steps);
+      return condition.kind !== 'policy' && condition.of.every((part) => isExact(one, part));
+    };
+    return this.isUnguarded || this.rules.conditions(meta, 'READ').every((pair) => isExact(...pair));
   }
 
   checked<T>(transaction: unknown, write: (check: WriteCheck) => Promise<T>): Promise<T> {

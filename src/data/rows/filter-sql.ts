@@ -11,16 +11,16 @@ import {
 } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import { isPostgres } from '../drivers/dialect.js';
-import { propertyOf } from '../entities.js';
+import { isAsStored, propertyOf } from '../entities.js';
+import { isInt64 } from '../read/column-values.js';
+import { INTEGER_COLUMN, type SqlValues } from '../sql/parameters.js';
 import type { EntityRules, RowCondition } from './guard.js';
 import { keyColumns } from './keys.js';
 
 export const ALWAYS = '1 = 1';
 export const NEVER = '1 = 0';
 
-const INTEGER_COLUMN = /^(unsigned )?(tiny|small|medium|big)? ?(int|integer|serial)\d?\b/;
 const TEXT_COLUMN = /text|char|uuid/;
-const INTEGER = /^(0|-?[1-9]\d{0,18})$/;
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
 /** NUL and half a surrogate pair, which no stored text holds. */
 const UNSTORABLE = /[\0\p{Cs}]/u;
@@ -32,7 +32,11 @@ const UNSTORABLE = /[\0\p{Cs}]/u;
 export class IdSql {
   readonly #isPostgres: boolean;
 
-  constructor(private readonly platform: Platform) {
+  /** With `values`, the SQL is for a statement of Gatewright's own, and ids become parameters. */
+  constructor(
+    private readonly platform: Platform,
+    private readonly values?: SqlValues,
+  ) {
     this.#isPostgres = isPostgres(platform);
   }
 
@@ -44,7 +48,8 @@ export class IdSql {
   }
 
   among(expression: string, ids: readonly string[]): string {
-    return among(expression, this.#texts(ids));
+    const storable = ids.filter((id) => !UNSTORABLE.test(id));
+    return this.values?.among(expression, storable) ?? among(expression, this.#texts(ids));
   }
 
   scalar(column: string, property: EntityProperty, given: readonly string[]): string {
@@ -53,13 +58,16 @@ export class IdSql {
     if (!ids) return ALWAYS;
     const type = property.columnTypes[0]?.toLowerCase() ?? '';
     if (INTEGER_COLUMN.test(type) && property.runtimeType !== 'boolean') {
-      const integers = ids.filter((id) => INTEGER.test(id));
-      return among(column, integers);
+      const integers = ids.filter(isInt64);
+      return this.values?.among(column, integers, 'bigint') ?? among(column, integers);
     }
     if (this.#isPostgres && type === 'uuid')
-      return among(column, this.#texts(ids.filter((id) => UUID.test(id))));
+      return this.among(
+        column,
+        ids.filter((id) => UUID.test(id)),
+      );
     if (!TEXT_COLUMN.test(type) && !property.enum) return ALWAYS;
-    return among(this.#isPostgres ? `${column}::text` : column, this.#texts(ids));
+    return this.among(this.#isPostgres ? `${column}::text` : column, ids);
   }
 
   /** As on output, a list at any step matches if a member does, and an object at the end stands for its `id`. */
@@ -141,19 +149,19 @@ export class FilterSql {
   readonly #ids: IdSql;
 
   constructor(
-    private readonly rules: EntityRules,
     /** Unguarded, since a rule's own path is not filtered. */
     private readonly driver: AbstractSqlDriver,
-    private readonly schema: string | undefined,
+    private readonly schema?: string,
+    values?: SqlValues,
   ) {
-    this.#ids = new IdSql(driver.getPlatform());
+    this.#ids = new IdSql(driver.getPlatform(), values);
   }
 
   /** Undefined if the viewer may read every row. */
-  of(meta: EntityMetadata, alias: string): string | undefined {
-    const conditions = this.rules.conditions(meta, 'READ');
+  of(rules: EntityRules, meta: EntityMetadata, alias: string): string | undefined {
+    const conditions = rules.conditions(meta, 'READ');
     // A subclass needs a filter to keep out the other classes in its table: a raw `or` gets round MikroORM's own condition.
-    const sharesTable = meta !== meta.root && meta.root.discriminatorColumn && this.rules.hasRules(meta.root);
+    const sharesTable = meta !== meta.root && meta.root.discriminatorColumn && rules.hasRules(meta.root);
     if (!sharesTable && conditions.every(([, condition]) => condition === true)) return undefined;
     const discriminator = propertyOf(meta.root, meta.root.discriminatorColumn ?? '');
     const parts = conditions.map(([one, condition]) => {
@@ -163,6 +171,20 @@ export class FilterSql {
       return `${this.#columns(alias, discriminator.fieldNames)} = ${value} and ${sql}`;
     });
     return `(${parts.join(' or ')})`;
+  }
+
+  /** True if the filter for this path of a rule admits just the rows that the rule does. */
+  isExact(meta: EntityMetadata, steps: Steps): boolean {
+    let owner: EntityMetadata | undefined = meta;
+    for (const [at, step] of steps.entries()) {
+      const property: EntityProperty | undefined = owner && propertyOf(owner, step);
+      if (owner && property && !isAsStored(owner, property)) return false;
+      owner = property?.targetMeta;
+      const isLoaded = at < steps.length - 1 && steps[at + 1] !== owner?.primaryKeys[0];
+      const filters = isLoaded ? Object.values(owner?.filters ?? {}) : [];
+      if (filters.some((filter) => filter.default && !Utils.isPlainObject(filter.cond))) return false;
+    }
+    return !this.#match(meta, STEP, steps, ['1']).includes(ALWAYS);
   }
 
   #condition(meta: EntityMetadata, alias: string, condition: RowCondition): string {
@@ -212,7 +234,7 @@ export class FilterSql {
       const owning = target.properties[property.mappedBy] as EntityProperty;
       return this.#within(alias, owning.referencedColumnNames, target, owning.fieldNames, reached);
     }
-    const pivot = this.rules.metadata.get(property.pivotEntity);
+    const pivot = this.driver.getMetadata().get(property.pivotEntity);
     const linked = this.#within(STEP, property.inverseJoinColumns, target, keyColumns(target), reached);
     const own = pivot.relations[property.owner ? 0 : 1]?.referencedColumnNames ?? [];
     return this.#within(alias, own, pivot, property.joinColumns, linked);

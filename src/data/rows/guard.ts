@@ -97,7 +97,10 @@ export class EntityRules {
 
   /** The condition for each class that a row of this entity can have. */
   conditions(meta: EntityMetadata, action: RowAction): [EntityMetadata, RowCondition][] {
-    return this.#classesOf(meta).map((one) => [one, this.guard.condition(this.#lineage(one), action)]);
+    return classesOf(meta, this.metadata).map((one) => [
+      one,
+      this.guard.condition(lineageOf(one, this.metadata), action),
+    ]);
   }
 
   /** True unless the viewer may do this to every row. */
@@ -127,15 +130,17 @@ export class EntityRules {
   }
 
   hasRules(meta: EntityMetadata): boolean {
-    return this.#classesOf(meta).some((one) => this.#lineage(one).some((name) => this.guard.paths.has(name)));
+    return classesOf(meta, this.metadata).some((one) =>
+      lineageOf(one, this.metadata).some((name) => this.guard.paths.has(name)),
+    );
   }
 
   admits(row: Entity, action: RowAction): MaybePromise<boolean> {
-    return this.guard.admits(this.#lineage(metadataOf(row)), action, row);
+    return this.guard.admits(lineageOf(metadataOf(row), this.metadata), action, row);
   }
 
   refusal(meta: EntityMetadata, action: RowAction): Error {
-    return this.guard.refusal(this.#lineage(meta), action);
+    return this.guard.refusal(lineageOf(meta, this.metadata), action);
   }
 
   /**
@@ -162,17 +167,19 @@ export class EntityRules {
       paths.some((steps) => crosses(this.metadata.find(name), steps)),
     );
   }
+}
 
-  #classesOf(meta: EntityMetadata): EntityMetadata[] {
-    const classes = Object.values(meta.root.discriminatorMap ?? {})
-      .map((name) => this.metadata.get(name))
-      .filter((one) => this.#lineage(one).includes(meta.className));
-    return classes.length > 0 ? classes : [meta];
-  }
+/** The classes that a row of this entity can have. */
+export function classesOf(meta: EntityMetadata, metadata: MetadataStorage): EntityMetadata[] {
+  const classes = Object.values(meta.root.discriminatorMap ?? {})
+    .map((name) => metadata.get(name))
+    .filter((one) => lineageOf(one, metadata).includes(meta.className));
+  return classes.length > 0 ? classes : [meta];
+}
 
-  #lineage(meta: EntityMetadata): string[] {
-    const names = [meta.className];
-    for (let name = meta.extends; name; name = this.metadata.find(name)?.extends ?? '') names.push(name);
-    return names;
-  }
+/** The names of an entity and of those that it extends. */
+export function lineageOf(meta: EntityMetadata, metadata: MetadataStorage): string[] {
+  const names = [meta.className];
+  for (let name = meta.extends; name; name = metadata.find(name)?.extends ?? '') names.push(name);
+  return names;
 }

@@ -18,7 +18,7 @@ export class Inspector {
     this.em = unguarded.createEntityManager(false) as Em;
     if (project) shareFilters(this.em, project);
     this.em.setFlushMode(FlushMode.COMMIT);
-    this.#relations = new Relations(this.em);
+    this.#relations = new Relations(this);
     Object.assign(this.em, { [OWNER]: this });
   }
 

@@ -1,7 +1,7 @@
-import { EventType, ReferenceKind, Type, type EntityMetadata, type EntityProperty } from '@mikro-orm/core';
+import { ReferenceKind, Type, type EntityMetadata, type EntityProperty } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import { isPostgres } from '../drivers/dialect.js';
-import { propertyOf } from '../entities.js';
+import { hasLoadHooks, isAsStored, propertyOf } from '../entities.js';
 import { ALWAYS, IdSql, NEVER } from './filter-sql.js';
 import type { EntityRules, RowAction, RowCondition } from './guard.js';
 
@@ -40,11 +40,7 @@ export function proofSql(
     );
   }
 
-  const subscribers = [...driver.config.get('subscribers')];
-  const hasHooks = ({ hooks }: EntityMetadata) =>
-    [EventType.onInit, EventType.onLoad].some(
-      (event) => hooks[event]?.length || subscribers.some((subscriber) => event in Object(subscriber)),
-    );
+  const hasHooks = (meta: EntityMetadata) => hasLoadHooks(meta, driver.config.get('subscribers'));
   const discriminator = propertyOf(root, root.discriminatorColumn ?? '');
   const byClass = rules.conditions(root, action).map(([meta, condition]) => {
     if (hasHooks(meta) || hasHooks(root)) return NEVER;
@@ -64,7 +60,9 @@ function joined(kind: 'all' | 'any', parts: readonly string[]): string {
 /** The property of the row's own table whose column holds just what the path gives on a loaded entity. */
 function columnAt(meta: EntityMetadata, [step = '', ...rest]: readonly string[]): EntityProperty | undefined {
   const property = propertyOf(meta, step);
-  if (!property || !isStoredAsItIs(property) || hasGetter(meta.prototype, step)) return undefined;
+  if (!property || !isAsStored(meta, property)) return undefined;
+  const { customType } = property;
+  if (customType && customType.convertToJSValue !== Type.prototype.convertToJSValue) return undefined;
   const { kind, owner, targetMeta: target } = property;
   if (kind === ReferenceKind.SCALAR) {
     const isPlain =
@@ -76,28 +74,4 @@ function columnAt(meta: EntityMetadata, [step = '', ...rest]: readonly string[])
   const [key = ''] = target.primaryKeys;
   const endsAtKey = rest.length === 0 || (rest.length === 1 && rest[0] === key);
   return endsAtKey && columnAt(target, [key]) ? property : undefined;
-}
-
-function isStoredAsItIs({
-  customType: type,
-  formula,
-  getter,
-  setter,
-  accessor,
-  hydrate,
-  persist,
-}: EntityProperty): boolean {
-  const converts =
-    type &&
-    (type.convertToJSValueSQL !== undefined || type.convertToJSValue !== Type.prototype.convertToJSValue);
-  return !converts && !formula && !getter && !setter && !accessor && hydrate !== false && persist !== false;
-}
-
-/** A schema need not declare that its class has one. */
-function hasGetter(prototype: unknown, name: string): boolean {
-  if (!prototype) return false;
-  return (
-    Object.getOwnPropertyDescriptor(prototype, name)?.get !== undefined ||
-    hasGetter(Object.getPrototypeOf(prototype), name)
-  );
 }

@@ -47,7 +47,7 @@ const ANY_WRITE = 'table:*any-write';
 const UNKNOWN_WRITE = 'table:*unknown-write';
 
 /** What a statement reads and writes, by the cache's names for them. In doubt, it lists too much. */
-interface Effects {
+export interface Effects {
   readonly reads: readonly string[];
   /** Empty unless it may write. */
   readonly writes: readonly string[];

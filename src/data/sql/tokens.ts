@@ -23,6 +23,10 @@ export const MARKS = {
   cleared: '/*gw:cleared*/',
   /** Before a row filter. */
   filter: '/*gw:filter*/',
+  /** In a statement of Gatewright's own that holds values as text, so that it is not worth preparing. */
+  literal: '/*gw:literal*/',
+  /** Before a statement that reads plain rows. */
+  plain: '/*gw:plain*/',
 } as const;
 
 const [DECLARED, END_DECLARED] = ['/*gw:declared*/', '/*gw:end*/'];

@@ -109,6 +109,7 @@ export class OperationScope implements AuthScope, ResultScope, LimitScope, CostS
   #callerKey: string | undefined;
   #hasWaited = false;
   #runningApart = 0;
+  #isApart = false;
   /** Set on a scope apart once it has used something of the operation's own, whose reads are reported there. */
   #lender: OperationScope | undefined;
 
@@ -191,7 +192,7 @@ export class OperationScope implements AuthScope, ResultScope, LimitScope, CostS
     work: (context: { readonly [SCOPE]: OperationScope }) => Promise<T>,
   ): Promise<T> {
     const scope = this.as(this.caller, reads);
-    scope.isExecuting = true;
+    scope.isExecuting = scope.#isApart = true;
     // The values of the `context` function can hold this scope's em, loaders or viewer.
     const borrow = (): void => void (scope.#lender = this);
     if (this.hasCustomisedEm) {
@@ -211,6 +212,10 @@ export class OperationScope implements AuthScope, ResultScope, LimitScope, CostS
         reads.obstacle ??= "changed the em's filters";
       }
     }
+  }
+
+  get isApart(): boolean {
+    return this.#isApart;
   }
 
   givenSoFar(): CacheDependencies {

@@ -2,6 +2,7 @@ import type { Platform } from '@mikro-orm/core';
 import { digest } from '../../../platform/canonical.js';
 import { apiError } from '../../../platform/errors.js';
 import { isPostgres } from '../../drivers/dialect.js';
+import { SqlValues } from '../../sql/parameters.js';
 
 /** A connection field's arguments. */
 export interface PageArgs {
@@ -67,7 +68,8 @@ export class Cursors {
     private readonly platform: Platform,
     /** Differs between connections whose cursors mean different things. */
     private readonly kind: string,
-    private readonly length: number,
+    /** How many values a cursor holds. */
+    readonly length: number,
   ) {
     this.#isSqlite = !isPostgres(platform);
   }
@@ -77,11 +79,12 @@ export class Cursors {
     return this.#isSqlite ? `nullif(quote(${column}), 'NULL')` : `cast(${column} as text)`;
   }
 
-  /** A position as SQL literals. PostgreSQL reads each as its column's type. */
+  /** A position as SQL values. PostgreSQL reads each as its column's type. */
   literals(position: Position): (string | null)[] {
+    const values = new SqlValues(this.platform);
     return position.map((value) => {
       if (value === null || (this.#isSqlite && SQLITE_NUMBER_OR_BLOB.test(value))) return value;
-      return this.platform.quoteValue(this.#isSqlite ? value.slice(1, -1).replaceAll("''", "'") : value);
+      return values.one(this.#isSqlite ? value.slice(1, -1).replaceAll("''", "'") : value);
     });
   }
 

@@ -1,9 +1,11 @@
-import { Utils, type EntityMetadata } from '@mikro-orm/core';
+import { ReferenceKind, Utils, type EntityMetadata, type EntityProperty } from '@mikro-orm/core';
 import { hasColumn } from '../column-values.js';
-import { propertyOf } from '../../entities.js';
+import { isToOne } from '../../entities.js';
 
 interface SortColumn {
   readonly name: string;
+  /** The to-one relations that lead to its table. Absent for a column of the entity's own. */
+  readonly via?: readonly string[];
   readonly isKey: boolean;
   readonly descending: boolean;
   /** Where nulls come. Undefined if the column holds none. */
@@ -19,33 +21,66 @@ export function keyColumnsOf(meta: EntityMetadata): string[] {
   return meta.getPrimaryProps().flatMap(({ fieldNames }) => fieldNames);
 }
 
-export function orderOf(meta: EntityMetadata, orderBy: object | undefined): Order {
-  const keys = keyColumnsOf(meta);
-  const given = Utils.asArray<object>(orderBy)
-    .flatMap((part) => Object.entries(part) as [string, string | number | null | undefined][])
-    .flatMap(([name, direction]) => {
+type Direction = string | number | object | null | undefined;
+
+/** Without `nulls`, they come last in `asc` on both databases: PostgreSQL's default, so that its plain indexes serve. */
+export function orderOf(
+  meta: EntityMetadata,
+  orderBy: object | undefined,
+  nulls?: 'as the database does',
+): Order {
+  function columnsOf(
+    owner: EntityMetadata,
+    properties: EntityMetadata['properties'],
+    part: object,
+    via: readonly string[],
+    mayBeNull: boolean,
+  ): Omit<SortColumn, 'isKey'>[] {
+    return (Object.entries(part) as [string, Direction][]).flatMap(([name, direction]) => {
       if (direction === null || direction === undefined) return [];
-      const property = propertyOf(meta, name);
+      const property = Object.hasOwn(properties, name) ? properties[name] : undefined;
+      // A subclass's column is nullable in the table that it shares.
+      const isNullable = mayBeNull || Boolean(property?.nullable || owner.root.properties[name]?.nullable);
+      if (property && Utils.isPlainObject<object>(direction)) {
+        const target = property.targetMeta;
+        if (target && isToOne(property))
+          return columnsOf(target, target.properties, direction, [...via, name], true);
+        if (property.kind === ReferenceKind.EMBEDDED && !property.object)
+          return columnsOf(owner, property.embeddedProps, direction, via, isNullable);
+      }
       const match = typeof direction !== 'object' && DIRECTION.exec(String(direction).toLowerCase());
       if (!property || !hasColumn(property) || !match) {
         throw new Error(
-          `paginate cannot order ${meta.className} by ${name}. Give a column, and asc or desc.`,
+          `paginate cannot order ${meta.className} by ${[...via, name].join('.')}. Give a column, and asc or desc.`,
         );
       }
       const descending = match[1] !== undefined;
-      // PostgreSQL's default, so that its plain indexes serve.
-      const nulls = (match[2] as SortColumn['nulls']) ?? (descending ? 'first' : 'last');
-      // A subclass's column is nullable in the table that it shares.
-      const isNullable = property.nullable || meta.root.properties[name]?.nullable;
+      const place = (match[2] as SortColumn['nulls']) ?? (nulls ? undefined : descending ? 'first' : 'last');
       return property.fieldNames.map((column) => ({
         name: column,
         descending,
-        nulls: isNullable ? nulls : undefined,
+        nulls: isNullable ? place : undefined,
+        ...(via.length > 0 && { via }),
       }));
     });
+  }
+
+  const keys = keyColumnsOf(meta);
+  const given = Utils.asArray<object>(orderBy).flatMap((part) =>
+    columnsOf(meta, meta.properties, part, [], false),
+  );
+  const placeOf = ({ via = [], name }: Omit<SortColumn, 'isKey'>): string => [...via, name].join('.');
   return [...given, ...keys.map((name) => ({ name, descending: false, nulls: undefined }))]
-    .filter(({ name }, at, all) => all.findIndex((other) => other.name === name) === at)
-    .map((column) => ({ ...column, isKey: keys.includes(column.name) }));
+    .filter((column, at, all) => all.findIndex((other) => placeOf(other) === placeOf(column)) === at)
+    .map((column) => ({ ...column, isKey: keys.includes(placeOf(column)) }));
+}
+
+/** The to-one relations that lead to a sort column's table. */
+export function relationsOf(meta: EntityMetadata, { via = [] }: SortColumn): EntityProperty[] {
+  const relations: EntityProperty[] = [];
+  for (const name of via)
+    relations.push((relations.at(-1)?.targetMeta ?? meta).properties[name] as EntityProperty);
+  return relations;
 }
 
 export function reversed(order: Order): Order {
@@ -56,7 +91,7 @@ export function reversed(order: Order): Order {
   }));
 }
 
-/** In the SQL below and in `rows.ts`, the order's columns are named c0, c1 and so on. */
+/** In the SQL below and in `read.ts`, the order's columns are named c0, c1 and so on. */
 export function orderSql(order: Order): string {
   return order
     .map(

@@ -1,19 +1,30 @@
-import { raw, ReferenceKind, Utils, type EntityMetadata, type EntityProperty } from '@mikro-orm/core';
-import type { Em, Entity } from '../../entities.js';
+import { ReferenceKind, type EntityMetadata, type EntityProperty } from '@mikro-orm/core';
+import { groupBy } from '../../../platform/group-by.js';
 import { codeOf } from '../../errors.js';
-import { currentRows } from '../../orm/current-rows.js';
 import type { Row } from '../../rows/keys.js';
-import { groupBy, type BatchScope } from '../batches.js';
+import { castFor } from '../../sql/parameters.js';
+import { MARKS } from '../../sql/tokens.js';
 import { keyValue, valueText } from '../column-values.js';
+import { hasSimpleKey, simpleKeyOf, type Layout } from '../plain/rows.js';
+import { joinOf, type Selector } from '../select.js';
 import { badCursor, type Cursors, type Position, type Slice } from './cursor.js';
-import { keyColumnsOf, followsSql, orderSql, reversed, type Order } from './order.js';
+import { keyColumnsOf, followsSql, orderSql, relationsOf, reversed, type Order } from './order.js';
 
-/** What a connection lists: an entity's rows, or those that a to-many relation gives each of its owners. */
+/** What a list or a connection holds: an entity's rows, or those that a to-many relation gives each of its owners. */
 export interface Listing {
-  readonly em: Em;
   readonly meta: EntityMetadata;
   readonly order: Order;
   readonly relation?: { readonly property: EntityProperty; readonly owner: EntityMetadata };
+  /** Set if the rows are read as plain values. */
+  readonly layout?: Layout;
+}
+
+/** Which of a listing's rows to keep. */
+export interface RowChoice {
+  /** A MikroORM condition. */
+  readonly where?: object;
+  /** SQL about the table of that alias. */
+  conditionsOn?(selector: Selector, alias: string): Promise<string[]>;
 }
 
 function ownerAliases({ relation }: Listing): string[] {
@@ -21,170 +32,202 @@ function ownerAliases({ relation }: Listing): string[] {
 }
 
 function keyAliases({ meta, order }: Listing): string[] {
-  return keyColumnsOf(meta).map((key) => `c${order.findIndex(({ name }) => name === key)}`);
+  return keyColumnsOf(meta).map((key) => `c${order.findIndex(({ name, isKey }) => isKey && name === key)}`);
 }
 
-/**
- * Selects each row that the viewer may see, once: its sort columns as c0, c1..., and its owner's key as o0, o1...
- * The row filter is part of the text, so the text means the same wherever it runs later.
- */
-export async function rowsSql(listing: Listing, where: object | undefined): Promise<string> {
-  const { em, meta, order, relation } = listing;
-  const property = relation?.property;
-  const select = (prefix: string, columns: readonly string[]) =>
-    columns.map((name, at) =>
-      raw<object, string>(`${em.getPlatform().quoteIdentifier(`e0.${name}`)} as ${prefix}${at}`),
-    );
+/** Selects each row that the viewer may see, once: its sort columns as c0, c1..., its owner's key as o0, o1..., and its layout's columns. */
+export async function rowsSql(selector: Selector, listing: Listing, choice: RowChoice = {}): Promise<string> {
+  const { meta, order, layout } = listing;
+  const relation = listing.relation?.property;
+  const named = (prefix: string, columns: readonly string[]) =>
+    columns.map((name, at) => `${selector.columns('e0', [name])} as ${prefix}${at}`);
 
-  const inverse =
-    property?.kind === ReferenceKind.ONE_TO_MANY ? meta.properties[property.mappedBy] : undefined;
-  const sortColumns = order.map(({ name }) => name);
-  const builder = em
-    .createQueryBuilder(meta.className, 'e0')
-    .select([...select('c', sortColumns), ...select('o', inverse?.fieldNames ?? [])]);
-  for (const condition of [where, property?.where]) if (condition) builder.andWhere(condition as object);
-  await builder.applyFilters(property?.filters);
-  await builder.applyJoinedFilters(em, undefined);
-  const joined = builder.getFormattedQuery();
-  // A join can repeat a row. Without one, `distinct` would only keep the database from stopping at the page's end.
-  const rows = / join /.test(joined) ? `select distinct * from (${joined}) joined` : joined;
-  if (!property || inverse) return rows;
+  const columns = layout ? [layout.columnsSql] : [];
+  for (const [at, column] of order.entries())
+    columns.push(`${await selector.valueAt('e0', relationsOf(meta, column), column.name)} as c${at}`);
+  if (relation?.kind === ReferenceKind.ONE_TO_MANY) columns.push(...named('o', joinOf(relation).theirs));
+  const conditions = await choice.conditionsOn?.(selector, 'e0');
+  const rows = `select ${columns.join(', ')} ${await selector.from(meta, 'e0', { relation, where: choice.where, conditions })}`;
+  if (relation?.kind !== ReferenceKind.MANY_TO_MANY) return rows;
 
-  const links = em
-    .createQueryBuilder(property.pivotEntity, 'e0')
-    .select([...select('o', property.joinColumns), ...select('k', property.inverseJoinColumns)], true)
-    .getFormattedQuery();
+  const pairs = [...named('o', relation.joinColumns), ...named('k', relation.inverseJoinColumns)];
+  const links = `select distinct ${pairs.join(', ')} ${await selector.from(selector.pivotOf(relation), 'e0')}`;
   const on = keyAliases(listing).map((alias, at) => `${alias} = k${at}`);
   return `select * from (${rows}) targets join (${links}) links on ${on.join(' and ')}`;
 }
 
 export interface Page {
-  readonly edges: { cursor: string; node: Entity }[];
+  readonly rows: { readonly position: Position; readonly node: object }[];
   /** There are more rows after the page, or before it when paging backwards. */
   readonly hasMore: boolean;
 }
 
-/** Reads one listing for many owners at once. A listing with no relation has one owner, which is undefined. */
+/** An entity or a plain row. A listing with no relation has one owner, which is undefined. */
+export type Owner = object | undefined;
+
+/** The entities with these keys, by the text of each key. */
+type LoadEntities = (keys: readonly unknown[]) => Promise<Map<string, object>>;
+
+/** Reads one listing for many owners at once. */
 export class Reader {
+  /** A simple key is used as the driver gives it, which saves parsing one for each row. */
+  readonly #hasSimpleOwners: boolean;
+
   constructor(
-    private readonly scope: BatchScope,
+    private readonly selector: Selector,
     private readonly listing: Listing,
-    private readonly cursors: Cursors,
-    private readonly hidesSortValues: boolean,
     /** From `rowsSql`. */
     private readonly rows: string,
-  ) {}
-
-  async counts(owners: readonly (Entity | undefined)[]): Promise<number[]> {
-    const aliases = ownerAliases(this.listing);
-    const counted = await this.#run(
-      `select ${[...aliases, 'count(*) as n'].join(', ')} ${this.#from(this.#ownedBy(owners))}` +
-        (aliases.length > 0 ? ` group by ${aliases.join(', ')}` : ''),
-    );
-    return this.#byOwner(owners, counted).map(([row]) => Number(row?.n ?? 0));
+    /** Needed by a listing with no layout. */
+    private readonly loadEntities?: LoadEntities,
+  ) {
+    const { layout, relation } = listing;
+    this.#hasSimpleOwners = layout !== undefined && relation !== undefined && hasSimpleKey(relation.owner);
   }
 
-  async pages(owners: readonly (Entity | undefined)[], slice: Slice): Promise<Page[]> {
-    const { em, meta, order } = this.listing;
-    const found = await this.#positions(owners, slice).catch((error: unknown) => {
+  async counts(owners: readonly Owner[]): Promise<number[]> {
+    const aliases = ownerAliases(this.listing);
+    const keys = this.#keysOf(owners);
+    const counted = await this.selector.run(
+      `select ${[...aliases, 'count(*) as n'].join(', ')} ${this.#from(this.#ownedBy(keys))}` +
+        (aliases.length > 0 ? ` group by ${aliases.join(', ')}` : ''),
+    );
+    return this.#byOwner(keys, counted).map(([row]) => Number(row?.n ?? 0));
+  }
+
+  /** For each owner, its first rows, or with no limit all of them. */
+  async lists(owners: readonly Owner[], limit?: number): Promise<object[][]> {
+    const keys = this.#keysOf(owners);
+    const found = await this.#select(keys, [], this.listing.order, [], limit);
+    const nodes = await this.#hold(this.#byOwner(keys, found));
+    return this.listing.layout ? (nodes as object[][]) : nodes.map((list) => list.filter((node) => !!node));
+  }
+
+  async pages(owners: readonly Owner[], slice: Slice, cursors: Cursors): Promise<Page[]> {
+    const { order } = this.listing;
+    const keys = this.#keysOf(owners);
+    const found = await this.#positions(keys, slice, cursors).catch((error: unknown) => {
       const given = (['after', 'before'] as const).filter((name) => slice[name]);
       // SQLSTATE class 22: a made-up cursor holds a value that is not of its column's type.
       throw given.length > 0 && codeOf(error).startsWith('22') ? badCursor(given.join(' or ')) : error;
     });
-    const groups = this.#byOwner(owners, found);
-    const aliases = keyAliases(this.listing);
-    const shown = groups.map((rows) =>
-      rows.slice(0, slice.size).map((row) => ({ row, key: storedKey(em, meta, row, aliases) })),
-    );
-    const nodes = await this.#load(shown.flat().map(({ key }) => key));
-    return shown.map((rows, at) => {
-      const edges = rows.flatMap(({ row, key }) => {
-        const node = nodes.get(valueText(key));
-        const position = order.flatMap(({ isKey }, column) =>
-          isKey || !this.hidesSortValues ? [row[`p${column}`] as string | null] : [],
-        );
-        // A row can be deleted between the two statements.
-        return node ? [{ cursor: this.cursors.encode(position), node }] : [];
+    const groups = this.#byOwner(keys, found);
+    const shown = groups.map((rows) => rows.slice(0, slice.size));
+    const nodes = await this.#hold(shown);
+    const isKeyOnly = cursors.length < order.length;
+    const aliases = order.flatMap(({ isKey }, at) => (isKey || !isKeyOnly ? `p${at}` : []));
+    return shown.map((group, at) => {
+      const rows = group.flatMap((row, index) => {
+        const node = nodes[at]![index];
+        return node ? { position: aliases.map((alias) => row[alias] as string | null), node } : [];
       });
-      return { edges: slice.isBackward ? edges.reverse() : edges, hasMore: groups[at]!.length > slice.size };
+      return { rows: slice.isBackward ? rows.reverse() : rows, hasMore: groups[at]!.length > slice.size };
     });
   }
 
   /** For each owner, the slice's rows and one more, nearest first. */
-  async #positions(owners: readonly (Entity | undefined)[], slice: Slice): Promise<Row[]> {
+  async #positions(keys: readonly unknown[], slice: Slice, cursors: Cursors): Promise<Row[]> {
     const { order } = this.listing;
-    const conditions = this.#ownedBy(owners);
-    if (slice.after) conditions.push(followsSql(order, await this.#bound('after', slice.after)));
-    if (slice.before) conditions.push(followsSql(reversed(order), await this.#bound('before', slice.before)));
-    const partition = ownerAliases(this.listing);
-    const columns = [...partition, ...keyAliases(this.listing), ...this.#positionColumns()].join(', ');
-    const sort = `order by ${orderSql(slice.isBackward ? reversed(order) : order)}`;
-    const [from, limit] = [this.#from(conditions), slice.size + 1];
-    if (new Set(owners).size === 1) return this.#run(`select ${columns} ${from} ${sort} limit ${limit}`);
+    const { after, before, isBackward, size } = slice;
+    const bounds: string[] = [];
+    if (after) bounds.push(followsSql(order, await this.#bound('after', after, cursors)));
+    if (before) bounds.push(followsSql(reversed(order), await this.#bound('before', before, cursors)));
+    const positions = this.#positionColumns(cursors);
+    return this.#select(keys, bounds, isBackward ? reversed(order) : order, positions, size + 1);
+  }
+
+  #select(
+    keys: readonly unknown[],
+    bounds: readonly string[],
+    order: Order,
+    extra: readonly string[],
+    limit: number | undefined,
+  ): Promise<Row[]> {
+    const { listing, selector } = this;
+    const partition = ownerAliases(listing);
+    const held = listing.layout ? [listing.layout.aliasesSql] : keyAliases(listing);
+    const select = `${listing.layout ? MARKS.plain : ''}select ${[...partition, ...held, ...extra].join(', ')}`;
+    const [from, sort] = [this.#from([...this.#ownedBy(keys), ...bounds]), `order by ${orderSql(order)}`];
+    if (limit === undefined) return selector.run(`${select} ${from} ${sort}`);
+    if (new Set(keys).size === 1) return selector.run(`${select} ${from} ${sort} limit ${limit}`);
     const rank = `row_number() over (partition by ${partition.join(', ')} ${sort}) as n`;
-    return this.#run(
-      `select ${columns} from (select *, ${rank} ${from}) ranked where n <= ${limit} order by n`,
-    );
+    return selector.run(`${select} from (select *, ${rank} ${from}) ranked where n <= ${limit} order by n`);
   }
 
   /** A cursor that holds only a key is looked up among the listed rows, so that it tells nothing of any other. */
-  async #bound(argument: string, position: Position): Promise<(string | null)[]> {
+  async #bound(argument: string, position: Position, cursors: Cursors): Promise<(string | null)[]> {
     const { order } = this.listing;
-    const literals = this.cursors.literals(position);
+    const literals = cursors.literals(position);
     if (position.length === order.length) return literals;
     const keys = order.flatMap(({ isKey }, at) => (isKey ? `c${at}` : []));
     const from = this.#from(keys.map((alias, at) => `${alias} = ${literals[at]}`));
-    const [row] = await this.#run(`select ${this.#positionColumns().join(', ')} ${from} limit 1`);
-    if (!row) throw badCursor(argument);
-    return this.cursors.literals(order.map((_, at) => row[`p${at}`] as string | null));
-  }
-
-  async #load(keys: readonly unknown[]): Promise<Map<string, Entity>> {
-    if (keys.length === 0) return new Map();
-    const { em, meta, relation } = this.listing;
-    const where = { [Utils.getPrimaryKeyHash(meta.primaryKeys)]: { $in: keys } };
-    const nodes = await currentRows(this.scope, em, meta, where, { filters: relation?.property.filters });
-    return new Map(nodes.map((node) => [valueText(keyValue(meta, node, em.getPlatform())), node]));
-  }
-
-  #positionColumns(): string[] {
-    return this.listing.order.map((_, at) => `${this.cursors.valueSql(`c${at}`)} as p${at}`);
-  }
-
-  #ownedBy(owners: readonly (Entity | undefined)[]): string[] {
-    const { em, relation } = this.listing;
-    if (!relation) return [];
-    const platform = em.getPlatform();
-    const aliases = ownerAliases(this.listing);
-    const tuples = [...new Set(owners)].map((owner) => {
-      const values = [keyValue(relation.owner, owner, platform)].flat(Infinity);
-      return `(${aliases.map((_, at) => platform.quoteValue(values[at] ?? null)).join(', ')})`;
-    });
-    return [`(${aliases.join(', ')}) in (${tuples.join(', ')})`];
-  }
-
-  #byOwner(owners: readonly (Entity | undefined)[], rows: Row[]): Row[][] {
-    const { em, relation } = this.listing;
-    if (!relation) return owners.map(() => rows);
-    const aliases = ownerAliases(this.listing);
-    const groups = groupBy(rows, (row) => valueText(storedKey(em, relation.owner, row, aliases)));
-    return owners.map(
-      (owner) => groups.get(valueText(keyValue(relation.owner, owner, em.getPlatform()))) ?? [],
+    const [row] = await this.selector.run(
+      `select ${this.#positionColumns(cursors).join(', ')} ${from} limit 1`,
     );
+    if (!row) throw badCursor(argument);
+    return cursors.literals(order.map((_, at) => row[`p${at}`] as string | null));
+  }
+
+  /** Each row as a plain row or as an entity. An entity is undefined if it was deleted between the two statements. */
+  async #hold(groups: readonly (readonly Row[])[]): Promise<(object | undefined)[][]> {
+    const { layout, meta } = this.listing;
+    if (layout) return this.selector.plainRows(layout, groups);
+    const aliases = keyAliases(this.listing);
+    const keys = groups.map((rows) => rows.map((row) => this.#storedKey(meta, row, aliases)));
+    const all = keys.flat();
+    const nodes = all.length > 0 ? await this.loadEntities?.(all) : undefined;
+    return keys.map((some) => some.map((key) => nodes?.get(valueText(key))));
+  }
+
+  #positionColumns(cursors: Cursors): string[] {
+    return this.listing.order.map((_, at) => `${cursors.valueSql(`c${at}`)} as p${at}`);
+  }
+
+  /** Undefined for an owner that can have no rows. */
+  #keysOf(owners: readonly Owner[]): unknown[] {
+    const { relation } = this.listing;
+    const platform = this.selector.driver.getPlatform();
+    return owners.map(
+      (owner) =>
+        relation &&
+        ((this.#hasSimpleOwners ? simpleKeyOf(owner) : undefined) ??
+          keyValue(relation.owner, owner, platform)),
+    );
+  }
+
+  #ownedBy(keys: readonly unknown[]): string[] {
+    const { relation } = this.listing;
+    if (!relation) return [];
+    const { values } = this.selector;
+    const known = [...new Set(keys)].filter((key) => key !== undefined);
+    const aliases = ownerAliases(this.listing);
+    if (aliases.length === 1 || known.length === 0)
+      return [values.among('o0', known, castFor(relation.owner.getPrimaryProps()[0] as EntityProperty))];
+    const platform = this.selector.driver.getPlatform();
+    const tuples = known.map((key) => [key].flat(Infinity).map((part) => platform.quoteValue(part)));
+    return [
+      `(${aliases.join(', ')}) in (${tuples.map((parts) => `(${parts.join(', ')})`).join(', ')})${MARKS.literal}`,
+    ];
+  }
+
+  #byOwner(keys: readonly unknown[], rows: Row[]): Row[][] {
+    const { relation } = this.listing;
+    if (!relation) return keys.map(() => rows);
+    const aliases = ownerAliases(this.listing);
+    const groups = groupBy(rows, (row) =>
+      this.#hasSimpleOwners ? String(row.o0) : valueText(this.#storedKey(relation.owner, row, aliases)),
+    );
+    return keys.map((key) => (key === undefined ? [] : (groups.get(valueText(key)) ?? [])));
   }
 
   #from(conditions: readonly string[]): string {
     return `from (${this.rows}) listed${conditions.length > 0 ? ` where ${conditions.join(' and ')}` : ''}`;
   }
 
-  /** With no parameters, so a `?` in a value stays as it is. */
-  #run(sql: string): Promise<Row[]> {
-    return this.listing.em.execute<Row[]>(sql);
+  /** The key that these columns of a row hold, in the form that `keyValue` gives. */
+  #storedKey(meta: EntityMetadata, row: Row, aliases: readonly string[]): unknown {
+    const { driver } = this.selector;
+    const columns = Object.fromEntries(keyColumnsOf(meta).map((name, at) => [name, row[aliases[at]!]]));
+    return keyValue(meta, driver.mapResult(columns, meta), driver.getPlatform(), 'stored');
   }
-}
-
-/** The key that these columns of a row hold, in the form that `keyValue` gives. */
-function storedKey(em: Em, meta: EntityMetadata, row: Row, aliases: readonly string[]): unknown {
-  const columns = Object.fromEntries(keyColumnsOf(meta).map((name, at) => [name, row[aliases[at]!]]));
-  return keyValue(meta, em.getDriver().mapResult(columns, meta), em.getPlatform(), 'stored');
 }

@@ -1,0 +1,247 @@
+// Decides, from a field's selection, whether its rows can be plain values, and which properties they need.
+import type { EntityMetadata, EntityProperty } from '@mikro-orm/core';
+import {
+  doTypesOverlap,
+  getNamedType,
+  isAbstractType,
+  isCompositeType,
+  isObjectType,
+  Kind,
+  OperationTypeNode,
+  type FieldNode,
+  type GraphQLNamedType,
+  type GraphQLObjectType,
+  type GraphQLResolveInfo,
+  type OperationDefinitionNode,
+  type SelectionSetNode,
+} from 'graphql';
+import type { Rules } from '../auth/read.js';
+import { pathsOf, type Rule } from '../auth/rule.js';
+import type { Database } from '../data/database.js';
+import { isRelation, propertyOf } from '../data/entities.js';
+import { entityObstacle, propertyObstacle, reachableFrom } from '../data/read/plain/obstacles.js';
+import { Layout, type PlanOf, type ReadPlan } from '../data/read/plain/rows.js';
+import type { FieldLimits } from '../limits/limit.js';
+import type { Field, FieldSite } from '../platform/fields.js';
+import type { Log } from '../platform/log.js';
+import { SCOPE } from '../platform/scope.js';
+import { findResolver } from './finder.js';
+import { resultOf, type EntityNames } from './options.js';
+import { hasPolicy } from './paths.js';
+
+interface PlanScope {
+  readonly operation: OperationDefinitionNode | undefined;
+  /** True while a result is made for the cache, which serves it to other selections too. */
+  readonly isApart: boolean;
+}
+
+type Fragments = GraphQLResolveInfo['fragments'];
+
+/** What a selection asks of its objects. */
+class Needs {
+  readonly properties = new Set<EntityProperty>();
+  /** Why the project's code has to get these objects as entities. */
+  reason: string | undefined;
+  /** The entities that such code, here or further down, can reach from what it gets, each with its reason. */
+  readonly reached = new Map<EntityMetadata, string>();
+  /** In a connection or an edge: what is asked of each row, by the type that it is shown as. */
+  readonly rows = new Map<GraphQLNamedType, Needs>();
+  hasEdges = false;
+
+  add(other: Needs): this {
+    for (const property of other.properties) this.properties.add(property);
+    this.reason ??= other.reason;
+    this.hasEdges ||= other.hasEdges;
+    for (const [type, needs] of other.rows) this.addRows(type, needs);
+    return this.reach(other.reached);
+  }
+
+  addRows(type: GraphQLNamedType, needs: Needs): void {
+    this.rows.set(type, (this.rows.get(type) ?? new Needs()).add(needs));
+  }
+
+  reach(reached: Iterable<readonly [EntityMetadata, string]>): this {
+    for (const [meta, reason] of reached) if (!this.reached.has(meta)) this.reached.set(meta, reason);
+    return this;
+  }
+}
+
+/** A field's plans, by its nodes in turn, since fragments may select it more than once. */
+interface PlanTree {
+  readonly next: WeakMap<FieldNode, PlanTree>;
+  plan?: ReadPlan | null;
+}
+
+interface Planned {
+  readonly sites: readonly FieldSite[];
+  readonly rules: Rules;
+  readonly limits: FieldLimits;
+}
+
+/** A plan is made once for a selection, and serves every caller. So it takes no notice of variables, or of `@skip`. */
+export class ReadPlanner {
+  readonly #entities: EntityNames;
+  /** The fields to which the project gave a resolver. */
+  readonly #resolved: ReadonlySet<Field>;
+  readonly #enforced = new Map<Field, Field['resolve']>();
+  readonly #needs = new WeakMap<SelectionSetNode, Map<GraphQLObjectType, Needs>>();
+  readonly #told = new Set<string>();
+
+  /** Make it before any resolver is wrapped, and call `seal` afterwards. With a log, it says why rows are entities. */
+  constructor(
+    private readonly checked: Planned,
+    private readonly database: Database,
+    private readonly log: Log | undefined,
+  ) {
+    this.#entities = { has: (name) => database.entity(name) !== undefined };
+    const fields = checked.sites.map(({ field }) => field);
+    this.#resolved = new Set(fields.filter(({ resolve }) => resolve && resolve !== findResolver));
+  }
+
+  /** A resolver that changes after this has been wrapped by a plugin, which may look at its object. */
+  seal(): void {
+    for (const { field } of this.checked.sites) this.#enforced.set(field, field.resolve);
+  }
+
+  readonly planOf = (site: FieldSite): PlanOf => {
+    const { field } = site;
+    const plans: PlanTree = { next: new WeakMap() };
+    return (context, info) => {
+      const { operation, isApart } = (context as { [SCOPE]: PlanScope })[SCOPE];
+      if (isApart || operation?.operation !== OperationTypeNode.QUERY) return undefined;
+      // Otherwise the caller is some other resolver, and not the executor.
+      const isOwnCall =
+        info.operation === operation &&
+        info.parentType === site.type &&
+        info.fieldNodes[0]?.name.value === field.name;
+      if (!isOwnCall) return undefined;
+      if (this.#isHooked(field)) return void this.#tell(site, 'a plugin has a field hook');
+      let tree = plans;
+      for (const node of info.fieldNodes) {
+        if (!tree.next.has(node)) tree.next.set(node, { next: new WeakMap() });
+        tree = tree.next.get(node)!;
+      }
+      if (tree.plan === undefined) tree.plan = this.#plan(site, info) ?? null;
+      return tree.plan ?? undefined;
+    };
+  };
+
+  #isHooked(field: Field): boolean {
+    return field.resolve !== this.#enforced.get(field);
+  }
+
+  #tell({ coordinate, field }: FieldSite, reason: string): void {
+    if (!this.log) return;
+    const message = `${coordinate} reads ${resultOf(field.type, this.#entities).type.name} as entities: ${reason}.`;
+    if (!this.#told.has(message)) this.log.info(message);
+    this.#told.add(message);
+  }
+
+  #plan(site: FieldSite, { fieldNodes, fragments }: GraphQLResolveInfo): ReadPlan | undefined {
+    const meta = this.database.entity(resultOf(site.field.type, this.#entities).type.name);
+    if (!meta) return undefined;
+    const onEntities = (reason: string): void => this.#tell(site, reason);
+    const needs = this.#ofField(site.field, meta, fieldNodes, fragments);
+    if (needs.reason) return void onEntities(needs.reason);
+    const layout = new Layout(meta, needs.properties, this.database.driver);
+    return { layout, needsEdges: needs.hasEdges, onEntities };
+  }
+
+  /** What is asked of the rows that a field gives, whether by themselves, in a list or in a connection. */
+  #ofField(
+    field: Field,
+    meta: EntityMetadata | undefined,
+    nodes: readonly FieldNode[],
+    fragments: Fragments,
+  ): Needs {
+    const { gives, type } = resultOf(field.type, this.#entities);
+    const needs = this.#ofType(getNamedType(field.type), nodes, fragments);
+    for (const [shownAs, rows] of gives === 'connection' ? [...needs.rows] : []) {
+      if (shownAs !== type) needs.reason ??= `its nodes are also given as ${shownAs.name}`;
+      needs.add(rows);
+    }
+    if (!meta) return needs;
+
+    if (type.name !== meta.className || !isObjectType(type))
+      needs.reason ??= `${type.name} is not an entity's object type`;
+    needs.reason ??= entityObstacle(meta, this.database.driver) ?? needs.reached.get(meta.root);
+    const { reason } = needs;
+    return reason ? needs.reach([...reachableFrom(meta)].map((other) => [other, reason])) : needs;
+  }
+
+  #ofType(type: GraphQLNamedType, nodes: readonly FieldNode[], fragments: Fragments): Needs {
+    const { schema, types } = this.checked.rules;
+    const needs = new Needs();
+    for (const one of isAbstractType(type) ? schema.getPossibleTypes(type) : [type].filter(isObjectType)) {
+      if (one.isTypeOf) needs.reason ??= `${one.name} has isTypeOf`;
+      this.#addRules(needs, one, one.name, types.get(one) ?? []);
+      for (const { selectionSet } of nodes)
+        if (selectionSet) needs.add(this.#ofSet(one, selectionSet, fragments));
+    }
+    return needs;
+  }
+
+  #ofSet(type: GraphQLObjectType, set: SelectionSetNode, fragments: Fragments): Needs {
+    const known = this.#needs.get(set) ?? new Map<GraphQLObjectType, Needs>();
+    let needs = known.get(type);
+    if (needs) return needs;
+    this.#needs.set(set, known.set(type, (needs = new Needs())));
+    const { schema } = this.checked.rules;
+    for (const node of set.selections) {
+      if (node.kind === Kind.FIELD) {
+        this.#addField(needs, type, node, fragments);
+        continue;
+      }
+      const fragment = node.kind === Kind.INLINE_FRAGMENT ? node : fragments[node.name.value];
+      const on = fragment?.typeCondition ? schema.getType(fragment.typeCondition.name.value) : type;
+      if (fragment && isCompositeType(on) && doTypesOverlap(schema, on, type))
+        needs.add(this.#ofSet(type, fragment.selectionSet, fragments));
+    }
+    return needs;
+  }
+
+  #addField(needs: Needs, type: GraphQLObjectType, node: FieldNode, fragments: Fragments): void {
+    const field: Field | undefined = type.getFields()[node.name.value];
+    if (!field) return;
+    const { rules, limits } = this.checked;
+    const coordinate = `${type.name}.${field.name}`;
+    const guard = rules.fields.get(field);
+    if (this.#resolved.has(field) || this.#isHooked(field)) needs.reason ??= `${coordinate} has a resolver`;
+    if (limits.get(field)?.some(({ key }) => key))
+      needs.reason ??= `a limit of ${coordinate} has a key function`;
+    if (guard?.inputs.length) needs.reason ??= `an argument of ${coordinate} has a rule`;
+    this.#addRules(needs, type, coordinate, guard?.rules ?? []);
+
+    const given = getNamedType(field.type);
+    const meta = this.database.entity(type.name);
+    const property = meta && this.#addProperty(needs, meta, field.name);
+    const target = property && isRelation(property) ? property.targetMeta : undefined;
+    if (!isCompositeType(given)) {
+      if (target) needs.reason ??= `${coordinate} shows a relation as a scalar`;
+    } else if (!meta && field.name === 'edges' && !this.#entities.has(given.name)) {
+      needs.add(this.#ofType(given, [node], fragments)).hasEdges = true;
+    } else {
+      const held = target ?? this.database.entity(resultOf(field.type, this.#entities).type.name);
+      const below = this.#ofField(field, held, [node], fragments);
+      needs.reach(below.reached);
+      if (!meta && (field.name === 'nodes' || field.name === 'node')) needs.addRows(given, below);
+    }
+  }
+
+  #addProperty(needs: Needs, meta: EntityMetadata, name: string): EntityProperty | undefined {
+    const property = propertyOf(meta, name);
+    needs.reason ??= propertyObstacle(meta, name);
+    if (property) needs.properties.add(property);
+    return property;
+  }
+
+  #addRules(needs: Needs, type: GraphQLObjectType, coordinate: string, rules: readonly Rule[]): void {
+    if (rules.some(hasPolicy)) needs.reason ??= `the rule of ${coordinate} has a policy`;
+    const meta = this.database.entity(type.name);
+    for (const { from, steps } of rules.flatMap(pathsOf)) {
+      if (from !== 'object') continue;
+      if (meta) this.#addProperty(needs, meta, String(steps[0]));
+      else needs.reason ??= `the rule of ${coordinate} looks at its object`;
+    }
+  }
+}
