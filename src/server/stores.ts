@@ -1,3 +1,4 @@
+import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import { createCache, type Cache } from '../cache/cache.js';
 import type { Database } from '../data/database.js';
 import { Hub } from '../data/pubsub/hub.js';
@@ -67,6 +68,7 @@ export async function openStores(project: Project, closers: Closer[]): Promise<S
   const { openDatabase } = await import('../data/open.js');
   const onCommit = (tables: readonly string[]): Promise<void> => cache.invalidate(tables);
   const ownTables = ownTablesOf(api);
+  let mapped: AbstractSqlDriver | undefined;
   const database = await openDatabase({
     url,
     root,
@@ -78,11 +80,17 @@ export async function openStores(project: Project, closers: Closer[]): Promise<S
     monitor,
     onCommit,
     onMapped: (driver) => {
+      mapped = driver;
       bindFinders(api, driver);
       return reportWarnings(entityWarnings(api, driver.getMetadata()), config.strict, project.printWarnings);
     },
   });
   closers.push(() => database.close());
+  // Only now, so that entities which make no tables have been refused with their own message.
+  if (mapped && mode === 'dev' && log.isLevelEnabled('info')) {
+    const { missingIndexes } = await import('./missing-indexes.js');
+    for (const line of missingIndexes(api.rules.rows, mapped)) log.info(line);
+  }
   return { redis, redisUrl, cache, hub, database };
 }
 
