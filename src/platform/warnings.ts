@@ -15,9 +15,12 @@ export type WarningName =
   | 'ambiguous-duration'
   | 'meaningless-key';
 
+/** The warnings added since. `strict` only prints them, so that an upgrade stops no server. */
+const LATER_WARNINGS = ['column-mismatch'] as const;
+
 /** Something that is accepted, but is ambiguous or not enforced. The message names the cause and the remedy. */
 export interface Warning extends Problem {
-  readonly warning: WarningName;
+  readonly warning: WarningName | (typeof LATER_WARNINGS)[number];
 }
 
 export type WarningPrinter = (warnings: readonly Problem[]) => void | Promise<void>;
@@ -26,18 +29,22 @@ export function printWarnings(warnings: readonly Problem[]): void {
   process.stderr.write(`${describeProblems(warnings)}\n`);
 }
 
-/** Prints what start-up or `check` has found. Under `strict` it throws a StartupError instead. */
+/** Prints what start-up or `check` has found. If `strict` refuses any, it throws a StartupError instead. */
 export async function reportWarnings(
   warnings: readonly Warning[],
   strict: boolean | undefined,
   print: WarningPrinter = printWarnings,
 ): Promise<void> {
   if (warnings.length === 0) return;
-  const labelled = warnings.map(({ warning, message, ...place }) => ({
+  const refused = warnings.filter(
+    ({ warning }) => strict && !LATER_WARNINGS.some((name) => name === warning),
+  );
+  const isRefused = refused.length > 0;
+  const labelled = (isRefused ? refused : warnings).map(({ warning, message, ...place }) => ({
     ...place,
-    message: `${strict ? 'Refused by strict' : 'Warning'} (${warning}): ${message}`,
+    message: `${isRefused ? 'Refused by strict' : 'Warning'} (${warning}): ${message}`,
   }));
-  if (strict) throw new StartupError(labelled);
+  if (isRefused) throw new StartupError(labelled);
   await print(labelled);
 }
 

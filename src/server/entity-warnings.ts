@@ -7,11 +7,13 @@ import {
 } from '@mikro-orm/core';
 import { getNamedType, isEnumType, type GraphQLEnumType } from 'graphql';
 import { sqlWarnings } from '../auth/row-checks.js';
+import { hasLoadHooks } from '../data/entities.js';
 import type { FieldSite } from '../platform/fields.js';
 import { problemAt, suggest } from '../platform/problems.js';
 import type { Warning } from '../platform/warnings.js';
 import { writtenOn } from '../schema/elements.js';
 import { hasResolver } from '../schema/warnings.js';
+import { misfit } from './column-fit.js';
 import type { Api } from './definition.js';
 
 /** A field with no resolver, on a type that has the name of an entity or an embeddable. */
@@ -26,6 +28,7 @@ export function entityWarnings(api: Api, metadata: MetadataStorage): Warning[] {
   return [
     ...missingProperties(fields),
     ...enumMismatches(fields),
+    ...columnMismatches(fields),
     ...sqlWarnings(api.rules, api.sites, metadata),
   ];
 }
@@ -101,5 +104,20 @@ function enumMismatches(fields: readonly PlainField[]): Warning[] {
     if (faults.length === 0) return [];
     const message = `The enum ${type.name} differs from the column of ${site.coordinate}: ${faults.join(', and ')}. Make them agree, or give the members their stored values in \`resolvers.${type.name}\`.`;
     return { warning: 'enum-mismatch', ...problemAt(site.field.astNode?.name, message) };
+  });
+}
+
+function columnMismatches(fields: readonly PlainField[]): Warning[] {
+  return fields.flatMap(({ field, coordinate, entities }) => {
+    if (entities.some((meta) => hasLoadHooks(meta, []))) return [];
+    const faults = entities.flatMap((meta) =>
+      propertiesOf(meta)
+        // The root of a hierarchy has a nullable copy of each property of its subclasses.
+        .filter(({ name, inherited }) => name === field.name && !(inherited && meta === meta.root))
+        .map((property) => misfit(field.type, meta, property)),
+    );
+    if (faults.length === 0 || faults.includes(undefined)) return [];
+    const message = `${coordinate} is ${String(field.type)}, but its property ${faults[0]}, or write a resolver.`;
+    return { warning: 'column-mismatch', ...problemAt(field.astNode?.name, message) };
   });
 }
