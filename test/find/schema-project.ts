@@ -22,6 +22,8 @@ export function library(sdl, config = {}) {
       inPrint: { type: 'boolean', nullable: true },
       publishedAt: { type: 'datetime', nullable: true },
       author: { kind: 'm:1', entity: 'Author', nullable: true },
+      // Its input's name clashes with another's.
+      where: { kind: 'm:1', entity: 'Author', nullable: true },
     },
   });
   const types = `enum Genre { POETRY PROSE }
