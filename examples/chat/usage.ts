@@ -16,9 +16,6 @@ export const usage = defineModule({
           ])
           .where({ accountId: accountId ?? viewer!.id })
           .execute('get', false),
-      calls: (_: unknown, page: { first?: number; after?: string }, { paginate }: Context) =>
-        paginate(Call, page, { orderBy: { id: 'desc' } }),
     },
-    Call: { endedAt: ({ endedAt }: Call) => endedAt.toISOString() },
   },
 });

@@ -7,7 +7,7 @@ export default defineConfig({
   strict: true,
   entities: [Link],
   resolvers: {
-    Query: { ...links.Query, ...sessions.Query },
+    Query: sessions.Query,
     Mutation: { ...links.Mutation, ...sessions.Mutation },
   },
   routes(app) {

@@ -14,7 +14,7 @@ export default defineConfig({
   entities: [Product, Notification],
   resolvers: {
     Date: DateScalar,
-    Query: { ...products.Query, ...notifications.Query },
+    Query: products.Query,
     Mutation: { ...products.Mutation, ...notifications.Mutation },
     Subscription: notifications.Subscription,
   },

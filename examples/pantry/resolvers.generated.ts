@@ -57,20 +57,6 @@ export type NotificationKind =
   /** Its last day has passed. */
   | 'EXPIRED';
 
-export type NotificationConnection = {
-  __typename?: 'NotificationConnection';
-  edges: Array<NotificationEdge>;
-  nodes: Array<Notification>;
-  pageInfo: PageInfo;
-  totalCount: Scalars['Int']['output'];
-};
-
-export type NotificationEdge = {
-  __typename?: 'NotificationEdge';
-  cursor: Scalars['String']['output'];
-  node: Notification;
-};
-
 export type Query = {
   __typename?: 'Query';
   /** The viewer's inventory. */
@@ -348,28 +334,6 @@ export type ProductOrder =
   /** The first that was added comes first. */
   | 'ADDED';
 
-export type PageInfo = {
-  __typename?: 'PageInfo';
-  hasNextPage: Scalars['Boolean']['output'];
-  hasPreviousPage: Scalars['Boolean']['output'];
-  startCursor?: Maybe<Scalars['String']['output']>;
-  endCursor?: Maybe<Scalars['String']['output']>;
-};
-
-export type ProductConnection = {
-  __typename?: 'ProductConnection';
-  edges: Array<ProductEdge>;
-  nodes: Array<Product>;
-  pageInfo: PageInfo;
-  totalCount: Scalars['Int']['output'];
-};
-
-export type ProductEdge = {
-  __typename?: 'ProductEdge';
-  cursor: Scalars['String']['output'];
-  node: Product;
-};
-
 /** Someone who can sign in. Whoever reaches one may see its `id` and `name`. */
 export type Account = {
   __typename?: 'Account';
@@ -492,6 +456,57 @@ export type AccountEvent = {
   details: Scalars['String']['output'];
 };
 
+/** A row, and its place in a connection. */
+export type NotificationEdge = {
+  __typename?: 'NotificationEdge';
+  /** For `after` or `before`. */
+  cursor: Scalars['String']['output'];
+  node: Notification;
+};
+
+/** Where a page lies in its connection. */
+export type PageInfo = {
+  __typename?: 'PageInfo';
+  hasNextPage: Scalars['Boolean']['output'];
+  hasPreviousPage: Scalars['Boolean']['output'];
+  /** Give it as `before` for the previous page. */
+  startCursor?: Maybe<Scalars['String']['output']>;
+  /** Give it as `after` for the next page. */
+  endCursor?: Maybe<Scalars['String']['output']>;
+};
+
+/** A page of Notification rows. */
+export type NotificationConnection = {
+  __typename?: 'NotificationConnection';
+  /** The rows, each with its cursor. */
+  edges: Array<NotificationEdge>;
+  /** The rows. */
+  nodes: Array<Notification>;
+  pageInfo: PageInfo;
+  /** The number of rows on all pages. */
+  totalCount: Scalars['Int']['output'];
+};
+
+/** A row, and its place in a connection. */
+export type ProductEdge = {
+  __typename?: 'ProductEdge';
+  /** For `after` or `before`. */
+  cursor: Scalars['String']['output'];
+  node: Product;
+};
+
+/** A page of Product rows. */
+export type ProductConnection = {
+  __typename?: 'ProductConnection';
+  /** The rows, each with its cursor. */
+  edges: Array<ProductEdge>;
+  /** The rows. */
+  nodes: Array<Product>;
+  pageInfo: PageInfo;
+  /** The number of rows on all pages. */
+  totalCount: Scalars['Int']['output'];
+};
+
 
 
 export type ResolverTypeWrapper<T> = Promise<T> | T;
@@ -563,19 +578,14 @@ export type ResolversTypes = {
   ID: ResolverTypeWrapper<Scalars['ID']['output']>;
   Boolean: ResolverTypeWrapper<Scalars['Boolean']['output']>;
   NotificationKind: NotificationKind;
-  NotificationConnection: ResolverTypeWrapper<{ edges: ReadonlyArray<Maybe<ResolversParentTypes['NotificationEdge']>>; nodes: ReadonlyArray<Maybe<ResolversParentTypes['Notification']>>; pageInfo: ResolversParentTypes['PageInfo']; totalCount?: number | (() => number | Promise<number>) }>;
-  Int: ResolverTypeWrapper<Scalars['Int']['output']>;
-  NotificationEdge: ResolverTypeWrapper<Omit<NotificationEdge, 'node'> & { node: ResolversTypes['Notification'] }>;
-  String: ResolverTypeWrapper<Scalars['String']['output']>;
   Query: ResolverTypeWrapper<Record<PropertyKey, never>>;
+  Int: ResolverTypeWrapper<Scalars['Int']['output']>;
+  String: ResolverTypeWrapper<Scalars['String']['output']>;
   Mutation: ResolverTypeWrapper<Record<PropertyKey, never>>;
   Product: ResolverTypeWrapper<$Entities['Product']>;
   NewProduct: NewProduct;
   ProductOrder: ProductOrder;
   Date: ResolverTypeWrapper<Scalars['Date']['output']>;
-  PageInfo: ResolverTypeWrapper<PageInfo>;
-  ProductConnection: ResolverTypeWrapper<{ edges: ReadonlyArray<Maybe<ResolversParentTypes['ProductEdge']>>; nodes: ReadonlyArray<Maybe<ResolversParentTypes['Product']>>; pageInfo: ResolversParentTypes['PageInfo']; totalCount?: number | (() => number | Promise<number>) }>;
-  ProductEdge: ResolverTypeWrapper<Omit<ProductEdge, 'node'> & { node: ResolversTypes['Product'] }>;
   Account: ResolverTypeWrapper<$Entities['Account']>;
   AccountApiKey: ResolverTypeWrapper<AccountApiKey>;
   NewAccountApiKey: ResolverTypeWrapper<NewAccountApiKey>;
@@ -587,6 +597,11 @@ export type ResolversTypes = {
   AccountEventConnection: ResolverTypeWrapper<{ nodes: ReadonlyArray<Maybe<ResolversParentTypes['AccountEvent']>>; pageInfo: ResolversParentTypes['AccountPageInfo']; totalCount?: number | (() => number | Promise<number>) }>;
   AccountPageInfo: ResolverTypeWrapper<AccountPageInfo>;
   AccountEvent: ResolverTypeWrapper<AccountEvent>;
+  NotificationEdge: ResolverTypeWrapper<Omit<NotificationEdge, 'node'> & { node: ResolversTypes['Notification'] }>;
+  PageInfo: ResolverTypeWrapper<PageInfo>;
+  NotificationConnection: ResolverTypeWrapper<$gatewright.Connection<$Entities['Notification']>>;
+  ProductEdge: ResolverTypeWrapper<Omit<ProductEdge, 'node'> & { node: ResolversTypes['Product'] }>;
+  ProductConnection: ResolverTypeWrapper<$gatewright.Connection<$Entities['Product']>>;
 };
 
 /** Mapping between all available schema types and the resolvers parents */
@@ -595,18 +610,13 @@ export type ResolversParentTypes = {
   Notification: $Entities['Notification'];
   ID: Scalars['ID']['output'];
   Boolean: Scalars['Boolean']['output'];
-  NotificationConnection: { edges: ReadonlyArray<Maybe<ResolversParentTypes['NotificationEdge']>>; nodes: ReadonlyArray<Maybe<ResolversParentTypes['Notification']>>; pageInfo: ResolversParentTypes['PageInfo']; totalCount?: number | (() => number | Promise<number>) };
-  Int: Scalars['Int']['output'];
-  NotificationEdge: Omit<NotificationEdge, 'node'> & { node: ResolversParentTypes['Notification'] };
-  String: Scalars['String']['output'];
   Query: Record<PropertyKey, never>;
+  Int: Scalars['Int']['output'];
+  String: Scalars['String']['output'];
   Mutation: Record<PropertyKey, never>;
   Product: $Entities['Product'];
   NewProduct: NewProduct;
   Date: Scalars['Date']['output'];
-  PageInfo: PageInfo;
-  ProductConnection: { edges: ReadonlyArray<Maybe<ResolversParentTypes['ProductEdge']>>; nodes: ReadonlyArray<Maybe<ResolversParentTypes['Product']>>; pageInfo: ResolversParentTypes['PageInfo']; totalCount?: number | (() => number | Promise<number>) };
-  ProductEdge: Omit<ProductEdge, 'node'> & { node: ResolversParentTypes['Product'] };
   Account: $Entities['Account'];
   AccountApiKey: AccountApiKey;
   NewAccountApiKey: NewAccountApiKey;
@@ -618,6 +628,11 @@ export type ResolversParentTypes = {
   AccountEventConnection: { nodes: ReadonlyArray<Maybe<ResolversParentTypes['AccountEvent']>>; pageInfo: ResolversParentTypes['AccountPageInfo']; totalCount?: number | (() => number | Promise<number>) };
   AccountPageInfo: AccountPageInfo;
   AccountEvent: AccountEvent;
+  NotificationEdge: Omit<NotificationEdge, 'node'> & { node: ResolversParentTypes['Notification'] };
+  PageInfo: PageInfo;
+  NotificationConnection: $gatewright.Connection<$Entities['Notification']>;
+  ProductEdge: Omit<ProductEdge, 'node'> & { node: ResolversParentTypes['Product'] };
+  ProductConnection: $gatewright.Connection<$Entities['Product']>;
 };
 
 export type SubscriptionResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Subscription'] = ResolversParentTypes['Subscription']> = {
@@ -632,21 +647,9 @@ export type NotificationResolvers<ContextType = ResolverContext, ParentType exte
   isRead?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
 };
 
-export type NotificationConnectionResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['NotificationConnection'] = ResolversParentTypes['NotificationConnection']> = {
-  edges?: Resolver<Array<ResolversTypes['NotificationEdge']>, ParentType, ContextType>;
-  nodes?: Resolver<Array<ResolversTypes['Notification']>, ParentType, ContextType>;
-  pageInfo?: Resolver<ResolversTypes['PageInfo'], ParentType, ContextType>;
-  totalCount?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
-};
-
-export type NotificationEdgeResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['NotificationEdge'] = ResolversParentTypes['NotificationEdge']> = {
-  cursor?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
-  node?: Resolver<ResolversTypes['Notification'], ParentType, ContextType>;
-};
-
 export type QueryResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Query'] = ResolversParentTypes['Query']> = {
   products?: Resolver<ResolversTypes['ProductConnection'], ParentType, ContextType, RequireFields<QueryProductsArgs, 'orderBy'>>;
-  notifications?: Resolver<ResolversTypes['NotificationConnection'], ParentType, ContextType, Partial<QueryNotificationsArgs>>;
+  notifications?: never;
   apiKeys?: Resolver<Array<ResolversTypes['AccountApiKey']>, ParentType, ContextType>;
   me?: Resolver<Maybe<ResolversTypes['Account']>, ParentType, ContextType>;
   sessions?: Resolver<Array<ResolversTypes['AccountSession']>, ParentType, ContextType, Partial<QuerySessionsArgs>>;
@@ -694,25 +697,6 @@ export type ProductResolvers<ContextType = ResolverContext, ParentType extends R
 export interface DateScalarConfig extends GraphQLScalarTypeConfig<ResolversTypes['Date'], any> {
   name: 'Date';
 }
-
-export type PageInfoResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['PageInfo'] = ResolversParentTypes['PageInfo']> = {
-  hasNextPage?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
-  hasPreviousPage?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
-  startCursor?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
-  endCursor?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
-};
-
-export type ProductConnectionResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['ProductConnection'] = ResolversParentTypes['ProductConnection']> = {
-  edges?: Resolver<Array<ResolversTypes['ProductEdge']>, ParentType, ContextType>;
-  nodes?: Resolver<Array<ResolversTypes['Product']>, ParentType, ContextType>;
-  pageInfo?: Resolver<ResolversTypes['PageInfo'], ParentType, ContextType>;
-  totalCount?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
-};
-
-export type ProductEdgeResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['ProductEdge'] = ResolversParentTypes['ProductEdge']> = {
-  cursor?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
-  node?: Resolver<ResolversTypes['Product'], ParentType, ContextType>;
-};
 
 export type AccountResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Account'] = ResolversParentTypes['Account']> = {
   id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
@@ -794,18 +778,44 @@ export type AccountEventResolvers<ContextType = ResolverContext, ParentType exte
   details?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
 };
 
+export type NotificationEdgeResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['NotificationEdge'] = ResolversParentTypes['NotificationEdge']> = {
+  cursor?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  node?: Resolver<ResolversTypes['Notification'], ParentType, ContextType>;
+};
+
+export type PageInfoResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['PageInfo'] = ResolversParentTypes['PageInfo']> = {
+  hasNextPage?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
+  hasPreviousPage?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
+  startCursor?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  endCursor?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+};
+
+export type NotificationConnectionResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['NotificationConnection'] = ResolversParentTypes['NotificationConnection']> = {
+  edges?: Resolver<Array<ResolversTypes['NotificationEdge']>, ParentType, ContextType>;
+  nodes?: Resolver<Array<ResolversTypes['Notification']>, ParentType, ContextType>;
+  pageInfo?: Resolver<ResolversTypes['PageInfo'], ParentType, ContextType>;
+  totalCount?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
+};
+
+export type ProductEdgeResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['ProductEdge'] = ResolversParentTypes['ProductEdge']> = {
+  cursor?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  node?: Resolver<ResolversTypes['Product'], ParentType, ContextType>;
+};
+
+export type ProductConnectionResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['ProductConnection'] = ResolversParentTypes['ProductConnection']> = {
+  edges?: Resolver<Array<ResolversTypes['ProductEdge']>, ParentType, ContextType>;
+  nodes?: Resolver<Array<ResolversTypes['Product']>, ParentType, ContextType>;
+  pageInfo?: Resolver<ResolversTypes['PageInfo'], ParentType, ContextType>;
+  totalCount?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
+};
+
 export type Resolvers<ContextType = ResolverContext> = {
   Subscription?: SubscriptionResolvers<ContextType>;
   Notification?: NotificationResolvers<ContextType>;
-  NotificationConnection?: NotificationConnectionResolvers<ContextType>;
-  NotificationEdge?: NotificationEdgeResolvers<ContextType>;
   Query?: QueryResolvers<ContextType>;
   Mutation?: MutationResolvers<ContextType>;
   Product?: ProductResolvers<ContextType>;
   Date?: GraphQLScalarType;
-  PageInfo?: PageInfoResolvers<ContextType>;
-  ProductConnection?: ProductConnectionResolvers<ContextType>;
-  ProductEdge?: ProductEdgeResolvers<ContextType>;
   Account?: AccountResolvers<ContextType>;
   AccountApiKey?: AccountApiKeyResolvers<ContextType>;
   NewAccountApiKey?: NewAccountApiKeyResolvers<ContextType>;
@@ -817,4 +827,9 @@ export type Resolvers<ContextType = ResolverContext> = {
   AccountEventConnection?: AccountEventConnectionResolvers<ContextType>;
   AccountPageInfo?: AccountPageInfoResolvers<ContextType>;
   AccountEvent?: AccountEventResolvers<ContextType>;
+  NotificationEdge?: NotificationEdgeResolvers<ContextType>;
+  PageInfo?: PageInfoResolvers<ContextType>;
+  NotificationConnection?: NotificationConnectionResolvers<ContextType>;
+  ProductEdge?: ProductEdgeResolvers<ContextType>;
+  ProductConnection?: ProductConnectionResolvers<ContextType>;
 };

@@ -39,7 +39,7 @@ export const Order = defineEntity({
   properties: {
     id: p.integer().primary(),
     customer: p.text().index(),
-    book: () => p.manyToOne(Book),
+    book: () => p.manyToOne(Book).index(),
     quantity: p.integer(),
     totalCents: p.integer(),
     status: p.enum(['PLACED', 'SHIPPED', 'CANCELLED'] as const),

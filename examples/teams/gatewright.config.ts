@@ -11,10 +11,7 @@ export default defineConfig({
   strict: true,
   entities: [Organisation, Member, Project, Invoice],
   resolvers: {
-    Query: { ...organisations.Query, ...projects.Query, ...invoices.Query },
     Mutation: { ...organisations.Mutation, ...projects.Mutation, ...invoices.Mutation },
-    Organisation: { ...organisations.Organisation, ...projects.Organisation },
-    Project: invoices.Project,
   },
   roles: { ADMIN: { includes: ['MEMBER'] }, MEMBER: {} },
   auth: {

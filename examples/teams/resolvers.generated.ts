@@ -50,20 +50,6 @@ export type InvoiceStatus =
   | 'OPEN'
   | 'PAID';
 
-export type InvoiceConnection = {
-  __typename?: 'InvoiceConnection';
-  edges: Array<InvoiceEdge>;
-  nodes: Array<Invoice>;
-  pageInfo: PageInfo;
-  totalCount: Scalars['Int']['output'];
-};
-
-export type InvoiceEdge = {
-  __typename?: 'InvoiceEdge';
-  cursor: Scalars['String']['output'];
-  node: Invoice;
-};
-
 export type Query = {
   __typename?: 'Query';
   /** The organisations that the viewer belongs to, by name. */
@@ -90,6 +76,8 @@ export type QueryOrganisationArgs = {
 
 export type QueryInvoicesArgs = {
   status?: InputMaybe<InvoiceStatus>;
+  where?: InputMaybe<QueryInvoicesWhere>;
+  orderBy?: InputMaybe<Array<QueryInvoicesOrderBy>>;
   first?: InputMaybe<Scalars['Int']['input']>;
   after?: InputMaybe<Scalars['String']['input']>;
   last?: InputMaybe<Scalars['Int']['input']>;
@@ -203,6 +191,7 @@ export type OrganisationMembersArgs = {
 
 
 export type OrganisationProjectsArgs = {
+  search?: InputMaybe<Scalars['String']['input']>;
   first?: InputMaybe<Scalars['Int']['input']>;
   after?: InputMaybe<Scalars['String']['input']>;
   last?: InputMaybe<Scalars['Int']['input']>;
@@ -223,42 +212,6 @@ export type Role =
   | 'ADMIN'
   | 'MEMBER';
 
-export type PageInfo = {
-  __typename?: 'PageInfo';
-  hasNextPage: Scalars['Boolean']['output'];
-  hasPreviousPage: Scalars['Boolean']['output'];
-  startCursor?: Maybe<Scalars['String']['output']>;
-  endCursor?: Maybe<Scalars['String']['output']>;
-};
-
-export type OrganisationConnection = {
-  __typename?: 'OrganisationConnection';
-  edges: Array<OrganisationEdge>;
-  nodes: Array<Organisation>;
-  pageInfo: PageInfo;
-  totalCount: Scalars['Int']['output'];
-};
-
-export type OrganisationEdge = {
-  __typename?: 'OrganisationEdge';
-  cursor: Scalars['String']['output'];
-  node: Organisation;
-};
-
-export type MemberConnection = {
-  __typename?: 'MemberConnection';
-  edges: Array<MemberEdge>;
-  nodes: Array<Member>;
-  pageInfo: PageInfo;
-  totalCount: Scalars['Int']['output'];
-};
-
-export type MemberEdge = {
-  __typename?: 'MemberEdge';
-  cursor: Scalars['String']['output'];
-  node: Member;
-};
-
 export type Project = {
   __typename?: 'Project';
   id: Scalars['ID']['output'];
@@ -277,18 +230,163 @@ export type ProjectInvoicesArgs = {
   before?: InputMaybe<Scalars['String']['input']>;
 };
 
-export type ProjectConnection = {
-  __typename?: 'ProjectConnection';
-  edges: Array<ProjectEdge>;
-  nodes: Array<Project>;
+/** A row, and its place in a connection. */
+export type InvoiceEdge = {
+  __typename?: 'InvoiceEdge';
+  /** For `after` or `before`. */
+  cursor: Scalars['String']['output'];
+  node: Invoice;
+};
+
+/** Where a page lies in its connection. */
+export type PageInfo = {
+  __typename?: 'PageInfo';
+  hasNextPage: Scalars['Boolean']['output'];
+  hasPreviousPage: Scalars['Boolean']['output'];
+  /** Give it as `before` for the previous page. */
+  startCursor?: Maybe<Scalars['String']['output']>;
+  /** Give it as `after` for the next page. */
+  endCursor?: Maybe<Scalars['String']['output']>;
+};
+
+/** A page of Invoice rows. */
+export type InvoiceConnection = {
+  __typename?: 'InvoiceConnection';
+  /** The rows, each with its cursor. */
+  edges: Array<InvoiceEdge>;
+  /** The rows. */
+  nodes: Array<Invoice>;
   pageInfo: PageInfo;
+  /** The number of rows on all pages. */
   totalCount: Scalars['Int']['output'];
 };
 
+/** A row, and its place in a connection. */
+export type OrganisationEdge = {
+  __typename?: 'OrganisationEdge';
+  /** For `after` or `before`. */
+  cursor: Scalars['String']['output'];
+  node: Organisation;
+};
+
+/** A page of Organisation rows. */
+export type OrganisationConnection = {
+  __typename?: 'OrganisationConnection';
+  /** The rows, each with its cursor. */
+  edges: Array<OrganisationEdge>;
+  /** The rows. */
+  nodes: Array<Organisation>;
+  pageInfo: PageInfo;
+  /** The number of rows on all pages. */
+  totalCount: Scalars['Int']['output'];
+};
+
+/** A row, and its place in a connection. */
+export type MemberEdge = {
+  __typename?: 'MemberEdge';
+  /** For `after` or `before`. */
+  cursor: Scalars['String']['output'];
+  node: Member;
+};
+
+/** A page of Member rows. */
+export type MemberConnection = {
+  __typename?: 'MemberConnection';
+  /** The rows, each with its cursor. */
+  edges: Array<MemberEdge>;
+  /** The rows. */
+  nodes: Array<Member>;
+  pageInfo: PageInfo;
+  /** The number of rows on all pages. */
+  totalCount: Scalars['Int']['output'];
+};
+
+/** A row, and its place in a connection. */
 export type ProjectEdge = {
   __typename?: 'ProjectEdge';
+  /** For `after` or `before`. */
   cursor: Scalars['String']['output'];
   node: Project;
+};
+
+/** A page of Project rows. */
+export type ProjectConnection = {
+  __typename?: 'ProjectConnection';
+  /** The rows, each with its cursor. */
+  edges: Array<ProjectEdge>;
+  /** The rows. */
+  nodes: Array<Project>;
+  pageInfo: PageInfo;
+  /** The number of rows on all pages. */
+  totalCount: Scalars['Int']['output'];
+};
+
+/** Comparisons that must all hold. One that is null is ignored. */
+export type IntFilter = {
+  eq?: InputMaybe<Scalars['Int']['input']>;
+  /** Also matches null. */
+  ne?: InputMaybe<Scalars['Int']['input']>;
+  isNull?: InputMaybe<Scalars['Boolean']['input']>;
+  /** Any of these. */
+  in?: InputMaybe<Array<Scalars['Int']['input']>>;
+  lt?: InputMaybe<Scalars['Int']['input']>;
+  lte?: InputMaybe<Scalars['Int']['input']>;
+  gt?: InputMaybe<Scalars['Int']['input']>;
+  gte?: InputMaybe<Scalars['Int']['input']>;
+};
+
+/** Comparisons that must all hold. One that is null is ignored. */
+export type StringFilter = {
+  eq?: InputMaybe<Scalars['String']['input']>;
+  /** Also matches null. */
+  ne?: InputMaybe<Scalars['String']['input']>;
+  isNull?: InputMaybe<Scalars['Boolean']['input']>;
+  /** Any of these. */
+  in?: InputMaybe<Array<Scalars['String']['input']>>;
+  lt?: InputMaybe<Scalars['String']['input']>;
+  lte?: InputMaybe<Scalars['String']['input']>;
+  gt?: InputMaybe<Scalars['String']['input']>;
+  gte?: InputMaybe<Scalars['String']['input']>;
+  /** In any letter case. */
+  contains?: InputMaybe<Scalars['String']['input']>;
+  /** In any letter case. */
+  startsWith?: InputMaybe<Scalars['String']['input']>;
+};
+
+/** Conditions that must all hold. */
+export type QueryInvoicesWhereProject = {
+  name?: InputMaybe<StringFilter>;
+  /** All of these. */
+  and?: InputMaybe<Array<QueryInvoicesWhereProject>>;
+  /** At least one of these. */
+  or?: InputMaybe<Array<QueryInvoicesWhereProject>>;
+};
+
+/** Conditions that must all hold. */
+export type QueryInvoicesWhere = {
+  amountCents?: InputMaybe<IntFilter>;
+  project?: InputMaybe<QueryInvoicesWhereProject>;
+  /** All of these. */
+  and?: InputMaybe<Array<QueryInvoicesWhere>>;
+  /** At least one of these. */
+  or?: InputMaybe<Array<QueryInvoicesWhere>>;
+};
+
+/** What rows can be sorted by. */
+export type QueryInvoicesOrderByField =
+  | 'AMOUNT_CENTS'
+  | 'PROJECT_NAME';
+
+export type SortDirection =
+  /** Least first, and nulls last. */
+  | 'ASC'
+  /** Nulls first, then the greatest. */
+  | 'DESC';
+
+/** One step of an order. */
+export type QueryInvoicesOrderBy = {
+  field: QueryInvoicesOrderByField;
+  direction: SortDirection;
 };
 
 
@@ -361,23 +459,30 @@ export type ResolversTypes = {
   ID: ResolverTypeWrapper<Scalars['ID']['output']>;
   Int: ResolverTypeWrapper<Scalars['Int']['output']>;
   InvoiceStatus: InvoiceStatus;
-  InvoiceConnection: ResolverTypeWrapper<{ edges: ReadonlyArray<Maybe<ResolversParentTypes['InvoiceEdge']>>; nodes: ReadonlyArray<Maybe<ResolversParentTypes['Invoice']>>; pageInfo: ResolversParentTypes['PageInfo']; totalCount?: number | (() => number | Promise<number>) }>;
-  InvoiceEdge: ResolverTypeWrapper<Omit<InvoiceEdge, 'node'> & { node: ResolversTypes['Invoice'] }>;
-  String: ResolverTypeWrapper<Scalars['String']['output']>;
   Query: ResolverTypeWrapper<Record<PropertyKey, never>>;
+  String: ResolverTypeWrapper<Scalars['String']['output']>;
   Mutation: ResolverTypeWrapper<Record<PropertyKey, never>>;
   Boolean: ResolverTypeWrapper<Scalars['Boolean']['output']>;
   Organisation: ResolverTypeWrapper<$Entities['Organisation']>;
   Member: ResolverTypeWrapper<$Entities['Member']>;
   Role: Role;
-  PageInfo: ResolverTypeWrapper<PageInfo>;
-  OrganisationConnection: ResolverTypeWrapper<{ edges: ReadonlyArray<Maybe<ResolversParentTypes['OrganisationEdge']>>; nodes: ReadonlyArray<Maybe<ResolversParentTypes['Organisation']>>; pageInfo: ResolversParentTypes['PageInfo']; totalCount?: number | (() => number | Promise<number>) }>;
-  OrganisationEdge: ResolverTypeWrapper<Omit<OrganisationEdge, 'node'> & { node: ResolversTypes['Organisation'] }>;
-  MemberConnection: ResolverTypeWrapper<{ edges: ReadonlyArray<Maybe<ResolversParentTypes['MemberEdge']>>; nodes: ReadonlyArray<Maybe<ResolversParentTypes['Member']>>; pageInfo: ResolversParentTypes['PageInfo']; totalCount?: number | (() => number | Promise<number>) }>;
-  MemberEdge: ResolverTypeWrapper<Omit<MemberEdge, 'node'> & { node: ResolversTypes['Member'] }>;
   Project: ResolverTypeWrapper<$Entities['Project']>;
-  ProjectConnection: ResolverTypeWrapper<{ edges: ReadonlyArray<Maybe<ResolversParentTypes['ProjectEdge']>>; nodes: ReadonlyArray<Maybe<ResolversParentTypes['Project']>>; pageInfo: ResolversParentTypes['PageInfo']; totalCount?: number | (() => number | Promise<number>) }>;
+  InvoiceEdge: ResolverTypeWrapper<Omit<InvoiceEdge, 'node'> & { node: ResolversTypes['Invoice'] }>;
+  PageInfo: ResolverTypeWrapper<PageInfo>;
+  InvoiceConnection: ResolverTypeWrapper<$gatewright.Connection<$Entities['Invoice']>>;
+  OrganisationEdge: ResolverTypeWrapper<Omit<OrganisationEdge, 'node'> & { node: ResolversTypes['Organisation'] }>;
+  OrganisationConnection: ResolverTypeWrapper<$gatewright.Connection<$Entities['Organisation']>>;
+  MemberEdge: ResolverTypeWrapper<Omit<MemberEdge, 'node'> & { node: ResolversTypes['Member'] }>;
+  MemberConnection: ResolverTypeWrapper<$gatewright.Connection<$Entities['Member']>>;
   ProjectEdge: ResolverTypeWrapper<Omit<ProjectEdge, 'node'> & { node: ResolversTypes['Project'] }>;
+  ProjectConnection: ResolverTypeWrapper<$gatewright.Connection<$Entities['Project']>>;
+  IntFilter: IntFilter;
+  StringFilter: StringFilter;
+  QueryInvoicesWhereProject: QueryInvoicesWhereProject;
+  QueryInvoicesWhere: QueryInvoicesWhere;
+  QueryInvoicesOrderByField: QueryInvoicesOrderByField;
+  SortDirection: SortDirection;
+  QueryInvoicesOrderBy: QueryInvoicesOrderBy;
 };
 
 /** Mapping between all available schema types and the resolvers parents */
@@ -385,22 +490,27 @@ export type ResolversParentTypes = {
   Invoice: $Entities['Invoice'];
   ID: Scalars['ID']['output'];
   Int: Scalars['Int']['output'];
-  InvoiceConnection: { edges: ReadonlyArray<Maybe<ResolversParentTypes['InvoiceEdge']>>; nodes: ReadonlyArray<Maybe<ResolversParentTypes['Invoice']>>; pageInfo: ResolversParentTypes['PageInfo']; totalCount?: number | (() => number | Promise<number>) };
-  InvoiceEdge: Omit<InvoiceEdge, 'node'> & { node: ResolversParentTypes['Invoice'] };
-  String: Scalars['String']['output'];
   Query: Record<PropertyKey, never>;
+  String: Scalars['String']['output'];
   Mutation: Record<PropertyKey, never>;
   Boolean: Scalars['Boolean']['output'];
   Organisation: $Entities['Organisation'];
   Member: $Entities['Member'];
-  PageInfo: PageInfo;
-  OrganisationConnection: { edges: ReadonlyArray<Maybe<ResolversParentTypes['OrganisationEdge']>>; nodes: ReadonlyArray<Maybe<ResolversParentTypes['Organisation']>>; pageInfo: ResolversParentTypes['PageInfo']; totalCount?: number | (() => number | Promise<number>) };
-  OrganisationEdge: Omit<OrganisationEdge, 'node'> & { node: ResolversParentTypes['Organisation'] };
-  MemberConnection: { edges: ReadonlyArray<Maybe<ResolversParentTypes['MemberEdge']>>; nodes: ReadonlyArray<Maybe<ResolversParentTypes['Member']>>; pageInfo: ResolversParentTypes['PageInfo']; totalCount?: number | (() => number | Promise<number>) };
-  MemberEdge: Omit<MemberEdge, 'node'> & { node: ResolversParentTypes['Member'] };
   Project: $Entities['Project'];
-  ProjectConnection: { edges: ReadonlyArray<Maybe<ResolversParentTypes['ProjectEdge']>>; nodes: ReadonlyArray<Maybe<ResolversParentTypes['Project']>>; pageInfo: ResolversParentTypes['PageInfo']; totalCount?: number | (() => number | Promise<number>) };
+  InvoiceEdge: Omit<InvoiceEdge, 'node'> & { node: ResolversParentTypes['Invoice'] };
+  PageInfo: PageInfo;
+  InvoiceConnection: $gatewright.Connection<$Entities['Invoice']>;
+  OrganisationEdge: Omit<OrganisationEdge, 'node'> & { node: ResolversParentTypes['Organisation'] };
+  OrganisationConnection: $gatewright.Connection<$Entities['Organisation']>;
+  MemberEdge: Omit<MemberEdge, 'node'> & { node: ResolversParentTypes['Member'] };
+  MemberConnection: $gatewright.Connection<$Entities['Member']>;
   ProjectEdge: Omit<ProjectEdge, 'node'> & { node: ResolversParentTypes['Project'] };
+  ProjectConnection: $gatewright.Connection<$Entities['Project']>;
+  IntFilter: IntFilter;
+  StringFilter: StringFilter;
+  QueryInvoicesWhereProject: QueryInvoicesWhereProject;
+  QueryInvoicesWhere: QueryInvoicesWhere;
+  QueryInvoicesOrderBy: QueryInvoicesOrderBy;
 };
 
 export type InvoiceResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Invoice'] = ResolversParentTypes['Invoice']> = {
@@ -411,23 +521,11 @@ export type InvoiceResolvers<ContextType = ResolverContext, ParentType extends R
   status?: Resolver<ResolversTypes['InvoiceStatus'], ParentType, ContextType>;
 };
 
-export type InvoiceConnectionResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['InvoiceConnection'] = ResolversParentTypes['InvoiceConnection']> = {
-  edges?: Resolver<Array<ResolversTypes['InvoiceEdge']>, ParentType, ContextType>;
-  nodes?: Resolver<Array<ResolversTypes['Invoice']>, ParentType, ContextType>;
-  pageInfo?: Resolver<ResolversTypes['PageInfo'], ParentType, ContextType>;
-  totalCount?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
-};
-
-export type InvoiceEdgeResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['InvoiceEdge'] = ResolversParentTypes['InvoiceEdge']> = {
-  cursor?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
-  node?: Resolver<ResolversTypes['Invoice'], ParentType, ContextType>;
-};
-
 export type QueryResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Query'] = ResolversParentTypes['Query']> = {
-  organisations?: Resolver<ResolversTypes['OrganisationConnection'], ParentType, ContextType, Partial<QueryOrganisationsArgs>>;
-  organisation?: Resolver<Maybe<ResolversTypes['Organisation']>, ParentType, ContextType, RequireFields<QueryOrganisationArgs, 'id'>>;
-  invoices?: Resolver<ResolversTypes['InvoiceConnection'], ParentType, ContextType, Partial<QueryInvoicesArgs>>;
-  project?: Resolver<Maybe<ResolversTypes['Project']>, ParentType, ContextType, RequireFields<QueryProjectArgs, 'id'>>;
+  organisations?: never;
+  organisation?: never;
+  invoices?: never;
+  project?: never;
 };
 
 export type MutationResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Mutation'] = ResolversParentTypes['Mutation']> = {
@@ -447,8 +545,8 @@ export type MutationResolvers<ContextType = ResolverContext, ParentType extends 
 export type OrganisationResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Organisation'] = ResolversParentTypes['Organisation']> = {
   id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
   name?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
-  members?: Resolver<ResolversTypes['MemberConnection'], ParentType, ContextType, Partial<OrganisationMembersArgs>>;
-  projects?: Resolver<ResolversTypes['ProjectConnection'], ParentType, ContextType, Partial<OrganisationProjectsArgs>>;
+  members?: never;
+  projects?: never;
 };
 
 export type MemberResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Member'] = ResolversParentTypes['Member']> = {
@@ -458,6 +556,18 @@ export type MemberResolvers<ContextType = ResolverContext, ParentType extends Re
   role?: Resolver<ResolversTypes['Role'], ParentType, ContextType>;
 };
 
+export type ProjectResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Project'] = ResolversParentTypes['Project']> = {
+  id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  organisation?: Resolver<ResolversTypes['Organisation'], ParentType, ContextType>;
+  name?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  invoices?: never;
+};
+
+export type InvoiceEdgeResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['InvoiceEdge'] = ResolversParentTypes['InvoiceEdge']> = {
+  cursor?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  node?: Resolver<ResolversTypes['Invoice'], ParentType, ContextType>;
+};
+
 export type PageInfoResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['PageInfo'] = ResolversParentTypes['PageInfo']> = {
   hasNextPage?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
   hasPreviousPage?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
@@ -465,9 +575,9 @@ export type PageInfoResolvers<ContextType = ResolverContext, ParentType extends 
   endCursor?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
 };
 
-export type OrganisationConnectionResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['OrganisationConnection'] = ResolversParentTypes['OrganisationConnection']> = {
-  edges?: Resolver<Array<ResolversTypes['OrganisationEdge']>, ParentType, ContextType>;
-  nodes?: Resolver<Array<ResolversTypes['Organisation']>, ParentType, ContextType>;
+export type InvoiceConnectionResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['InvoiceConnection'] = ResolversParentTypes['InvoiceConnection']> = {
+  edges?: Resolver<Array<ResolversTypes['InvoiceEdge']>, ParentType, ContextType>;
+  nodes?: Resolver<Array<ResolversTypes['Invoice']>, ParentType, ContextType>;
   pageInfo?: Resolver<ResolversTypes['PageInfo'], ParentType, ContextType>;
   totalCount?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
 };
@@ -477,9 +587,9 @@ export type OrganisationEdgeResolvers<ContextType = ResolverContext, ParentType 
   node?: Resolver<ResolversTypes['Organisation'], ParentType, ContextType>;
 };
 
-export type MemberConnectionResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['MemberConnection'] = ResolversParentTypes['MemberConnection']> = {
-  edges?: Resolver<Array<ResolversTypes['MemberEdge']>, ParentType, ContextType>;
-  nodes?: Resolver<Array<ResolversTypes['Member']>, ParentType, ContextType>;
+export type OrganisationConnectionResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['OrganisationConnection'] = ResolversParentTypes['OrganisationConnection']> = {
+  edges?: Resolver<Array<ResolversTypes['OrganisationEdge']>, ParentType, ContextType>;
+  nodes?: Resolver<Array<ResolversTypes['Organisation']>, ParentType, ContextType>;
   pageInfo?: Resolver<ResolversTypes['PageInfo'], ParentType, ContextType>;
   totalCount?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
 };
@@ -489,16 +599,9 @@ export type MemberEdgeResolvers<ContextType = ResolverContext, ParentType extend
   node?: Resolver<ResolversTypes['Member'], ParentType, ContextType>;
 };
 
-export type ProjectResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Project'] = ResolversParentTypes['Project']> = {
-  id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
-  organisation?: Resolver<ResolversTypes['Organisation'], ParentType, ContextType>;
-  name?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
-  invoices?: Resolver<ResolversTypes['InvoiceConnection'], ParentType, ContextType, Partial<ProjectInvoicesArgs>>;
-};
-
-export type ProjectConnectionResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['ProjectConnection'] = ResolversParentTypes['ProjectConnection']> = {
-  edges?: Resolver<Array<ResolversTypes['ProjectEdge']>, ParentType, ContextType>;
-  nodes?: Resolver<Array<ResolversTypes['Project']>, ParentType, ContextType>;
+export type MemberConnectionResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['MemberConnection'] = ResolversParentTypes['MemberConnection']> = {
+  edges?: Resolver<Array<ResolversTypes['MemberEdge']>, ParentType, ContextType>;
+  nodes?: Resolver<Array<ResolversTypes['Member']>, ParentType, ContextType>;
   pageInfo?: Resolver<ResolversTypes['PageInfo'], ParentType, ContextType>;
   totalCount?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
 };
@@ -508,20 +611,27 @@ export type ProjectEdgeResolvers<ContextType = ResolverContext, ParentType exten
   node?: Resolver<ResolversTypes['Project'], ParentType, ContextType>;
 };
 
+export type ProjectConnectionResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['ProjectConnection'] = ResolversParentTypes['ProjectConnection']> = {
+  edges?: Resolver<Array<ResolversTypes['ProjectEdge']>, ParentType, ContextType>;
+  nodes?: Resolver<Array<ResolversTypes['Project']>, ParentType, ContextType>;
+  pageInfo?: Resolver<ResolversTypes['PageInfo'], ParentType, ContextType>;
+  totalCount?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
+};
+
 export type Resolvers<ContextType = ResolverContext> = {
   Invoice?: InvoiceResolvers<ContextType>;
-  InvoiceConnection?: InvoiceConnectionResolvers<ContextType>;
-  InvoiceEdge?: InvoiceEdgeResolvers<ContextType>;
   Query?: QueryResolvers<ContextType>;
   Mutation?: MutationResolvers<ContextType>;
   Organisation?: OrganisationResolvers<ContextType>;
   Member?: MemberResolvers<ContextType>;
-  PageInfo?: PageInfoResolvers<ContextType>;
-  OrganisationConnection?: OrganisationConnectionResolvers<ContextType>;
-  OrganisationEdge?: OrganisationEdgeResolvers<ContextType>;
-  MemberConnection?: MemberConnectionResolvers<ContextType>;
-  MemberEdge?: MemberEdgeResolvers<ContextType>;
   Project?: ProjectResolvers<ContextType>;
-  ProjectConnection?: ProjectConnectionResolvers<ContextType>;
+  InvoiceEdge?: InvoiceEdgeResolvers<ContextType>;
+  PageInfo?: PageInfoResolvers<ContextType>;
+  InvoiceConnection?: InvoiceConnectionResolvers<ContextType>;
+  OrganisationEdge?: OrganisationEdgeResolvers<ContextType>;
+  OrganisationConnection?: OrganisationConnectionResolvers<ContextType>;
+  MemberEdge?: MemberEdgeResolvers<ContextType>;
+  MemberConnection?: MemberConnectionResolvers<ContextType>;
   ProjectEdge?: ProjectEdgeResolvers<ContextType>;
+  ProjectConnection?: ProjectConnectionResolvers<ContextType>;
 };

@@ -5,6 +5,6 @@ export const Note = defineEntity({
   properties: {
     id: p.integer().primary(),
     text: p.text(),
-    author: p.text(),
+    author: p.text().index(),
   },
 });

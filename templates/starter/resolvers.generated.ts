@@ -35,7 +35,7 @@ export type Scalars = {
 
 export type Query = {
   __typename?: 'Query';
-  /** Anyone may read the newest notes. The answer is reused for a minute, or until a note changes. */
+  /** Anyone may read and search the newest notes. The answer is reused for a minute, or until a note changes. */
   notes: Array<Note>;
   /** The viewer's keys, newest first. An expired key stays for 30 days. */
   apiKeys: Array<AccountApiKey>;
@@ -49,6 +49,12 @@ export type Query = {
   accounts: AccountConnection;
   /** Sign-ins and changes to accounts, newest first. A page holds at most 100. */
   accountEvents: AccountEventConnection;
+};
+
+
+export type QueryNotesArgs = {
+  search?: InputMaybe<Scalars['String']['input']>;
+  first?: InputMaybe<Scalars['Int']['input']>;
 };
 
 
@@ -451,8 +457,8 @@ export type DirectiveResolverFn<TResult = Record<PropertyKey, never>, TParent = 
 /** Mapping between all available schema types and the resolvers types */
 export type ResolversTypes = {
   Query: ResolverTypeWrapper<Record<PropertyKey, never>>;
-  Int: ResolverTypeWrapper<Scalars['Int']['output']>;
   String: ResolverTypeWrapper<Scalars['String']['output']>;
+  Int: ResolverTypeWrapper<Scalars['Int']['output']>;
   ID: ResolverTypeWrapper<Scalars['ID']['output']>;
   Mutation: ResolverTypeWrapper<Record<PropertyKey, never>>;
   Boolean: ResolverTypeWrapper<Scalars['Boolean']['output']>;
@@ -473,8 +479,8 @@ export type ResolversTypes = {
 /** Mapping between all available schema types and the resolvers parents */
 export type ResolversParentTypes = {
   Query: Record<PropertyKey, never>;
-  Int: Scalars['Int']['output'];
   String: Scalars['String']['output'];
+  Int: Scalars['Int']['output'];
   ID: Scalars['ID']['output'];
   Mutation: Record<PropertyKey, never>;
   Boolean: Scalars['Boolean']['output'];
@@ -493,7 +499,7 @@ export type ResolversParentTypes = {
 };
 
 export type QueryResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Query'] = ResolversParentTypes['Query']> = {
-  notes?: Resolver<Array<ResolversTypes['Note']>, ParentType, ContextType>;
+  notes?: never;
   apiKeys?: Resolver<Array<ResolversTypes['AccountApiKey']>, ParentType, ContextType>;
   me?: Resolver<Maybe<ResolversTypes['Account']>, ParentType, ContextType>;
   sessions?: Resolver<Array<ResolversTypes['AccountSession']>, ParentType, ContextType, Partial<QuerySessionsArgs>>;

@@ -2,11 +2,9 @@ import { Note } from './entities.js';
 import type { Resolvers } from './resolvers.generated.js';
 
 // The schema's directives decide who gets here, and how often. Each mutation is one transaction.
+// A field with @find, such as Query.notes, needs no resolver.
 // After changing the schema, `npx gatewright codegen` brings the type Resolvers up to date.
 export const resolvers = {
-  Query: {
-    notes: (_, _args, { em }) => em.findAll(Note, { orderBy: { id: 'desc' }, limit: 50 }),
-  },
   Account: {
     notes: ({ id }, _args, { em }) =>
       em.findAll(Note, { where: { author: id }, orderBy: { id: 'desc' }, limit: 50 }),

@@ -53,6 +53,7 @@ describeOnDatabases('a new project under serve', (newDatabase) => {
       data: { me: { email: 'ann@example.com', notes: [{ text: 'Hi' }] } },
     });
     expect((await server.post('{ notes { text } }')).body).toEqual({ data: { notes: [{ text: 'Hi' }] } });
+    expect((await server.post('{ notes(search: "bye") { text } }')).body).toEqual({ data: { notes: [] } });
   });
 });
 

@@ -292,6 +292,12 @@ describeOnDatabases('usage', (newDatabase) => {
     expect(await bob.calls()).toEqual([
       { model: 'small', outcome: 'COMPLETED', promptTokens: 7, completionTokens: 3, estimated: false },
     ]);
+    const all = await tier('ADMIN').post('{ calls { totalCount nodes { id endedAt } } }');
+    const endedAt = expect.stringMatching(/^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/);
+    expect(all.body.data.calls).toEqual({
+      totalCount: 3,
+      nodes: ['3', '2', '1'].map((id) => ({ id, endedAt })),
+    });
     const ofBob = totals('(accountId: "bob")');
     expect(codes(await ann.post(ofBob))).toEqual(['FORBIDDEN']);
     expect((await tier('ADMIN').post(ofBob)).body.data.usage.calls).toBe(1);

@@ -54,6 +54,29 @@ describeOnDatabases('teams', (newDatabase) => {
     expect(await seen(cat)).toEqual([2, ['5', '4'], undefined]);
   });
 
+  test('a filter, a sort and a search reach only what the viewer may read', async () => {
+    const { data } = await open();
+    const query = `{
+      invoices(status: OPEN, where: { amountCents: { gte: 40000 } }, orderBy: [{ field: PROJECT_NAME }]) {
+        nodes { amountCents }
+      }
+      audit: invoices(where: { project: { name: { eq: "Audit" } } }) { totalCount }
+      organisations { nodes { projects(search: "IT") { nodes { name } } } }
+    }`;
+    async function seen(viewer) {
+      const { invoices, audit, organisations } = await data(query, viewer);
+      const projects = organisations.nodes.flatMap(({ projects }) => projects.nodes);
+      return [
+        invoices.nodes.map((node) => node.amountCents),
+        audit.totalCount,
+        projects.map(({ name }) => name),
+      ];
+    }
+    expect(await seen(ann)).toEqual([[80_000, 45_000], 1, ['Website', 'Audit']]);
+    expect(await seen(bob)).toEqual([[80_000], 0, ['Website']]);
+    expect(await seen(cat)).toEqual([[99_000], 2, ['Audit']]);
+  });
+
   test('an admin of Acme is a plain member in Globex', async () => {
     const { data, refusal } = await open();
     const state = () =>

@@ -13,9 +13,6 @@ async function change({ em }: Context, id: string, changes: Partial<Link>): Prom
 }
 
 export const links = {
-  Query: {
-    link: async (_, { id }, { em }) => (await em.findOne(Link, id)) ?? missing(),
-  },
   Mutation: {
     async createLink(_, args, { em, tokens }) {
       const url = validUrl(args.url);

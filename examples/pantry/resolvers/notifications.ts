@@ -5,13 +5,6 @@ import type { Resolvers } from '../resolvers.generated.js';
 import { missing } from './input.js';
 
 export const notifications = {
-  Query: {
-    notifications: (_, { isRead, ...page }, { paginate }) =>
-      paginate(Notification, page, {
-        where: typeof isRead === 'boolean' ? { isRead } : undefined,
-        orderBy: { id: 'desc' },
-      }),
-  },
   Mutation: {
     async markNotificationRead(_, { id }, { loaders }) {
       const notification = (await loaders.byKey(Notification, id)) ?? missing('notification');

@@ -7,6 +7,7 @@ const ORDERS = { EXPIRY: { expiresOn: 'asc' }, ADDED: { id: 'asc' } } as const;
 
 export const products = {
   Query: {
+    // The field has an `orderBy` of its own, so it takes a resolver and not @find.
     products: (_, args, { paginate }) => paginate(Product, args, { orderBy: ORDERS[args.orderBy] }),
   },
   Mutation: {

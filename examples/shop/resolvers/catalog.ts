@@ -14,13 +14,11 @@ export async function findBook(em: Context['em'], id: string): Promise<Book> {
   );
 }
 
-// Author.books and Book.author are relations of the entities, so they need no resolver.
+// Relations, such as Book.author, and fields with @find need no resolver. These lists have one since `after` is an id.
 export const catalog = {
   Query: {
     books: (_, args, { em }) => em.findAll(Book, page(args)),
-    book: (_, { id }, { em }) => em.findOne(Book, key(id)),
     authors: (_, args, { em }) => em.findAll(Author, page(args)),
-    author: (_, { id }, { em }) => em.findOne(Author, key(id)),
   },
   Mutation: {
     async addAuthor(_, { name }, { em }) {

@@ -8,7 +8,6 @@ import { between, key, page, refuse } from './input.js';
 export const orders = {
   Query: {
     orders: (_, args, { em, viewer }) => em.findAll(Order, page(args, { customer: viewer!.id })),
-    order: (_, { id }, { em }) => em.findOne(Order, key(id)),
     allOrders: (_, args, { em }) => em.findAll(Order, page(args)),
   },
   Mutation: {

@@ -1,18 +1,8 @@
 import { Invoice, Project } from '../entities.js';
-import type { InvoiceStatus, Resolvers } from '../resolvers.generated.js';
+import type { Resolvers } from '../resolvers.generated.js';
 import { missing, refuse } from './input.js';
 
-function newestFirst({ status }: { status?: InvoiceStatus | null }) {
-  return { where: status ? { status } : undefined, orderBy: { id: 'desc' } } as const;
-}
-
 export const invoices = {
-  Query: {
-    invoices: (_, args, { paginate }) => paginate(Invoice, args, newestFirst(args)),
-  },
-  Project: {
-    invoices: ({ invoices }, args, { paginate }) => paginate(invoices, args, newestFirst(args)),
-  },
   Mutation: {
     async submitInvoice(_, { projectId, amountCents }, { em, loaders, viewer }) {
       if (amountCents < 1) refuse('BAD_USER_INPUT', 'amountCents must be 1 or more.');

@@ -32,13 +32,6 @@ async function addOrganisation(
 }
 
 export const organisations = {
-  Query: {
-    organisations: (_, args, { paginate }) => paginate(Organisation, args, { orderBy: { name: 'asc' } }),
-    organisation: (_, { id }, { loaders }) => loaders.byKey(Organisation, id),
-  },
-  Organisation: {
-    members: ({ members }, args, { paginate }) => paginate(members, args),
-  },
   Mutation: {
     addOrganisation: (_, { name }, context) => addOrganisation(name, context),
     createOrganisation: async (_, { name }, context) => String((await addOrganisation(name, context)).id),

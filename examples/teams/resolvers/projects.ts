@@ -3,12 +3,6 @@ import type { Resolvers } from '../resolvers.generated.js';
 import { filled, missing, refuse } from './input.js';
 
 export const projects = {
-  Query: {
-    project: (_, { id }, { loaders }) => loaders.byKey(Project, id),
-  },
-  Organisation: {
-    projects: ({ projects }, args, { paginate }) => paginate(projects, args, { orderBy: { name: 'asc' } }),
-  },
   Mutation: {
     async createProject(_, { organisationId, name }, { em, loaders }) {
       const organisation = (await loaders.byKey(Organisation, organisationId)) ?? missing('organisation');

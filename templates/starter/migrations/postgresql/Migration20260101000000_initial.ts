@@ -6,6 +6,7 @@ export class Migration20260101000000_initial extends Migration {
     this.addSql(
       'create table if not exists "note" ("id" serial primary key, "text" text not null, "author" text not null);',
     );
+    this.addSql('create index if not exists "note_author_index" on "note" ("author");');
   }
 
   override down(): void {
