@@ -2,7 +2,7 @@ export { Account } from './accounts/index.js';
 export type { AccountMail } from './accounts/index.js';
 export type { RowFilter } from './auth/questions.js';
 export type { Em as EntityManager } from './data/entities.js';
-export type { Connection } from './data/read/pages/listings.js';
+export type { Connection } from './data/read/pages/batched.js';
 export type { JobContext } from './jobs/options.js';
 export type { Context } from './operation/context/context.js';
 export type { ErrorCode } from './platform/errors.js';

@@ -9,7 +9,7 @@ import {
   type Address,
   type Contents,
 } from '../data/orm/copies.js';
-import { counter, isCounter } from '../data/read/pages/listings.js';
+import { counter, isCounter } from '../data/read/pages/batched.js';
 import type { Session } from '../data/session.js';
 import { setOwn } from '../platform/set-own.js';
 

@@ -4,7 +4,7 @@ import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import { isNonNullType, type ASTNode } from 'graphql';
 import type { Rules } from '../auth/read.js';
 import { isToMany, propertyOf } from '../data/entities.js';
-import type { Listing } from '../data/read/pages/read.js';
+import type { Listing } from '../data/read/pages/listing.js';
 import { lineageOf } from '../data/rows/guard.js';
 import type { Field } from '../platform/fields.js';
 import { problemAt, StartupError, suggest, type Problem } from '../platform/problems.js';

@@ -1,7 +1,7 @@
 // Turns a call's arguments, `where` and `search` into SQL. A caller's values reach it only as parameters or quoted literals.
 import { ReferenceKind, type EntityProperty, type Platform } from '@mikro-orm/core';
 import { columnValue } from '../data/read/column-values.js';
-import type { RowChoice } from '../data/read/pages/read.js';
+import type { RowChoice } from '../data/read/pages/listing.js';
 import type { Selector } from '../data/read/select.js';
 import { ALWAYS, NEVER } from '../data/rows/filter-sql.js';
 import { castFor, type SqlValues } from '../data/sql/parameters.js';

@@ -17,15 +17,21 @@ import {
 } from 'graphql';
 import type { Rules } from '../auth/read.js';
 import { pathsOf, type Rule } from '../auth/rule.js';
+import type { Hints } from '../cache/hints.js';
 import type { Database } from '../data/database.js';
-import { isRelation, propertyOf } from '../data/entities.js';
-import { entityObstacle, propertyObstacle, reachableFrom } from '../data/read/plain/obstacles.js';
+import { isRelation, isToMany, propertyOf } from '../data/entities.js';
+import {
+  entityObstacle,
+  propertyObstacle,
+  reachableFrom,
+  relationObstacle,
+} from '../data/read/plain/obstacles.js';
 import { Layout, type PlanOf, type ReadPlan } from '../data/read/plain/rows.js';
 import type { FieldLimits } from '../limits/limit.js';
 import type { Field, FieldSite } from '../platform/fields.js';
 import type { Log } from '../platform/log.js';
 import { SCOPE } from '../platform/scope.js';
-import { findResolver } from './finder.js';
+import { findResolver, type Finders } from './finder.js';
 import { resultOf, type EntityNames } from './options.js';
 import { hasPolicy } from './paths.js';
 
@@ -47,13 +53,30 @@ class Needs {
   /** In a connection or an edge: what is asked of each row, by the type that it is shown as. */
   readonly rows = new Map<GraphQLNamedType, Needs>();
   hasEdges = false;
+  hasCount = false;
+  /** The relations that can be loaded with their owners, each with all the nodes that select it. */
+  readonly relations = new Map<
+    EntityProperty,
+    { readonly site: FieldSite; readonly nodes: Set<FieldNode> }
+  >();
+  /** True if a directive here or further down may leave something out. */
+  mayBeSkipped = false;
 
   add(other: Needs): this {
     for (const property of other.properties) this.properties.add(property);
     this.reason ??= other.reason;
     this.hasEdges ||= other.hasEdges;
+    this.hasCount ||= other.hasCount;
     for (const [type, needs] of other.rows) this.addRows(type, needs);
+    for (const [property, { site, nodes }] of other.relations) this.addRelation(property, site, nodes);
+    this.mayBeSkipped ||= other.mayBeSkipped;
     return this.reach(other.reached);
+  }
+
+  addRelation(property: EntityProperty, site: FieldSite, nodes: Iterable<FieldNode>): void {
+    const known = this.relations.get(property) ?? { site, nodes: new Set<FieldNode>() };
+    for (const node of nodes) known.nodes.add(node);
+    this.relations.set(property, known);
   }
 
   addRows(type: GraphQLNamedType, needs: Needs): void {
@@ -76,6 +99,8 @@ interface Planned {
   readonly sites: readonly FieldSite[];
   readonly rules: Rules;
   readonly limits: FieldLimits;
+  readonly hints: Hints;
+  readonly finders: Finders;
 }
 
 /** A plan is made once for a selection, and serves every caller. So it takes no notice of variables, or of `@skip`. */
@@ -121,7 +146,8 @@ export class ReadPlanner {
         if (!tree.next.has(node)) tree.next.set(node, { next: new WeakMap() });
         tree = tree.next.get(node)!;
       }
-      if (tree.plan === undefined) tree.plan = this.#plan(site, info) ?? null;
+      if (tree.plan === undefined)
+        tree.plan = this.#plan(site, info.fieldNodes, info.fragments, true) ?? null;
       return tree.plan ?? undefined;
     };
   };
@@ -137,14 +163,29 @@ export class ReadPlanner {
     this.#told.add(message);
   }
 
-  #plan(site: FieldSite, { fieldNodes, fragments }: GraphQLResolveInfo): ReadPlan | undefined {
+  #plan(
+    site: FieldSite,
+    nodes: readonly FieldNode[],
+    fragments: Fragments,
+    withRelations: boolean,
+  ): ReadPlan | undefined {
     const meta = this.database.entity(resultOf(site.field.type, this.#entities).type.name);
     if (!meta) return undefined;
     const onEntities = (reason: string): void => this.#tell(site, reason);
-    const needs = this.#ofField(site.field, meta, fieldNodes, fragments);
+    const needs = this.#ofField(site.field, meta, nodes, fragments);
     if (needs.reason) return void onEntities(needs.reason);
-    const layout = new Layout(meta, needs.properties, this.database.driver);
-    return { layout, needsEdges: needs.hasEdges, onEntities };
+    const relations = new Map<EntityProperty, ReadPlan>();
+    for (const [property, relation] of withRelations && !needs.mayBeSkipped ? needs.relations : []) {
+      const plan = this.#plan(relation.site, [...relation.nodes], fragments, false);
+      if (plan && plan.layout.meta === property.targetMeta) relations.set(property, plan);
+    }
+    const layout = new Layout(meta, needs.properties, this.database.driver, relations);
+    return {
+      layout,
+      needsEdges: needs.hasEdges,
+      needsCount: needs.hasCount && !needs.mayBeSkipped,
+      onEntities,
+    };
   }
 
   /** What is asked of the rows that a field gives, whether by themselves, in a list or in a connection. */
@@ -188,6 +229,7 @@ export class ReadPlanner {
     this.#needs.set(set, known.set(type, (needs = new Needs())));
     const { schema } = this.checked.rules;
     for (const node of set.selections) {
+      if (node.directives?.length) needs.mayBeSkipped = true;
       if (node.kind === Kind.FIELD) {
         this.#addField(needs, type, node, fragments);
         continue;
@@ -218,14 +260,30 @@ export class ReadPlanner {
     const target = property && isRelation(property) ? property.targetMeta : undefined;
     if (!isCompositeType(given)) {
       if (target) needs.reason ??= `${coordinate} shows a relation as a scalar`;
+      if (!meta && field.name === 'totalCount' && this.#runsAtOnce(field)) needs.hasCount = true;
     } else if (!meta && field.name === 'edges' && !this.#entities.has(given.name)) {
       needs.add(this.#ofType(given, [node], fragments)).hasEdges = true;
     } else {
       const held = target ?? this.database.entity(resultOf(field.type, this.#entities).type.name);
       const below = this.#ofField(field, held, [node], fragments);
-      needs.reach(below.reached);
+      needs.reach(below.reached).mayBeSkipped ||= below.mayBeSkipped;
+      const site = { type, field, coordinate, root: undefined };
+      if (meta && property && target && this.#runsAtOnce(field) && this.#loadsWhole(field, meta, property))
+        needs.addRelation(property, site, [node]);
       if (!meta && (field.name === 'nodes' || field.name === 'node')) needs.addRows(given, below);
     }
+  }
+
+  /** True if nothing has to happen, and nothing can be refused, before the field reads. */
+  #runsAtOnce(field: Field): boolean {
+    const { rules, limits, hints } = this.checked;
+    return !rules.fields.get(field)?.rules.length && !limits.has(field) && !hints.get(field)?.tags.length;
+  }
+
+  #loadsWhole(field: Field, meta: EntityMetadata, relation: EntityProperty): boolean {
+    const isPaged =
+      this.checked.finders.has(field) || resultOf(field.type, this.#entities).gives === 'connection';
+    return !isPaged && !(isToMany(relation) && relationObstacle(meta, relation));
   }
 
   #addProperty(needs: Needs, meta: EntityMetadata, name: string): EntityProperty | undefined {

@@ -9,6 +9,7 @@ import {
   type ConstDirectiveNode,
   type GraphQLSchema,
 } from 'graphql';
+import { DEFAULT_PAGE_SIZE } from '../data/read/pages/cursor.js';
 import type { KnownSizes } from '../limits/cost/sizing.js';
 import {
   fieldSites,
@@ -25,8 +26,6 @@ import { findOn, PAGING } from './expand.js';
 import { findResolver, type Finder, type Finders } from './finder.js';
 import { ADDED_BY, hasFields, readOptions, resultOf, type EntityNames, type FindArgs } from './options.js';
 import type { SuppliedTypes } from './supply.js';
-
-const PAGE_SIZE = 20;
 
 const PLACES = "Put it on a query field, or on a to-many relation of an entity's type.";
 
@@ -171,7 +170,7 @@ export function sizesOf(finders: Finders): Map<Field, KnownSizes> {
       .filter(([, { gives }]) => gives !== 'one')
       .map(([field, { gives, maxSize }]) => [
         field,
-        { defaultSize: gives === 'list' ? maxSize : Math.min(PAGE_SIZE, maxSize), maxSize },
+        { defaultSize: gives === 'list' ? maxSize : Math.min(DEFAULT_PAGE_SIZE, maxSize), maxSize },
       ]),
   );
 }

@@ -79,16 +79,22 @@ export class LoopTurns {
   };
 }
 
+/** How many keys a batch waits for. Plain rows take a tenth of the time that entities do, so their batches are large. */
+export type BatchSize = 'usual' | 'large';
+
 /** An operation that may be cut into slices. */
 export interface Gathering {
   /** While part of it is paused, a wait for that to add its keys to the open batches. */
-  gathered?(): Promise<void> | undefined;
+  gathered?(size: BatchSize): Promise<void> | undefined;
 }
 
 /** DataLoader's own timing, and then a wait for the keys of what the operation has paused. */
-export function batchScheduleOf(operation: Gathering | undefined): (dispatch: () => void) => void {
+export function batchScheduleOf(
+  operation: Gathering | undefined,
+  size: BatchSize = 'usual',
+): (dispatch: () => void) => void {
   return (dispatch) =>
     void Promise.resolve().then(() =>
-      process.nextTick(() => void andThen(operation?.gathered?.(), dispatch)),
+      process.nextTick(() => void andThen(operation?.gathered?.(size), dispatch)),
     );
 }

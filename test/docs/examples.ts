@@ -11,6 +11,7 @@ const Invoice = defineEntity({
   properties: { id: id(), project: () => p.manyToOne(Project) },
 });
 
+const Order = defineEntity({ name: 'Order', properties: { id: id(), customer: p.text() } });
 const Author = defineEntity({
   name: 'Author',
   properties: { id: id(), name: p.text(), books: () => p.oneToMany(Book).mappedBy('author') },
@@ -44,7 +45,7 @@ const GIVEN = {
   Query: { sdl: 'type Query { ping: Boolean @public }' },
   Report: { sdl: 'type Report { id: ID! }' },
   Session: { sdl: 'type Session { accessToken: String! }' },
-  find: { config: { entities: [Author, Book] } },
+  find: { config: { entities: [Author, Book, Order] } },
   PREMIUM: { config: { roles: { PREMIUM: {} } } },
 };
 
@@ -55,7 +56,7 @@ async function startWith(sdl, name) {
   const document = parse(sdl);
   const named = new Set(['Query']);
   visit(document, {
-    Name: ({ value }) => void named.add(value),
+    Name: ({ value }) => void named.add(value.replace(/Connection$/, '')),
     EnumValue: ({ value }) => void named.add(value),
   });
   const types = document.definitions.filter(({ kind }) => kind.endsWith('TypeDefinition'));

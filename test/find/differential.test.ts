@@ -53,6 +53,7 @@ describeOnDatabases('planned reads, entities and the model agree', (newDatabase,
       const logs = server.logs.splice(0);
       const executor = compiled.mock.results.some(({ value }) => value) ? 'compiled code' : 'graphql-js';
       const way = logs.some(({ msg }) => msg === 'Planned read') ? 'planned reads' : 'entities';
+      if (logs.some(({ sql }) => sql?.includes('full join'))) seen.add('relations in the same statement');
       if (server === hooked) expect(way).toBe('entities');
       if (data && (server === hooked || way === 'planned reads')) seen.add(`${way} on ${executor}`);
       return {
@@ -113,6 +114,7 @@ describeOnDatabases('planned reads, entities and the model agree', (newDatabase,
       'entities on graphql-js',
       'planned reads on compiled code',
       'planned reads on graphql-js',
+      ...(dialect === 'postgresql' ? ['relations in the same statement'] : []),
     ]);
   });
 });

@@ -10,7 +10,7 @@ const byHand = {
   resolvers: { Query: { byHand: (_, __, { em }) => em.findAll('Book', { orderBy: { id: 'asc' } }) } },
 };
 
-describeOnDatabases('planned reads', (newDatabase) => {
+describeOnDatabases('planned reads', (newDatabase, dialect) => {
   const one = async (options) => open(await newDatabase(), shop(options));
   const both = async (options) => openBoth(await newDatabase(), () => shop(options));
 
@@ -30,6 +30,32 @@ describeOnDatabases('planned reads', (newDatabase) => {
         ],
       },
     });
+  });
+
+  test('read relations and a count with their rows, unless the field may be skipped or refused', async () => {
+    const { ask } = await both({
+      sdl: `extend type Author @auth(owner: "owner")
+        extend type Query { tags: [Tag!] @find }
+        extend type Tag { books: [Book!] @auth(requires: ADMIN) }`,
+    });
+    const nodes = 'nodes { a: author { id } b: author { name } tags { label } }';
+    const together = await ask(`{ page(first: 1, after: null) { totalCount ${nodes} } }`, ann);
+    expect(together.data.page).toEqual({
+      totalCount: 4,
+      nodes: [{ a: { id: '1' }, b: { name: 'Woolf' }, tags: [{ label: 'sea' }] }],
+    });
+    expect(together.statements).toHaveLength(dialect === 'postgresql' ? 1 : 4);
+    expect((await ask(`{ page(first: 2) { ${nodes} } }`, ann)).errors).toEqual([
+      'page.nodes.1.a FORBIDDEN',
+      'page.nodes.1.b FORBIDDEN',
+    ]);
+
+    for (const [document, unread] of [
+      ['{ books { id tags @skip(if: true) { label } } }', /tag/],
+      ['{ page { nodes { id } ... @include(if: false) { totalCount } } }', /count/],
+      ['{ tags { books { id } } }', /book/],
+    ])
+      expect((await ask(document, ann)).statements).toEqual([expect.not.stringMatching(unread)]);
   });
 
   test('give entities to a resolver, which can walk back up, and dev says why once', async () => {

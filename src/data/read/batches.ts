@@ -1,6 +1,6 @@
 import DataLoader from 'dataloader';
 import { OperationTypeNode, type OperationDefinitionNode } from 'graphql';
-import { batchScheduleOf, type Gathering } from '../../platform/loop-turns.js';
+import { batchScheduleOf, type BatchSize, type Gathering } from '../../platform/loop-turns.js';
 import type { MaybePromise } from '../../platform/maybe-async.js';
 import type { DataScope, Session } from '../session.js';
 
@@ -22,6 +22,7 @@ interface Batch<K, V> {
   readonly load: (keys: readonly K[]) => MaybePromise<readonly (V | Error)[]>;
   /** Keep the answers for as long as the em. Otherwise equal keys share one only within a batch. */
   readonly remember?: boolean;
+  readonly size?: BatchSize;
   readonly identify?: (key: K) => unknown;
 }
 
@@ -44,7 +45,10 @@ export function inBatch<K, V>(scope: BatchScope, key: K, batch: Batch<K, V>): Pr
   if (!loaders.has(name))
     loaders.set(
       name,
-      new DataLoader(dispatch, { cacheKeyFn: batch.identify, batchScheduleFn: batchScheduleOf(scope) }),
+      new DataLoader(dispatch, {
+        cacheKeyFn: batch.identify,
+        batchScheduleFn: batchScheduleOf(scope, batch.size),
+      }),
     );
   return (loaders.get(name) as DataLoader<K, V>).load(key);
 }

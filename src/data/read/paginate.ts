@@ -14,9 +14,9 @@ import { SCOPE } from '../../platform/scope.js';
 import { metadataOf, type Entity } from '../entities.js';
 import type { BatchScope } from './batches.js';
 import type { PageArgs, PageSizes } from './pages/cursor.js';
-import { readPage, type Connection } from './pages/listings.js';
+import { readPage, type Connection } from './pages/batched.js';
 import { orderOf } from './pages/order.js';
-import type { Listing } from './pages/read.js';
+import type { Listing } from './pages/listing.js';
 import { META, PlainCollection, type PlanOf } from './plain/rows.js';
 
 export function isConnection({ type }: Field): boolean {

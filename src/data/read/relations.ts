@@ -6,7 +6,7 @@ import {
   type EntityProperty,
 } from '@mikro-orm/core';
 import DataLoader from 'dataloader';
-import { batchScheduleOf, type Gathering } from '../../platform/loop-turns.js';
+import { batchScheduleOf, type BatchSize, type Gathering } from '../../platform/loop-turns.js';
 import { andThen, type MaybePromise } from '../../platform/maybe-async.js';
 import {
   entityOf,
@@ -20,11 +20,10 @@ import {
   type Entity,
 } from '../entities.js';
 import { holdsRowsOf, isStored, serializedKeyOf } from '../orm/entity-state.js';
-import { castFor } from '../sql/parameters.js';
-import { MARKS } from '../sql/tokens.js';
-import { orderOf } from './pages/order.js';
-import { Reader, rowsSql } from './pages/read.js';
-import { META, PlainReference, rowKeyOf, simpleKeyOf, type ReadPlan } from './plain/rows.js';
+import { rowsSql, wholeListing } from './pages/listing.js';
+import { Reader } from './pages/reader.js';
+import { META, PlainReference, rowKeyOf, type ReadPlan } from './plain/rows.js';
+import { selectByKey } from './plain/select.js';
 import type { Selector } from './select.js';
 
 /** Where rows are loaded to. */
@@ -106,23 +105,17 @@ export class Relations {
   /** As `row`, for a reference with a simple key. It gives a plain row where it can. */
   plannedRow(reference: Entity, plan: ReadPlan): Promise<object | null> {
     const { layout } = plan;
-    return this.#batch(layout.name, reference, async (references) => {
-      const { selector } = this.holder;
-      if (!selector || !this.mayBePlain(plan))
-        return Promise.all(references.map(async (one) => this.row(this.entityFor(one))));
-      const keys = references.map(simpleKeyOf);
-      const [key] = layout.meta.getPrimaryProps() as [EntityProperty];
-      const isWanted = selector.values.among(
-        selector.columns('e0', key.fieldNames),
-        [...new Set(keys)],
-        castFor(key),
-      );
-      const from = await selector.from(layout.meta, 'e0', { conditions: [isWanted] });
-      const found = await selector.run(`${MARKS.plain}select ${layout.columnsSql} ${from}`);
-      const [rows = []] = await selector.plainRows(layout, [found]);
-      const byKey = new Map(rows.map((row) => [String(simpleKeyOf(row)), row]));
-      return keys.map((one) => byKey.get(String(one)) ?? null);
-    });
+    return this.#batch(
+      layout.name,
+      reference,
+      async (references) => {
+        const { selector } = this.holder;
+        if (!selector || !this.mayBePlain(plan))
+          return Promise.all(references.map(async (one) => this.row(this.entityFor(one))));
+        return selectByKey(selector, layout, references);
+      },
+      'large',
+    );
   }
 
   /** As `property`, for a to-many of an owner with a simple key. It gives plain rows where it can. */
@@ -133,20 +126,29 @@ export class Relations {
     plan: ReadPlan,
   ): Promise<unknown> {
     const { layout } = plan;
-    return this.#batch(`${meta.className}.${property.name} ${layout.name}`, owner, async (owners) => {
-      const { selector } = this.holder;
-      if (!selector || !this.mayBePlain(plan))
-        return Promise.all(owners.map((one) => this.property(this.entityFor(one), property.name)));
-      const order = orderOf(layout.meta, property.orderBy, 'as the database does');
-      const listing = { meta: layout.meta, order, relation: { property, owner: meta.root }, layout };
-      return new Reader(selector, listing, await rowsSql(selector, listing)).lists(owners);
-    });
+    return this.#batch(
+      `${meta.className}.${property.name} ${layout.name}`,
+      owner,
+      async (owners) => {
+        const { selector } = this.holder;
+        if (!selector || !this.mayBePlain(plan))
+          return Promise.all(owners.map((one) => this.property(this.entityFor(one), property.name)));
+        const listing = wholeListing(layout, { owner: meta.root, property });
+        return new Reader(selector, listing, await rowsSql(selector, listing)).lists(owners);
+      },
+      'large',
+    );
   }
 
-  #batch<T>(name: string, row: Entity, load: (rows: readonly Entity[]) => Promise<T[]>): Promise<T> {
+  #batch<T>(
+    name: string,
+    row: Entity,
+    load: (rows: readonly Entity[]) => Promise<T[]>,
+    size?: BatchSize,
+  ): Promise<T> {
     let loader = this.#loaders.get(name);
     if (!loader) {
-      const options = { cache: false, batchScheduleFn: batchScheduleOf(this.operation) };
+      const options = { cache: false, batchScheduleFn: batchScheduleOf(this.operation, size) };
       this.#loaders.set(name, (loader = new DataLoader<Entity, unknown>(load, options)));
     }
     return loader.load(row) as Promise<T>;

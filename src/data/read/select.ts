@@ -5,14 +5,13 @@ import { keyColumns, type Row } from '../rows/keys.js';
 import { SqlValues } from '../sql/parameters.js';
 import { MARKS } from '../sql/tokens.js';
 import type { Statements } from '../statements.js';
-import type { Layout, PlainRow } from './plain/rows.js';
-
-const ROWS_IN_A_SLICE = 2000;
+import type { ReadPlan } from './plain/rows.js';
 
 /** What a selector needs of its session. */
 interface Reading {
   readonly em: Em;
   readonly isCustomised: boolean;
+  readonly relations: { mayBePlain(plan: ReadPlan): boolean };
 }
 
 /** What it needs of `RowAccess`. */
@@ -124,21 +123,16 @@ export class Selector {
     return this.statements.select(sql);
   }
 
-  /** Makes plain rows of what a layout's columns gave, and lets other callers in between the slices of a long result. */
-  async plainRows(layout: Layout, groups: readonly (readonly Row[])[]): Promise<PlainRow[][]> {
-    const { statements } = this;
-    const made: PlainRow[][] = [];
-    let count = 0;
-    for (const group of groups) {
-      const rows: PlainRow[] = [];
-      for (const row of group) {
-        if (++count % ROWS_IN_A_SLICE === 0) await statements.takeTurn();
-        rows.push(layout.rowOf(row));
-      }
-      made.push(rows);
-    }
-    statements.log.trace({ entity: layout.meta.className, rows: count }, 'Planned read');
-    return made;
+  mayBePlain(plan: ReadPlan): boolean {
+    return this.session.relations.mayBePlain(plan);
+  }
+
+  takeTurn(): Promise<unknown> | undefined {
+    return this.statements.takeTurn();
+  }
+
+  get log(): Statements['log'] {
+    return this.statements.log;
   }
 
   #filtered(meta: EntityMetadata, table: string, alias: string, conditions: readonly string[]): string {

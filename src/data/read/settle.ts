@@ -25,7 +25,8 @@ export interface FieldCall {
 export function settle(value: unknown, call: FieldCall): MaybePromise<unknown> {
   if (typeof value !== 'object' || value === null || value instanceof PlainRow) return value;
   if (value instanceof PlainReference) return settleReference(value, call);
-  if (value instanceof PlainCollection) return settleMembers(value.owner, value.property, call);
+  if (value instanceof PlainCollection)
+    return value.visible ?? settleMembers(value.owner, value.property, call);
   if (isPromise(value)) return andThen(value, (result) => settle(result, call));
   if (Array.isArray(value)) return settleItems(value, call);
   if (value instanceof Collection) {

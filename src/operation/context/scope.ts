@@ -21,7 +21,7 @@ import { apiError } from '../../platform/errors.js';
 import { callerKeyOf } from '../../platform/fair-queue.js';
 import type { Field } from '../../platform/fields.js';
 import type { Log } from '../../platform/log.js';
-import type { LoopTurns } from '../../platform/loop-turns.js';
+import type { BatchSize, LoopTurns } from '../../platform/loop-turns.js';
 import { onAbort, type MaybePromise } from '../../platform/maybe-async.js';
 import type { Monitor } from '../../platform/monitor.js';
 import type { SCOPE } from '../../platform/scope.js';
@@ -163,8 +163,8 @@ export class OperationScope implements AuthScope, ResultScope, LimitScope, CostS
     return this.meter.pacer?.hasPaused === true;
   }
 
-  gathered(): Promise<void> | undefined {
-    return this.meter.pacer?.gathered();
+  gathered(size: BatchSize): Promise<void> | undefined {
+    return this.meter.pacer?.gathered(size);
   }
 
   /** Throws if the caller of a query left while it waited for a turn. */

@@ -1,3 +1,4 @@
+import type { BatchSize } from '../../platform/loop-turns.js';
 import { ignoreRejection } from '../../platform/unawaited.js';
 import { deferred, isPromise, type MaybePromise } from '../../platform/maybe-async.js';
 
@@ -10,8 +11,8 @@ const STEPS_OF_A_PROMISE = 4;
 /** It may stand for a statement, which takes as long to build as a hundred objects. */
 const STEPS_OF_A_PROMISE_IN_A_SLICE = 20;
 const STEPS_OF_AN_ERROR = 10;
-/** Some 2,000 keys. */
-const SLICES_IN_A_BATCH = 45;
+/** Some 2,000 keys, and some 20,000. */
+const SLICES_IN_A_BATCH: Record<BatchSize, number> = { usual: 45, large: 450 };
 /** A list pauses before its fields do, since each field that pauses needs a promise. */
 const FIELDS_OVERDRAFT = 250;
 
@@ -43,7 +44,9 @@ export class Pacer {
   #latest: (() => void)[] | undefined;
   /** The last is the next. */
   #earlier: (() => void)[] | undefined;
-  #gathering: { readonly promise: Promise<void>; readonly resolve: () => void; slices: number } | undefined;
+  #gatherings:
+    | Map<BatchSize, { readonly promise: Promise<void>; readonly resolve: () => void; slices: number }>
+    | undefined;
 
   constructor(
     readonly operation: PacedOperation,
@@ -80,15 +83,20 @@ export class Pacer {
   }
 
   /** Undefined if nothing is paused. Otherwise it resolves once all has been resumed, or enough for a full batch. */
-  gathered(): Promise<void> | undefined {
+  gathered(size: BatchSize): Promise<void> | undefined {
     if (!this.#isResuming) return undefined;
-    this.#gathering ??= { ...deferred<void>(), slices: 0 };
-    return this.#gathering.promise;
+    this.#gatherings ??= new Map();
+    if (!this.#gatherings.has(size))
+      this.#gatherings.set(size, { ...deferred<void>(), slices: SLICES_IN_A_BATCH[size] });
+    return this.#gatherings.get(size)?.promise;
   }
 
-  #endGathering(): void {
-    this.#gathering?.resolve();
-    this.#gathering = undefined;
+  #passSlices(count: number): void {
+    for (const [size, gathering] of this.#gatherings ?? []) {
+      if ((gathering.slices -= count) > 0) continue;
+      gathering.resolve();
+      this.#gatherings?.delete(size);
+    }
   }
 
   async #resumeAll(): Promise<void> {
@@ -100,7 +108,7 @@ export class Pacer {
       if (this.#steps <= 0) {
         // What the resolvers do after their first `await` belongs to the time that this slice took.
         if (this.#startedPromises) await ticks(TICKS_TO_REACH_IO);
-        if (this.#gathering && ++this.#gathering.slices >= SLICES_IN_A_BATCH) this.#endGathering();
+        this.#passSlices(1);
         const turn = performance.now() >= turnEndsAt && this.operation.takeTurn();
         if (turn) {
           await turn;
@@ -116,7 +124,7 @@ export class Pacer {
       resume();
     }
     this.#isResuming = false;
-    this.#endGathering();
+    this.#passSlices(Infinity);
   }
 }
 

@@ -252,19 +252,25 @@ function propertyOf({ name, column, kind, target, isMany, isNullable, isRef, inv
   return { kind, entity: target.name, ...side, orderBy };
 }
 
-function insertRows(entities, em) {
+/** Optional links come last, since MikroORM cannot order every cycle of inserts. */
+async function insertRows(entities, em) {
   const made = new Map();
+  const owned = (entity) => relationsOf(entity).filter(({ inverseName }) => inverseName);
   for (const entity of entities) {
     for (const row of entity.rows) {
       const held = ({ name, column }) => [name, row[name] === null ? null : column.held(row[name])];
-      made.set(row, em.create(entity.name, Object.fromEntries(columnsOf(entity).map(held))));
+      const links = owned(entity).flatMap(({ name, isNullable }) =>
+        isNullable ? [] : [[name, made.get(row[name])]],
+      );
+      made.set(row, em.create(entity.name, Object.fromEntries([...columnsOf(entity).map(held), ...links])));
     }
+    await em.flush();
   }
   for (const entity of entities) {
-    for (const { name, isMany } of relationsOf(entity).filter(({ inverseName }) => inverseName)) {
+    for (const { name, isMany } of owned(entity).filter(({ isNullable }) => isNullable)) {
       for (const row of entity.rows) {
         if (isMany) made.get(row)[name].set(row[name].map((other) => made.get(other)));
-        else if (row[name]) em.assign(made.get(row), { [name]: made.get(row[name]) });
+        else if (row[name]) made.get(row)[name] = made.get(row[name]);
       }
     }
   }

@@ -4,6 +4,8 @@ import { apiError } from '../../../platform/errors.js';
 import { isPostgres } from '../../drivers/dialect.js';
 import { SqlValues } from '../../sql/parameters.js';
 
+export const DEFAULT_PAGE_SIZE = 20;
+
 /** A connection field's arguments. */
 export interface PageArgs {
   readonly first?: number | null;
@@ -29,7 +31,7 @@ export interface Slice {
 
 export function sliceOf(
   args: PageArgs,
-  { defaultSize = 20, maxSize = 100 }: PageSizes,
+  { defaultSize = DEFAULT_PAGE_SIZE, maxSize = 100 }: PageSizes,
   cursors: Cursors,
 ): Slice {
   if (![defaultSize, maxSize].every((size) => Number.isSafeInteger(size) && size > 0)) {

@@ -91,11 +91,12 @@ export function reversed(order: Order): Order {
   }));
 }
 
-/** In the SQL below and in `read.ts`, the order's columns are named c0, c1 and so on. */
-export function orderSql(order: Order): string {
+/** In the SQL below and in `reader.ts`, the order's columns are named c0, c1 and so on. */
+export function orderSql(order: Order, prefix = ''): string {
   return order
     .map(
-      ({ descending, nulls }, at) => `c${at} ${descending ? 'desc' : 'asc'}${nulls ? ` nulls ${nulls}` : ''}`,
+      ({ descending, nulls }, at) =>
+        `${prefix}c${at} ${descending ? 'desc' : 'asc'}${nulls ? ` nulls ${nulls}` : ''}`,
     )
     .join(', ');
 }

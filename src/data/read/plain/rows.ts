@@ -56,6 +56,9 @@ export class PlainRow extends PlainReference {}
 
 /** A to-many relation of a plain row. */
 export class PlainCollection {
+  /** The members that the viewer may see, if they were loaded with their owner. */
+  visible: readonly object[] | undefined;
+
   constructor(
     readonly owner: PlainRow,
     readonly property: EntityProperty,
@@ -77,6 +80,8 @@ export interface ReadPlan {
   readonly layout: Layout;
   /** False for a connection whose `edges` are not selected. */
   readonly needsEdges: boolean;
+  /** True for a connection whose `totalCount` is sure to be asked for. */
+  readonly needsCount: boolean;
   /** Told why the rows became entities after all. */
   readonly onEntities: (reason: string) => void;
 }
@@ -119,36 +124,43 @@ export class Layout {
   readonly name: string;
   /** The columns of the table `e0`, as v0, v1 and so on. The key is v0. */
   readonly columnsSql: string;
-  readonly aliasesSql: string;
-  readonly #columns: readonly { alias: string; name: string; convert: Convert | undefined }[];
+  readonly aliases: readonly string[];
+  readonly #columns: readonly { name: string; convert: Convert | undefined }[];
   readonly #collections: readonly EntityProperty[];
 
   constructor(
     readonly meta: EntityMetadata,
     properties: Iterable<EntityProperty>,
     driver: AbstractSqlDriver,
+    /** The relations that are sure to be asked for, and so can be loaded with the rows. */
+    readonly relations: ReadonlyMap<EntityProperty, ReadPlan>,
   ) {
     const sorted = [...properties].sort((one, other) => (one.name < other.name ? -1 : 1));
     const all = [...new Set([...meta.getPrimaryProps(), ...sorted])];
     const stored = all.filter((property) => !isToMany(property));
     const platform = driver.getPlatform();
-    this.name = `${meta.className}(${all.map(({ name }) => name).join()})`;
+    this.name = `${meta.className}(${all.map((one) => `${one.name} ${relations.get(one)?.layout.name ?? ''}`).join()})`;
     this.columnsSql = stored
       .map(({ fieldNames }, at) => `${platform.quoteIdentifier(`e0.${fieldNames[0]}`)} as v${at}`)
       .join(', ');
-    this.#columns = stored.map((property, at) => ({
-      alias: `v${at}`,
+    this.#columns = stored.map((property) => ({
       name: property.name,
       convert: converterOf(meta, property, driver),
     }));
-    this.aliasesSql = this.#columns.map(({ alias }) => alias).join(', ');
+    this.aliases = stored.map((_, at) => `v${at}`);
     this.#collections = all.filter(isToMany);
   }
 
-  rowOf(selected: Row): PlainRow {
-    const row = new PlainRow(this.meta, selected.v0 as StoredKey);
-    for (const { alias, name, convert } of this.#columns) {
-      const stored = selected[alias];
+  aliasOf({ name }: EntityProperty): string {
+    return `v${this.#columns.findIndex((column) => column.name === name)}`;
+  }
+
+  /** `aliases` are the names that its columns were selected by. */
+  rowOf(selected: Row, aliases: readonly string[]): PlainRow {
+    const row = new PlainRow(this.meta, selected[aliases[0]!] as StoredKey);
+    let at = 0;
+    for (const { name, convert } of this.#columns) {
+      const stored = selected[aliases[at++]!];
       row[name] = convert && stored !== null ? convert(stored) : stored;
     }
     for (const property of this.#collections) row[property.name] = new PlainCollection(row, property);

@@ -1,65 +1,23 @@
-import { ReferenceKind, type EntityMetadata, type EntityProperty } from '@mikro-orm/core';
+import type { EntityMetadata, EntityProperty } from '@mikro-orm/core';
 import { groupBy } from '../../../platform/group-by.js';
 import { codeOf } from '../../errors.js';
 import type { Row } from '../../rows/keys.js';
 import { castFor } from '../../sql/parameters.js';
 import { MARKS } from '../../sql/tokens.js';
 import { keyValue, valueText } from '../column-values.js';
-import { hasSimpleKey, simpleKeyOf, type Layout } from '../plain/rows.js';
-import { joinOf, type Selector } from '../select.js';
+import { hasSimpleKey, simpleKeyOf } from '../plain/rows.js';
+import { selectPlain, type Selected } from '../plain/select.js';
+import type { Selector } from '../select.js';
 import { badCursor, type Cursors, type Position, type Slice } from './cursor.js';
-import { keyColumnsOf, followsSql, orderSql, relationsOf, reversed, type Order } from './order.js';
-
-/** What a list or a connection holds: an entity's rows, or those that a to-many relation gives each of its owners. */
-export interface Listing {
-  readonly meta: EntityMetadata;
-  readonly order: Order;
-  readonly relation?: { readonly property: EntityProperty; readonly owner: EntityMetadata };
-  /** Set if the rows are read as plain values. */
-  readonly layout?: Layout;
-}
-
-/** Which of a listing's rows to keep. */
-export interface RowChoice {
-  /** A MikroORM condition. */
-  readonly where?: object;
-  /** SQL about the table of that alias. */
-  conditionsOn?(selector: Selector, alias: string): Promise<string[]>;
-}
-
-function ownerAliases({ relation }: Listing): string[] {
-  return relation ? keyColumnsOf(relation.owner).map((_, at) => `o${at}`) : [];
-}
-
-function keyAliases({ meta, order }: Listing): string[] {
-  return keyColumnsOf(meta).map((key) => `c${order.findIndex(({ name, isKey }) => isKey && name === key)}`);
-}
-
-/** Selects each row that the viewer may see, once: its sort columns as c0, c1..., its owner's key as o0, o1..., and its layout's columns. */
-export async function rowsSql(selector: Selector, listing: Listing, choice: RowChoice = {}): Promise<string> {
-  const { meta, order, layout } = listing;
-  const relation = listing.relation?.property;
-  const named = (prefix: string, columns: readonly string[]) =>
-    columns.map((name, at) => `${selector.columns('e0', [name])} as ${prefix}${at}`);
-
-  const columns = layout ? [layout.columnsSql] : [];
-  for (const [at, column] of order.entries())
-    columns.push(`${await selector.valueAt('e0', relationsOf(meta, column), column.name)} as c${at}`);
-  if (relation?.kind === ReferenceKind.ONE_TO_MANY) columns.push(...named('o', joinOf(relation).theirs));
-  const conditions = await choice.conditionsOn?.(selector, 'e0');
-  const rows = `select ${columns.join(', ')} ${await selector.from(meta, 'e0', { relation, where: choice.where, conditions })}`;
-  if (relation?.kind !== ReferenceKind.MANY_TO_MANY) return rows;
-
-  const pairs = [...named('o', relation.joinColumns), ...named('k', relation.inverseJoinColumns)];
-  const links = `select distinct ${pairs.join(', ')} ${await selector.from(selector.pivotOf(relation), 'e0')}`;
-  const on = keyAliases(listing).map((alias, at) => `${alias} = k${at}`);
-  return `select * from (${rows}) targets join (${links}) links on ${on.join(' and ')}`;
-}
+import { keyAliases, ownerAliases, type Listing } from './listing.js';
+import { keyColumnsOf, followsSql, orderSql, reversed, type Order } from './order.js';
 
 export interface Page {
   readonly rows: { readonly position: Position; readonly node: object }[];
   /** There are more rows after the page, or before it when paging backwards. */
   readonly hasMore: boolean;
+  /** The number of rows on all pages, if it came with the page. */
+  readonly total: number | undefined;
 }
 
 /** An entity or a plain row. A listing with no relation has one owner, which is undefined. */
@@ -103,14 +61,17 @@ export class Reader {
     return this.listing.layout ? (nodes as object[][]) : nodes.map((list) => list.filter((node) => !!node));
   }
 
-  async pages(owners: readonly Owner[], slice: Slice, cursors: Cursors): Promise<Page[]> {
+  /** `mayCount` saves a lone owner's count its own statement. */
+  async pages(owners: readonly Owner[], slice: Slice, cursors: Cursors, mayCount: boolean): Promise<Page[]> {
     const { order } = this.listing;
     const keys = this.#keysOf(owners);
-    const found = await this.#positions(keys, slice, cursors).catch((error: unknown) => {
-      const given = (['after', 'before'] as const).filter((name) => slice[name]);
-      // SQLSTATE class 22: a made-up cursor holds a value that is not of its column's type.
-      throw given.length > 0 && codeOf(error).startsWith('22') ? badCursor(given.join(' or ')) : error;
-    });
+    const found = await this.#positions(keys, slice, cursors, mayCount && keys.length === 1).catch(
+      (error: unknown) => {
+        const given = (['after', 'before'] as const).filter((name) => slice[name]);
+        // SQLSTATE class 22: a made-up cursor holds a value that is not of its column's type.
+        throw given.length > 0 && codeOf(error).startsWith('22') ? badCursor(given.join(' or ')) : error;
+      },
+    );
     const groups = this.#byOwner(keys, found);
     const shown = groups.map((rows) => rows.slice(0, slice.size));
     const nodes = await this.#hold(shown);
@@ -121,19 +82,30 @@ export class Reader {
         const node = nodes[at]![index];
         return node ? { position: aliases.map((alias) => row[alias] as string | null), node } : [];
       });
-      return { rows: slice.isBackward ? rows.reverse() : rows, hasMore: groups[at]!.length > slice.size };
+      const total = groups[at]![0]?.total;
+      return {
+        rows: slice.isBackward ? rows.reverse() : rows,
+        hasMore: groups[at]!.length > slice.size,
+        total: total === undefined ? undefined : Number(total),
+      };
     });
   }
 
   /** For each owner, the slice's rows and one more, nearest first. */
-  async #positions(keys: readonly unknown[], slice: Slice, cursors: Cursors): Promise<Row[]> {
+  async #positions(
+    keys: readonly unknown[],
+    slice: Slice,
+    cursors: Cursors,
+    counts: boolean,
+  ): Promise<Row[]> {
     const { order } = this.listing;
     const { after, before, isBackward, size } = slice;
     const bounds: string[] = [];
     if (after) bounds.push(followsSql(order, await this.#bound('after', after, cursors)));
     if (before) bounds.push(followsSql(reversed(order), await this.#bound('before', before, cursors)));
-    const positions = this.#positionColumns(cursors);
-    return this.#select(keys, bounds, isBackward ? reversed(order) : order, positions, size + 1);
+    const columns = this.#positionColumns(cursors);
+    if (counts) columns.push(`(select count(*) ${this.#from(this.#ownedBy(keys))}) as total`);
+    return this.#select(keys, bounds, isBackward ? reversed(order) : order, columns, size + 1);
   }
 
   #select(
@@ -145,13 +117,18 @@ export class Reader {
   ): Promise<Row[]> {
     const { listing, selector } = this;
     const partition = ownerAliases(listing);
-    const held = listing.layout ? [listing.layout.aliasesSql] : keyAliases(listing);
-    const select = `${listing.layout ? MARKS.plain : ''}select ${[...partition, ...held, ...extra].join(', ')}`;
-    const [from, sort] = [this.#from([...this.#ownedBy(keys), ...bounds]), `order by ${orderSql(order)}`];
-    if (limit === undefined) return selector.run(`${select} ${from} ${sort}`);
-    if (new Set(keys).size === 1) return selector.run(`${select} ${from} ${sort} limit ${limit}`);
-    const rank = `row_number() over (partition by ${partition.join(', ')} ${sort}) as n`;
-    return selector.run(`${select} from (select *, ${rank} ${from}) ranked where n <= ${limit} order by n`);
+    const sort = orderSql(order);
+    const owners = new Set(keys).size;
+    const from = this.#from([...this.#ownedBy(keys), ...bounds]);
+    const rank = `row_number() over (partition by ${partition.join(', ')} order by ${sort}) as n`;
+    const source =
+      limit !== undefined && owners > 1
+        ? `from (select *, ${rank} ${from}) ranked where n <= ${limit} order by n`
+        : `${from} order by ${sort}${limit === undefined ? '' : ` limit ${limit}`}`;
+    const columns = [...partition, ...extra];
+    return listing.layout
+      ? selectPlain(selector, listing.layout, { columns, source, sort, most: owners * (limit ?? Infinity) })
+      : selector.run(`select ${[...keyAliases(listing), ...columns].join(', ')} ${source}`);
   }
 
   /** A cursor that holds only a key is looked up among the listed rows, so that it tells nothing of any other. */
@@ -171,7 +148,7 @@ export class Reader {
   /** Each row as a plain row or as an entity. An entity is undefined if it was deleted between the two statements. */
   async #hold(groups: readonly (readonly Row[])[]): Promise<(object | undefined)[][]> {
     const { layout, meta } = this.listing;
-    if (layout) return this.selector.plainRows(layout, groups);
+    if (layout) return groups.map((rows) => rows.map((row) => (row as Selected).node));
     const aliases = keyAliases(this.listing);
     const keys = groups.map((rows) => rows.map((row) => this.#storedKey(meta, row, aliases)));
     const all = keys.flat();

@@ -6,7 +6,8 @@ import { inBatch, type BatchScope } from '../batches.js';
 import { keyValue, valueText } from '../column-values.js';
 import type { ReadPlan } from '../plain/rows.js';
 import { Cursors, sliceOf, type PageArgs, type PageSizes } from './cursor.js';
-import { Reader, rowsSql, type Listing, type Owner, type RowChoice } from './read.js';
+import { rowsSql, type Listing, type RowChoice } from './listing.js';
+import { Reader, type Owner } from './reader.js';
 
 /** One call's rows. Calls that differ only in their owner are read together. */
 export interface RowRequest {
@@ -100,7 +101,11 @@ function together<T>(
   const relation = listing.relation
     ? `${listing.relation.owner.className}.${listing.relation.property.name}`
     : '';
-  return inBatch(scope, request, { name: `${kind} ${relation} ${plan?.layout.name ?? ''}`, load });
+  return inBatch(scope, request, {
+    name: `${kind} ${relation} ${plan?.layout.name ?? ''}`,
+    load,
+    size: plan && 'large',
+  });
 }
 
 /** Differs between listings whose cursors mean different things. */
@@ -125,14 +130,22 @@ export async function readPage(
   const cursors = new Cursors(scope.data.selector.driver.getPlatform(), name, length);
   const slice = sliceOf(args, options, cursors);
 
-  const kind = `page ${name} ${length} ${JSON.stringify(slice)}`;
-  const { rows, hasMore, count } = await together(scope, request, kind, async (reader, owners, sql) => {
-    const count = {
-      name: `count ${sql}`,
-      load: (all: readonly { owner: Owner }[]) => reader.counts(all.map((one) => one.owner)),
-    };
-    return (await reader.pages(owners, slice, cursors)).map((page) => ({ ...page, count }));
-  });
+  const kind = `page ${name} ${length} ${plan?.needsCount} ${JSON.stringify(slice)}`;
+  const { rows, hasMore, total, count } = await together(
+    scope,
+    request,
+    kind,
+    async (reader, owners, sql) => {
+      const count = {
+        name: `count ${sql}`,
+        load: (all: readonly { owner: Owner }[]) => reader.counts(all.map((one) => one.owner)),
+      };
+      return (await reader.pages(owners, slice, cursors, plan?.needsCount === true)).map((page) => ({
+        ...page,
+        count,
+      }));
+    },
+  );
   const edgeOf = ({ position, node }: (typeof rows)[number]) => ({ cursor: cursors.encode(position), node });
   const [first, last] = [rows[0], rows.at(-1)];
   return {
@@ -144,6 +157,6 @@ export async function readPage(
       startCursor: first ? edgeOf(first).cursor : null,
       endCursor: last ? edgeOf(last).cursor : null,
     },
-    totalCount: counter(() => inBatch(scope, { owner }, count)),
+    totalCount: counter(async () => total ?? inBatch(scope, { owner }, count)),
   };
 }
