@@ -26,6 +26,17 @@ export interface BoundFinder extends Pick<Finder, 'site' | 'gives' | 'sizeArgume
   readonly sort: ReadonlyMap<string, ColumnPath>;
   readonly search: readonly ColumnPath[];
   readonly order: readonly SortTerm[];
+  /** Whether cursors keep out the values of the default order, which may be the relation's own. */
+  readonly hidesDefaultOrder: boolean;
+}
+
+/** The paths in a MikroORM `orderBy`. */
+function pathsIn(orderBy: unknown): Path[] {
+  return Utils.asArray(orderBy as object | undefined)
+    .flatMap((part) => Object.entries(part))
+    .flatMap(([name, inner]) =>
+      Utils.isPlainObject(inner) ? pathsIn(inner).map((rest) => [name, ...rest]) : [[name]],
+    );
 }
 
 /** The primary key first. */
@@ -85,8 +96,23 @@ function bindFinder(
   }
 
   const argument = (name: string) => field.args.find((one) => one.name === name)!;
+  const order = finder.order.flatMap(({ path, descending }) =>
+    inOption('order', path, 'order').map((column) => ({ column, descending })),
+  );
+  const ownOrder = pathsIn(finder.order.length > 0 ? undefined : property?.orderBy).flatMap((path) =>
+    follow(
+      path,
+      'order',
+      node,
+      `@find on ${coordinate} cannot use the relation's own order, so give it an \`order\`.`,
+    ),
+  );
   const bound: BoundFinder = {
-    ...{ site, gives, sizeArgument, maxSize, meta },
+    ...{ site, gives, sizeArgument, maxSize, meta, order },
+    // A relation's own order reads a to-one's key from its own table, even if that row is hidden.
+    hidesDefaultOrder:
+      order.some(({ column }) => !column.isSelectable) ||
+      ownOrder.some(({ isSelectable, steps }) => !isSelectable || steps.length > 1),
     relation: owner && property && { property, owner: owner.root },
     equalities: finder.equalities.flatMap((name) =>
       follow([name], 'condition', argument(name).astNode?.name, `@find cannot use ${coordinate}(${name}:).`),
@@ -97,9 +123,6 @@ function bindFinder(
       [...finder.sort].flatMap(([name, path]) =>
         inOption('sort', path, 'sort').map((column) => [name, column] as const),
       ),
-    ),
-    order: finder.order.flatMap(({ path, descending }) =>
-      inOption('order', path, 'order').map((column) => ({ column, descending })),
     ),
   };
   if (problems.length > known) return undefined;

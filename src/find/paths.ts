@@ -16,7 +16,7 @@ import {
 } from 'graphql';
 import type { Rules } from '../auth/read.js';
 import { branchesOf, pathsOf, rulesFor, type Rule } from '../auth/rule.js';
-import { isToMany, propertyOf } from '../data/entities.js';
+import { isAsStored, isToMany, propertyOf } from '../data/entities.js';
 import { hasColumn } from '../data/read/column-values.js';
 import { FilterSql } from '../data/rows/filter-sql.js';
 import { classesOf, lineageOf } from '../data/rows/guard.js';
@@ -102,7 +102,9 @@ export class Paths {
       const declared = fields.map((field) => resultOf(field.type, this.#entities).type);
       const target = property.kind === ReferenceKind.EMBEDDED ? undefined : property.targetMeta;
       isSelectable &&=
-        fields.length > 0 && fields.every(({ resolve }) => !resolve || resolve === findResolver);
+        isAsStored(owner, property) &&
+        fields.length > 0 &&
+        fields.every(({ resolve }) => !resolve || resolve === findResolver);
       for (const guard of fields.flatMap((field) => this.rules.fields.get(field) ?? [])) {
         const { coordinate, field } = guard.site;
         const unfiltered = this.#unfiltered(target, [getNamedType(field.type), ...declared]);

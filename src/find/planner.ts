@@ -16,7 +16,7 @@ import {
   type SelectionSetNode,
 } from 'graphql';
 import type { Rules } from '../auth/read.js';
-import { pathsOf, type Rule } from '../auth/rule.js';
+import { nodeFieldOf, pathsOf, type Rule } from '../auth/rule.js';
 import type { Hints } from '../cache/hints.js';
 import type { Database } from '../data/database.js';
 import { isRelation, isToMany, propertyOf } from '../data/entities.js';
@@ -42,6 +42,9 @@ interface PlanScope {
 }
 
 type Fragments = GraphQLResolveInfo['fragments'];
+
+/** The check on output resolves an edge's node and applies its rules, whether or not it is selected. */
+const EDGE_NODE: FieldNode = { kind: Kind.FIELD, name: { kind: Kind.NAME, value: 'node' } };
 
 /** What a selection asks of its objects. */
 class Needs {
@@ -263,6 +266,7 @@ export class ReadPlanner {
       if (!meta && field.name === 'totalCount' && this.#runsAtOnce(field)) needs.hasCount = true;
     } else if (!meta && field.name === 'edges' && !this.#entities.has(given.name)) {
       needs.add(this.#ofType(given, [node], fragments)).hasEdges = true;
+      if (nodeFieldOf(field)) this.#addField(needs, given as GraphQLObjectType, EDGE_NODE, fragments);
     } else {
       const held = target ?? this.database.entity(resultOf(field.type, this.#entities).type.name);
       const below = this.#ofField(field, held, [node], fragments);

@@ -1,4 +1,4 @@
-import type { Platform } from '@mikro-orm/core';
+import { Utils, type Platform } from '@mikro-orm/core';
 import { isNonNullType, type FieldNode } from 'graphql';
 import { bind, refusal, type AuthScope } from '../auth/evaluate.js';
 import type { Rules } from '../auth/read.js';
@@ -7,7 +7,7 @@ import { entityOf, type Entity } from '../data/entities.js';
 import type { BatchScope } from '../data/read/batches.js';
 import { readList, readPage } from '../data/read/pages/batched.js';
 import type { Listing } from '../data/read/pages/listing.js';
-import { listingOf, sortsBySecret } from '../data/read/paginate.js';
+import { listingOf } from '../data/read/paginate.js';
 import { PlainRow, type PlanOf, type ReadPlan } from '../data/read/plain/rows.js';
 import { apiError, withoutStack } from '../platform/errors.js';
 import type { Args, FieldSite, Resolver, Transformer } from '../platform/fields.js';
@@ -51,8 +51,15 @@ function termsIn({ sort }: BoundFinder, { orderBy }: Args): SortTerm[] {
   return [...terms.values()];
 }
 
-function isSame(one: Args, other: Args): boolean {
-  return [one, other].every((args) => Object.keys(args).every((name) => one[name] === other[name]));
+/** An input that is written in the document is built anew for each call. A custom scalar's object equals only itself. */
+function isSame(one: unknown, other: unknown): boolean {
+  if (one === other) return true;
+  if (one instanceof Date && other instanceof Date) return one.getTime() === other.getTime();
+  if (Array.isArray(one) && Array.isArray(other))
+    return one.length === other.length && one.every((item, at) => isSame(item, other[at]));
+  if (!Utils.isPlainObject<Args>(one) || !Utils.isPlainObject<Args>(other)) return false;
+  const names = Object.keys(one);
+  return names.length === Object.keys(other).length && names.every((name) => isSame(one[name], other[name]));
 }
 
 /** One `@find` field at run time. */
@@ -64,24 +71,16 @@ class RunningFinder {
   constructor(
     private readonly finder: BoundFinder,
     private readonly platform: Platform,
-    rules: Rules,
   ) {
-    const { order, relation } = finder;
-    const sorted = sortedBy(finder, order);
-    const isSecret =
-      order.length === 0 && relation && sortsBySecret(relation.property, rules.schema, rules.fields);
-    this.#byDefault = isSecret ? { ...sorted, hideSortValues: true } : sorted;
+    this.#byDefault = { ...sortedBy(finder, finder.order), hideSortValues: finder.hidesDefaultOrder };
   }
 
-  /** For a transform to call. It gives entities. */
-  readonly unplanned: Resolver<FindScope> = (source, args, context) =>
-    this.#read(context[SCOPE], source, this.#ask(args), undefined);
-
-  planned(planOf: PlanOf): Resolver<FindScope> {
+  /** With no planner it gives entities, as it must to a transform that calls it. */
+  resolver(planOf?: PlanOf): Resolver<FindScope> {
     return (source, args, context, info) => {
       const scope = context[SCOPE];
       const asked = this.finder.relation ? this.#askAgain(scope, info.fieldNodes[0], args) : this.#ask(args);
-      return this.#read(scope, source, asked, planOf(context, info));
+      return this.#read(scope, source, asked, planOf?.(context, info));
     };
   }
 
@@ -144,13 +143,13 @@ export function runFinders(
 ): Transformer<FindScope> {
   const running = new Map(
     [...bindFinders(checked, driver)].map(
-      ([field, finder]) => [field, new RunningFinder(finder, driver.getPlatform(), checked.rules)] as const,
+      ([field, finder]) => [field, new RunningFinder(finder, driver.getPlatform())] as const,
     ),
   );
   return (site, next) => {
     const finder = running.get(site.field);
     if (!finder) return next;
-    runningFinders.set(site.field, finder.unplanned as Resolver);
-    return site.field.resolve === findResolver ? finder.planned(planner(site)) : next;
+    runningFinders.set(site.field, finder.resolver() as Resolver);
+    return site.field.resolve === findResolver ? finder.resolver(planner(site)) : next;
   };
 }

@@ -18,6 +18,13 @@ class Tenths extends Type {
   getColumnType = () => 'integer';
 }
 
+const MaskedNote = class Note {
+  get text() {
+    return 'masked';
+  }
+  set text(_) {}
+};
+
 const rowsOf =
   (name, rows) =>
   ({ em }) =>
@@ -321,7 +328,7 @@ describeOnDatabases('@find gives what entities give', (newDatabase, dialect) => 
     expect(await ids('homes(where: { pets: { name: { eq: "Fang" } } })', ann)).toEqual([]);
   });
 
-  const notes = ({ note = {}, relation = {}, ...config }) => ({
+  const notes = ({ text, note = {}, relation = {}, ...config }) => ({
     typeDefs: `
       type Query {
         note(id: ID!): Note @find
@@ -339,7 +346,7 @@ describeOnDatabases('@find gives what entities give', (newDatabase, dialect) => 
       entity(
         'Note',
         {
-          text: { type: 'string' },
+          text: { type: 'string', ...text },
           rank: { type: 'integer', nullable: true },
           isDeleted: { type: 'boolean', default: false },
           folder: { kind: 'm:1', entity: 'Folder' },
@@ -417,6 +424,21 @@ describeOnDatabases('@find gives what entities give', (newDatabase, dialect) => 
     expect(await data('{ folders(first: 1) { notes { text } page { nodes { text } } } }')).toEqual({
       folders: [{ notes: texts('cbd'), page: { nodes: texts('cbd') } }],
     });
+  });
+
+  test.each([
+    ['a resolver', { resolvers: { Note: { text: () => 'masked' } } }],
+    ['a getter', { note: { class: MaskedNote }, text: { accessor: true } }],
+  ])('for cursors, which hold no value that %s stands in front of', async (_, options) => {
+    const { data } = await both(() => notes({ relation: { orderBy: { text: 'asc' } }, ...options }));
+    const page = '{ edges { cursor node { text } } }';
+    const { folders } = await data(
+      `{ folders { page ${page} sorted: page(orderBy: { field: TEXT }) ${page} } }`,
+    );
+    for (const { edges } of Object.values(folders[1])) {
+      const held = JSON.parse(Buffer.from(edges[0].cursor.slice(8), 'base64url').toString());
+      expect([edges[0].node.text, held]).toEqual(['masked', ['3']]);
+    }
   });
 
   test('for an onLoad hook', async () => {

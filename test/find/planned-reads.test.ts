@@ -1,8 +1,8 @@
 // Planned reads beside the rest of the server: resolvers, transforms, mutations, subscriptions, limits and the cache.
 import { expect, test } from '@jest/globals';
-import { Utils } from '@mikro-orm/core';
+import { Type, Utils } from '@mikro-orm/core';
 import { describeOnDatabases } from '../support/services.js';
-import { admin, ann, bob, open, openBoth, shop } from './project.js';
+import { admin, ann, bob, entity, open, openBoth, shop } from './project.js';
 
 const titles = (...list) => list.map((title) => ({ title }));
 const byHand = {
@@ -139,6 +139,19 @@ describeOnDatabases('planned reads', (newDatabase, dialect) => {
     });
   });
 
+  test('give entities to the check of an edge whose node is not selected', async () => {
+    const given = [];
+    const { ask } = await one({
+      policies: { isShown: ({ object }) => (given.push(Utils.isEntity(object)), object.label !== 'short') },
+      typeDefs: `
+        type Query { book(id: ID!): Book @find }
+        type Book { tags: TagConnection }
+        type Tag @auth(policy: "isShown") { id: ID! }`,
+    });
+    const { data } = await ask('{ book(id: 3) { tags { edges { cursor } } } }', ann);
+    expect([data.book.tags.edges.length, given]).toEqual([1, [true, true]]);
+  });
+
   test('give way to entities under a mutation’s payload and a subscription’s event, where @find still holds', async () => {
     const { ask, server } = await one({
       sdl: `
@@ -239,6 +252,32 @@ describeOnDatabases('planned reads', (newDatabase, dialect) => {
     const forTen = await countsAfterAdding(5, 10);
     expect(Math.min(...forTen)).toBeGreaterThan(0);
     expect(await countsAfterAdding(11, 100)).toEqual(forTen);
+  });
+
+  test('work out a relation’s conditions once, however many owners it has', async () => {
+    let conversions = 0;
+    class Counted extends Type {
+      convertToDatabaseValue = (value) => (conversions++, value);
+      getColumnType = () => 'integer';
+    }
+    const { ask } = await open(await newDatabase(), {
+      typeDefs: `
+        type Query { shelves: [Shelf!] @find }
+        type Shelf { boxes: [Box!] @find(filter: ["size"]) }
+        type Box { size: Int }`,
+      entities: [
+        entity('Shelf', { boxes: { kind: '1:m', entity: 'Box', mappedBy: 'shelf' } }),
+        entity('Box', { size: { type: Counted }, shelf: { kind: 'm:1', entity: 'Shelf' } }),
+      ],
+      seed: ({ em }) =>
+        [1, 2, 3].map((id) => em.create('Box', { id, size: id, shelf: em.create('Shelf', { id }) })),
+    });
+    conversions = 0;
+    const { data } = await ask(
+      'query ($in: [Int!]) { shelves { boxes(where: { or: [{ size: { in: $in } }] }) { size } } }',
+      { variables: { in: [2, 7] } },
+    );
+    expect([data.shelves.map(({ boxes }) => boxes), conversions]).toEqual([[[], [{ size: 2 }], []], 2]);
   });
 
   const CACHED = ['Query', 'Publisher', 'Author', 'Book', 'Tag', 'Review']

@@ -1,7 +1,7 @@
 // What stops start-up once finders meet their entities. The faults that the SDL alone shows are in schema.test.ts.
 import { describe, expect, test } from '@jest/globals';
 import { problems, start } from '../support/server.js';
-import { shopEntities } from './project.js';
+import { entity, shopEntities } from './project.js';
 
 /** `field` is the first line of the SDL, after `type Query { `. */
 function project(field, { author = '', name = '', book = '', more = '' } = {}) {
@@ -45,6 +45,26 @@ describe('@find stops start-up', () => {
   ])('for one row without a unique key: %s', (field) =>
     expectRefusal(`${field} @find`, '@find', ['Query.book', 'unique']),
   );
+
+  test('for a relation whose own order is not of columns, unless `order` replaces it', async () => {
+    const shelves = (find) => ({
+      typeDefs: `type Query { shelves: [Shelf] @find }  type Shelf { boxes: [Box] ${find} }  type Box { id: ID! }`,
+      entities: [
+        entity('Shelf', {
+          boxes: { kind: '1:m', entity: 'Box', mappedBy: 'shelf', orderBy: { area: 'asc' } },
+        }),
+        entity('Box', {
+          area: { type: 'integer', formula: '2 * 3' },
+          shelf: { kind: 'm:1', entity: 'Shelf' },
+        }),
+      ],
+      auth: { default: 'public' },
+    });
+    expect(await problems(shelves('@find'))).toEqual([
+      expect.stringMatching(/1:66 .*Shelf\.boxes.*`order`.*Box\.area is not a column/),
+    ]);
+    await start(shelves('@find(order: "id")'));
+  });
 
   const USES = ['filter', 'sort', 'search'].map(
     (option) => `books: [Book] @find(${option}: ["author.name"])`,

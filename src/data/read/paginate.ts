@@ -26,7 +26,7 @@ export function isConnection({ type }: Field): boolean {
 }
 
 /** A default order's values go into cursors only if anyone who can see the row could also select them. */
-export function sortsBySecret(
+function sortsBySecret(
   { orderBy, targetMeta }: EntityProperty,
   schema: GraphQLSchema,
   guarded: ReadonlyMap<Field, unknown>,
