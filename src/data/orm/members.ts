@@ -8,7 +8,7 @@ function* privateMembers(em: SqlEntityManager): Generator<[owner: string, sample
   yield [
     'EntityManager',
     em,
-    'filters filterParams refLoader colLoader colLoaderMtoN getEntityLoader getEntityFactory getComparator',
+    'filters filterParams applyFilters refLoader colLoader colLoaderMtoN getEntityLoader getEntityFactory getComparator',
   ];
   yield ['DataLoader', member(em, 'refLoader'), '_batchLoadFn'];
   yield ['EntityLoader', em.getEntityLoader(), 'populate populateField findChildren'];

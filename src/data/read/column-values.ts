@@ -12,7 +12,10 @@ const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const INTEGER = /^(0|-?[1-9]\d{0,18})$/;
 const DECIMAL = /^-?\d{1,40}(\.\d{1,40})?$/;
 
-type Parse = (text: string, value: unknown) => unknown;
+/** Writes 1e-7 as 0.0000001. */
+const DIGITS = new Intl.NumberFormat('en', { useGrouping: false, maximumSignificantDigits: 17 });
+
+type Parse = (text: string, value: unknown, property: EntityProperty) => unknown;
 
 /** By column type. Each gives undefined for a value that PostgreSQL would answer with an error. */
 const PARSERS: readonly (readonly [RegExp, Parse])[] = [
@@ -22,17 +25,27 @@ const PARSERS: readonly (readonly [RegExp, Parse])[] = [
     /^((tiny|small|medium)?(int|serial)(eger|2|4)?)\b/,
     (text) => (INTEGER.test(text) && Number.isSafeInteger(Number(text)) ? Number(text) : undefined),
   ],
-  [
-    /^(numeric|decimal)/,
-    (text) => (DECIMAL.test(text) ? text.replace(/\.0*$|(\.\d*?)0+$/, '$1') : undefined),
-  ],
+  [/^(numeric|decimal)/, (text, value) => decimalOf(typeof value === 'number' ? DIGITS.format(value) : text)],
   [/^(real|double|float)/, (text) => (text.trim() && Number.isFinite(+text) ? +text : undefined)],
   [/^(timestamp|datetime)/, (text, value) => validDate(value instanceof Date ? value : new Date(text))],
-  [/^date$/, (text) => (validDate(new Date(text))?.toISOString().slice(0, 10) === text ? text : undefined)],
+  [/^date$/, dayOf],
 ];
 
 export function isInt64(text: string): boolean {
   return INTEGER.test(text) && BigInt.asIntN(64, BigInt(text)) === BigInt(text);
+}
+
+function decimalOf(text: string): string | undefined {
+  return DECIMAL.test(text) ? text.replace(/\.0*$|(\.\d*?)0+$/, '$1') : undefined;
+}
+
+/** A Date stands for a day only at midnight UTC, which is how `DateTime` shows one. */
+function dayOf(text: string, value: unknown, { runtimeType }: EntityProperty): Date | string | undefined {
+  const instant = value instanceof Date ? validDate(value)?.toISOString() : `${text}T00:00:00.000Z`;
+  const day = instant?.slice(0, 10) ?? '';
+  const midnight = validDate(new Date(day));
+  if (!midnight || midnight.toISOString() !== instant) return undefined;
+  return runtimeType === 'Date' ? midnight : day;
 }
 
 function validDate(date: Date): Date | undefined {
@@ -72,7 +85,7 @@ export function columnValue(
   // SQLite stores a UUID as text.
   const type = /^uuid(type)?$/i.test(property.type) ? 'uuid' : (property.columnTypes[0] ?? '').toLowerCase();
   const parse = PARSERS.find(([pattern]) => pattern.test(type))?.[1];
-  return parse ? parse(text, value) : text;
+  return parse ? parse(text, value, property) : text;
 }
 
 /** The same for a primary key, or an entity's. A composite one is an object or a list, and gives a list. */

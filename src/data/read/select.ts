@@ -1,9 +1,10 @@
 import { raw, ReferenceKind, type EntityMetadata, type EntityProperty } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import type { Em } from '../entities.js';
+import { parentFilters } from '../orm/parent-filters.js';
 import { keyColumns, type Row } from '../rows/keys.js';
 import { SqlValues } from '../sql/parameters.js';
-import { MARKS } from '../sql/tokens.js';
+import { asDeclared, MARKS } from '../sql/tokens.js';
 import type { Statements } from '../statements.js';
 import type { ReadPlan } from './plain/rows.js';
 
@@ -93,6 +94,25 @@ export class Selector {
       conditions: [`(${this.columns('link', relation.inverseJoinColumns)}) in (${keys})`],
     });
     return `(${this.columns(alias, own)}) in (select ${this.columns('link', relation.joinColumns)} ${links})`;
+  }
+
+  /** True of a row that `em.find` does not leave out for a parent that a filter hides. `via` is how it is reached. */
+  async parentsPass(meta: EntityMetadata, alias: string, via: EntityProperty | undefined): Promise<string[]> {
+    const { em } = this.session;
+    const conditions: string[] = [];
+    for (const [relation, condition] of await parentFilters(em, meta, via?.filters)) {
+      const own = `(${this.columns(alias, relation.fieldNames)})`;
+      if (relation.nullable) {
+        const isUnset = `${this.columns(alias, relation.fieldNames.slice(0, 1))} is null`;
+        conditions.push(`(${isUnset} or ${await this.someRelated(relation, alias, () => [])})`);
+        continue;
+      }
+      // A required parent that only a row rule hides keeps its rows, so this builder has no such filter.
+      const parents = this.driver.createQueryBuilder(relation.type, undefined, undefined, true);
+      parents.withSchema(em.schema).select(relation.referencedPKs).where(condition);
+      conditions.push(`${own} in (${asDeclared(parents.getFormattedQuery())}${MARKS.literal})`);
+    }
+    return conditions;
   }
 
   /** A column of the row that these to-one relations lead to. It is null if a row on the way is hidden. */

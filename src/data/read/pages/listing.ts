@@ -39,7 +39,9 @@ export async function rowsSql(selector: Selector, listing: Listing, choice: RowC
   for (const [at, column] of order.entries())
     columns.push(`${await selector.valueAt('e0', relationsOf(meta, column), column.name)} as c${at}`);
   if (relation?.kind === ReferenceKind.ONE_TO_MANY) columns.push(...named('o', joinOf(relation).theirs));
-  const conditions = await choice.conditionsOn?.(selector, 'e0');
+  const conditions = (await choice.conditionsOn?.(selector, 'e0')) ?? [];
+  // Rows that have such a parent are never plain.
+  if (!layout) conditions.push(...(await selector.parentsPass(meta, 'e0', relation)));
   const rows = `select ${columns.join(', ')} ${await selector.from(meta, 'e0', { relation, where: choice.where, conditions })}`;
   if (relation?.kind !== ReferenceKind.MANY_TO_MANY) return rows;
 
