@@ -81,6 +81,8 @@ export class Paths {
   follow(type: GraphQLNamedType, path: Path, use: PathUse): ColumnPath | string {
     let meta = this.entity(type.name) as EntityMetadata;
     let types = this.#typesOf(meta, [type]);
+    // Those among them that a selection along this path can have.
+    let shownAs = this.#typesOf(undefined, [type]);
     let embedded: EntityProperty | undefined;
     let isSelectable = true;
     const steps: ColumnPath['steps'][number][] = [];
@@ -103,7 +105,7 @@ export class Paths {
       const target = property.kind === ReferenceKind.EMBEDDED ? undefined : property.targetMeta;
       isSelectable &&=
         isAsStored(owner, property) &&
-        fields.length > 0 &&
+        shownAs.some((one) => one.getFields()[name]) &&
         fields.every(({ resolve }) => !resolve || resolve === findResolver);
       for (const guard of fields.flatMap((field) => this.rules.fields.get(field) ?? [])) {
         const { coordinate, field } = guard.site;
@@ -121,6 +123,7 @@ export class Paths {
       embedded = property.kind === ReferenceKind.EMBEDDED ? property : undefined;
       meta = target ?? meta;
       types = this.#typesOf(target, declared);
+      shownAs = this.#typesOf(undefined, declared);
     }
     return { path, steps, guards, isSelectable };
   }

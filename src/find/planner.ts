@@ -263,6 +263,8 @@ export class ReadPlanner {
     const target = property && isRelation(property) ? property.targetMeta : undefined;
     if (!isCompositeType(given)) {
       if (target) needs.reason ??= `${coordinate} shows a relation as a scalar`;
+      if (!meta && ['edges', 'nodes', 'node'].includes(field.name))
+        needs.reason ??= `${coordinate} shows rows as a scalar`;
       if (!meta && field.name === 'totalCount' && this.#runsAtOnce(field)) needs.hasCount = true;
     } else if (!meta && field.name === 'edges' && !this.#entities.has(given.name)) {
       needs.add(this.#ofType(given, [node], fragments)).hasEdges = true;

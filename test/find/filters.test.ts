@@ -145,6 +145,19 @@ describeOnDatabases('filters, sorts and cursors', (newDatabase) => {
     expect(cursorText((await walk('page', 'orderBy: { field: TITLE }')).cursors[0])).toContain('Beowulf');
   });
 
+  test('keep out of cursors a value that only the entity’s own type has, where the relation gives another', async () => {
+    const { walk } = await books({
+      typeDefs: `
+        type Query { page: BookConnection @find(order: "author.owner desc")  me: Author }
+        type Book { id: ID!  author: Profile }
+        type Profile { name: String }
+        type Author { name: String  owner: String }`,
+    });
+    const { ids, cursors } = await walk('page', '');
+    expect(ids).toEqual([4, 2, 1, 3]);
+    expect(cursors.map(cursorText).join()).not.toMatch(/ann|bob/);
+  });
+
   test('do not place a hidden row by another viewer’s cursor', async () => {
     const sdl =
       'extend type Book @auth(owner: "author.owner")  extend type Query { byCost: BookConnection @find(order: "cost") }';

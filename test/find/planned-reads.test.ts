@@ -1,6 +1,7 @@
 // Planned reads beside the rest of the server: resolvers, transforms, mutations, subscriptions, limits and the cache.
 import { expect, test } from '@jest/globals';
 import { Type, Utils } from '@mikro-orm/core';
+import { GraphQLScalarType } from 'graphql';
 import { describeOnDatabases } from '../support/services.js';
 import { admin, ann, bob, entity, open, openBoth, shop } from './project.js';
 
@@ -150,6 +151,21 @@ describeOnDatabases('planned reads', (newDatabase, dialect) => {
     });
     const { data } = await ask('{ book(id: 3) { tags { edges { cursor } } } }', ann);
     expect([data.book.tags.edges.length, given]).toEqual([1, [true, true]]);
+  });
+
+  test('give entities to a scalar that shows a connection’s rows', async () => {
+    const { data } = await both({
+      typeDefs: `
+        type Query { page: BookConnection @find }
+        type BookConnection { nodes: [Book!]!  edges: [BookEdge!]! }
+        type BookEdge { node: Title }
+        type Book { id: ID! }
+        scalar Title`,
+      resolvers: { Title: new GraphQLScalarType({ name: 'Title', serialize: (book) => book.title }) },
+    });
+    expect(await data('{ page(first: 1) { edges { node } } }')).toEqual({
+      page: { edges: [{ node: 'Waves' }] },
+    });
   });
 
   test('give way to entities under a mutation’s payload and a subscription’s event, where @find still holds', async () => {
