@@ -1,10 +1,11 @@
-import { getNamedType, isAbstractType, isCompositeType, type GraphQLSchema } from 'graphql';
-import type { FieldSite, Transformer } from '../platform/fields.js';
+import { getNamedType, isAbstractType, isCompositeType, isObjectType, type GraphQLSchema } from 'graphql';
+import { listsAround, type FieldSite, type Transformer } from '../platform/fields.js';
 import { andThen } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
 import type { Database } from './database.js';
 import { entityOf, isRelation, propertyOf } from './entities.js';
 import type { PlanOf } from './read/plain/rows.js';
+import { withRelations } from './read/plain/select.js';
 import { settle } from './read/settle.js';
 import type { DataScope } from './session.js';
 
@@ -45,6 +46,28 @@ export function loadRelations(
       if (!entity) return resolve(source);
       return andThen(data.relations.property(entity, site.field.name), () => resolve(source));
     };
+  };
+}
+
+/** A root field's list of entities has its relations read at once, as a list of plain rows has. */
+export function loadTogether(planner: (site: FieldSite) => PlanOf): Transformer<DataScope> {
+  return (site, next) => {
+    const isEntityList = listsAround(site.field.type) === 1 && isObjectType(getNamedType(site.field.type));
+    if (site.root !== 'query' || !isEntityList) return next;
+    const planOf = planner(site);
+    return (source, args, context, info) =>
+      andThen(next(source, args, context, info), (rows) => {
+        const scope = context[SCOPE];
+        if (!Array.isArray(rows) || rows.length < 2 || !entityOf(rows[0])) return rows;
+        const layout = planOf(context, info, 'quietly')?.layout;
+        if (!layout?.relations.size || !scope.data.selector.values.isPostgres || !scope.isRoot(info))
+          return rows;
+        // After a failure, each relation's own field tries again, and reports it.
+        return withRelations(scope.data.selector, layout, rows).then(
+          (copies) => copies ?? rows,
+          () => rows as unknown[],
+        );
+      });
   };
 }
 

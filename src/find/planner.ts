@@ -95,7 +95,8 @@ class Needs {
 /** A field's plans, by its nodes in turn, since fragments may select it more than once. */
 interface PlanTree {
   readonly next: WeakMap<FieldNode, PlanTree>;
-  plan?: ReadPlan | null;
+  /** Or else why its rows are entities. */
+  plan?: ReadPlan | string;
 }
 
 interface Planned {
@@ -134,7 +135,7 @@ export class ReadPlanner {
   readonly planOf = (site: FieldSite): PlanOf => {
     const { field } = site;
     const plans: PlanTree = { next: new WeakMap() };
-    return (context, info) => {
+    return (context, info, quietly) => {
       const { operation, isApart } = (context as { [SCOPE]: PlanScope })[SCOPE];
       if (isApart || operation?.operation !== OperationTypeNode.QUERY) return undefined;
       // Otherwise the caller is some other resolver, and not the executor.
@@ -143,15 +144,17 @@ export class ReadPlanner {
         info.parentType === site.type &&
         info.fieldNodes[0]?.name.value === field.name;
       if (!isOwnCall) return undefined;
-      if (this.#isHooked(field)) return void this.#tell(site, 'a plugin has a field hook');
       let tree = plans;
       for (const node of info.fieldNodes) {
         if (!tree.next.has(node)) tree.next.set(node, { next: new WeakMap() });
         tree = tree.next.get(node)!;
       }
-      if (tree.plan === undefined)
-        tree.plan = this.#plan(site, info.fieldNodes, info.fragments, true) ?? null;
-      return tree.plan ?? undefined;
+      const plan = this.#isHooked(field)
+        ? 'a plugin has a field hook'
+        : (tree.plan ??= this.#plan(site, info.fieldNodes, info.fragments, true));
+      if (typeof plan !== 'string') return plan;
+      if (!quietly) this.#tell(site, plan);
+      return undefined;
     };
   };
 
@@ -171,16 +174,17 @@ export class ReadPlanner {
     nodes: readonly FieldNode[],
     fragments: Fragments,
     withRelations: boolean,
-  ): ReadPlan | undefined {
-    const meta = this.database.entity(resultOf(site.field.type, this.#entities).type.name);
-    if (!meta) return undefined;
+  ): ReadPlan | string {
+    const { name } = resultOf(site.field.type, this.#entities).type;
+    const meta = this.database.entity(name);
+    if (!meta) return `no entity is named ${name}`;
     const onEntities = (reason: string): void => this.#tell(site, reason);
     const needs = this.#ofField(site.field, meta, nodes, fragments);
-    if (needs.reason) return void onEntities(needs.reason);
+    if (needs.reason) return needs.reason;
     const relations = new Map<EntityProperty, ReadPlan>();
     for (const [property, relation] of withRelations && !needs.mayBeSkipped ? needs.relations : []) {
       const plan = this.#plan(relation.site, [...relation.nodes], fragments, false);
-      if (plan && plan.layout.meta === property.targetMeta) relations.set(property, plan);
+      if (typeof plan !== 'string' && plan.layout.meta === property.targetMeta) relations.set(property, plan);
     }
     const layout = new Layout(meta, needs.properties, this.database.driver, relations);
     return {

@@ -9,7 +9,7 @@ import { cacheResults } from '../cache/results.js';
 import type { Database } from '../data/database.js';
 import { pageCollections } from '../data/read/paginate.js';
 import { holdEvents } from '../data/pubsub.js';
-import { flushChanges, inTransaction, loadRelations } from '../data/transformers.js';
+import { flushChanges, inTransaction, loadRelations, loadTogether } from '../data/transformers.js';
 import { ReadPlanner } from '../find/planner.js';
 import { runFinders } from '../find/resolve.js';
 import { priceCalls } from '../limits/cost/price.js';
@@ -80,6 +80,7 @@ export function enforce(parts: EnforceParts, hasPlugins: boolean): void {
     // The rule sees saved rows, with their keys,
     database && flushChanges,
     // loaded.
+    planner && loadTogether(planner.planOf),
     planner && loadRelations(database, schema, planner.planOf),
     planner && pageCollections(schema, rules.fields, planner.planOf),
     planner && runFinders(checked, database, planner.planOf),

@@ -5,6 +5,7 @@ import type { Session } from '../session.js';
 import { relationObstacle } from './plain/obstacles.js';
 import {
   hasSimpleKey,
+  isUntouched,
   META,
   PlainCollection,
   PlainReference,
@@ -31,11 +32,10 @@ export function settle(value: unknown, call: FieldCall): MaybePromise<unknown> {
   if (Array.isArray(value)) return settleItems(value, call);
   if (value instanceof Collection) {
     if (value.isInitialized()) return settleItems(value.getItems(), call);
-    const isUntouched = !value.isDirty() && value.getItems(false).length === 0;
     return settleMembers(
       value.owner as Entity,
       value.property,
-      isUntouched ? call : { ...call, plan: () => undefined },
+      isUntouched(value) ? call : { ...call, plan: () => undefined },
     );
   }
   const entity = entityOf(value);

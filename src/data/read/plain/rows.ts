@@ -1,8 +1,14 @@
-import { ReferenceKind, type EntityMetadata, type EntityProperty } from '@mikro-orm/core';
+import {
+  Collection,
+  ReferenceKind,
+  ScalarReference,
+  type EntityMetadata,
+  type EntityProperty,
+} from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import type { GraphQLResolveInfo } from 'graphql';
-import { entityOf, isAsStored, isToMany, keyOf } from '../../entities.js';
-import { storedKeyOf } from '../../orm/entity-state.js';
+import { entityOf, isAsStored, isToMany, keyOf, metadataOf } from '../../entities.js';
+import { isStored, storedKeyOf } from '../../orm/entity-state.js';
 import type { Row } from '../../rows/keys.js';
 
 export const META = Symbol('meta');
@@ -65,6 +71,16 @@ export class PlainCollection {
   ) {}
 }
 
+/** True of a collection that is not loaded, and to which no code has added. */
+export function isUntouched(value: unknown): boolean {
+  return (
+    value instanceof Collection &&
+    !value.isInitialized() &&
+    !value.isDirty() &&
+    value.getItems(false).length === 0
+  );
+}
+
 /** True if a rule's path can take this step with no statement. */
 export function isHeld(row: PlainReference, name: string): boolean {
   return Object.hasOwn(row, name) && !(row[name] instanceof PlainCollection);
@@ -87,7 +103,7 @@ export interface ReadPlan {
 }
 
 /** Gives, for one call of a field, its plan. Undefined if it needs entities. */
-export type PlanOf = (context: object, info: GraphQLResolveInfo) => ReadPlan | undefined;
+export type PlanOf = (context: object, info: GraphQLResolveInfo, logs?: 'quietly') => ReadPlan | undefined;
 
 type Convert = (stored: unknown) => unknown;
 
@@ -153,6 +169,24 @@ export class Layout {
 
   aliasOf({ name }: EntityProperty): string {
     return `v${this.#columns.findIndex((column) => column.name === name)}`;
+  }
+
+  /** Undefined unless this is a stored entity that holds each of the columns, and nothing of the collections. */
+  copyOf(value: unknown): PlainRow | undefined {
+    const [entity, key] = [entityOf(value), simpleKeyOf(value)];
+    if (!entity || key === undefined || metadataOf(entity) !== this.meta || !isStored(entity))
+      return undefined;
+    const row = new PlainRow(this.meta, key);
+    for (const { name } of this.#columns) {
+      const held = (row[name] = entity[name]);
+      if (held === undefined || typeof held === 'function' || held instanceof ScalarReference)
+        return undefined;
+    }
+    for (const property of this.#collections) {
+      if (!isUntouched(entity[property.name])) return undefined;
+      row[property.name] = new PlainCollection(row, property);
+    }
+    return row;
   }
 
   /** `aliases` are the names that its columns were selected by. */

@@ -12,7 +12,7 @@ import { simpleKeyOf, type Layout, type PlainCollection, type PlainRow } from '.
 
 const ROWS_IN_A_SLICE = 2000;
 /** More rows than these are first counted against the operation's limits, and their relations are loaded afterwards. */
-const MOST_OWNERS = 1000;
+const MOST_OWNERS = 10_000;
 const OWNERS = 'gw_owners';
 
 interface PlainSelect {
@@ -35,49 +35,76 @@ interface Part {
   /** The names of the layout's columns in this statement, and of the one that says whose row it is. */
   readonly aliases: readonly string[];
   readonly link: string;
-  readonly join: string;
+  readonly table: string;
   readonly sort: string | undefined;
   readonly rows: Selected[];
 }
 
-async function partOf(
+/** `isLinked` gives the condition that a column holds the key of a row which that relation of the owners leads to. */
+async function partsOf(
   selector: Selector,
   owners: Layout,
-  property: EntityProperty,
-  layout: Layout,
-  prefix: string,
-): Promise<Part> {
-  const isMany = isToMany(property);
-  const listing = wholeListing(layout, isMany ? { owner: owners.meta, property } : undefined);
-  const [theirs, own] = isMany ? ['o0', 'v0'] : ['v0', owners.aliasOf(property)];
-  const names = [...layout.aliases, ...(isMany ? ['o0'] : []), ...listing.order.map((_, at) => `c${at}`)];
-  const renamed = names.map((name) => `${name} as ${prefix}${name}`).join(', ');
-  const rows = `select ${renamed} from (${await rowsSql(selector, listing)}) listed`;
-  return {
-    property,
-    layout,
-    aliases: layout.aliases.map((name) => prefix + name),
-    link: prefix + theirs,
-    // As an array, the keys reach an index below any subquery.
-    join: `full join (${rows} where ${theirs} = any(array(select ${own} from ${OWNERS}))) ${prefix} on false`,
-    sort: isMany ? orderSql(listing.order, prefix) : undefined,
-    rows: [],
-  };
+  most: number,
+  isLinked: (column: string, relation: EntityProperty) => string,
+): Promise<Part[]> {
+  const parts: Part[] = [];
+  for (const [property, plan] of selector.values.isPostgres && most <= MOST_OWNERS ? owners.relations : []) {
+    if (!selector.mayBePlain(plan)) continue;
+    const [{ layout }, isMany, prefix] = [plan, isToMany(property), `r${parts.length}`];
+    const listing = wholeListing(layout, isMany ? { owner: owners.meta, property } : undefined);
+    const link = isMany ? 'o0' : 'v0';
+    const names = new Set([...layout.aliases, link, ...listing.order.map((_, at) => `c${at}`)]);
+    const renamed = [...names].map((name) => `${name} as ${prefix}${name}`).join(', ');
+    const rows = `from (${await rowsSql(selector, listing)}) listed where ${isLinked(link, property)}`;
+    parts.push({
+      property,
+      layout,
+      aliases: layout.aliases.map((name) => prefix + name),
+      link: prefix + link,
+      table: `(select ${renamed} ${rows}) ${prefix}`,
+      sort: isMany ? orderSql(listing.order, prefix) : undefined,
+      rows: [],
+    });
+  }
+  return parts;
 }
 
-function statementOf(layout: Layout, { columns, source, sort }: PlainSelect, parts: readonly Part[]): string {
-  const theirs = parts.flatMap(({ aliases, link }) => [...new Set([...aliases, link])]);
-  const select = `select ${[...layout.aliases, ...columns, ...theirs].join(', ')}`;
-  if (parts.length === 0) return `${select} ${source}`;
-  const sorts = [sort, ...parts.map((part) => part.sort)].filter((one) => one !== undefined);
-  const order = sorts.length > 0 ? ` order by ${sorts.join(', ')}` : '';
-  return `with ${OWNERS} as (select * ${source}) ${select} from ${OWNERS} ${parts.map(({ join }) => join).join(' ')}${order}`;
+/** A full join on false is a union of tables whose columns differ. */
+function unionSql(
+  parts: readonly Part[],
+  first?: { columns: readonly string[]; sort: string | undefined },
+): string {
+  const columns = new Set([
+    ...(first?.columns ?? []),
+    ...parts.flatMap(({ aliases, link }) => [...aliases, link]),
+  ]);
+  const tables = [...(first ? [OWNERS] : []), ...parts.map(({ table }) => table)];
+  const sorts = [first, ...parts].flatMap((part) => part?.sort ?? []);
+  const from = tables.reduce((joined, table) => `${joined} full join ${table} on false`);
+  return `select ${[...columns].join(', ')} from ${from}${sorts.length > 0 ? ` order by ${sorts.join(', ')}` : ''}`;
+}
+
+/** Runs the statement, and gives each part its rows. */
+async function fill(
+  selector: Selector,
+  parts: readonly Pick<Part, 'layout' | 'aliases' | 'rows'>[],
+  sql: string,
+): Promise<void> {
+  let count = 0;
+  for (const row of (await selector.run(MARKS.plain + sql)) as Selected[]) {
+    if (++count % ROWS_IN_A_SLICE === 0) await selector.takeTurn();
+    const part = parts.find(({ aliases }) => row[aliases[0]!] !== null) ?? parts[0]!;
+    row.node = part.layout.rowOf(row, part.aliases);
+    part.rows.push(row);
+  }
+  for (const { layout, rows } of parts)
+    selector.log.trace({ entity: layout.meta.className, rows: rows.length }, 'Planned read');
 }
 
 /** The relation's field then gives its rows with no promise. A reference to a hidden row is left for that field to report. */
-function putInto(owners: readonly Selected[], { property, link, rows }: Part): void {
+function putInto(owners: readonly PlainRow[], { property, link, rows }: Part): void {
   const groups = groupBy(rows, (row) => String(row[link]));
-  for (const { node } of owners) {
+  for (const node of owners) {
     const held = node[property.name];
     if (held === null) continue;
     const group = groups.get(String(simpleKeyOf(isToMany(property) ? node : held)));
@@ -89,28 +116,43 @@ function putInto(owners: readonly Selected[], { property, link, rows }: Part): v
 export async function selectPlain(
   selector: Selector,
   layout: Layout,
-  select: PlainSelect,
+  { columns: others, source, sort, most }: PlainSelect,
 ): Promise<Selected[]> {
-  const parts: Part[] = [];
-  for (const [property, plan] of selector.values.isPostgres && select.most <= MOST_OWNERS
-    ? layout.relations
-    : []) {
-    if (selector.mayBePlain(plan))
-      parts.push(await partOf(selector, layout, property, plan.layout, `r${parts.length}`));
-  }
-  const own = { layout, aliases: layout.aliases, rows: [] as Selected[] };
-  const all = [own, ...parts];
-  let count = 0;
-  for (const row of (await selector.run(MARKS.plain + statementOf(layout, select, parts))) as Selected[]) {
-    if (++count % ROWS_IN_A_SLICE === 0) await selector.takeTurn();
-    const part = all.find(({ aliases }) => row[aliases[0]!] !== null) ?? own;
-    row.node = part.layout.rowOf(row, part.aliases);
-    part.rows.push(row);
-  }
-  for (const part of parts) putInto(own.rows, part);
-  for (const { layout, rows } of all)
-    selector.log.trace({ entity: layout.meta.className, rows: rows.length }, 'Planned read');
-  return own.rows;
+  const parts = await partsOf(selector, layout, most, (column, relation) => {
+    // As an array, the keys reach an index below any subquery.
+    return `${column} = any(array(select ${isToMany(relation) ? 'v0' : layout.aliasOf(relation)} from ${OWNERS}))`;
+  });
+  const columns = [...layout.aliases, ...others];
+  const sql =
+    parts.length > 0
+      ? `with ${OWNERS} as (select * ${source}) ${unionSql(parts, { columns, sort })}`
+      : `select ${columns.join(', ')} ${source}`;
+  const rows: Selected[] = [];
+  await fill(selector, [{ layout, aliases: layout.aliases, rows }, ...parts], sql);
+  const owners = rows.map(({ node }) => node);
+  for (const part of parts) putInto(owners, part);
+  return rows;
+}
+
+/** Plain copies of a resolver's entities, with their relations from one statement. Undefined where that cannot be done. */
+export async function withRelations(
+  selector: Selector,
+  layout: Layout,
+  entities: readonly unknown[],
+): Promise<PlainRow[] | undefined> {
+  const owners = entities.flatMap((entity) => layout.copyOf(entity) ?? []);
+  if (owners.length < entities.length) return undefined;
+  const parts = await partsOf(selector, layout, owners.length, (column, relation) => {
+    const isMany = isToMany(relation);
+    const keys = new Set(owners.map((row) => simpleKeyOf(isMany ? row : row[relation.name])));
+    keys.delete(undefined);
+    const [key] = (isMany ? layout.meta : relation.targetMeta!).getPrimaryProps() as [EntityProperty];
+    return selector.values.among(column, [...keys], castFor(key));
+  });
+  if (parts.length === 0) return undefined;
+  await fill(selector, parts, unionSql(parts));
+  for (const part of parts) putInto(owners, part);
+  return owners;
 }
 
 /** For each reference, its row, or null if that is gone or hidden. */
