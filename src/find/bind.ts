@@ -1,11 +1,21 @@
 // Joins each `@find` to its entity's columns, once MikroORM has mapped them.
-import { Utils, type EntityMetadata } from '@mikro-orm/core';
+import { Utils, type EntityMetadata, type EntityProperty } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
-import { isNonNullType, type ASTNode } from 'graphql';
+import {
+  getNamedType,
+  GraphQLBoolean,
+  GraphQLID,
+  GraphQLString,
+  isNonNullType,
+  isSpecifiedScalarType,
+  type ASTNode,
+  type GraphQLNamedType,
+} from 'graphql';
 import type { Rules } from '../auth/read.js';
 import { isToMany, propertyOf } from '../data/entities.js';
 import type { Listing } from '../data/read/pages/listing.js';
 import { lineageOf } from '../data/rows/guard.js';
+import { readsAsText } from '../data/sql/text-match.js';
 import type { Field } from '../platform/fields.js';
 import { problemAt, StartupError, suggest, type Problem } from '../platform/problems.js';
 import type { Finder, Finders, Path } from './finder.js';
@@ -51,6 +61,19 @@ function uniqueKeysOf(meta: EntityMetadata, driver: AbstractSqlDriver): string[]
   ].filter((key) => key.length > 0);
 }
 
+/** What to use in place of a built-in scalar that this column can never equal. */
+function betterType(
+  type: GraphQLNamedType,
+  { runtimeType, customType, items }: EntityProperty,
+): string | undefined {
+  if (customType || !isSpecifiedScalarType(type)) return undefined;
+  if (runtimeType === 'boolean') return type === GraphQLBoolean ? undefined : 'a Boolean';
+  if (type === GraphQLString || type === GraphQLID) return undefined;
+  if (runtimeType === 'Date') return 'a DateTime';
+  if (items?.some((item) => typeof item === 'string')) return 'an enum';
+  return type === GraphQLBoolean ? "the type of the column's field" : undefined;
+}
+
 function bindFinder(
   finder: Finder,
   paths: Paths,
@@ -90,8 +113,14 @@ function bindFinder(
     const place = placeOf(node, option, text);
     const fault = `Invalid ${option} "${text}" in @find on ${coordinate}.`;
     const columns = follow(path, use, place, fault);
-    if (option !== 'search' || columns.every(({ steps }) => steps.length === path.length)) return columns;
-    problems.push(problemAt(place, `${fault} It ends at a relation. Go on to one of its columns.`));
+    const [steps] = columns.map((column) => column.steps);
+    if (option !== 'search' || !steps) return columns;
+    const isRelation = steps.length > path.length;
+    if (!isRelation && readsAsText(steps.at(-1)!.property)) return columns;
+    const remedy = isRelation
+      ? 'It ends at a relation. Go on to one of its columns.'
+      : 'It is no column of text. List it in `filter`.';
+    problems.push(problemAt(place, `${fault} ${remedy}`));
     return [];
   }
 
@@ -107,6 +136,23 @@ function bindFinder(
       `@find on ${coordinate} cannot use the relation's own order, so give it an \`order\`.`,
     ),
   );
+
+  function inArgument(name: string): ColumnPath[] {
+    const { type: given, astNode } = argument(name);
+    const fault = `@find cannot use ${coordinate}(${name}:).`;
+    return follow([name], 'condition', astNode?.name, fault).filter(({ steps }) => {
+      const wanted = betterType(getNamedType(given), steps.at(-1)!.property);
+      if (wanted)
+        problems.push(
+          problemAt(
+            astNode?.name,
+            `${fault} No ${getNamedType(given).name} equals a value of its column. Make it ${wanted}.`,
+          ),
+        );
+      return !wanted;
+    });
+  }
+
   const bound: BoundFinder = {
     ...{ site, gives, sizeArgument, maxSize, meta, order },
     // A relation's own order reads a to-one's key from its own table, even if that row is hidden.
@@ -114,9 +160,7 @@ function bindFinder(
       order.some(({ column }) => !column.isSelectable) ||
       ownOrder.some(({ isSelectable, steps }) => !isSelectable || steps.length > 1),
     relation: owner && property && { property, owner: owner.root },
-    equalities: finder.equalities.flatMap((name) =>
-      follow([name], 'condition', argument(name).astNode?.name, `@find cannot use ${coordinate}(${name}:).`),
-    ),
+    equalities: finder.equalities.flatMap(inArgument),
     filter: finder.filter.flatMap((path) => inOption('filter', path, 'condition')),
     search: finder.search.flatMap((path) => inOption('search', path, 'condition')),
     sort: new Map(

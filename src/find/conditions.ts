@@ -1,11 +1,12 @@
 // Turns a call's arguments, `where` and `search` into SQL. A caller's values reach it only as parameters or quoted literals.
 import { ReferenceKind, type EntityProperty, type Platform } from '@mikro-orm/core';
+import { isToMany, isToOne } from '../data/entities.js';
 import { columnValue } from '../data/read/column-values.js';
 import type { RowChoice } from '../data/read/pages/listing.js';
 import type { Selector } from '../data/read/select.js';
 import { ALWAYS, NEVER } from '../data/rows/filter-sql.js';
 import { castFor, type SqlValues } from '../data/sql/parameters.js';
-import { holdsText } from '../data/sql/text-match.js';
+import { holdsText, readsAsText } from '../data/sql/text-match.js';
 import { apiError } from '../platform/errors.js';
 import type { Args } from '../platform/fields.js';
 import type { MaybePromise } from '../platform/maybe-async.js';
@@ -34,17 +35,23 @@ function negated(condition: Condition): Condition {
   return async (selector, alias) => `(${await condition(selector, alias)}) is not true`;
 }
 
-/** True of a row whose relation leads to a visible row that meets the condition. An embeddable's columns are the row's own. */
-function through(property: EntityProperty, condition: Condition): Condition {
-  if (property.kind === ReferenceKind.EMBEDDED) return condition;
-  return (selector, alias) =>
-    selector.someRelated(property, alias, async (far) => [await condition(selector, far)]);
+/** True of a row whose relations lead to a visible row that meets the condition. An embeddable's columns are the row's own. */
+function through(steps: Steps, condition: Condition): Condition {
+  return steps
+    .filter(({ property }) => property.kind !== ReferenceKind.EMBEDDED)
+    .reduceRight<Condition>(
+      (inner, { property }) =>
+        (selector, alias) =>
+          selector.someRelated(property, alias, async (far) => [await inner(selector, far)]),
+      condition,
+    );
 }
 
 function atColumn(steps: Steps, test: (column: string, values: SqlValues) => string): Condition {
   const { fieldNames } = steps.at(-1)!.property;
-  const own: Condition = (selector, alias) => test(selector.columns(alias, fieldNames), selector.values);
-  return steps.slice(0, -1).reduceRight((inner, { property }) => through(property, inner), own);
+  return through(steps.slice(0, -1), (selector, alias) =>
+    test(selector.columns(alias, fieldNames), selector.values),
+  );
 }
 
 function badInput(message: string): Error {
@@ -71,7 +78,7 @@ export class Conditions implements RowChoice {
       const value = args[String(column.path[0])];
       if (value !== null && value !== undefined) this.#all.push(this.#compare(column, 0, 'eq', value));
     }
-    const where = finder.filter.length > 0 && this.#where((args.where ?? {}) as Args, [], 1);
+    const where = finder.filter.length > 0 && this.#where((args.where ?? {}) as Args, [], 0, 1);
     if (where) this.#all.push(where);
     if (finder.search.length > 0 && typeof args.search === 'string') this.#search(args.search);
   }
@@ -89,35 +96,46 @@ export class Conditions implements RowChoice {
     }
   }
 
-  /** Undefined if it holds no condition. `at` is the path to this object. */
-  #where(members: Args, at: readonly string[], level: number): Condition | undefined {
+  /**
+   * Undefined if it holds no condition. `at` is the path to this object, and the condition is about the row that its first
+   * `depth` steps lead to. Only a to-many step has to bind its members to one row.
+   */
+  #where(members: Args, at: readonly string[], depth: number, level: number): Condition | undefined {
     if (level > MOST.levels) throw badInput(`where can be at most ${MOST.levels} levels deep.`);
     this.#count();
     const parts = given(members).flatMap(([name, value]): Condition[] => {
       if (name === 'and' || name === 'or') {
-        const each = (value as Args[]).map((member) => this.#where(member, at, level + 1));
-        const conditions = each.filter((one) => one !== undefined);
-        if (name === 'and') return conditions;
-        return conditions.length === each.length ? [joined('or', conditions)] : [];
+        const list = value as Args[];
+        const conditions = list.flatMap((member) => this.#where(member, at, depth, level + 1) ?? []);
+        return name === 'or' && (conditions.length > 0 || list.length === 0)
+          ? [joined('or', conditions)]
+          : conditions;
       }
       const path = [...at, name];
       const column = this.finder.filter.find((one) => path.every((step, index) => one.path[index] === step));
       if (!column) throw badInput(`where has no member ${path.join('.')}.`);
       if (column.path.length === path.length) {
         return given(value as Args).map(
-          ([operator, operand]) => (this.#count(), this.#compare(column, at.length, operator, operand)),
+          ([operator, operand]) => (this.#count(), this.#compare(column, depth, operator, operand)),
         );
       }
-      const inner = this.#where(value as Args, path, level + 1);
-      return inner ? [through(column.steps[at.length]!.property, inner)] : [];
+      const next = isToMany(column.steps[at.length]!.property) ? path.length : depth;
+      const inner = this.#where(value as Args, path, next, level + 1);
+      return inner ? [through(column.steps.slice(depth, next), inner)] : [];
     });
     return parts.length > 0 ? joined('and', parts) : undefined;
   }
 
-  /** About the row that the path's first `depth` steps lead to. The key of a hidden row counts as null. */
+  /** A to-one relation's key is null where its row is absent or hidden. Any other column needs its row. */
   #compare(column: ColumnPath, depth: number, operator: string, operand: unknown): Condition {
     this.used.add(column);
     const steps = column.steps.slice(depth);
+    const [before, last] = [steps.at(-2)?.property, steps.at(-1)!.property];
+    const from = last.primary && before && isToOne(before) ? -2 : -1;
+    return through(steps.slice(0, from), this.#test(column, steps.slice(from), operator, operand));
+  }
+
+  #test(column: ColumnPath, steps: Steps, operator: string, operand: unknown): Condition {
     const { property } = steps.at(-1)!;
     const place = `${operator} on ${column.path.join('.')}`;
     const stored = (value: unknown): unknown => columnValue(property, value, this.platform);
@@ -134,7 +152,7 @@ export class Conditions implements RowChoice {
         );
       }
       case 'ne':
-        return negated(this.#compare(column, depth, 'eq', operand));
+        return negated(this.#test(column, steps, 'eq', operand));
       case 'isNull': {
         const isSet = atColumn(steps, (sql) => `${sql} is not null`);
         if (!operand) return isSet;
@@ -142,6 +160,7 @@ export class Conditions implements RowChoice {
       }
       case 'contains':
       case 'startsWith': {
+        if (!readsAsText(property)) throw badInput(`${place} needs a column of text.`);
         const text = this.#text(place, String(operand));
         const where = operator === 'contains' ? 'anywhere' : 'at the start';
         return atColumn(steps, (sql, values) => holdsText(values, sql, text, where));

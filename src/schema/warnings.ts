@@ -78,7 +78,7 @@ export function missingResolvers({ sites }: AnnotatedSchema): Warning[] {
         field.astNode?.name,
         root === 'subscription'
           ? `${coordinate} has no source of events. Give it a \`subscribe\` function, or remove the field.`
-          : `${coordinate} has no resolver, so it never has a value. Add one to \`resolvers\`, or remove the field.`,
+          : `${coordinate} has no resolver, so it never has a value. Add one to \`resolvers\`${root === 'query' ? ', give it @find' : ''}, or remove the field.`,
       ),
     }));
 }

@@ -49,6 +49,8 @@ describeOnDatabases('filters, sorts and cursors', (newDatabase) => {
         ['where: { author: { name: { isNull: true } } }', []],
         ['where: { or: [{ author: { name: { startsWith: "B" } } }, { title: { eq: "Beowulf" } }] }', [4]],
         ['where: { or: [{ author: { name: { eq: "Woolf" } } }, { title: { eq: "Fictions" } }] }', [1, 2]],
+        ['where: { author: { id: { isNull: true } } }', [2, 4]],
+        ['where: { author: { or: [{ id: { ne: 1 } }, { name: { eq: "Borges" } }] } }', [2, 3, 4]],
         ['where: { reviews: { stars: { lt: 5 } } }', []],
         ['search: "borges"', []],
         ['search: "fictions"', [2]],
@@ -254,6 +256,8 @@ describeOnDatabases('filters, sorts and cursors', (newDatabase) => {
       ['where: { author: { or: [] } }', []],
       ['where: { or: [{ id: { in: [] } }, { id: { eq: 3 } }] }', [3]],
       ['where: { and: [] }', [1, 2, 3, 4]],
+      ['where: { or: [{ id: { eq: 3 } }, { cost: { eq: null } }] }', [3]],
+      ['where: { or: [{ cost: { eq: null } }] }', [1, 2, 3, 4]],
       [
         'where: { author: { name: {} }, cost: { eq: null, in: null }, tags: null }, author: null, orderBy: []',
         [1, 2, 3, 4],

@@ -95,6 +95,7 @@ export const shopEntities = () => [
     isbn: { ...optional('string'), unique: true },
     cost: optional('integer'),
     code: optional('uuid'),
+    isSigned: optional('boolean'),
     author: { kind: 'm:1', entity: 'Author', nullable: true, inversedBy: 'books' },
     tags: { kind: 'm:n', entity: 'Tag', owner: true, inversedBy: 'books' },
     reviews: { kind: '1:m', entity: 'Review', mappedBy: 'book' },
@@ -126,7 +127,7 @@ function seed({ em }) {
 }
 
 const FIND_BOOKS = `@find(
-  filter: ["id", "title", "cost", "code", "author.name", "tags.label", "reviews.stars"]
+  filter: ["id", "title", "cost", "code", "author.id", "author.name", "tags.label", "reviews.stars"]
   sort: ["title", "cost", "author.name", "author.publisher.name"]
   search: ["title", "author.name"]
 )`;

@@ -33,6 +33,9 @@ describe('@find stops start-up', () => {
     ['books: [Book] @find(sort: ["tags.label"])', '"tags.label"', ['tags', 'to-many']],
     ['books: [Book] @find(sort: ["isbn.length"])', '"isbn.length"', ['isbn']],
     ['books: [Book] @find(search: ["summary"])', '"summary"', ['summary']],
+    ['books: [Book] @find(search: ["isSigned"])', '"isSigned"', ['no column of text']],
+    ['books(isSigned: String): [Book] @find', 'isSigned', ['Make it a Boolean']],
+    ['books(title: Boolean): [Book] @find', 'title', ['No Boolean equals']],
     ['books: [Book] @find(search: ["author"])', '"author"', ['author']],
     ['books: [Book] @find(order: "title, year desc")', '"title, year', ['year']],
   ])('for a name that is no column: %s', (field, at, words) => expectRefusal(field, at, words));

@@ -23,7 +23,7 @@ test('createServer prints a warning and serves, and under strict lists each and 
   const lines = (label) =>
     ['b', 'c'].map(
       (name, index) =>
-        `typeDefs:${index + 3}:3  ${label} (missing-resolver): Query.${name} has no resolver, so it never has a value. Add one to \`resolvers\`, or remove the field.`,
+        `typeDefs:${index + 3}:3  ${label} (missing-resolver): Query.${name} has no resolver, so it never has a value. Add one to \`resolvers\`, give it @find, or remove the field.`,
     );
   const server = await createServer(config, options);
   afterTest(() => server.close());

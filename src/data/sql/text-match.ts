@@ -1,3 +1,4 @@
+import type { EntityProperty } from '@mikro-orm/core';
 import type { SqlValues } from './parameters.js';
 
 const CASED = /\p{Changes_When_Casemapped}/u;
@@ -15,6 +16,12 @@ function casesOf(letter: string): string {
   let cases = casesByLetter.get(letter);
   if (!cases) casesByLetter.set(letter, (cases = everyCased.match(new RegExp(letter, 'giu'))!.join('')));
   return cases;
+}
+
+/** False for a column that the two databases would print differently. */
+export function readsAsText({ runtimeType, columnTypes }: EntityProperty): boolean {
+  const isUnlike = /^(timestamp|datetime|real|double|float|numeric|decimal|blob|bytea)/i;
+  return runtimeType !== 'boolean' && !isUnlike.test(columnTypes[0] ?? '');
 }
 
 /**

@@ -30,7 +30,9 @@ function badVariable(node: VariableDefinitionNode, message: string): GraphQLErro
 }
 
 function withoutValue(message: string, value: unknown): string {
-  const shown = message.replaceAll(inspect(value), 'the given value');
+  const shown = message
+    .replace(`Value ${inspect(value)}`, 'The given value')
+    .replaceAll(inspect(value), 'the given value');
   // A custom scalar may repeat the text in a form of its own. A short one could as well be a word of the message.
   return typeof value === 'string' && value.length > 3 ? shown.replaceAll(value, '...') : shown;
 }

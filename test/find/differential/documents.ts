@@ -16,6 +16,7 @@ export function documentOf(entities, random) {
   const connections = [];
   const fragments = [];
   let names = 0;
+  const hasDirectives = oneIn(3);
 
   function operand(member, entity, mayMisfit = true) {
     const column = member.column ?? member.target.members.id.column;
@@ -146,7 +147,8 @@ export function documentOf(entities, random) {
         ([name, arg]) => `${name}: ${arg.variable ? use(arg.variable) : literal(arg.value)}`,
       );
       const head = `${key === name ? '' : `${key}: `}${name}${bracketed(given)}`;
-      if (!below) return oneIn(15) ? `${head} s${names++}: ${name} @skip(if: ${use('yes')})` : head;
+      if (!below)
+        return hasDirectives && oneIn(15) ? `${head} s${names++}: ${name} @skip(if: ${use('yes')})` : head;
       const rowType = member?.target.name ?? nodeType;
       const holdsRows = member ? member.gives !== 'connection' : name === 'nodes' || name === 'node';
       // A field may be written twice, each time with a part of its selections.
@@ -157,7 +159,7 @@ export function documentOf(entities, random) {
     });
     const disguised = (text) => {
       if (!oneIn(6)) return text;
-      if (!type || oneIn(3)) return `... @include(if: ${use('yes')}) { ${text} }`;
+      if (!type || oneIn(3)) return `... ${hasDirectives ? `@include(if: ${use('yes')}) ` : ''}{ ${text} }`;
       if (oneIn(2)) return `... on ${type} { ${text} }`;
       return `...F${fragments.push(`fragment F${fragments.length + 1} on ${type} { ${text} }`)}`;
     };

@@ -74,7 +74,8 @@ export function answerOf(selections, { viewer, variables, collation, nullsAreLow
       if (given === null) return [];
       if (name === 'and') return given.flatMap((each) => testsOf(each, entity, used));
       if (name === 'or') {
-        const branches = given.map((each) => testsOf(each, entity, used));
+        const branches = given.map((each) => testsOf(each, entity, used)).filter(({ length }) => length > 0);
+        if (given.length > 0 && branches.length === 0) return [];
         return [(row) => branches.some((tests) => tests.every((test) => test(row)))];
       }
       const member = entity.members[name];
@@ -83,13 +84,19 @@ export function answerOf(selections, { viewer, variables, collation, nullsAreLow
       const tests = isStep
         ? testsOf(given, member.target, used)
         : Object.entries(given).flatMap(([operator, operand]) =>
-            operand === null ? [] : (row) => holds(operator, operand, member, row),
+            operand === null
+              ? []
+              : (row) =>
+                  row
+                    ? holds(operator, operand, member, row)
+                    : name === 'id' && holds(operator, operand, member, { id: null }),
           );
       if (tests.length === 0) return [];
       used.push(member);
-      return isStep
-        ? [(row) => related(member, row).some((other) => tests.every((test) => test(other)))]
-        : tests;
+      if (!isStep) return tests;
+      // A to-one relation with no visible row is tested as `undefined`, of which only the key is known: it is null.
+      const reached = (row) => (member.isMany ? related(member, row) : [related(member, row)[0]]);
+      return [(row) => row && reached(row).some((other) => tests.every((test) => test(other)))];
     });
   }
 
