@@ -16,7 +16,7 @@ import {
 } from 'graphql';
 import type { Rules } from '../auth/read.js';
 import { branchesOf, pathsOf, rulesFor, type Rule } from '../auth/rule.js';
-import { isAsStored, isToMany, propertyOf } from '../data/entities.js';
+import { hasLoadHooks, isAsStored, isToMany, propertyOf } from '../data/entities.js';
 import { hasColumn } from '../data/read/column-values.js';
 import { FilterSql } from '../data/rows/filter-sql.js';
 import { classesOf, lineageOf } from '../data/rows/guard.js';
@@ -105,6 +105,7 @@ export class Paths {
       const target = property.kind === ReferenceKind.EMBEDDED ? undefined : property.targetMeta;
       isSelectable &&=
         isAsStored(owner, property) &&
+        !hasLoadHooks(meta, []) &&
         shownAs.some((one) => one.getFields()[name]) &&
         fields.every(({ resolve }) => !resolve || resolve === findResolver);
       for (const guard of fields.flatMap((field) => this.rules.fields.get(field) ?? [])) {

@@ -82,7 +82,7 @@ export function enforce(parts: EnforceParts, hasPlugins: boolean): void {
     // loaded.
     planner && loadTogether(planner.planOf),
     planner && loadRelations(database, schema, planner.planOf),
-    planner && pageCollections(schema, rules.fields, planner.planOf),
+    planner && pageCollections(sites, rules.fields, planner.planOf),
     planner && runFinders(checked, database, planner.planOf),
     ignoreItemRejections,
     // Each knows only its own part of the scope, and hands the context on whole.

@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
 import { describeOnDatabases } from '../support/services.js';
-import { admin, ann, bob, CODE, openBoth, shop } from './project.js';
+import { admin, ann, bob, CODE, entity, openBoth, shop } from './project.js';
 
 const cursorText = (cursor) => Buffer.from(cursor.slice(8), 'base64url').toString('latin1');
 
@@ -159,6 +159,32 @@ describeOnDatabases('filters, sorts and cursors', (newDatabase) => {
     expect(ids).toEqual([4, 2, 1, 3]);
     expect(cursors.map(cursorText).join()).not.toMatch(/ann|bob/);
   });
+
+  test.each([
+    ['a resolver', { resolvers: { Book: { title: () => 'Untitled' } } }, {}],
+    ['a load hook', {}, { hooks: { onLoad: [({ entity }) => void (entity.title = 'Untitled')] } }],
+  ])(
+    'keep out of a relation’s cursors a value that %s masks, with or without @find',
+    async (_, config, more) => {
+      for (const directive of ['', '@find']) {
+        const { data } = await openBoth(await newDatabase(), () => ({
+          typeDefs: `type Query { authors: [Author!] @find }  type Author { books: BookConnection ${directive} }  type Book { title: String }`,
+          entities: [
+            entity('Author', {
+              books: { kind: '1:m', entity: 'Book', mappedBy: 'author', orderBy: { title: 'asc' } },
+            }),
+            entity('Book', { title: { type: 'string' }, author: { kind: 'm:1', entity: 'Author' } }, more),
+          ],
+          seed: ({ em }) =>
+            em.create('Book', { id: 1, title: 'Waves', author: em.create('Author', { id: 1 }) }),
+          ...config,
+        }));
+        const [edge] = (await data('{ authors { books { edges { cursor node { title } } } } }')).authors[0]
+          .books.edges;
+        expect([edge.node.title, cursorText(edge.cursor)]).toEqual(['Untitled', '["1"]']);
+      }
+    },
+  );
 
   test('do not place a hidden row by another viewer’s cursor', async () => {
     const sdl =

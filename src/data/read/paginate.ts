@@ -7,11 +7,11 @@ import {
   type FilterQuery,
   type QueryOrderKeysFlat,
 } from '@mikro-orm/core';
-import { getNullableType, isObjectType, type GraphQLSchema } from 'graphql';
+import { getNullableType, isObjectType } from 'graphql';
 import type { Field, FieldSite, Transformer } from '../../platform/fields.js';
 import { andThen } from '../../platform/maybe-async.js';
 import { SCOPE } from '../../platform/scope.js';
-import { metadataOf, type Entity } from '../entities.js';
+import { hasLoadHooks, isAsStored, metadataOf, type Entity } from '../entities.js';
 import type { BatchScope } from './batches.js';
 import type { PageArgs, PageSizes } from './pages/cursor.js';
 import { readPage, type Connection } from './pages/batched.js';
@@ -26,26 +26,23 @@ export function isConnection({ type }: Field): boolean {
 }
 
 /** A default order's values go into cursors only if anyone who can see the row could also select them. */
-function sortsBySecret(
-  { orderBy, targetMeta }: EntityProperty,
-  schema: GraphQLSchema,
-  guarded: ReadonlyMap<Field, unknown>,
-): boolean {
-  const type = targetMeta && schema.getType(targetMeta.className);
-  const fields = isObjectType(type) ? type.getFields() : undefined;
+function sortsBySecret({ orderBy, targetMeta }: EntityProperty, shown: ReadonlySet<string>): boolean {
+  const meta = targetMeta as EntityMetadata;
+  const isShown = (name: string): boolean =>
+    shown.has(`${meta.className}.${name}`) && isAsStored(meta, meta.properties[name] as EntityProperty);
   return Utils.asArray<object>(orderBy as object | undefined)
     .flatMap((part) => Object.entries(part))
-    .some(
-      ([name, direction]) => typeof direction === 'object' || !fields?.[name] || guarded.has(fields[name]),
-    );
+    .some(([name, direction]) => typeof direction === 'object' || !isShown(name) || hasLoadHooks(meta, []));
 }
 
 /** Pages a collection that a connection field gives, as one named after a relation does with no resolver. */
 export function pageCollections(
-  schema: GraphQLSchema,
+  sites: readonly FieldSite[],
   guarded: ReadonlyMap<Field, unknown>,
   planner: (site: FieldSite) => PlanOf,
 ): Transformer<BatchScope> {
+  const open = sites.filter(({ field }) => !field.resolve && !guarded.has(field));
+  const shown = new Set(open.map(({ coordinate }) => coordinate));
   return (site, next) => {
     if (!isConnection(site.field)) return next;
     const planOf = planner(site);
@@ -66,7 +63,7 @@ export function pageCollections(
           plan: plan?.layout.meta === listing.meta ? plan : undefined,
         };
         return readPage(context[SCOPE], request, args, {
-          hideSortValues: sortsBySecret(property, schema, guarded),
+          hideSortValues: sortsBySecret(property, shown),
         });
       });
   };
