@@ -1,4 +1,3 @@
-import { mapSchema } from '@graphql-tools/utils';
 import { isSchema, Kind, print, validateSchema, type GraphQLSchema } from 'graphql';
 import { checkRules } from '../auth/checks.js';
 import { readRules, type RuleOptions, type Rules } from '../auth/read.js';
@@ -23,6 +22,7 @@ import type { RoleDefinition } from '../platform/roles.js';
 import type { Warning } from '../platform/warnings.js';
 import { annotate, lostDirectives, type DirectiveDefinitions } from './annotations.js';
 import { assemble } from './assemble.js';
+import { copySchema } from './copy.js';
 import { addResolvers, resolverProblems, type NamedResolvers } from './resolvers.js';
 import { readRoles, loadVocabulary } from './vocabulary.js';
 import { loadSources, problemOf, type NamedTypeDefs } from './sources.js';
@@ -68,9 +68,9 @@ function applyTransforms(
     try {
       // Transforms get a copy, so that the original can show what they dropped. Their result is copied too,
       // since enforcing changes resolvers in place.
-      const result: unknown = transform(mapSchema(schema));
+      const result: unknown = transform(copySchema(schema));
       if (!isSchema(result)) throw new Error('it must return a GraphQLSchema.');
-      schema = mapSchema(result);
+      schema = copySchema(result);
     } catch (error) {
       problems.push({
         message: `A transform failed: ${messageOf(error)}`,
