@@ -10,6 +10,7 @@ import { problemAt, suggest, type Problem } from '../platform/problems.js';
 import { reachableRules } from './inputs.js';
 import type { AuthDefault, Rules } from './read.js';
 import { pathsOf, type Path, type Rule } from './rule.js';
+import { ruleUses } from './rule-uses.js';
 
 interface Checked {
   readonly source: AnnotatedSchema;
@@ -24,7 +25,7 @@ function everyRootFieldHasARule({ source, default: fallback }: Checked): Problem
       if (!site.root) return false;
       const places = [...declarationsOf(site), site.type, ...site.type.getInterfaces()];
       return places.every(
-        (place) => source.uses('auth', place).length + source.uses('public', place).length === 0,
+        (place) => ruleUses(source, place).length + source.uses('public', place).length === 0,
       );
     })
     .map(({ field, coordinate }) =>
@@ -58,12 +59,13 @@ function publicDoesNotMeetAuth({ source }: Checked): Problem[] {
       { name: site.coordinate, place: site.field, others: declarationsOf(site) },
       { name: site.type.name, place: site.type, others: [site.type, ...site.type.getInterfaces()] },
     ])
-    .filter(({ others }) => others.some((other) => source.uses('auth', other).length > 0))
-    .flatMap(({ name, place }) =>
-      source
+    .flatMap(({ name, place, others }) => {
+      const rule = others.flatMap((other) => ruleUses(source, other))[0]?.node.name.value;
+      if (!rule) return [];
+      return source
         .uses('public', place)
-        .map(({ node }) => problemAt(node, `${name} has both @public and @auth. Keep one.`)),
-    );
+        .map(({ node }) => problemAt(node, `${name} has both @public and @${rule}. Keep one.`));
+    });
 }
 
 function directiveArgumentsHaveNoRules({ source, rules }: Checked): Problem[] {

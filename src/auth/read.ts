@@ -1,6 +1,8 @@
 import {
+  getNamedType,
   isInputObjectType,
   isInterfaceType,
+  isLeafType,
   type ConstDirectiveNode,
   type GraphQLInterfaceType,
   type GraphQLNamedType,
@@ -27,8 +29,8 @@ import {
   type PolicyFunction,
   type RowRules,
   type Rule,
-  type RuleArgs,
 } from './rule.js';
+import { ruleUses } from './rule-uses.js';
 import { guardedInputTypes, guardsAmong, type GuardedInputTypes, type InputGuard } from './inputs.js';
 
 export type AuthDefault = 'explicit' | 'authenticated' | 'public';
@@ -36,6 +38,7 @@ export type AuthDefault = 'explicit' | 'authenticated' | 'public';
 /** Everything that is checked before a field's resolver runs. */
 export interface FieldGuard {
   readonly site: FieldSite;
+  /** The field's own, and those of the scalar or enum that it gives. */
   readonly rules: readonly Rule[];
   readonly inputs: readonly InputGuard[];
   /** The rules of the declared type. */
@@ -74,7 +77,7 @@ export interface RuleOptions {
 
 const SIGNED_IN: Rule = { written: {} };
 
-/** Each place where `@auth` can stand, with its name. */
+/** Each place where a rule can stand, with its name. */
 function placesOf({ schema }: AnnotatedSchema): [Annotated, string][] {
   const places: [Annotated, string][] = [];
   for (const type of typesWithFields(schema)) {
@@ -88,6 +91,7 @@ function placesOf({ schema }: AnnotatedSchema): [Annotated, string][] {
   for (const type of Object.values(schema.getTypeMap()).filter(isInputObjectType)) {
     for (const field of Object.values(type.getFields())) places.push([field, `${type.name}.${field.name}`]);
   }
+  for (const type of Object.values(schema.getTypeMap()).filter(isLeafType)) places.push([type, type.name]);
   return places;
 }
 
@@ -124,7 +128,7 @@ export function readRules(
   const origins = new Map<Rule, { node: ConstDirectiveNode; coordinate: string }>();
   const written = new Map<Annotated | undefined, Rule[]>();
   for (const [place, coordinate] of placesOf(source)) {
-    for (const use of source.uses<RuleArgs>('auth', place)) {
+    for (const use of ruleUses(source, place)) {
       const rule = compileRule(use.args, names);
       problems.push(...ruleProblems(use, coordinate, names));
       origins.set(rule, { node: use.node, coordinate });
@@ -176,7 +180,8 @@ export function readRules(
   for (const site of source.sites) {
     const onArgument = ({ name }: { name: string }): Rule[] =>
       declarationsOf(site).flatMap(({ args }) => on(args.find((argument) => argument.name === name)));
-    const rules = rulesOfField(site);
+    const given = getNamedType(site.field.type);
+    const rules = [...rulesOfField(site), ...(isLeafType(given) ? on(given) : [])];
     const inputs = guardsAmong(site.field.args, onArgument, inputTypes);
     const declared = declaredTypesOf(site.field).flatMap((type) => types.get(type) ?? []);
     const precheck = declaredTypesOf(site.field).flatMap(precheckOf);

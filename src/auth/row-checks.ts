@@ -80,11 +80,13 @@ export function uncheckedWrites({ schema, rows, enforcement, origins }: Rules): 
       if (!actions || enforcement.get(name) !== 'output' || warnings.has(name)) continue;
       const rule = [...actions.CREATE, ...actions.UPDATE, ...actions.DELETE].find(dependsOnObject);
       if (!rule) continue;
+      const node = origins.get(rule)?.node;
+      const forReads = node?.name.value === 'auth' ? 'give the rule' : 'write the rule as @auth with';
       warnings.set(name, {
         warning: 'unchecked-write',
         ...problemAt(
-          origins.get(rule)?.node,
-          `The mutation ${mutation.name} gives a ${name}, which has no entity, so its rule cannot stop a write. Check writes with context.authorize and list ${name} in auth.manual, or give the rule \`on: [READ]\`.`,
+          node,
+          `The mutation ${mutation.name} gives a ${name}, which has no entity, so its rule cannot stop a write. Check writes with context.authorize and list ${name} in auth.manual, or ${forReads} \`on: [READ]\`.`,
         ),
       });
     }

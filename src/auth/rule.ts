@@ -1,8 +1,9 @@
 import { getNamedType, getNullableType, isListType, isObjectType, type GraphQLNamedType } from 'graphql';
-import type { DirectiveUse, Args, Field } from '../platform/fields.js';
+import type { Args, Field } from '../platform/fields.js';
 import { problemAt, suggest, type Problem } from '../platform/problems.js';
 import type { Roles } from '../platform/roles.js';
 import type { Viewer } from '../platform/viewer.js';
+import type { RuleUse } from './rule-uses.js';
 
 interface PolicyInput<Context> {
   readonly viewer: Viewer;
@@ -28,7 +29,7 @@ export const ACTIONS = ['READ', 'CREATE', 'UPDATE', 'DELETE'] as const;
 
 export type Action = (typeof ACTIONS)[number];
 
-/** The arguments of one `@auth`, as written. */
+/** The arguments of one `@auth` as written, or of the one that says the same as a directive of Apollo's. */
 export interface RuleArgs {
   readonly requires?: readonly string[];
   readonly scopes?: readonly string[];
@@ -141,13 +142,13 @@ const CHECKS: readonly ((rule: RuleArgs, names: RuleNames) => [string, string][]
 ];
 
 export function ruleProblems(
-  { args, node }: DirectiveUse<RuleArgs>,
+  { args, node, fault: ofLists }: RuleUse,
   coordinate: string,
   names: RuleNames,
 ): Problem[] {
   return [
-    ...CHECKS.flatMap((check) => check(args, names)).map(([fault, remedy]) =>
-      problemAt(node, `${fault} in @auth on ${coordinate}.${remedy}`),
+    ...[...(ofLists ? [ofLists] : []), ...CHECKS.flatMap((check) => check(args, names))].map(
+      ([fault, remedy]) => problemAt(node, `${fault} in @${node.name.value} on ${coordinate}.${remedy}`),
     ),
     ...(args.anyOf ?? []).flatMap((branch) => ruleProblems({ args: branch, node }, coordinate, names)),
   ];

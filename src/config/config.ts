@@ -42,7 +42,7 @@ export interface Module<C = Context> {
   readonly resolvers?: ResolverMap | readonly ResolverMap[];
   /** MikroORM entities. With none, no database is opened. */
   readonly entities?: readonly EntityDefinition[];
-  /** Functions that `@auth(policy:)` names. */
+  /** Functions that `@auth(policy:)` and `@policy` name. */
   readonly policies?: Readonly<Record<string, Policy<C>>>;
   /** Background work, by name. */
   readonly jobs?: Readonly<Record<string, JobDefinition>>;

@@ -18,6 +18,8 @@ const PLACE_NAMES: Partial<Record<DirectiveLocation, string>> = {
   OBJECT: 'a type',
   INTERFACE: 'an interface',
   UNION: 'a union',
+  SCALAR: 'a scalar',
+  ENUM: 'an enum',
   FIELD_DEFINITION: 'a field',
   ARGUMENT_DEFINITION: 'an argument',
   INPUT_FIELD_DEFINITION: 'an input field',
@@ -118,7 +120,10 @@ export function annotate(
     roles,
     sites: fieldSites(schema),
     uses: <A>(directive: string, element: Annotated) =>
-      (uses.get(element)?.filter(({ node }) => node.name.value === directive) ?? []) as DirectiveUse<A>[],
+      (uses
+        .get(element)
+        ?.filter(({ node }) => definitions.vocabulary.get(node.name.value)?.name === directive) ??
+        []) as DirectiveUse<A>[],
   };
   return { source, unwritten, problems };
 }

@@ -26,7 +26,7 @@ import { copySchema } from './copy.js';
 import { addResolvers, resolverProblems, type NamedResolvers } from './resolvers.js';
 import { readRoles, loadVocabulary } from './vocabulary.js';
 import { loadSources, problemOf, type NamedTypeDefs } from './sources.js';
-import { ambiguousLimits, missingResolvers, unenforcedDirectives } from './warnings.js';
+import { ambiguousLimits, idleLeafRules, missingResolvers, unenforcedDirectives } from './warnings.js';
 
 export type SchemaTransform = (schema: GraphQLSchema) => GraphQLSchema;
 
@@ -133,8 +133,8 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   warnings.push(...uncheckedWrites(rules));
   if (problems.length > 0) throw new StartupError(problems);
 
-  warnings.push(...missingResolvers(source), ...ambiguousLimits(source));
-  if (parts.transforms.length === 0) warnings.push(...unenforcedDirectives(schema));
+  warnings.push(...missingResolvers(source), ...ambiguousLimits(source), ...idleLeafRules(source));
+  if (parts.transforms.length === 0) warnings.push(...unenforcedDirectives(schema, vocabulary));
 
   const texts = new Set(
     definitions.map((node) => node.loc?.source.body ?? print({ kind: Kind.DOCUMENT, definitions: [node] })),

@@ -1,7 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { Kind, buildSchema, isSpecifiedDirective, type DefinitionNode, type GraphQLDirective } from 'graphql';
+import { isApolloDirective } from '../auth/rule-uses.js';
 import { suggest, type Problem } from '../platform/problems.js';
 import { Roles, type RoleDefinition } from '../platform/roles.js';
+import { apolloNames } from './apollo-names.js';
 
 type Definitions = Readonly<Record<string, RoleDefinition>>;
 
@@ -44,9 +46,12 @@ export function readRoles(
   };
 }
 
-const FILES = ['auth', 'rate-limit', 'cost', 'cache-control'];
+const FILES = ['auth', 'apollo-access', 'rate-limit', 'cost', 'cache-control'];
 
-/** Gatewright's directives by name. They are read at start-up, and are not part of the schema that clients see. */
+/**
+ * Gatewright's directives, by the name that a project writes, which `@link` can change for Apollo's. They are read at
+ * start-up, and are not part of the schema that clients see.
+ */
 export type Vocabulary = ReadonlyMap<string, GraphQLDirective>;
 
 export function roleEnum(roles: Roles): string {
@@ -64,10 +69,13 @@ export function loadVocabulary(roles: Roles, project: readonly DefinitionNode[])
   const schema = buildSchema([...sdl, roles.names.length > 0 ? roleEnum(roles) : 'enum Role'].join('\n'), {
     assumeValid: true,
   });
-  return new Map(
-    schema
-      .getDirectives()
-      .filter((each) => !isSpecifiedDirective(each))
-      .map((each) => [each.name, each]),
+  const own = schema
+    .getDirectives()
+    .filter((each) => !isSpecifiedDirective(each) && !isApolloDirective(each.name))
+    .map((each) => [each.name, each] as const);
+  const apollos = [...apolloNames(project)].map(
+    ([name, meant]) => [name, schema.getDirective(meant)!] as const,
   );
+  // Where `@link` has given one of Apollo's the name of another directive, that is what the project means by it.
+  return new Map([...own, ...apollos]);
 }

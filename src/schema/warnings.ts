@@ -1,14 +1,19 @@
 import {
   defaultFieldResolver,
   DirectiveLocation,
+  getNamedType,
+  isLeafType,
   type ConstDirectiveNode,
   type GraphQLSchema,
 } from 'graphql';
+import { ruleUses } from '../auth/rule-uses.js';
 import type { AnnotatedSchema, Field } from '../platform/fields.js';
 import { AMBIGUOUS_UNIT, hasAmbiguousUnit } from '../platform/duration.js';
 import { problemAt } from '../platform/problems.js';
 import type { Warning } from '../platform/warnings.js';
+import { linkedNames } from './apollo-names.js';
 import { elementsOf, writtenOn } from './elements.js';
+import type { Vocabulary } from './vocabulary.js';
 
 /** Without the prefix that `@link` gives, and with `has_role` and `hasRole` as one. */
 function plainName(name: string): string {
@@ -42,14 +47,16 @@ const INPUT_CONSTRAINTS = namesIn(
 );
 
 /** Gatewright cannot tell what a transform does, so it asks this only of a project that lists none. */
-export function unenforcedDirectives(schema: GraphQLSchema): Warning[] {
+export function unenforcedDirectives(schema: GraphQLSchema, vocabulary: Vocabulary): Warning[] {
+  const linked = linkedNames(writtenOn(schema));
   const places = new Map<string, { node: ConstDirectiveNode; coordinate: string; others: number }>();
   for (const { element, coordinate, location } of elementsOf(schema)) {
     const isInput =
       location === DirectiveLocation.ARGUMENT_DEFINITION ||
       location === DirectiveLocation.INPUT_FIELD_DEFINITION;
     for (const node of writtenOn(element)) {
-      const name = plainName(node.name.value);
+      if (vocabulary.has(node.name.value)) continue;
+      const name = plainName(linked.get(node.name.value) ?? node.name.value);
       if (!ENFORCED_ELSEWHERE.has(name) && !(isInput && INPUT_CONSTRAINTS.has(name))) continue;
       const first = places.get(node.name.value);
       if (first) first.others++;
@@ -61,6 +68,22 @@ export function unenforcedDirectives(schema: GraphQLSchema): Warning[] {
     const message = `Nothing enforces @${name} on ${coordinate}${rest}. List the transform that does in \`transforms\`, or remove it.`;
     return { warning: 'unenforced-directive', ...problemAt(node, message) };
   });
+}
+
+/** As in Apollo's router, the rule of a scalar or an enum guards the fields that give it, and no input. */
+export function idleLeafRules(source: AnnotatedSchema): Warning[] {
+  const given = new Set(source.sites.map(({ field }) => getNamedType(field.type)));
+  return Object.values(source.schema.getTypeMap())
+    .filter((type) => isLeafType(type) && !given.has(type))
+    .flatMap((type) =>
+      ruleUses(source, type).map(({ node }) => ({
+        warning: 'unenforced-directive',
+        ...problemAt(
+          node,
+          `@${node.name.value} on ${type.name} guards the fields that give one, and there are none. Guard an argument or input field with @auth, or remove it.`,
+        ),
+      })),
+    );
 }
 
 export function hasResolver({ resolve }: Field): boolean {

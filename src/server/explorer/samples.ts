@@ -12,6 +12,7 @@ import {
   type ASTNode,
   type DefinitionNode,
 } from 'graphql';
+import { APOLLO_DIRECTIVES } from '../../auth/rule-uses.js';
 import { fragmentsOf, type Fragments } from '../../operation/document/shape.js';
 import type { Annotated, Field } from '../../platform/fields.js';
 import { writtenOn } from '../../schema/elements.js';
@@ -65,17 +66,25 @@ function has(directive: string, element: Annotated = {}): boolean {
   );
 }
 
+function hasRule(element: Annotated | undefined): boolean {
+  return ['auth', ...APOLLO_DIRECTIVES].some(
+    (name) => has(name, element) || has(`federation__${name}`, element),
+  );
+}
+
 function isGuarded(type: GraphQLObjectType): boolean {
   const owners = [type, ...type.getInterfaces()];
-  return owners.some((owner) => has('auth', owner));
+  return owners.some(hasRule);
 }
 
 /** The fields that have no rule of their own, and need no argument. */
 function openFields(type: GraphQLObjectType): Field[] {
   const owners = [type, ...type.getInterfaces()];
   return Object.values(type.getFields()).filter(
-    ({ name, args }) =>
-      !args.some(isRequiredArgument) && !owners.some((owner) => has('auth', owner.getFields()[name])),
+    ({ name, args, type: given }) =>
+      !args.some(isRequiredArgument) &&
+      !(isLeafType(getNamedType(given)) && hasRule(getNamedType(given))) &&
+      !owners.some((owner) => hasRule(owner.getFields()[name])),
   );
 }
 
