@@ -1,3 +1,4 @@
+import type { GraphQLSchema } from 'graphql';
 import type { AccountOptions } from '../accounts/index.js';
 import type { AuthOptions } from '../auth/options.js';
 import type { CacheOptions } from '../cache/options.js';
@@ -52,6 +53,8 @@ export interface Module<C = Context> {
 
 // `Added` comes first, so that a project's own `can` is tried before ours. Its context is still a `Context`.
 export interface Config<Added extends object = object> extends Module<Added & Context> {
+  /** A schema built in code, in place of `typeDefs`. It is read, and never changed. */
+  readonly schema?: GraphQLSchema;
   /** Makes each warning a refusal, at start-up or when it shows. Default false: it is printed or logged. */
   readonly strict?: boolean;
   readonly modules?: readonly Module<Added & Context>[];

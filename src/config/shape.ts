@@ -14,6 +14,7 @@ import type { Problem } from '../platform/problems.js';
 import { roleShape } from '../platform/roles.js';
 import { fn, fnOf, isObject, section, type ShapeOf } from '../platform/shape.js';
 import type { SchemaTransform } from '../schema/build.js';
+import { schemaFault } from '../schema/code-first.js';
 import { codegenShape } from './codegen.js';
 import type { Config, Module, Policy } from './config.js';
 import { httpShape } from '../transports/http/options.js';
@@ -59,6 +60,9 @@ const apolloShapes: Partial<Record<(typeof APOLLO_OPTIONS)[number], z.ZodType>> 
 
 const configShape = section({
   ...modulePieces,
+  schema: z.custom<Config['schema']>((value) => !schemaFault(value), {
+    error: ({ input }) => schemaFault(input),
+  }),
   strict: z.boolean(),
   modules: z.array(section(modulePieces)),
   roles: z.record(roleName, roleShape, {
@@ -86,7 +90,13 @@ const configShape = section({
 
 /** Every key that is unknown, or whose value has the wrong shape. No message repeats a value. */
 export function configProblems(config: unknown): Problem[] {
-  return (configShape.safeParse(config).error?.issues ?? []).map(({ path, message }) => ({
+  const issues: Pick<z.core.$ZodIssue, 'path' | 'message'>[] =
+    configShape.safeParse(config).error?.issues ?? [];
+  if (isObject(config) && config.schema !== undefined && config.typeDefs !== undefined) {
+    const message = 'Give `schema` or `typeDefs`, not both. To add SDL to a schema, put it in `modules`.';
+    issues.push({ path: ['schema'], message });
+  }
+  return issues.map(({ path, message }) => ({
     message: `${path.length > 0 ? path.map(String).join('.') : 'The configuration'}: ${message.replace(/^Invalid \w+: e/, 'E').replace(/\w$|"$/, '$&.')}`,
     configPath: path,
   }));

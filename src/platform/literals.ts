@@ -58,8 +58,13 @@ function readValue(node: ConstValueNode, wrapped: GraphQLInputType, name: string
     return readArguments(node, node.fields, Object.values(type.getFields()), report);
   }
   // Projects that declare a directive themselves often type its roles as strings.
-  if (isEnumType(type) && (node.kind === Kind.ENUM || node.kind === Kind.STRING)) {
-    if (type.getValue(node.value)) return node.value;
+  if (isEnumType(type) && (node.kind === Kind.ENUM || node.kind === Kind.STRING || node.kind === Kind.INT)) {
+    const [meant, other] = type.getValues().filter((each) => [each.name, each.value].includes(node.value));
+    if (meant && other) {
+      report(node, `Ambiguous value ${node.value}`, ` It stands for both ${meant.name} and ${other.name}.`);
+      return undefined;
+    }
+    if (meant) return meant.name;
     const known = type.getValues().map((value) => value.name);
     const fault =
       type.name === 'Role' ? `Unknown role ${node.value}` : `Unknown value ${node.value} for \`${name}\``;

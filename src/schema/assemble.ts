@@ -21,6 +21,7 @@ import { validateSDL } from '../platform/graphql-internals.js';
 import { messageOf } from '../platform/errors.js';
 import { problemAt, suggest, type Problem } from '../platform/problems.js';
 import type { Roles } from '../platform/roles.js';
+import { isFromCode } from './code-definitions.js';
 import { problemOf } from './sources.js';
 import { roleEnum, type Vocabulary } from './vocabulary.js';
 
@@ -111,6 +112,7 @@ export function assemble(
   const ownDirectivesOnly = visit(documentOf(definitions), {
     NamedType: ({ name }) => void (types.has(name.value) || missing.add(name.value)),
     Directive(node) {
+      if (isFromCode(node)) return null;
       const name = node.name.value;
       if (directives.has(name)) return vocabulary.has(name) ? null : undefined;
       const remedy =

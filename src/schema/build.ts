@@ -23,8 +23,9 @@ import type { Warning } from '../platform/warnings.js';
 import { annotate, lostDirectives, type DirectiveDefinitions } from './annotations.js';
 import { assemble } from './assemble.js';
 import { copySchema } from './copy.js';
+import { CodeFirstSchema } from './code-first.js';
 import { addResolvers, resolverProblems, type NamedResolvers } from './resolvers.js';
-import { readRoles, loadVocabulary } from './vocabulary.js';
+import { acceptInternalRoles, readRoles, loadVocabulary } from './vocabulary.js';
 import { loadSources, problemOf, type NamedTypeDefs } from './sources.js';
 import { ambiguousLimits, idleLeafRules, missingResolvers, unenforcedDirectives } from './warnings.js';
 
@@ -32,6 +33,7 @@ export type SchemaTransform = (schema: GraphQLSchema) => GraphQLSchema;
 
 interface SchemaParts {
   readonly root: string;
+  readonly schema: GraphQLSchema | undefined;
   readonly typeDefs: readonly NamedTypeDefs[];
   readonly resolvers: readonly NamedResolvers[];
   readonly entities: readonly EntityDefinition[];
@@ -85,9 +87,12 @@ function applyTransforms(
 
 /** Loads and checks the schema. Throws a StartupError that lists every problem that can be found. */
 export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSchema> {
-  const { definitions, problems: unread } = await loadSources(parts.typeDefs, parts.root);
+  const { definitions: sdl, problems: unread } = await loadSources(parts.typeDefs, parts.root);
   // With a file unread, the other checks would only report what it would have defined.
   if (unread.length > 0) throw new StartupError(unread);
+  const code = parts.schema && new CodeFirstSchema(parts.schema, sdl);
+  const definitions = [...(code?.definitions ?? []), ...sdl];
+  const maps = code ? [code.resolvers, ...parts.resolvers] : parts.resolvers;
 
   const problems: Problem[] = [];
   const warnings: Warning[] = [];
@@ -99,23 +104,27 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
 
   const { roles } = noting(readRoles(definitions, parts.roles));
   const vocabulary = loadVocabulary(roles, definitions);
+  acceptInternalRoles(vocabulary, code?.enumValues.Role);
   const entities = outlineEntities(parts.entities);
   const { schema: bare, declarations, supplied } = noting(assemble(definitions, roles, vocabulary, entities));
   if (!bare) throw new StartupError(problems);
-  problems.push(...validateSchema(bare).map(problemOf), ...resolverProblems(bare, parts.resolvers));
+  code?.copyExtensions(bare);
+  problems.push(...(code?.misspeltDirectives(bare, vocabulary) ?? []));
+  problems.push(...validateSchema(bare).map(problemOf), ...resolverProblems(bare, maps));
   const { resolvers } = noting(
     suppliedResolvers(
       bare,
       { supplied, hasFind: vocabulary.has('find') },
-      parts.resolvers.map(([map]) => map),
+      maps.map(([map]) => map),
     ),
   );
 
+  const all: NamedResolvers[] = [...maps, [resolvers, ['resolvers']]];
   const directives = { vocabulary, declarations };
   const schema =
     problems.length === 0
       ? applyTransforms(
-          addResolvers(bare, [...parts.resolvers, [resolvers, ['resolvers']]]),
+          code ? code.addResolvers(bare, all) : addResolvers(bare, all),
           parts.transforms,
           directives,
           problems,
@@ -139,6 +148,7 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   const texts = new Set(
     definitions.map((node) => node.loc?.source.body ?? print({ kind: Kind.DOCUMENT, definitions: [node] })),
   );
+  if (code) texts.add(canonical(code.enumValues));
   const fingerprint = digest(canonical([[...texts, ...unwritten], parts.roles, parts.auth.default]));
   return { ...source, rules, limits, prices, hints, finders, supplied, fingerprint, warnings };
 }

@@ -37,7 +37,11 @@ function restore(copies: readonly Element[], originals: readonly Element[]): voi
 
 /** A schema that behaves as this one does, and whose types and fields can be changed without changing it. */
 export function copySchema(schema: GraphQLSchema): GraphQLSchema {
-  const copy = mapSchema(schema);
+  return restoreFrom(schema, mapSchema(schema));
+}
+
+/** Changes `copy` in place, and gives it back. Elements that `schema` lacks stay as they are. */
+export function restoreFrom(schema: GraphQLSchema, copy: GraphQLSchema): GraphQLSchema {
   restore(Object.values(copy.getTypeMap()), Object.values(schema.getTypeMap()));
   restore(copy.getDirectives(), schema.getDirectives());
   return copy;

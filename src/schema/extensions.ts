@@ -35,11 +35,7 @@ export function namesInExtensions(element: Annotated): unknown[] {
   return usesIn(element).map(([name]) => name);
 }
 
-function nodeOf(
-  directive: string,
-  args: Record<string, unknown>,
-  loc: Location | undefined,
-): ConstDirectiveNode {
+export function nodeOf(directive: string, args: Record<string, unknown>, loc?: Location): ConstDirectiveNode {
   const nameOf = (value: string): NameNode => ({ kind: Kind.NAME, value, loc });
 
   // In a rule, undefined is an error, as null is: `requires: Roles.ADMN` must not admit everyone who is signed in.
@@ -71,6 +67,14 @@ function nodeOf(
 
   const members = membersOf(args).map((member) => ({ ...member, kind: Kind.ARGUMENT as const }));
   return { kind: Kind.DIRECTIVE, name: nameOf(directive), arguments: members, loc };
+}
+
+/** The well-formed uses of one directive. `extensionDirectives` reports the others. */
+export function directivesInExtensions(element: Annotated, directive: string): ConstDirectiveNode[] {
+  return usesIn(element).flatMap(([name, given]) => {
+    const args = given === true ? {} : given;
+    return name === directive && isRecord(args) ? nodeOf(directive, args) : [];
+  });
 }
 
 /** Our directives in the element's `extensions`. Each takes the element's location, if that has one. */

@@ -1,5 +1,13 @@
 import { readFileSync } from 'node:fs';
-import { Kind, buildSchema, isSpecifiedDirective, type DefinitionNode, type GraphQLDirective } from 'graphql';
+import {
+  Kind,
+  buildSchema,
+  getNamedType,
+  isSpecifiedDirective,
+  type DefinitionNode,
+  type GraphQLDirective,
+  type GraphQLEnumType,
+} from 'graphql';
 import { isApolloDirective } from '../auth/rule-uses.js';
 import { suggest, type Problem } from '../platform/problems.js';
 import { Roles, type RoleDefinition } from '../platform/roles.js';
@@ -78,4 +86,14 @@ export function loadVocabulary(roles: Roles, project: readonly DefinitionNode[])
   );
   // Where `@link` has given one of Apollo's the name of another directive, that is what the project means by it.
   return new Map([...own, ...apollos]);
+}
+
+/** Code names a role by its enum's member, as in `requires: Role.Admin`, and so by the member's internal value. */
+export function acceptInternalRoles(
+  vocabulary: Vocabulary,
+  internal: Readonly<Record<string, string | undefined>> = {},
+): void {
+  const requires = vocabulary.get('auth')!.args.find(({ name }) => name === 'requires')!;
+  for (const role of (getNamedType(requires.type) as GraphQLEnumType).getValues())
+    role.value = internal[role.name] ?? role.name;
 }

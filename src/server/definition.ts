@@ -37,6 +37,7 @@ const DEFAULT_TYPE_DEFS = 'schema/**/*.graphql';
 /** The keys that the schema is built from. A fault in any other key does not hold up the schema's checks. */
 const SCHEMA_KEYS = new Set<unknown>([
   undefined,
+  'schema',
   'typeDefs',
   'resolvers',
   'entities',
@@ -89,8 +90,9 @@ export async function defineApi(
   try {
     const checked = await buildCheckedSchema({
       root,
+      schema: config.schema,
       typeDefs: [
-        ...(config.typeDefs === undefined
+        ...(config.typeDefs === undefined && config.schema === undefined
           ? [{ typeDefs: DEFAULT_TYPE_DEFS, configPath: ['typeDefs'], optional: named.length > 0 }]
           : []),
         ...named,
