@@ -1,4 +1,5 @@
 import {
+  execute,
   OperationTypeNode,
   type DocumentNode,
   type ExecutionResult,
@@ -31,6 +32,12 @@ const REST_IN_ADVANCE_MS = 100 * REST_FOR_EACH_MS;
 /** The heap that generated code takes: its text, its bytecode and its machine code. */
 const BYTES_OF_A_SELECTION = 16_000;
 const BYTES_OF_A_STEP = 5500;
+
+/**
+ * Tracers such as OpenTelemetry's put their own function in place of graphql-js's `execute`, and would see nothing of
+ * compiled code. Not all mark theirs, so graphql-js's is known by one of its messages, which a minifier keeps.
+ */
+const IS_TRACED = !Function.prototype.toString.call(execute).includes('positional arguments');
 
 interface Execution {
   readonly result: MaybePromise<ExecutionResult>;
@@ -118,7 +125,7 @@ export class Compiler {
 
   /** Starts nothing, and gives undefined, if graphql-js is to run this one. */
   execute(plan: Plan, args: ExecutionArgs): Execution | undefined {
-    return this.#compiledFor(plan, args)?.execute(args);
+    return IS_TRACED ? undefined : this.#compiledFor(plan, args)?.execute(args);
   }
 
   #compiledFor(plan: Plan, args: ExecutionArgs): Compiled | null {
