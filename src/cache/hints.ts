@@ -77,6 +77,7 @@ export interface Hints {
 
 export interface CacheScope extends Scope {
   readonly reads: CacheDependencies;
+  readonly pluginPolicy?: { readonly defaultMaxAge: number } | undefined;
 }
 
 /** False if a query with these root fields is not worth looking for in the cache. */
@@ -89,6 +90,8 @@ export function tagsOf({ tags }: FieldHint, field: Field, args: Args): string[] 
 }
 
 export type HintedInfo = GraphQLResolveInfo & { cacheControl: CacheControl };
+
+const BY_DEFAULT = "has a field with no maxAge but a plugin's defaultMaxAge";
 
 const NO_HINT: FieldHint = { maxAge: undefined, private: false, tags: [], isDefault: false };
 
@@ -114,7 +117,9 @@ export function applyHints(hints: Hints): Transformer<CacheScope> {
           : andThen(reads.tag(tagsOf(hint, field, args)), () => next(source, args, context, info));
       // Only now, since the resolver may have raised the hint. A response with an error is not reused anyway.
       return andThen(result, (value) => {
-        const maxAge = control.maxAge ?? (hint.isDefault || isRoot ? 0 : undefined);
+        const byDefault = hint.isDefault || isRoot ? (scope.pluginPolicy?.defaultMaxAge ?? 0) : undefined;
+        const maxAge = control.maxAge ?? byDefault;
+        if (byDefault && control.maxAge === undefined) reads.unrepeatable(BY_DEFAULT);
         if (isRoot && maxAge && !hint.maxAge) hints.raised.add(field);
         reads.restrict({ maxAge, private: control.scope === 'PRIVATE' });
         return value;

@@ -18,7 +18,11 @@ export class PluginPolicy {
   readonly #tasks: Task[] = [];
   #final: { readonly restriction: Hint | undefined } | undefined;
 
-  constructor(private readonly policy: CacheHint) {}
+  constructor(
+    private readonly policy: CacheHint,
+    /** Of `ApolloServerPluginCacheControl`, for what has no hint. It counts for the header, and stores nothing. */
+    readonly defaultMaxAge = 0,
+  ) {}
 
   /** So far. Undefined if no plugin has restricted anything. */
   get restriction(): Hint | undefined {

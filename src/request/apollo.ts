@@ -1,5 +1,4 @@
 import { ApolloServer, HeaderMap, type ApolloServerOptions } from '@apollo/server';
-import { ApolloServerPluginCacheControlDisabled } from '@apollo/server/plugin/disabled';
 import { execute, type ExecutionResult, type GraphQLSchema } from 'graphql';
 import type { CacheHint } from '../cache/hints.js';
 import { PluginPolicy } from '../cache/plugin-policy.js';
@@ -12,6 +11,7 @@ import { SCOPE } from '../platform/scope.js';
 import type { RequestHeaders } from '../platform/viewer.js';
 import type { GraphQLParams, HttpRequest } from './http-request.js';
 import type { Reply } from './outcome.js';
+import { cacheControlOf, pluginsToRun, type CacheControlSettings } from './plugins.js';
 import type { ContextOf, Protocol, Question, RunOperation } from './protocol.js';
 import { Straight, type StraightParts } from './straight.js';
 
@@ -62,6 +62,7 @@ interface ApolloParts extends StraightParts {
 
 type Server = ApolloServer<ScopedContext>;
 type Gateway = NonNullable<ApolloServerOptions<ScopedContext>['gateway']>;
+type Resolved = Parameters<NonNullable<Awaited<ReturnType<Gateway['load']>>['executor']>>[0];
 
 type RunnableContext = ScopedContext & { readonly [RUN]: RunOperation };
 
@@ -100,6 +101,7 @@ class ThroughApollo implements Protocol {
 export class Apollo {
   readonly #server: Server;
   readonly #hasPlugins: boolean;
+  #cacheControl: CacheControlSettings | undefined;
   #isRunning = false;
 
   constructor(private readonly parts: ApolloParts) {
@@ -111,8 +113,7 @@ export class Apollo {
       documentStore: documents,
       parseOptions: parseLimits(inputLimits),
       validationRules: [documentLimitsRule(inputLimits), ...(options.validationRules ?? [])],
-      // It would instrument every field. The plan and the hints work the policy out instead.
-      plugins: [ApolloServerPluginCacheControlDisabled(), ...(options.plugins ?? [])],
+      plugins: pluginsToRun(options.plugins ?? []),
       formatError: (formatted, error) => mask.format(formatted, error),
       // The result is passed on as it is, and serialised where the request's id is known.
       stringifyResult: (result) => result as string,
@@ -124,6 +125,7 @@ export class Apollo {
   }
 
   async start(): Promise<void> {
+    this.#cacheControl = await cacheControlOf(this.parts.options.plugins ?? []);
     await this.#server.start();
     this.#isRunning = true;
   }
@@ -139,12 +141,20 @@ export class Apollo {
     return (this.#isRunning && !this.#hasPlugins && Straight.for(this.parts, question, through)) || through();
   }
 
+  #policyOf({ overallCachePolicy, response }: Resolved): PluginPolicy {
+    const settings = this.#cacheControl;
+    if (settings?.isDisabled) overallCachePolicy.restrict({ maxAge: 0 });
+    if (settings?.setsHeaders === false) response?.http?.headers.set('cache-control', 'no-store');
+    return new PluginPolicy(overallCachePolicy as CacheHint, settings?.defaultMaxAge);
+  }
+
   /** The `gateway` option is the one that hands execution over and still runs every plugin hook. */
   #gateway(): Gateway {
     const { schema, options, documents } = this.parts;
     return {
       onSchemaLoadOrUpdate(announce) {
-        announce({ apiSchema: schema, coreSupergraphSdl: '' });
+        // With a supergraph's SDL, even an empty one, schema reporting would report that in place of the schema.
+        announce({ apiSchema: schema } as Parameters<typeof announce>[0]);
         return () => undefined;
       },
       load: () =>
@@ -156,8 +166,7 @@ export class Apollo {
             if (metrics.persistedQueryHit) documents.persisted.add(document);
             const context = resolved.context as RunnableContext;
             // The plugins that Apollo Server adds by itself never change the cache policy.
-            if (options.plugins?.length)
-              context[SCOPE].pluginPolicy = new PluginPolicy(resolved.overallCachePolicy as CacheHint);
+            if (options.plugins?.length) context[SCOPE].pluginPolicy = this.#policyOf(resolved);
             const variables = request.variables ?? {};
             const result = await context[RUN]({
               document,
@@ -166,6 +175,7 @@ export class Apollo {
               variables,
               context,
             });
+            if (context[SCOPE].freshness?.hit) metrics.responseCacheHit = true;
             // A plugin may read the data.
             if (this.#hasPlugins && result.data instanceof SerializedData)
               return { ...result, data: result.data.toObject() };
