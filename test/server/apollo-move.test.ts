@@ -1,9 +1,9 @@
 import { once } from 'node:events';
+import { fileURLToPath } from 'node:url';
 import { ApolloServer } from '@apollo/server';
 import { makeExecutableSchema } from '@graphql-tools/schema';
 import { expect, test } from '@jest/globals';
-import express from 'express';
-import { createServer } from 'gatewright';
+import { importRecipe } from '../docs/recipes.js';
 import { codes, post } from '../support/server.js';
 import { afterTest } from '../support/services.js';
 import { Library, resolvers, tracing, typeDefs, upperDirective } from './apollo-project/project.js';
@@ -13,30 +13,27 @@ const SESSIONS = {
   'sid=2': { id: 2, name: 'Bo', role: 'ADMIN' },
 };
 
-/** The project after the steps of docs/from-apollo.md. */
+const SOURCE = fileURLToPath(new URL('apollo-project/project.ts', import.meta.url));
+const PROJECT = `
+  import express from 'express';
+  import { Library, tracing } from ${JSON.stringify(SOURCE)};
+  export * from ${JSON.stringify(SOURCE)};
+  const sessions = ${JSON.stringify(SESSIONS)};
+  export const app = express().use((req, _, next) => ((req.user = sessions[req.headers.cookie]), next()));
+  export const events = [];
+  export const plugins = [tracing(events)];
+  export const dataSources = { library: new Library() };`;
+
+/** The project after the recipe in docs/moving-in.md. */
 async function moved() {
-  const events = [];
-  const library = new Library();
-  const server = await createServer(
-    {
-      typeDefs,
-      resolvers,
-      transforms: [upperDirective],
-      context: ({ request }) => ({ user: request.raw.user, dataSources: { library } }),
-      auth: {
-        default: 'public',
-        identify: ({ request: { raw } }) => (raw.user ? { id: raw.user.id, roles: [raw.user.role] } : null),
-      },
-      apollo: { plugins: [tracing(events)] },
-    },
-    { env: { LOG_LEVEL: 'silent' } },
-  );
-  const signIn = (request, _, next) => ((request.user = SESSIONS[request.headers.cookie]), next());
-  const app = express().use(express.json(), signIn).use('/api/graphql', server.handler);
+  const { app, events, server } = await importRecipe('main.ts', {
+    'project.ts': PROJECT,
+    'main.ts': "export * from './project.js'; export * from './apollo.js';",
+  });
   const host = app.listen(0, '127.0.0.1');
   afterTest(() => (host.close().closeAllConnections(), server.close()));
   await once(host, 'listening');
-  const url = `http://127.0.0.1:${host.address().port}/api/graphql`;
+  const url = `http://127.0.0.1:${host.address().port}/graphql`;
   const ask = (query, cookie?, variables?) => post(url, query, { variables, headers: cookie && { cookie } });
   return { ask, events, server };
 }
@@ -85,4 +82,13 @@ test('a plugin sees an error before it is masked, and the server stop', async ()
   expect((await ask('{ broken }')).body.errors[0].message).toBe('Internal server error.');
   await server.close();
   expect(events).toEqual(['as undefined', 'Query.broken', 'The shelf at 10.0.0.1 fell.', 'stop']);
+});
+
+test('the recipe works with no HTTP request too', async () => {
+  const { server } = await moved();
+  const retitle = 'mutation { retitle(id: 0, title: "x") { title } }';
+  expect((await server.execute('{ greeting }')).data).toEqual({ greeting: 'HELLO, STRANGER' });
+  expect(codes(await server.execute(retitle))).toEqual(['UNAUTHENTICATED']);
+  const { data } = await server.execute(retitle, { viewer: { id: 2, roles: ['ADMIN'] } });
+  expect(data).toEqual({ retitle: { title: 'X' } });
 });
