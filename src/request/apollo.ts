@@ -1,5 +1,6 @@
 import { ApolloServer, HeaderMap, type ApolloServerOptions } from '@apollo/server';
-import { execute, type ExecutionResult, type GraphQLSchema } from 'graphql';
+import { ApolloServerErrorCode } from '@apollo/server/errors';
+import { execute, type ExecutionResult, type GraphQLFormattedError, type GraphQLSchema } from 'graphql';
 import type { CacheHint } from '../cache/hints.js';
 import { PluginPolicy } from '../cache/plugin-policy.js';
 import { RUN, withoutProxy, type Context, type ScopedContext } from '../operation/context/context.js';
@@ -50,6 +51,14 @@ function headerMapOf(headers: RequestHeaders): HeaderMap {
     if (value !== undefined) map.set(name, typeof value === 'string' ? value : value.join(', '));
   }
   return map;
+}
+
+/** Apollo Server gives these faults of a request no code, so they would pass for faults of the server. */
+const UNCODED = ['Unsupported persisted query version', 'provided sha does not match query'];
+
+function withRequestCode(formatted: GraphQLFormattedError): GraphQLFormattedError {
+  if (formatted.path || !UNCODED.includes(formatted.message)) return formatted;
+  return { ...formatted, extensions: { ...formatted.extensions, code: ApolloServerErrorCode.BAD_REQUEST } };
 }
 
 interface ApolloParts extends StraightParts {
@@ -114,7 +123,7 @@ export class Apollo {
       parseOptions: parseLimits(inputLimits),
       validationRules: [documentLimitsRule(inputLimits), ...(options.validationRules ?? [])],
       plugins: pluginsToRun(options.plugins ?? []),
-      formatError: (formatted, error) => mask.format(formatted, error),
+      formatError: (formatted, error) => mask.format(withRequestCode(formatted), error),
       // The result is passed on as it is, and serialised where the request's id is known.
       stringifyResult: (result) => result as string,
       nodeEnv: dev ? 'development' : 'production',

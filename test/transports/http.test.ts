@@ -26,7 +26,7 @@ test('every MUST and SHOULD of GraphQL over HTTP holds, but for the exceptions i
 });
 
 test.each([
-  ['{"query":', json, 400, 'not valid JSON'],
+  ['{"query":', json, 400, 'Invalid JSON'],
   ['', json, 400, 'cannot be empty'],
   ['null', json, 400, 'POST body missing'],
   ['{"query":1}', json, 400, 'queries must be strings'],
@@ -41,7 +41,12 @@ test.each([
     400,
     'must be a string',
   ],
-  ['{"extensions":{"persistedQuery":{"version":2,"sha256Hash":"a"}}}', json, 400, 'must be 1'],
+  [
+    '{"extensions":{"persistedQuery":{"version":2,"sha256Hash":"a"}}}',
+    json,
+    400,
+    'Unsupported persisted query version',
+  ],
   [
     '{"query":"{ hello }","extensions":{"persistedQuery":{"version":1,"sha256Hash":"a"}}}',
     json,

@@ -1,6 +1,7 @@
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
 import { contentTypeFor } from '../../request/http-request.js';
 import { serialize } from '../../operation/result.js';
+import { isObject } from '../../platform/shape.js';
 
 /** Answers in the shape of any other error, for a request that never became an operation. */
 export function sendError(reply: FastifyReply, status: number, code: string, message: string): FastifyReply {
@@ -30,18 +31,16 @@ export function explain(
   if (code === 'FST_ERR_CTP_BODY_TOO_LARGE') return tooLarge(request, maxBodyBytes);
   if (code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE')
     return 'Send the body as JSON, with "Content-Type: application/json".';
+  if (code === 'FST_ERR_CTP_INVALID_JSON_BODY') return 'Invalid JSON in the body.';
   return code === 'FST_ERR_BAD_URL' ? 'The address is not a valid URL.' : message;
 }
 
-/** Apollo Server would report these as faults of its own. */
+/** Apollo Server would look such a hash up, and report the failure as its own. */
 export function persistedQueryFault(members: unknown): string | undefined {
-  const extensions = (members as { extensions?: unknown } | null | undefined)?.extensions;
-  if (!extensions) return undefined;
-  const { persistedQuery } = Object(extensions) as {
-    persistedQuery?: { version?: unknown; sha256Hash?: unknown };
-  };
-  if (persistedQuery && persistedQuery.version !== 1) return '`extensions.persistedQuery.version` must be 1.';
-  return persistedQuery && typeof persistedQuery.sha256Hash !== 'string'
+  if (!isObject(members) || !isObject(members.extensions) || typeof members.query === 'string')
+    return undefined;
+  const { persistedQuery } = members.extensions;
+  return persistedQuery && !(isObject(persistedQuery) && typeof persistedQuery.sha256Hash === 'string')
     ? '`extensions.persistedQuery.sha256Hash` must be a string.'
     : undefined;
 }
