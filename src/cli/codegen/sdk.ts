@@ -1,6 +1,9 @@
+import { hash } from 'node:crypto';
 import {
   Kind,
   OperationTypeNode,
+  print,
+  visit,
   type DocumentNode,
   type GraphQLSchema,
   type OperationDefinitionNode,
@@ -14,6 +17,22 @@ import type { DocumentNode as $DocumentNode } from 'graphql';
 /** A TypedDocumentNode, as Apollo Client and urql know it. */
 export type DocumentNode<Result, Variables> = $DocumentNode & { __apiType?: (variables: Variables) => Result };
 `;
+
+/** The generator doubles each backslash in an operation, so it is given a stand-in for a string that has one. */
+function withoutBackslashes(document: DocumentNode) {
+  const values = new Map<string, string>();
+  return {
+    safe: visit(document, {
+      StringValue(node) {
+        if (!print(node).includes('\\')) return undefined;
+        const standIn = hash('sha256', node.value);
+        values.set(standIn, JSON.stringify(node.value).slice(1, -1));
+        return { ...node, value: standIn };
+      },
+    }),
+    restore: (code: string) => code.replace(/\b[\da-f]{64}\b/g, (word) => values.get(word) ?? word),
+  };
+}
 
 /** Types and a TypedDocumentNode for each operation, and `createSdk`. The file imports nothing at run time. */
 export async function sdk(
@@ -35,7 +54,8 @@ export async function sdk(
     // A field that was selected is always there, if only as null.
     avoidOptionals: { field: true },
   };
-  const types = await run(schema, { typescript, operations, documentsAlone }, settings, document);
+  const { safe, restore } = withoutBackslashes(document);
+  const types = restore(await run(schema, { typescript, operations, documentsAlone }, settings, safe));
   const methods = document.definitions.filter((node) => node.kind === Kind.OPERATION_DEFINITION).map(method);
   return `${PRELUDE}
 ${types.trim()}
