@@ -5,6 +5,7 @@ import { defineApi } from '../server/definition.js';
 import { startupWarnings } from '../server/duration-warnings.js';
 import { entityWarnings } from '../server/entity-warnings.js';
 import { compare } from './check/compare.js';
+import { checkDocuments } from './check/documents.js';
 import { fails } from './check/finding.js';
 import { asMarkdown, asText, count, findingsPage, reportPage } from './check/pages.js';
 import { asJson, readReport } from './check/report.js';
@@ -24,6 +25,7 @@ export async function check(dir: string, { format, against }: CheckOptions): Pro
 
   const { report, warnings } = await withProject(dir, async ({ config, root, env, printWarnings }) => {
     const api = await defineApi(config, root);
+    await checkDocuments(api, root);
     const warnings = startupWarnings(api, env);
     if (api.entities.length > 0) {
       const { offline } = await import('../data/migrate/create.js');

@@ -10,12 +10,16 @@ import {
 } from 'node:fs';
 import { dirname, relative, resolve, join } from 'node:path';
 import { buildSchema, printSchema } from 'graphql';
+import type { Config } from '../config/config.js';
+import { GENERATED_MANIFEST, manifestFiles, manifestPatterns } from '../operation/document/manifest.js';
 import { messageOf } from '../platform/errors.js';
+import type { MaybePromise } from '../platform/maybe-async.js';
 import { StartupError, type Problem } from '../platform/problems.js';
 import { GENERATED, isGenerated } from '../schema/sources.js';
 import { defineApi } from '../server/definition.js';
 import { describePolicy } from '../server/describe/describe.js';
 import { repeated, scalarProblems, scalarTypes } from './codegen/plugins.js';
+import { manifest } from './codegen/manifest.js';
 import { readOperations } from './codegen/operations.js';
 import { resolverTypes } from './codegen/resolver-types.js';
 import { sdk } from './codegen/sdk.js';
@@ -24,7 +28,7 @@ import { withProject, type Project } from './project/load.js';
 
 interface Output {
   /** Its key in the `codegen` section. */
-  readonly key: 'schema' | 'resolvers' | 'sdk';
+  readonly key: 'schema' | 'resolvers' | 'sdk' | 'documents';
   readonly file: string;
   readonly text: string;
 }
@@ -34,6 +38,8 @@ interface ComparedOutput extends Output {
 }
 
 function withBanner({ key, text }: Output): string {
+  // JSON has no comments.
+  if (key === 'documents') return `{ "//": "${GENERATED}",${text.slice(1)}\n`;
   const banner = key === 'schema' ? `# ${GENERATED}\n` : `// ${GENERATED}\n/* eslint-disable */`;
   return `${banner}\n${text.trim()}\n`;
 }
@@ -93,6 +99,7 @@ const DEFAULT_FILES = {
   schema: 'schema.generated.graphql',
   resolvers: 'resolvers.generated.ts',
   sdk: 'sdk.generated.ts',
+  documents: GENERATED_MANIFEST,
 };
 
 /** The text of each file that the project asks for. `note` hears of types that could be more exact. */
@@ -103,12 +110,14 @@ async function generate(project: Project, note: (text: string) => void): Promise
   // Plugins would take the server's resolvers and directives for their own settings.
   const schema = buildSchema(printSchema(api.schema));
 
-  const operations = options.sdk === false ? undefined : await readOperations(api.config, root, schema);
+  const hasManifest = Boolean(options.documents ?? api.config.documents);
+  const operations =
+    options.sdk === false && !hasManifest ? undefined : await readOperations(api.config, root, schema);
   const problems = [...(operations?.problems ?? []), ...scalarProblems(schema, options)];
   if (problems.length > 0) throw new StartupError(problems);
 
   const outputs: Output[] = [];
-  async function add(key: Output['key'], make: (file: string) => string | Promise<string> | undefined) {
+  async function add(key: Output['key'], make: (file: string) => MaybePromise<string | undefined>) {
     const name = options[key] ?? DEFAULT_FILES[key];
     if (name === false) return;
     const file = resolve(root, name);
@@ -141,7 +150,23 @@ async function generate(project: Project, note: (text: string) => void): Promise
       ? sdk(schema, operations.document, scalarTypes(api, options, 'client'))
       : undefined,
   );
+  await add('documents', async (file) => {
+    if (!hasManifest || !operations) return undefined;
+    const isServed = await isManifest(file, api.config, root);
+    if (operations.document.definitions.length === 0 && !isServed && !existsSync(file)) return undefined;
+    if (api.config.documents?.only && !isServed)
+      note(
+        `\`documents.manifest\` does not list ${relative(root, file)}, so \`only\` will refuse the SDK's operations.`,
+      );
+    return manifest(operations.document);
+  });
   return outputs;
+}
+
+async function isManifest(file: string, config: Config, root: string): Promise<boolean> {
+  for (const pattern of manifestPatterns(config))
+    if (resolve(root, pattern) === file || (await manifestFiles(pattern, root)).includes(file)) return true;
+  return false;
 }
 
 export interface CodegenFlags {

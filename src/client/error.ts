@@ -15,6 +15,7 @@ export interface ErrorCodes {
   OPERATION_RESOLUTION_FAILURE: true;
   PERSISTED_QUERY_NOT_FOUND: true;
   PERSISTED_QUERY_NOT_SUPPORTED: true;
+  PERSISTED_QUERY_ONLY: true;
   /** No answer came, or it was cut short. */
   NETWORK_ERROR: true;
   /** The client's `timeout` passed. */

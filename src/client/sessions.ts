@@ -33,9 +33,10 @@ interface BearerOptions extends SessionOptions {
   readonly key?: string;
 }
 
-const REFRESH_TOKENS =
+// A server with `documents.only` trusts these two. Clients that are deployed go on sending them as they are.
+export const REFRESH_TOKENS =
   'mutation RefreshSession($refreshToken: String) { refreshSession(refreshToken: $refreshToken) { accessToken refreshToken } }';
-const REFRESH_COOKIES = 'mutation RefreshSession { refreshSession { expiresIn } }';
+export const REFRESH_COOKIES = 'mutation RefreshSession { refreshSession { expiresIn } }';
 
 const endsSession = (error: unknown): boolean =>
   error instanceof ClientError && error.code === 'UNAUTHENTICATED';

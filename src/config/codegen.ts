@@ -17,6 +17,8 @@ export const codegenShape = section({
   resolvers: output(/\.m?ts$/, '.ts'),
   /** The SDK of the `operations`, if there are any. Default `sdk.generated.ts`. */
   sdk: output(/\.m?ts$/, '.ts'),
+  /** The `operations` as trusted documents. Default `documents.generated.json`, if the project sets `documents`. */
+  documents: output(/\.json$/, '.json'),
   /** The TypeScript type of each custom scalar, or one for each side. Default `unknown`. */
   scalars: z.record(
     z.string(),

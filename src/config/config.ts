@@ -9,6 +9,8 @@ import type { GateOptions, LimiterOptions } from '../limits/options.js';
 import type { ApolloOptions } from '../request/apollo.js';
 import type { OverloadOptions } from '../request/overload.js';
 import type { Context } from '../operation/context/context.js';
+import type { DocumentOptions } from '../operation/document/manifest.js';
+import type { ErrorOptions } from '../operation/exposure.js';
 import type { InputLimits } from '../operation/input-limits.js';
 import type { MaybePromise } from '../platform/maybe-async.js';
 import type { RoleDefinition } from '../platform/roles.js';
@@ -79,6 +81,9 @@ export interface Config<Added extends object = object> extends Module<Added & Co
   /** Globs of the clients' operations, for `codegen` and the explorer. Default `operations/**\/*.graphql`. */
   readonly operations?: string | readonly string[];
   readonly codegen?: CodegenOptions;
+  /** Trusted documents, which clients send by id. Off when absent. */
+  readonly documents?: DocumentOptions;
+  readonly errors?: ErrorOptions;
   readonly apollo?: ApolloOptions<Added & Context>;
 }
 

@@ -9,6 +9,8 @@ import { jobsShape } from '../jobs/options.js';
 import { gateFields, limiterFields } from '../limits/options.js';
 import { APOLLO_OPTIONS } from '../request/apollo.js';
 import { overloadFields } from '../request/overload.js';
+import { documentsShape } from '../operation/document/manifest.js';
+import { errorsShape } from '../operation/exposure.js';
 import { inputLimitFields } from '../operation/input-limits.js';
 import type { Problem } from '../platform/problems.js';
 import { roleShape } from '../platform/roles.js';
@@ -85,6 +87,8 @@ const configShape = section({
     'Expected a glob, or a list of globs.',
   ),
   codegen: codegenShape,
+  documents: documentsShape,
+  errors: errorsShape,
   apollo: section(Object.fromEntries(APOLLO_OPTIONS.map((key) => [key, apolloShapes[key] ?? z.unknown()]))),
 } satisfies ShapeOf<Config>);
 

@@ -3,6 +3,7 @@ import { GraphQLError, type GraphQLFormattedError } from 'graphql';
 import { dataError } from '../data/errors.js';
 import type { Log } from '../platform/log.js';
 import { aboutDocument } from './document/gate.js';
+import { exposed, type ErrorOptions } from './exposure.js';
 import type { Bounds } from './input-limits.js';
 
 const REQUEST_FAULTS = new Set<unknown>(
@@ -35,10 +36,13 @@ type Formatter = (formatted: GraphQLFormattedError, error: unknown) => GraphQLFo
 /** Logs each unexpected error once, and keeps it from the caller. Plugins see errors before this. */
 export class ErrorMask {
   readonly #logged = new WeakSet<object>();
+  /** So that the log and the response go by one answer of `errors.expose`. */
+  readonly #exposed = new WeakMap<Error, GraphQLError | undefined>();
 
   constructor(
     private readonly fallback: Log,
     private readonly bounds: Bounds,
+    private readonly options: ErrorOptions = {},
     /** The project's `formatError`, which gets the masked error and the original. */
     private readonly finish: Formatter = (formatted) => formatted,
   ) {}
@@ -46,7 +50,7 @@ export class ErrorMask {
   /** Called where the request is known, so that the line carries its id. */
   log(error: unknown, log: Log): void {
     const cause = hiddenCause(error);
-    if (cause === undefined || this.#logged.has(Object(cause) as object)) return;
+    if (cause === undefined || this.#logged.has(Object(cause) as object) || this.#shown(cause, log)) return;
     this.#logged.add(Object(cause) as object);
     const code = dataError(cause)?.extensions.code;
     const path = error instanceof GraphQLError ? error.path : undefined;
@@ -73,16 +77,27 @@ export class ErrorMask {
     }
   }
 
+  /** The hook is not asked about a value that does not fit its type, nor about what the data layer has words for. */
+  #shown(cause: unknown, log: Log): GraphQLError | undefined {
+    if (!(cause instanceof Error) || cause instanceof GraphQLError) return undefined;
+    if (!this.#exposed.has(cause))
+      this.#exposed.set(cause, dataError(cause) ? undefined : exposed(cause, this.options, log));
+    return this.#exposed.get(cause);
+  }
+
   #mask(formatted: GraphQLFormattedError, error: unknown): GraphQLFormattedError {
     const cause = hiddenCause(error);
     if (cause === undefined) return withRequestCode(formatted);
     this.log(error, this.fallback);
-    const known = dataError(cause);
+    const known = this.#shown(cause, this.fallback) ?? dataError(cause);
+    const extensions: Record<string, unknown> = { ...known?.extensions };
+    extensions.code ??= ApolloServerErrorCode.INTERNAL_SERVER_ERROR;
+    delete extensions.http;
     return {
       message: known?.message ?? 'Internal server error.',
       locations: formatted.locations,
       path: formatted.path,
-      extensions: known?.extensions ?? { code: 'INTERNAL_SERVER_ERROR' },
+      extensions,
     };
   }
 }

@@ -100,6 +100,8 @@ export interface RequestDetails {
   readonly ip: string | undefined;
   /** Node's request, with whatever a host application has put on it. An in-process call has none. */
   readonly raw?: IncomingMessage;
+  /** What a WebSocket's client sent with `connection_init`. No other transport has any. */
+  readonly connectionParams?: Readonly<Record<string, unknown>>;
 }
 
 /**

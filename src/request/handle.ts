@@ -16,11 +16,13 @@ import type { Apollo } from './apollo.js';
 import type { IncomingRequest } from './incoming.js';
 import type { Progress, Reply } from './outcome.js';
 import type { ContextOf, Question } from './protocol.js';
+import { DocumentRefusal, type TrustedDocuments } from './trusted.js';
 
 export interface PathParts extends EventParts, PrepareParts {
   readonly apollo: Apollo;
   readonly limiter: Limiter;
   readonly mask: ErrorMask;
+  readonly trusted: TrustedDocuments | undefined;
 }
 
 /** What `RequestHandler` follows an operation by, so that it can answer for one that fails or hangs. */
@@ -39,11 +41,18 @@ export interface Attempt extends Progress {
 export async function handle(
   parts: PathParts,
   incoming: IncomingRequest,
-  question: Question,
+  asked: Question,
   attempt: Attempt,
 ): Promise<Reply> {
   // Admit. HTTP has done so before it read the body, so that what cannot be parsed counts too.
   await incoming.admit();
+
+  // An id becomes its trusted document's text, and `documents.only` refuses any other.
+  const question = parts.trusted?.resolve(asked) ?? asked;
+  if (question instanceof DocumentRefusal) {
+    const errors = [parts.mask.report(question, incoming.log)];
+    return { status: question.status, headers: [], result: { errors } };
+  }
 
   // Identify, and find the document. A landing page or a forged request is answered with no caller.
   const contextOf: ContextOf = () => andThen(incoming.caller(), attempt.begin);

@@ -25,6 +25,7 @@ import {
 import { Compiler } from '../operation/execute/compiled/compiler.js';
 import { DocumentStore } from '../operation/document/store.js';
 import { ErrorMask } from '../operation/errors.js';
+import type { ErrorOptions } from '../operation/exposure.js';
 import type { Bounds } from '../operation/input-limits.js';
 import { Planner } from '../operation/plan/plan.js';
 import { OperationScope, type Requester } from '../operation/context/scope.js';
@@ -37,6 +38,7 @@ import { handle, type Attempt, type PathParts } from './handle.js';
 import type { IncomingRequest } from './incoming.js';
 import { answerOf, plainAnswer, reportOf, type Answer, type Outcome, type Reply } from './outcome.js';
 import type { Question } from './protocol.js';
+import type { TrustedDocuments } from './trusted.js';
 
 interface HandlerParts {
   readonly checked: CheckedSchema;
@@ -52,6 +54,8 @@ interface HandlerParts {
   readonly identifyAgain: IdentifyAgain | undefined;
   readonly context: ContextFunction | undefined;
   readonly apollo: ApolloOptions;
+  readonly errors: ErrorOptions | undefined;
+  readonly trusted: TrustedDocuments | undefined;
   readonly dev: boolean;
   readonly log: Log;
   readonly monitor: Monitor;
@@ -98,18 +102,25 @@ class OperationRequester implements Requester {
 export class RequestHandler {
   /** How many operations have no answer yet. An open subscription has had its answer. */
   running = 0;
+  /** Set if the project has any. A transport reads a document's id only then. */
+  readonly trusted: TrustedDocuments | undefined;
   readonly #parts: HandlerParts;
   readonly #path: PathParts;
 
   constructor(parts: HandlerParts) {
     this.#parts = parts;
-    const { checked, inputLimits, apollo: options, log, dev } = parts;
+    this.trusted = parts.trusted;
+    const { checked, inputLimits, log, dev } = parts;
+    // A store of automatic persisted queries may be shared, or hold what was registered before.
+    const options: ApolloOptions = parts.trusted?.only
+      ? { ...parts.apollo, persistedQueries: false }
+      : parts.apollo;
     const { schema } = checked;
     const contextOf = (scope: OperationScope): MaybePromise<ScopedContext> => this.#contextOf(scope);
 
     enforce({ ...parts, contextOf }, hasPlugins(options, schema));
 
-    const mask = new ErrorMask(log, inputLimits, options.formatError);
+    const mask = new ErrorMask(log, inputLimits, parts.errors, options.formatError);
     const documents = new DocumentStore();
     const scopeParts = { ...parts, rules: checked.rules };
     this.#path = {

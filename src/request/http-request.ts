@@ -14,6 +14,8 @@ export interface HttpRequest {
   /** With its `?`, or empty. */
   readonly search: string;
   readonly body: unknown;
+  /** A GET's members, if they have been read from `search` already. */
+  readonly members?: object;
 }
 
 export interface GraphQLParams {
@@ -40,9 +42,10 @@ function parsed(text: string): unknown {
 }
 
 /** The members of a POST's body, or of a GET's search. One that is given twice, or is not the JSON that it should be, is false. */
-export function membersOf({ method, search, body }: HttpRequest): unknown {
-  if (method !== 'GET') return body;
-  const given = new URLSearchParams(search);
+export function membersOf(request: HttpRequest): unknown {
+  if (request.method !== 'GET') return request.body;
+  if (request.members) return request.members;
+  const given = new URLSearchParams(request.search);
   const text = (name: string): string | false | undefined =>
     given.getAll(name).length <= 1 && (given.get(name) ?? undefined);
   const json = (name: string): unknown => {
@@ -54,6 +57,53 @@ export function membersOf({ method, search, body }: HttpRequest): unknown {
     operationName: text('operationName'),
     variables: json('variables'),
     extensions: json('extensions'),
+    documentId: text('documentId'),
+    doc_id: text('doc_id'),
+    id: text('id'),
+  };
+}
+
+export interface DocumentId {
+  /** As it was sent, so perhaps no string. */
+  readonly value: unknown;
+  /** It came as Apollo Client sends one, which is also how an automatic persisted query's hash comes. */
+  readonly isPersistedQuery: boolean;
+}
+
+/** `documentId` is the name in GraphQL over HTTP's draft, and Relay's network layers use `doc_id` or `id`. */
+export function documentIdIn(members: unknown): DocumentId | undefined {
+  if (!isObject(members)) return undefined;
+  const persisted = isObject(members.extensions) ? members.extensions.persistedQuery : undefined;
+  // A socket's client may give the id alone.
+  if (persisted)
+    return { value: isObject(persisted) ? persisted.sha256Hash : persisted, isPersistedQuery: true };
+  const value = members.documentId ?? members.doc_id ?? members.id ?? undefined;
+  return value === undefined ? undefined : { value, isPersistedQuery: false };
+}
+
+/** Beside an id, Relay's text is null, and that of graphql-ws and graphql-sse is empty. */
+export function hasNoText(query: unknown): boolean {
+  return query === undefined || query === null || query === '';
+}
+
+/** The request as it would be with this text, and no persisted query's hash. */
+export function withText(request: HttpRequest, given: Record<string, unknown>, query: string): HttpRequest {
+  const members: Record<string, unknown> = { ...given, query };
+  if (isObject(given.extensions))
+    members.extensions = Object.fromEntries(
+      Object.entries(given.extensions).filter(([name]) => name !== 'persistedQuery'),
+    );
+  if (request.method !== 'GET') return { ...request, body: members };
+  return {
+    ...request,
+    members,
+    // Only Apollo Server reads it, so a known document's text is not encoded for nothing.
+    get search() {
+      const search = new URLSearchParams(request.search);
+      search.set('query', query);
+      if (isObject(members.extensions)) search.set('extensions', JSON.stringify(members.extensions));
+      return `?${search.toString()}`;
+    },
   };
 }
 

@@ -3,7 +3,7 @@ import type { OperationRequest, Result } from '../operation/execute/execute.js';
 import type { Tally } from '../operation/execute/size/meter.js';
 import type { MaybePromise } from '../platform/maybe-async.js';
 import type { Transport } from '../platform/monitor.js';
-import type { GraphQLParams, HttpRequest } from './http-request.js';
+import type { DocumentId, GraphQLParams, HttpRequest } from './http-request.js';
 import type { Reply } from './outcome.js';
 
 /** One operation as a transport hands it over: as HTTP carries it, or as parameters that the transport has read. */
@@ -12,6 +12,8 @@ export type Question = (
   | { readonly params: GraphQLParams; readonly http?: undefined }
 ) & {
   readonly transport: Transport;
+  /** The trusted document that `params` ask for. Their `query` may then be empty. */
+  readonly documentId?: DocumentId | undefined;
   /** Set where the transport can stream. It aborts when the subscriber has gone. */
   readonly subscriber?: AbortSignal;
   /** Shared by the entries of a batch, or the operations of a socket, so that the limits on size bound them together. */

@@ -6,6 +6,8 @@ import { createGate } from '../limits/gate/gate.js';
 import { LoopTurns } from '../platform/loop-turns.js';
 import { Overload } from '../request/overload.js';
 import { RequestHandler } from '../request/handler.js';
+import { TrustedDocuments } from '../request/trusted.js';
+import { readManifests } from '../operation/document/manifest.js';
 import { inputLimitsOf } from '../operation/input-limits.js';
 import { systemClock, type Clock } from '../platform/clock.js';
 import { restoreFastStrings } from '../platform/fast-strings.js';
@@ -57,6 +59,16 @@ async function wire(
   const { environment, problems } = readEnvironment(env, mode);
   const api = await defineApi(given, root, [...problems, ...secretProblems(env, mode)]);
   const { config, roles } = api;
+  const inputLimits = inputLimitsOf(config.limits);
+  const trusted =
+    config.documents &&
+    new TrustedDocuments({
+      entries: await readManifests(config, root),
+      only: config.documents.only === true,
+      hasAccounts: api.accounts !== undefined,
+      inputLimits,
+      dev: mode === 'dev',
+    });
 
   const secrets = projectSecrets({ root, env, mode }, testSecret);
   const faults = identityProblems(api, secrets);
@@ -102,7 +114,6 @@ async function wire(
   const jobs = await startJobs({ ...stores, ...project, isWorker: false });
   closers.push(jobs.close);
 
-  const inputLimits = inputLimitsOf(config.limits);
   const loop = new LoopTurns();
   const overload = new Overload({
     options: config.limits?.overload,
@@ -126,6 +137,8 @@ async function wire(
       inputLimits,
       loop,
       context: config.context,
+      errors: config.errors,
+      trusted,
       apollo: config.apollo ?? {},
       dev: mode === 'dev',
     }).start(),

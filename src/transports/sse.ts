@@ -4,13 +4,23 @@ import { getOperationAST, OperationTypeNode, parse } from 'graphql';
 import { limitHeaders } from '../limits/headers.js';
 import type { Usage } from '../limits/limiter.js';
 import { parseLimits } from '../operation/document/gate.js';
-import { csrfFault, membersOf, NO_QUERY, paramsOf, type GraphQLParams } from '../request/http-request.js';
+import {
+  csrfFault,
+  documentIdIn,
+  hasNoText,
+  membersOf,
+  NO_QUERY,
+  paramsOf,
+  type DocumentId,
+  type GraphQLParams,
+} from '../request/http-request.js';
 import { httpRequestOf, incomingOf, type GraphqlParts } from './http/graphql.js';
 import { sendError } from './http/malformed.js';
 import { respond } from './http/response.js';
 import { secureData } from './http/security-headers.js';
 import { CLOSE_GRACE_MS, StreamWriter, type LiveParts } from './streams/connections.js';
 import { atMost } from '../platform/maybe-async.js';
+import { isObject } from '../platform/shape.js';
 
 const COMMENT = ':\n\n';
 const COMPLETE = 'event: complete\ndata:\n\n';
@@ -76,20 +86,32 @@ async function stream(
   closed?.();
 }
 
-/** What an event stream asks for, or what is wrong with it. */
-function paramsIn(request: FastifyRequest): (GraphQLParams & { readonly query: string }) | string {
-  const params = paramsOf(membersOf(httpRequestOf(request)));
-  if (typeof params === 'string') return params;
-  const { query, variables, operationName } = params;
-  return query === undefined ? NO_QUERY : { query, variables, operationName: operationName || undefined };
+interface Asked {
+  readonly params: GraphQLParams & { readonly query: string };
+  readonly documentId: DocumentId | undefined;
 }
 
-function asksFor(kind: OperationTypeNode, request: FastifyRequest, { inputLimits }: GraphqlParts): boolean {
-  const params = paramsIn(request);
-  if (typeof params === 'string' || !params.query.includes(kind)) return false;
+/** What an event stream asks for, or what is wrong with it. */
+function askedIn(request: FastifyRequest, { handler }: GraphqlParts): Asked | string {
+  const members = membersOf(httpRequestOf(request));
+  const documentId = handler.trusted && documentIdIn(members);
+  const isById = documentId !== undefined && isObject(members) && hasNoText(members.query);
+  const params = paramsOf(isById ? { ...members, query: undefined } : members);
+  if (typeof params === 'string') return params;
+  const { query = '', variables, operationName } = params;
+  if (query === '' && !isById) return NO_QUERY;
+  return { params: { query, variables, operationName: operationName || undefined }, documentId };
+}
+
+function asksFor(kind: OperationTypeNode, request: FastifyRequest, parts: GraphqlParts): boolean {
+  const asked = askedIn(request, parts);
+  if (typeof asked === 'string') return false;
+  const { params, documentId } = asked;
+  const text = params.query || parts.handler.trusted?.textOf(documentId?.value);
+  if (!text?.includes(kind)) return false;
   try {
     return (
-      getOperationAST(parse(params.query, parseLimits(inputLimits)), params.operationName)?.operation === kind
+      getOperationAST(parse(text, parseLimits(parts.inputLimits)), params.operationName)?.operation === kind
     );
   } catch {
     // Apollo Server parses it under the same limits, and names the fault.
@@ -112,8 +134,8 @@ export async function serveEvents(
 ): Promise<unknown> {
   const { handler, config } = parts;
   if (config.http?.securityHeaders !== false) secureData(reply);
-  const params = csrfFault(request.headers, config.apollo?.csrfPrevention) ?? paramsIn(request);
-  if (typeof params === 'string') return sendError(reply, 400, 'BAD_REQUEST', params);
+  const asked = csrfFault(request.headers, config.apollo?.csrfPrevention) ?? askedIn(request, parts);
+  if (typeof asked === 'string') return sendError(reply, 400, 'BAD_REQUEST', asked);
   if (request.method === 'GET' && asksFor(OperationTypeNode.MUTATION, request, parts))
     return sendError(reply.header('allow', 'POST'), 405, 'BAD_REQUEST', 'Send a mutation by POST.');
 
@@ -122,7 +144,7 @@ export async function serveEvents(
   if (incoming.signal.aborted) leaving.abort();
   incoming.signal.addEventListener('abort', () => leaving.abort());
 
-  const outcome = await handler.handle(incoming, { transport: 'sse', params, subscriber: leaving.signal });
+  const outcome = await handler.handle(incoming, { transport: 'sse', ...asked, subscriber: leaving.signal });
   const usage = [...incoming.usage, ...outcome.usage];
   if (outcome.kind === 'stream')
     return stream(parts, begin(reply, usage), outcome.events, leaving, request.id);

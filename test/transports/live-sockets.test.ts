@@ -22,6 +22,50 @@ test('the credential comes from connectionParams, or else from a header', async 
   expect(server.seen.opened).toBe(0);
 });
 
+test('the credential may be under headers, and in any letter case', async () => {
+  const server = await serve();
+  const [ann, bob] = [ANN, BOB].map((viewer) => bearer(server, viewer).authorization);
+  const me = async (params) => (await connect(server.url, params).ask('{ me }')).data.me;
+  for (const name of ['Authorization', 'authorization', 'AUTHORIZATION']) {
+    expect(await me({ headers: { [name]: ann } })).toBe('ann');
+    expect(await me({ [name]: ann, headers: { Authorization: bob } })).toBe('ann');
+  }
+  expect(await me({ authorization: null, headers: { Authorization: bob } })).toBe('bob');
+  for (const headers of [null, 'text', [ann], { Authorization: '' }])
+    expect(await me({ headers })).toBeNull();
+
+  for (const payload of [{ headers: { Authorization: [ann] } }, { padding: 'x'.repeat(64 * 1024) }]) {
+    const { send, closed } = await rawSocket(server.url, { init: false });
+    send({ type: 'connection_init', payload });
+    expect(await closed).toBe(4400);
+  }
+});
+
+test.each([{}, { vary: ['accept-language'] }])(
+  'connectionParams reach the project, and a result that reads them is not cached (%j)',
+  async (cache) => {
+    const server = await serve({
+      cache,
+      typeDefs:
+        'type Query @public { team: String @cacheControl(maxAge: 60), added: String @cacheControl(maxAge: 60), me: ID }',
+      auth: { identify: ({ request }) => request.connectionParams && { id: request.connectionParams.team } },
+      context: ({ request }) => ({ team: request.connectionParams?.team }),
+      resolvers: {
+        Query: {
+          team: (_, __, { request }) => request.connectionParams?.team,
+          added: (_, __, { team }) => team,
+          me: (_, __, { viewer }) => viewer?.id,
+        },
+      },
+    });
+    for (const field of ['team', 'added', 'me']) {
+      expect((await server.post(`{ ${field} }`)).body.data[field]).toBeNull();
+      for (const team of ['red', 'blue'])
+        expect((await connect(server.url, { team }).ask(`{ ${field} }`)).data[field]).toBe(team);
+    }
+  },
+);
+
 test("an account's cookie on a socket from a foreign origin is anonymous", async () => {
   const server = await site({ accounts: { cookies: true }, ...TRUSTING });
   const { signIn } = (await connect(server.url).ask(SIGN_IN, ACCOUNT)).data;

@@ -51,6 +51,9 @@ function requestView(
     get raw() {
       return read('raw');
     },
+    get connectionParams() {
+      return read('connectionParams');
+    },
   };
 }
 

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { Identify } from '../../auth/identify.js';
 import { andThen } from '../../platform/maybe-async.js';
+import { isObject } from '../../platform/shape.js';
 import type { RequestDetails } from '../../platform/viewer.js';
 import { isFromOwnPage } from '../http/cookies.js';
 import { callerAddress } from '../http/proxies.js';
@@ -13,6 +14,14 @@ function dropAmbientCredentials({ headers, rawHeaders }: IncomingMessage): void 
   for (const name of names) delete headers[name];
   for (let at = 0; at < rawHeaders.length; at += 2)
     if (names.includes(rawHeaders[at]?.toLowerCase() ?? '')) rawHeaders[at + 1] = '';
+}
+
+/** The first that is set, in any letter case. */
+function authorizationIn(values: unknown): unknown {
+  if (!isObject(values)) return undefined;
+  const isSet = ([name, value]: [string, unknown]): boolean =>
+    name.toLowerCase() === 'authorization' && (value ?? '') !== '';
+  return Object.entries(values).find(isSet)?.[1];
 }
 
 /** Whoever is at the other end of a socket. */
@@ -40,12 +49,13 @@ export class Peer {
     }
   }
 
-  /** Takes the credential from `connectionParams`, in place of the header. False if it is not text. */
-  introduce(params: Readonly<Record<string, unknown>>): boolean {
-    const authorization = params.authorization ?? params.Authorization ?? '';
+  /** Keeps `connectionParams`, and takes their credential in place of the header. False if that is not text. */
+  introduce(connectionParams: Readonly<Record<string, unknown>>): boolean {
+    const authorization =
+      authorizationIn(connectionParams) ?? authorizationIn(connectionParams.headers) ?? '';
     if (typeof authorization !== 'string') return false;
-    if (authorization)
-      this.#details = { ...this.#details, headers: { ...this.#details.headers, authorization } };
+    const headers = authorization ? { ...this.#details.headers, authorization } : this.#details.headers;
+    this.#details = { ...this.#details, headers, connectionParams };
     return true;
   }
 

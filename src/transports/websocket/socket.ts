@@ -3,7 +3,7 @@ import {
   CloseCode,
   GRAPHQL_TRANSPORT_WS_PROTOCOL,
   MessageType,
-  parseMessage,
+  validateMessage,
   type SubscribePayload,
   type Message,
   type SubscribeMessage,
@@ -14,6 +14,8 @@ import { tooComplex } from '../../operation/input-limits.js';
 import { serialize } from '../../operation/result.js';
 import { apiError } from '../../platform/errors.js';
 import { atMost } from '../../platform/maybe-async.js';
+import { isObject } from '../../platform/shape.js';
+import { documentIdIn } from '../../request/http-request.js';
 import { CLOSE_GRACE_MS, StreamWriter, type LiveParts } from '../streams/connections.js';
 import type { Peer } from './peer.js';
 
@@ -36,19 +38,22 @@ class SocketOperation {
     this.#prefix = `{"id":${JSON.stringify(id)},"type":`;
   }
 
-  start(
-    parts: LiveParts,
-    peer: Peer,
-    { query, variables, operationName }: SubscribePayload,
-    tally: Tally,
-  ): void {
+  start(parts: LiveParts, peer: Peer, payload: SubscribePayload, tally: Tally): void {
     const { handler, log } = parts;
     const { signal } = this.#leaving;
+    const { query, variables, operationName } = payload;
+    const documentId = documentIdIn(payload);
     const params = { query, variables: variables ?? undefined, operationName: operationName ?? undefined };
     const incoming = peer.incoming(this.requestId);
     const opened = Promise.resolve(incoming.refusal()).then((refusal) => {
       if (refusal) throw refusal;
-      return handler.handle(incoming, { transport: 'websocket', params, subscriber: signal, tally });
+      return handler.handle(incoming, {
+        transport: 'websocket',
+        params,
+        documentId,
+        subscriber: signal,
+        tally,
+      });
     });
     this.opened = opened;
     this.ended = opened
@@ -96,6 +101,8 @@ const TRY_AGAIN_LATER = 1013;
 const CHATTER_A_CHARGE = 20;
 /** What the messages of one socket's open operations may take up once they are parsed, as `heapOf` estimates it. */
 const MAX_HELD_BYTES = 96 * 1024 * 1024;
+/** A socket holds its `connectionParams` for life, and no operation is charged for them. In characters. */
+const MAX_INIT_LENGTH = 64 * 1024;
 
 /** A token of a document, or an object or list among the variables, takes some 400 bytes however short its text. */
 function heapOf(text: string, { query }: SubscribeMessage['payload']): number {
@@ -160,7 +167,11 @@ export class SocketSession {
     if (this.socket.readyState !== this.socket.OPEN) return;
     try {
       const text = data.toString();
-      this.#handle(parseMessage(text), text);
+      const message: unknown = JSON.parse(text);
+      // The library wants a `query` even beside a trusted document's id.
+      if (this.parts.handler.trusted && isObject(message) && message.type === MessageType.Subscribe)
+        if (isObject(message.payload) && documentIdIn(message.payload)) message.payload.query ??= '';
+      this.#handle(validateMessage(message), text);
     } catch {
       // The error would quote the message, which may hold a credential.
       this.#close(CloseCode.BadRequest, 'Invalid message received');
@@ -170,7 +181,7 @@ export class SocketSession {
   #handle(message: Message, text: string): void {
     switch (message.type) {
       case MessageType.ConnectionInit:
-        return this.#acknowledge(message.payload ?? {});
+        return this.#acknowledge(message.payload ?? {}, text.length);
       case MessageType.Subscribe:
         return this.#subscribe(message, heapOf(text, message.payload));
       case MessageType.Complete: {
@@ -188,9 +199,11 @@ export class SocketSession {
     }
   }
 
-  #acknowledge(params: Readonly<Record<string, unknown>>): void {
+  #acknowledge(params: Readonly<Record<string, unknown>>, length: number): void {
     if (this.#isAcknowledged)
       return this.#close(CloseCode.TooManyInitialisationRequests, 'Too many initialisation requests');
+    if (length > MAX_INIT_LENGTH)
+      return this.#close(CloseCode.BadRequest, 'connectionParams are over the limit of 64 KiB');
     if (!this.peer.introduce(params))
       return this.#close(CloseCode.BadRequest, 'connectionParams.authorization must be a string');
     clearTimeout(this.#initDeadline);
