@@ -84,7 +84,7 @@ export async function createAccount(accounts: Accounts, actor: Actor, given: New
   if (spellingsOf(given.email).length > 1 && (await findAccount(actor, { email: given.email })))
     throw addressTaken();
   return data.unguarded(async () => {
-    const account = data.em.create(Account, values);
+    const account = data.em.create(Account, values, { persist: true });
     await data.em.flush().catch((error: unknown) => {
       throw isConflict(error) ? addressTaken() : error;
     });

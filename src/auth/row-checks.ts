@@ -122,7 +122,7 @@ export function checkManual({ enforcement }: Rules, manual: readonly string[]): 
 /** What is wrong with the types' rules, given the entities that they guard. It needs no database. */
 export function checkRowRules(
   { rows, enforcement, origins }: Rules,
-  definitions: readonly EntityDefinition[],
+  definitions: readonly (EntityDefinition | EntityMetadata)[],
 ): Problem[] {
   if (rows.size === 0) return [];
   const entities = outlineEntities(definitions);

@@ -76,7 +76,7 @@ async function open({ config, root, env }: Project, closers: (() => unknown)[]):
   closers.push(() => cache.close());
 
   // `DATABASE_URL` may come from a `.env` that the user has forgotten.
-  warn((await dialectFor(url, root)).label);
+  warn((await dialectFor(url, root, config.database)).label);
   const database = await openDatabase({
     url,
     root,

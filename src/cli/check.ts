@@ -1,9 +1,8 @@
-import { bindFinders } from '../find/bind.js';
 import { createLog } from '../platform/log.js';
 import { reportWarnings } from '../platform/warnings.js';
 import { defineApi } from '../server/definition.js';
 import { startupWarnings } from '../server/duration-warnings.js';
-import { entityWarnings } from '../server/entity-warnings.js';
+import { checkMapped } from '../server/entity-warnings.js';
 import { compare } from './check/compare.js';
 import { checkDocuments } from './check/documents.js';
 import { fails } from './check/finding.js';
@@ -29,10 +28,9 @@ export async function check(dir: string, { format, against }: CheckOptions): Pro
     const warnings = startupWarnings(api, env);
     if (api.entities.length > 0) {
       const { offline } = await import('../data/migrate/create.js');
-      const model = { root, entities: api.entities, log: createLog('silent') };
+      const model = { root, entities: api.entities, settings: config.database, log: createLog('silent') };
       const driver = await offline('sqlite', model, ({ orm }) => orm.em.getDriver());
-      bindFinders(api, driver);
-      warnings.push(...entityWarnings(api, driver.getMetadata()));
+      warnings.push(...checkMapped(api, driver));
     }
     await reportWarnings(warnings, config.strict, printWarnings);
     return { report: survey(api), warnings };

@@ -27,6 +27,7 @@ export function withModel(dir: string, use: (model: Model) => Promise<void>): Pr
     await use({
       root,
       entities: api.entities,
+      settings: config.database,
       ownTables: ownTablesOf(api),
       url: env.DATABASE_URL,
       log: createLog('warn', process.stderr),
@@ -57,10 +58,10 @@ async function withDatabase<T>(
   use: (connection: Connection, migrations: Migrations) => Promise<T>,
 ): Promise<T> {
   if (model.entities.length === 0) throw startupError('The project has no entities, and so no database.');
-  const connection = await connect(await dialectFor(model.url, model.root), model);
+  const connection = await connect(await dialectFor(model.url, model.root, model.settings), model);
   try {
     return await step(`Cannot use ${connection.pool.dialect.label}`, () =>
-      use(connection, new Migrations(connection, model.root)),
+      use(connection, new Migrations(connection, model)),
     );
   } finally {
     await connection.close();
@@ -81,7 +82,7 @@ function onDatabase(
 export async function create(model: Model, { name, blank, baseline, check }: CreateOptions): Promise<void> {
   const { root } = model;
   const draft = blank
-    ? draftBlank(root, name)
+    ? draftBlank(model, name)
     : await (baseline ? draftBaseline(model) : draftMigration(model, name));
   const files = [...draft.migrations.keys(), ...draft.snapshots.keys()];
   if (files.length === 0) return model.say('Nothing changed: the migrations match the entities.');

@@ -11,6 +11,7 @@ import {
 } from '@mikro-orm/core';
 import type { SqlEntityManager } from '@mikro-orm/knex';
 import { primaryKeyOf } from './orm/entity-state.js';
+import { hasLoadSubscriber } from './orm/project-hooks.js';
 
 export { metadataOf } from './orm/entity-state.js';
 
@@ -74,8 +75,8 @@ function hasGetter(prototype: unknown, name: string): boolean {
 }
 
 /** True if the project's code runs whenever such an entity is loaded. */
-export function hasLoadHooks({ hooks }: EntityMetadata, subscribers: Iterable<unknown>): boolean {
-  return [EventType.onInit, EventType.onLoad].some(
-    (event) => hooks[event]?.length || [...subscribers].some((subscriber) => event in Object(subscriber)),
+export function hasLoadHooks(meta: EntityMetadata): boolean {
+  return (
+    hasLoadSubscriber(meta) || [EventType.onInit, EventType.onLoad].some((event) => meta.hooks[event]?.length)
   );
 }

@@ -6,13 +6,11 @@ import { Database } from './database.js';
 import { growTables } from './migrate/grow-tables.js';
 import { Migrations } from './migrate/migrations.js';
 import { migrateOwnTables, type OwnTables } from './migrate/own-tables.js';
-import type { DatabaseSettings } from './settings.js';
 import { dialectFor } from './drivers/url.js';
 
 interface DatabaseOptions extends DataModel {
   readonly url: string | undefined;
   readonly ownTables?: readonly OwnTables[];
-  readonly settings?: DatabaseSettings;
   /** `dev` grows the project's tables, `serve` migrates them, and `own-tables` leaves them as they are. */
   readonly mode: 'dev' | 'serve' | 'own-tables';
   /** Told what a commit may have changed. The writer waits for it. */
@@ -37,17 +35,15 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
   }
 }
 
-async function prepare(
-  connection: Connection,
-  { mode, root, log, ownTables = [] }: DatabaseOptions,
-): Promise<Catalog> {
+async function prepare(connection: Connection, options: DatabaseOptions): Promise<Catalog> {
+  const { mode, log, ownTables = [] } = options;
   const { orm, pool } = connection;
   // First, since the project's tables may refer to Gatewright's.
   await migrateOwnTables(orm, pool, ownTables);
   if (mode === 'dev') {
     await growTables(orm, pool, log);
   } else if (mode === 'serve') {
-    const migrations = new Migrations(connection, root);
+    const migrations = new Migrations(connection, options);
     await migrations.up((name) => log.info(`Applied the migration ${name}.`));
     await migrations.requireTables();
   }

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { parseDuration } from '../platform/duration.js';
 import { duration, section } from '../platform/shape.js';
 import { DEADLINES, type Bounds } from './drivers/dialect.js';
+import { ormShape } from './orm-options.js';
 
 /** Well below the 24 days at which Node's timers and PostgreSQL's settings overflow. */
 const DAY = 86_400_000;
@@ -23,6 +24,8 @@ export const databaseShape = section({
   statementTimeout: timeout,
   /** How long a transaction may stay open before it is rolled back. Default `"60s"`. */
   transactionTimeout: timeout,
+  /** MikroORM's own options. Start-up refuses, with its remedy, each that would undo what Gatewright enforces. */
+  orm: ormShape,
 });
 
 /** The configuration's `database` key. A wait that passes its time-out fails with `SERVICE_UNAVAILABLE`. */

@@ -105,7 +105,7 @@ export class Paths {
       const target = property.kind === ReferenceKind.EMBEDDED ? undefined : property.targetMeta;
       isSelectable &&=
         isAsStored(owner, property) &&
-        !hasLoadHooks(meta, []) &&
+        !hasLoadHooks(meta) &&
         shownAs.some((one) => one.getFields()[name]) &&
         fields.every(({ resolve }) => !resolve || resolve === findResolver);
       for (const guard of fields.flatMap((field) => this.rules.fields.get(field) ?? [])) {

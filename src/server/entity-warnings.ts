@@ -5,11 +5,13 @@ import {
   type EntityProperty,
   type MetadataStorage,
 } from '@mikro-orm/core';
+import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import { getNamedType, isEnumType, type GraphQLEnumType } from 'graphql';
-import { sqlWarnings } from '../auth/row-checks.js';
+import { checkRowRules, sqlWarnings } from '../auth/row-checks.js';
 import { hasLoadHooks } from '../data/entities.js';
+import { bindFinders } from '../find/bind.js';
 import type { FieldSite } from '../platform/fields.js';
-import { problemAt, suggest } from '../platform/problems.js';
+import { problemAt, StartupError, suggest } from '../platform/problems.js';
 import type { Warning } from '../platform/warnings.js';
 import { writtenOn } from '../schema/elements.js';
 import { hasResolver } from '../schema/warnings.js';
@@ -22,8 +24,13 @@ interface PlainField extends FieldSite {
   readonly entities: readonly EntityMetadata[];
 }
 
-/** The warnings that need the entities as MikroORM has mapped them. */
-export function entityWarnings(api: Api, metadata: MetadataStorage): Warning[] {
+/** The checks that need the entities as MikroORM has mapped them. It throws the problems, and gives the warnings. */
+export function checkMapped(api: Api, driver: AbstractSqlDriver): Warning[] {
+  const metadata = driver.getMetadata();
+  // Again, since a metadata provider has now said where each relation leads.
+  const problems = checkRowRules(api.rules, Object.values(metadata.getAll()));
+  if (problems.length > 0) throw new StartupError(problems);
+  bindFinders(api, driver);
   const fields = plainFields(api, metadata);
   return [
     ...missingProperties(fields),
@@ -109,7 +116,7 @@ function enumMismatches(fields: readonly PlainField[]): Warning[] {
 
 function columnMismatches(fields: readonly PlainField[]): Warning[] {
   return fields.flatMap(({ field, coordinate, entities }) => {
-    if (entities.some((meta) => hasLoadHooks(meta, []))) return [];
+    if (entities.some(hasLoadHooks)) return [];
     const faults = entities.flatMap((meta) =>
       propertiesOf(meta)
         // The root of a hierarchy has a nullable copy of each property of its subclasses.

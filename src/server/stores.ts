@@ -3,7 +3,6 @@ import { createCache, type Cache } from '../cache/cache.js';
 import type { Database } from '../data/database.js';
 import { Hub } from '../data/pubsub/hub.js';
 import { UNWATCHED } from '../data/stand-ins.js';
-import { bindFinders } from '../find/bind.js';
 import { databaseStore } from '../limits/stores/database.js';
 import { redisStore } from '../limits/stores/redis.js';
 import type { LimitStore } from '../limits/stores/store.js';
@@ -13,7 +12,7 @@ import { blaming, StartupError } from '../platform/problems.js';
 import { connectRedis, type Redis } from '../platform/redis.js';
 import { reportWarnings, type WarningPrinter } from '../platform/warnings.js';
 import type { Api } from './definition.js';
-import { entityWarnings } from './entity-warnings.js';
+import { checkMapped } from './entity-warnings.js';
 import type { Config } from '../config/config.js';
 import type { Env, Environment, Mode } from '../config/environment.js';
 import type { Closer } from './shutdown.js';
@@ -81,8 +80,7 @@ export async function openStores(project: Project, closers: Closer[]): Promise<S
     onCommit,
     onMapped: (driver) => {
       mapped = driver;
-      bindFinders(api, driver);
-      return reportWarnings(entityWarnings(api, driver.getMetadata()), config.strict, project.printWarnings);
+      return reportWarnings(checkMapped(api, driver), config.strict, project.printWarnings);
     },
   });
   closers.push(() => database.close());

@@ -8,12 +8,14 @@ import type { EntityDefinition } from '../entities.js';
 import { Pool, within } from './pool.js';
 import { prepareSchema } from '../migrate/named-schema.js';
 import type { Orm } from '../migrate/tables.js';
+import type { DatabaseSettings } from '../settings.js';
 
 /** A project, as far as its database is concerned. */
 export interface DataModel {
   /** The project's folder. */
   readonly root: string;
   readonly entities: readonly EntityDefinition[];
+  readonly settings?: DatabaseSettings;
   readonly log: Log;
   readonly monitor?: Monitor;
 }

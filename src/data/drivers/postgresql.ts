@@ -2,6 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Knex } from '@mikro-orm/knex';
 import { PostgreSqlDriver } from '@mikro-orm/postgresql';
 import { withDeadline } from '../../platform/maybe-async.js';
+import { StartupError } from '../../platform/problems.js';
+import type { OrmOptions } from '../orm-options.js';
 import { DEADLINES, type Bounds, type Dialect } from './dialect.js';
 import { codeOf, unavailable } from '../errors.js';
 import { settingsClient, settingsSql, type Handle } from './postgresql-settings.js';
@@ -173,9 +175,22 @@ function sever(connection: object): void {
   (connection as Handle).end().catch(() => {});
 }
 
-export function postgresql(url: URL, bounds: Bounds): Dialect {
+/** Where the URL and `database.orm` both speak, one would be passed over in silence. */
+function requireAgreement({ searchParams }: URL, { schema, driverOptions }: OrmOptions): void {
+  const refuse = (key: string, parameter: string): never => {
+    const message = `database.orm.${key}: DATABASE_URL also sets ${parameter}. Remove one of them.`;
+    throw new StartupError([{ message, configPath: ['database', 'orm', ...key.split('.')] }]);
+  };
+  if (schema && (searchParams.get('schema') || schema) !== schema) refuse('schema', 'another schema');
+  const tls = [...searchParams.keys()].find((name) => name.startsWith('ssl'));
+  const { ssl } = Object(driverOptions?.connection) as { ssl?: unknown };
+  if (tls && ssl !== undefined) refuse('driverOptions.connection.ssl', tls);
+}
+
+export function postgresql(url: URL, bounds: Bounds, orm: OrmOptions = {}): Dialect {
+  requireAgreement(url, orm);
   const dbName = decodeURIComponent(url.pathname.slice(1) || url.username) || 'postgres';
-  const schema = url.searchParams.get('schema') || undefined;
+  const schema = url.searchParams.get('schema') || orm.schema;
   const lockTimeout = parseInt(url.searchParams.get('lock_timeout') ?? '', 10);
   return {
     name: 'postgresql',
@@ -183,9 +198,10 @@ export function postgresql(url: URL, bounds: Bounds): Dialect {
     ormOptions: { driver: PostgreSqlDriver, dbName, schema },
     Client: settingsClient(schema),
     connection: {
+      keepAlive: true,
+      ...(orm.driverOptions?.connection as object | undefined),
       connectionString: connectionString(url),
       connectionTimeoutMillis: DEADLINES.connect,
-      keepAlive: true,
     },
     ...bounds,
     catalogSql: CATALOG,

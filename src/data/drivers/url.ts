@@ -17,7 +17,7 @@ export async function dialectFor(
   const text = url?.trim() || `sqlite:${DEFAULT_SQLITE_FILE}`;
   if (/^postgres(ql)?:\/\//i.test(text)) {
     const parsed = parsePostgresUrl(text);
-    return (await import('./postgresql.js')).postgresql(parsed, bounds);
+    return (await import('./postgresql.js')).postgresql(parsed, bounds, settings?.orm);
   }
   const path = /^(?:sqlite|file):(?:\/\/)?(.*)$/is.exec(text)?.[1];
   if (!path) refuse('must be sqlite:PATH, sqlite::memory: or postgres://USER:PASSWORD@HOST/DATABASE.');

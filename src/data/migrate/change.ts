@@ -12,12 +12,13 @@ import { needsValue, type Column, type Orm } from './tables.js';
 
 /**
  * MikroORM needs a live database to alter a SQLite table, and its rebuild drops the values of a renamed column.
- * `guide` is the same change on PostgreSQL, whose finer types decide what is a rename on both.
+ * `guide` is the same change on PostgreSQL, whose finer types decide what is a rename on both. A project
+ * that migrates only SQLite has none.
  */
 export async function sqliteChange(
   connection: Connection,
   difference: SchemaDifference,
-  guide: SchemaDifference,
+  guide: SchemaDifference | undefined,
 ): Promise<SchemaChange> {
   const { newTables, removedTables, changedTables } = difference;
   const statements = [
@@ -26,10 +27,10 @@ export async function sqliteChange(
   ];
   const rebuilt: string[] = [];
   for (const table of Object.values(changedTables)) {
-    const twin = Object.values(guide.changedTables).find(
+    const twin = Object.values(guide?.changedTables ?? {}).find(
       ({ toTable }) => toTable.name === table.toTable.name,
     );
-    followRenames(table, twin);
+    if (guide) followRenames(table, twin);
     if (canAlter(table)) {
       statements.push(...(await alter(connection, table)));
     } else {

@@ -160,7 +160,9 @@ async function convert(
 }
 
 /** Each database keeps its own record of what has been applied to it. */
-const RECORDS = ['mikro_orm_migrations', VERSIONS];
+function recordsOf({ orm }: Connection): string[] {
+  return [VERSIONS, ...(orm.config.get('migrations').tableName?.split('.').slice(-1) ?? [])];
+}
 
 /**
  * Copies every row from SQLite into an empty, migrated PostgreSQL, all or none, and gives each table's count.
@@ -176,8 +178,9 @@ export function copyRows(
       await target.script(
         "set local timezone = 'UTC'; set local datestyle = 'ISO'; set local bytea_output = 'hex'; set local extra_float_digits = 1",
       );
-      const columns = (await targetColumns(target)).filter(({ table }) => !RECORDS.includes(table));
-      const tables = await plan(source, target, columns, skip);
+      const records = recordsOf(to);
+      const columns = (await targetColumns(target)).filter(({ table }) => !records.includes(table));
+      const tables = await plan(source, target, columns, { skip, records });
       const relations = tables.map(({ relation }) => relation);
       const suspended = await suspensions(target, relations);
       for (const { off } of suspended) await target.script(off);
@@ -199,9 +202,9 @@ async function plan(
   source: Lease,
   target: Lease,
   targets: readonly TargetColumn[],
-  skip: readonly string[],
+  { skip, records }: Record<'skip' | 'records', readonly string[]>,
 ): Promise<TablePlan[]> {
-  const sources = (await sourceColumns(source)).filter(({ table }) => !RECORDS.includes(table));
+  const sources = (await sourceColumns(source)).filter(({ table }) => !records.includes(table));
   const known = sources.flatMap(({ table, name }) => [table, `${table}.${name}`]);
   const faults = skip
     .filter((name) => !known.includes(name))

@@ -1,12 +1,14 @@
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { StartupError } from '../../platform/problems.js';
+import type { SchemaDifference } from '@mikro-orm/knex';
+import { StartupError, startupError } from '../../platform/problems.js';
 import { mapEntities, step, type Connection, type DataModel } from '../drivers/connect.js';
 import type { Dialect } from '../drivers/dialect.js';
 import { dialectFor } from '../drivers/url.js';
 import { compare, statementsFor, warningsOf, sqliteChange, type SchemaChange } from './change.js';
-import { migrationFiles, migrationsFolder } from './migrations.js';
+import { unreadMigrations, writtenFolders, type MigratedProject, type MigrationFolder } from './folders.js';
 import { readSnapshot, snapshotFile, snapshotText, takeSnapshot, type Snapshot } from './snapshot.js';
+import { isSkipped, type Orm } from './tables.js';
 
 const WIDTH = 110;
 
@@ -52,8 +54,6 @@ export interface Draft {
   readonly warnings: readonly string[];
 }
 
-const DIALECTS = ['postgresql', 'sqlite'] as const;
-
 /** These only choose a dialect. Nothing connects to them. */
 const URLS = { postgresql: 'postgres://offline.invalid/offline', sqlite: 'sqlite::memory:' };
 
@@ -73,51 +73,64 @@ export async function offline<T>(
   }
 }
 
-/** The migration from each folder's snapshot to the entities. Both folders get it, so that they stay in step. */
+function foldersOf(project: MigratedProject): MigrationFolder[] {
+  const unread = unreadMigrations(project);
+  if (unread) throw startupError(unread);
+  return writtenFolders(project);
+}
+
+/** A table that has since been left to someone else is not to be dropped. */
+function tablesBefore(orm: Orm, folder: MigrationFolder): Snapshot {
+  const snapshot = readSnapshot(folder);
+  return { ...snapshot, tables: snapshot.tables.filter((table) => !isSkipped(orm, table)) };
+}
+
+/** The migration from each folder's snapshot to the entities. Every folder gets it, so that they stay in step. */
 export async function draftMigration(model: DataModel, words: string | undefined): Promise<Draft> {
-  const postgresql = await offline('postgresql', model, async ({ orm }, now) => {
-    const before = readSnapshot(model.root, 'postgresql');
-    const forward = compare(orm, before, now);
-    const back = compare(orm, now, before, forward);
-    const up: SchemaChange = { warnings: warningsOf(forward), statements: await statementsFor(orm, forward) };
-    const down: SchemaChange = { warnings: warningsOf(back), statements: await statementsFor(orm, back) };
-    return { now, forward, back, up, down };
-  });
-  const sqlite = await offline('sqlite', model, async (connection, now) => {
-    const before = readSnapshot(model.root, 'sqlite');
-    const up = await sqliteChange(connection, compare(connection.orm, before, now), postgresql.forward);
-    const down = await sqliteChange(connection, compare(connection.orm, now, before), postgresql.back);
-    return { now, up, down };
-  });
+  const folders = foldersOf(model);
+  const changes: { folder: MigrationFolder; now: Snapshot; up: SchemaChange; down: SchemaChange }[] = [];
+  // PostgreSQL's comes first, and guides SQLite's.
+  let guide: { forward: SchemaDifference; back: SchemaDifference } | undefined;
+  for (const folder of folders) {
+    await offline(folder.dialect, model, async (connection, now) => {
+      const { orm } = connection;
+      const before = tablesBefore(orm, folder);
+      const forward = compare(orm, before, now);
+      if (folder.dialect === 'sqlite') {
+        const up = await sqliteChange(connection, forward, guide?.forward);
+        const down = await sqliteChange(connection, compare(orm, now, before), guide?.back);
+        return changes.push({ folder, now, up, down });
+      }
+      const back = compare(orm, now, before, forward);
+      guide = { forward, back };
+      const up = { warnings: warningsOf(forward), statements: await statementsFor(orm, forward) };
+      const down = { warnings: warningsOf(back), statements: await statementsFor(orm, back) };
+      return changes.push({ folder, now, up, down });
+    });
+  }
 
   const [migrations, snapshots] = [new Map<string, string>(), new Map<string, string>()];
-  if (postgresql.up.statements.length + sqlite.up.statements.length > 0) {
-    const name = nextName(model.root, words);
-    for (const dialect of DIALECTS) {
-      const { up, down, now } = { postgresql, sqlite }[dialect];
-      migrations.set(join(migrationsFolder(dialect), `${name}.ts`), migrationSource(name, up, down));
-      snapshots.set(snapshotFile(dialect), snapshotText(now, name));
+  if (changes.some(({ up }) => up.statements.length > 0)) {
+    const name = nextName(folders, words);
+    for (const { folder, up, down, now } of changes) {
+      migrations.set(join(folder.path, `${name}.ts`), migrationSource(name, up, down));
+      snapshots.set(snapshotFile(folder), snapshotText(now, name));
     }
   }
-  return {
-    migrations,
-    snapshots,
-    warnings: [...new Set([...postgresql.up.warnings, ...sqlite.up.warnings])],
-  };
+  return { migrations, snapshots, warnings: [...new Set(changes.flatMap(({ up }) => up.warnings))] };
 }
 
 /** An empty migration. It leaves the snapshots alone, so that a change to the entities is still noticed. */
-export function draftBlank(root: string, words: string | undefined): Draft {
-  for (const dialect of DIALECTS) readSnapshot(root, dialect);
-  const name = nextName(root, words);
+export function draftBlank(project: MigratedProject, words: string | undefined): Draft {
+  const folders = foldersOf(project);
+  for (const folder of folders) readSnapshot(folder);
+  const name = nextName(folders, words);
   const source = migrationSource(name, { statements: [], warnings: [] }, undefined);
-  const migrations = new Map(
-    DIALECTS.map((dialect) => [join(migrationsFolder(dialect), `${name}.ts`), source]),
-  );
+  const migrations = new Map(folders.map(({ path }) => [join(path, `${name}.ts`), source]));
   // A folder's first migration needs a snapshot beside it, which then has no tables.
-  const fresh = DIALECTS.filter((dialect) => migrationFiles(root, dialect).size === 0);
+  const fresh = folders.filter(({ files }) => files.size === 0);
   const snapshots = new Map(
-    fresh.map((dialect) => [snapshotFile(dialect), snapshotText(readSnapshot(root, dialect), name)]),
+    fresh.map((folder) => [snapshotFile(folder), snapshotText(readSnapshot(folder), name)]),
   );
   return { migrations, snapshots, warnings: [] };
 }
@@ -125,11 +138,11 @@ export function draftBlank(root: string, words: string | undefined): Draft {
 /** Snapshots of the entities as they are now, which declare the existing migrations up to date. */
 export async function draftBaseline(model: DataModel): Promise<Draft> {
   const snapshots = new Map<string, string>();
-  for (const dialect of DIALECTS) {
-    const last = [...migrationFiles(model.root, dialect).keys()].at(-1);
+  for (const folder of foldersOf(model)) {
+    const last = [...folder.files.keys()].at(-1);
     if (!last) continue;
-    const text = await offline(dialect, model, (_, now) => snapshotText(now, last));
-    snapshots.set(snapshotFile(dialect), text);
+    const text = await offline(folder.dialect, model, (_, now) => snapshotText(now, last));
+    snapshots.set(snapshotFile(folder), text);
   }
   if (snapshots.size === 0)
     throw new StartupError([
@@ -139,8 +152,8 @@ export async function draftBaseline(model: DataModel): Promise<Draft> {
 }
 
 /** Sorts after every migration that is there, even one made in the same second or under a clock that was ahead. */
-function nextName(root: string, words = ''): string {
-  const names = DIALECTS.flatMap((dialect) => [...migrationFiles(root, dialect).keys()]);
+function nextName(folders: readonly MigrationFolder[], words = ''): string {
+  const names = folders.flatMap(({ files }) => [...files.keys()]);
   const stamps = names.map((name) => Number(/^Migration(\d{14})/.exec(name)?.[1] ?? 0) + 1);
   const stamp = Math.max(Number(new Date().toISOString().replace(/\D/g, '').slice(0, 14)), ...stamps);
   const plain = words.normalize('NFC').toLowerCase();

@@ -4,10 +4,13 @@ import { StartupError } from '../../platform/problems.js';
 import { DEADLINES, type Dialect } from '../drivers/dialect.js';
 import { atomically, type Pool } from '../drivers/pool.js';
 import { hasRows, needsValue, readSchemas, type Orm } from './tables.js';
+import { requireMapped } from './unmapped.js';
 
 /** `dev`: adds tables, columns and indexes, all or none. It changes and drops nothing that is there. */
 export async function growTables(orm: Orm, pool: Pool, log: Log): Promise<void> {
-  const { generator, wanted, actual, stored } = await readSchemas(orm);
+  const schemas = await readSchemas(orm);
+  await requireMapped(orm, schemas, log);
+  const { generator, wanted, actual, stored } = schemas;
   const unfillable: string[] = [];
   for (const table of wanted.getTables()) {
     const found = stored(table);

@@ -1,32 +1,20 @@
-import { existsSync, readdirSync } from 'node:fs';
-import { join, parse } from 'node:path';
+import { join } from 'node:path';
 import type { Configuration } from '@mikro-orm/core';
 import type { AbstractSqlDriver, Knex, Table } from '@mikro-orm/knex';
 import type { Migration, MigrationStorage } from '@mikro-orm/migrations';
 import { messageOf } from '../../platform/errors.js';
 import { StartupError } from '../../platform/problems.js';
 import type { Connection } from '../drivers/connect.js';
-import type { Dialect } from '../drivers/dialect.js';
 import { migrationLibrary } from '../orm/migration-library.js';
+import { migrationFolder, unreadMigrations, type MigratedProject } from './folders.js';
 import { locateTables } from './named-schema.js';
-import { requireTables } from './tables.js';
+import { missingParts, readSchemas } from './tables.js';
+import { lookalikes } from './unmapped.js';
 
 type MigrationClass = new (driver: AbstractSqlDriver, config: Configuration) => Migration;
 
 const ADOPT_HINT =
   'If `dev` made these tables, use another database, or run `gatewright migrate up --adopt` on this one.';
-
-export function migrationsFolder(dialect: Dialect['name']): string {
-  return join('migrations', dialect);
-}
-
-/** Each migration's path in the project, by its name, in the order in which they apply. */
-export function migrationFiles(root: string, dialect: Dialect['name']): Map<string, string> {
-  const folder = migrationsFolder(dialect);
-  const names = existsSync(join(root, folder)) ? readdirSync(join(root, folder)) : [];
-  const files = names.filter((file) => /^[^.].*(?<!\.d)\.[cm]?[jt]s$/.test(file)).sort();
-  return new Map(files.map((file) => [parse(file).name, join(folder, file)]));
-}
 
 /** A project's migrations on one database. Whoever applies or reverts one holds the schema lock. */
 export class Migrations {
@@ -35,10 +23,9 @@ export class Migrations {
 
   constructor(
     private readonly connection: Connection,
-    private readonly root: string,
+    private readonly project: MigratedProject,
   ) {
-    this.folder = migrationsFolder(connection.pool.dialect.name);
-    this.files = migrationFiles(root, connection.pool.dialect.name);
+    ({ path: this.folder, files: this.files } = migrationFolder(project, connection.pool.dialect.name));
   }
 
   /** `applied` is in the order in which they ran. It writes nothing, and so needs no lock. */
@@ -52,7 +39,7 @@ export class Migrations {
     const hasRun = tables.some(
       (table) => table.table_name === tableName && (!table.schema_name || table.schema_name === schemaName),
     );
-    const applied = hasRun ? await storage.executed() : [];
+    const applied = hasRun ? (await storage.executed()).map(withoutExtension) : [];
     return { applied, pending: [...this.files.keys()].filter((name) => !applied.includes(name)) };
   }
 
@@ -70,7 +57,17 @@ export class Migrations {
     const { orm, pool } = this.connection;
     // A migration may have moved or renamed a table.
     await locateTables(orm, pool);
-    await requireTables(orm, `Add a migration to ${this.folder}.`);
+    await this.#requireTables(unreadMigrations(this.project) ?? `Add a migration to ${this.folder}.`);
+  }
+
+  async #requireTables(remedy: string): Promise<void> {
+    const { orm } = this.connection;
+    const schemas = await readSchemas(orm);
+    const missing = missingParts(schemas).map((part) => ({
+      message: `The database has no ${part}. ${remedy}`,
+    }));
+    if (missing.length === 0) return;
+    throw new StartupError([...missing, ...lookalikes(orm, schemas).map(({ message }) => ({ message }))]);
   }
 
   /** Reverts the migration that ran last, and gives its name. */
@@ -82,10 +79,7 @@ export class Migrations {
 
   /** Records the pending migrations as applied without running them, and gives their names. */
   async adopt(): Promise<string[]> {
-    await requireTables(
-      this.connection.orm,
-      'Only a database that `dev` has brought up to date can be adopted.',
-    );
+    await this.#requireTables('Only a database that `dev` has brought up to date can be adopted.');
     const storage = this.#storage();
     await storage.ensureTable();
     const { pending } = await this.status();
@@ -110,7 +104,9 @@ export class Migrations {
     try {
       const migration = await this.#load(file);
       const run = (transaction?: Knex.Transaction) => this.#execute(migration, name, direction, transaction);
-      await (migration.isTransactional() ? this.connection.orm.em.getConnection().transactional(run) : run());
+      const { em, config } = this.connection.orm;
+      const isAtomic = config.get('migrations').transactional && migration.isTransactional();
+      await (isAtomic ? em.getConnection().transactional(run) : run());
     } catch (error) {
       const cause = messageOf(error);
       const message = [`The migration failed: ${cause}`];
@@ -123,7 +119,7 @@ export class Migrations {
 
   async #load(file: string): Promise<Migration> {
     const { createJiti } = await import('jiti');
-    const path = join(this.root, file);
+    const path = join(this.project.root, file);
     const jiti = createJiti(path, {
       moduleCache: false,
       // The cache would be in the temporary folder, where another user could plant code.
@@ -157,8 +153,15 @@ export class Migrations {
     storage.setMasterMigration(transaction);
     await runner.run(migration, direction);
     if ((await orphans()) > before) throw new Error('It leaves rows whose foreign keys refer to nothing.');
-    await storage[direction === 'up' ? 'logMigration' : 'unlogMigration']({ name, context: null });
+    if (direction === 'up') return storage.logMigration({ name, context: null });
+    const recorded = (await storage.executed()).find((one) => withoutExtension(one) === name) ?? name;
+    await storage.unlogMigration({ name: recorded, context: null });
   }
+}
+
+/** MikroORM's own migrator leaves these in the name that it records. */
+function withoutExtension(name: string): string {
+  return name.replace(/\.[cm][jt]s$/, '');
 }
 
 function isMigrationClass(value: unknown): value is MigrationClass {

@@ -4,8 +4,7 @@ import { EnumType } from '@mikro-orm/core';
 import { DatabaseSchema } from '@mikro-orm/knex';
 import { z } from 'zod';
 import { StartupError } from '../../platform/problems.js';
-import type { Dialect } from '../drivers/dialect.js';
-import { migrationFiles, migrationsFolder } from './migrations.js';
+import type { MigrationFolder } from './folders.js';
 import { setConstraints, type Constraints } from '../orm/schema-parts.js';
 import { projectSchema, type Column, type Orm } from './tables.js';
 
@@ -39,8 +38,8 @@ const fileShape = z.object({
   ),
 });
 
-export function snapshotFile(dialect: Dialect['name']): string {
-  return join(migrationsFolder(dialect), 'snapshot.json');
+export function snapshotFile({ path }: MigrationFolder): string {
+  return join(path, 'snapshot.json');
 }
 
 export function takeSnapshot(orm: Orm): Snapshot {
@@ -69,10 +68,10 @@ export function snapshotText(snapshot: Snapshot, after: string): string {
   return `${JSON.stringify({ version: VERSION, after, ...snapshot }, null, 2)}\n`;
 }
 
-export function readSnapshot(root: string, dialect: Dialect['name']): Snapshot {
-  const migrations = migrationFiles(root, dialect);
+export function readSnapshot(folder: MigrationFolder): Snapshot {
+  const { root, files: migrations } = folder;
   if (migrations.size === 0) return { tables: [], nativeEnums: {} };
-  const file = snapshotFile(dialect);
+  const file = snapshotFile(folder);
   const remedy = 'If the migrations already match the entities, run `gatewright migrate create --baseline`.';
   const refuse = (fault: string) => new StartupError([{ file, message: `${fault} ${remedy}` }]);
   if (!existsSync(join(root, file))) throw refuse('It is missing, so what the migrations give is not known.');

@@ -5,7 +5,6 @@ import {
   type AbstractSqlDriver,
   type DatabaseTable,
 } from '@mikro-orm/knex';
-import { StartupError } from '../../platform/problems.js';
 import { withTables } from '../orm/schema-parts.js';
 import { isOwnTable } from './own-tables.js';
 
@@ -33,6 +32,8 @@ export async function readSchemas(orm: Orm) {
   return { generator, wanted, actual, stored };
 }
 
+export type Schemas = Awaited<ReturnType<typeof readSchemas>>;
+
 export async function hasRows(orm: Orm, { name, schema }: DatabaseTable): Promise<boolean> {
   const connection = orm.em.getConnection();
   const query = connection.getKnex().select(1).from(name).limit(1);
@@ -43,17 +44,24 @@ export function entityTables(orm: Orm): DatabaseTable[] {
   return new SqlSchemaGenerator(orm.em.getDriver()).getTargetSchema().getTables();
 }
 
-/** Stops unless every table and column is there. */
-export async function requireTables(orm: Orm, remedy: string): Promise<void> {
-  const { wanted, stored } = await readSchemas(orm);
-  const missing = wanted.getTables().flatMap((table) => {
+/** True of a table that `schemaGenerator.skipTables` leaves to someone else. */
+export function isSkipped(orm: Orm, { name, schema }: { name: string; schema?: string }): boolean {
+  const { skipTables = [] } = orm.config.get('schemaGenerator');
+  return [name, `${schema}.${name}`].some((one) =>
+    skipTables.some((skip) =>
+      typeof skip === 'string' ? skip.toLowerCase() === one.toLowerCase() : skip.test(one),
+    ),
+  );
+}
+
+/** The tables and columns that the entities need and the database lacks. */
+export function missingParts({ wanted, stored }: Schemas): string[] {
+  return wanted.getTables().flatMap((table) => {
     const found = stored(table);
     if (!found) return `table ${table.name}`;
     const columns = table.getColumns().filter(({ name }) => !found.hasColumn(name));
     return columns.map(({ name }) => `column ${table.name}.${name}`);
   });
-  if (missing.length === 0) return;
-  throw new StartupError(missing.map((part) => ({ message: `The database has no ${part}. ${remedy}` })));
 }
 
 export function needsValue(column: Column): boolean {

@@ -1,19 +1,23 @@
+import { resolve } from 'node:path';
 import {
   MikroORM,
   NotFoundError,
   NullCacheAdapter,
   ObjectHydrator,
+  UnderscoreNamingStrategy,
   Utils,
   type EntityMetadata,
   type Options,
 } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
-import type { Log } from '../../platform/log.js';
+import type { DataModel } from '../drivers/connect.js';
 import type { Pool } from '../drivers/pool.js';
-import type { EntityDefinition } from '../entities.js';
+import { isRelation } from '../entities.js';
 import type { Orm } from '../migrate/tables.js';
+import { passedOptions } from '../orm-options.js';
 import { markDeclaredSql } from './declared-sql.js';
 import { requirePrivateMembers } from './members.js';
+import { confineFilters, confineSubscribers, isOwnEntity } from './project-hooks.js';
 
 type Arguments = Parameters<ObjectHydrator['getEntityHydrator']>;
 type Hydrate = ReturnType<ObjectHydrator['getEntityHydrator']>;
@@ -44,34 +48,55 @@ class NoResultCache extends NullCacheAdapter {
   }
 }
 
-interface Discovery {
-  readonly entities: readonly EntityDefinition[];
-  readonly root: string;
-  readonly log: Log;
+/** Gatewright's own tables have these names, whatever the project's strategy. */
+function keepOwnNames(meta: EntityMetadata): void {
+  const naming = new UnderscoreNamingStrategy();
+  for (const property of Object.values(meta.properties))
+    if (!isRelation(property)) property.fieldNames ??= [naming.propertyToColumnName(property.name)];
+}
+
+function discoveryOptions(root: string, given: Options['discovery'] = {}): Options['discovery'] {
+  const declared: string[] = [];
+  return {
+    ...given,
+    // ts-morph would look in the working directory.
+    tsConfigPath: resolve(root, given.tsConfigPath ?? 'tsconfig.json'),
+    warnWhenNoEntities: false,
+    // A SQLite column may have no type, as in a full-text index, and MikroORM could not read such a table.
+    getMappedType: (type, platform) =>
+      type === '' ? platform.getDefaultMappedType('blob') : given.getMappedType?.(type, platform),
+    onMetadata(meta, platform) {
+      declared.push(meta.className);
+      return isOwnEntity(meta) ? keepOwnNames(meta) : given.onMetadata?.(meta, platform);
+    },
+    afterDiscovered(metadata, platform) {
+      const entities = declared.flatMap((name) => metadata.find(name) ?? []);
+      confineFilters(platform.getConfig(), entities);
+      confineSubscribers(platform.getConfig(), entities);
+    },
+  };
 }
 
 /** `MikroORM.init` would also load `.env` into the process, and let MIKRO_ORM_ variables choose another database. */
-export async function discover(pool: Pool, { entities, root, log }: Discovery): Promise<Orm> {
+export async function discover(pool: Pool, { entities, root, log, settings }: DataModel): Promise<Orm> {
   const stray = entities.findIndex((entity) => typeof entity !== 'function' && !('init' in Object(entity)));
   if (stray >= 0)
     throw new Error(`entities[${stray}] is not a class, an EntitySchema or a result of defineEntity.`);
+  const given = passedOptions(settings?.orm);
   const orm = new MikroORM({
+    // MikroORM's messages repeat the condition, which may hold a token.
+    findOneOrFailHandler: (name) => new NotFoundError(`${name} not found.`),
+    findExactlyOneOrFailHandler: (name) => new NotFoundError(`Not exactly one ${name} was found.`),
+    ...given,
     ...pool.ormOptions,
     entities: [...new Set(entities)],
     baseDir: root,
-    discovery: {
-      warnWhenNoEntities: false,
-      // A SQLite column may have no type, as in a full-text index, and MikroORM could not read such a table.
-      getMappedType: (type, platform) => (type === '' ? platform.getDefaultMappedType('blob') : undefined),
-    },
+    discovery: discoveryOptions(root, given.discovery),
     hydrator: Hydrator,
     metadataCache: { enabled: false },
     // A result from MikroORM's cache would hide its tables from ours, and outlive a write.
     resultCache: { adapter: NoResultCache },
-    migrations: { disableForeignKeys: false },
-    // MikroORM's messages repeat the condition, which may hold a token.
-    findOneOrFailHandler: (name) => new NotFoundError(`${name} not found.`),
-    findExactlyOneOrFailHandler: (name) => new NotFoundError(`Not exactly one ${name} was found.`),
+    migrations: { ...given.migrations, disableForeignKeys: false },
     allowGlobalContext: true,
     colors: false,
     logger: (message) => log.debug(message),

@@ -1,16 +1,11 @@
-import {
-  EntitySchema,
-  MetadataStorage,
-  Utils,
-  type EntityMetadata,
-  type EntityProperty,
-} from '@mikro-orm/core';
+import { EntityMetadata, EntitySchema, MetadataStorage, Utils, type EntityProperty } from '@mikro-orm/core';
 import type { EntityDefinition } from '../entities.js';
 
 /** The names on an entity or embeddable, its bases and its subclasses. Each gives the entity it leads to, if known. */
 export type Outline = ReadonlyMap<string, string | undefined>;
 
 function declared(definition: unknown): EntityMetadata | undefined {
+  if (definition instanceof EntityMetadata) return definition as EntityMetadata;
   if (definition instanceof EntitySchema) return definition.meta;
   if (typeof definition !== 'function') return undefined;
   const schema = EntitySchema.REGISTRY.get(definition as never);
@@ -37,14 +32,19 @@ function membersOf(prototype: unknown): string[] {
   return [...own, ...membersOf(Object.getPrototypeOf(prototype))];
 }
 
-/** The entities by name, read from their definitions alone: MikroORM's discovery needs a driver, and changes them. */
-export function outlineEntities(definitions: readonly EntityDefinition[]): Map<string, Outline> {
+/**
+ * The entities by name, read from their definitions alone, since MikroORM's discovery needs a driver. A target that
+ * only a metadata provider can tell is unknown, until this is given the entities as they were mapped.
+ */
+export function outlineEntities(
+  definitions: readonly (EntityDefinition | EntityMetadata)[],
+): Map<string, Outline> {
   const found = new Map<string, { own: Map<string, string | undefined>; base: string | undefined }>();
   const queue = new Set<unknown>(definitions);
   for (const definition of queue) {
     const meta = declared(definition);
     const name = nameOf(definition);
-    if (!meta || !name) continue;
+    if (!meta || !name || found.has(name)) continue;
     const type: unknown = typeof definition === 'function' ? definition : meta.class;
     const own = new Map<string, string | undefined>();
     for (const member of membersOf((type as { prototype?: unknown } | undefined)?.prototype))
@@ -52,6 +52,9 @@ export function outlineEntities(definitions: readonly EntityDefinition[]): Map<s
     for (const [key, property] of Object.entries<EntityProperty>(meta.properties)) {
       const targets = Utils.asArray(targetOf(property));
       for (const target of targets) queue.add(target);
+      // MikroORM finds a many-to-many's own entity too, though it is not listed.
+      const pivot: unknown = property.pivotEntity;
+      queue.add(typeof pivot === 'function' && !declared(pivot) ? (pivot as () => unknown)() : pivot);
       own.set(key, targets.length === 1 ? nameOf(targets[0]) : undefined);
     }
     const parent: unknown = type && Object.getPrototypeOf(type);

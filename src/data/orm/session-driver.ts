@@ -7,6 +7,7 @@ import type { Query, TransactionOptions } from '../drivers/dialect.js';
 import type { Statements } from '../statements.js';
 import type { Transaction } from '../transaction.js';
 import { markingMembers, type Marker } from './knex-marks.js';
+import { confineValidator } from './project-hooks.js';
 import { view } from './view.js';
 
 /** Where a session's driver holds the log. */
@@ -37,6 +38,7 @@ export class SessionEm extends SqlEntityManager {
   constructor(...[, driver, ...rest]: ConstructorParameters<typeof SqlEntityManager>) {
     // The configuration holds the server's driver, whose statements pass no session.
     super(view(driver.config, { getDriver: () => driver }), driver, ...rest);
+    if (driver.config.get('validate')) confineValidator(this.getValidator());
   }
 }
 

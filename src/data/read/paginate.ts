@@ -32,7 +32,7 @@ function sortsBySecret({ orderBy, targetMeta }: EntityProperty, shown: ReadonlyS
     shown.has(`${meta.className}.${name}`) && isAsStored(meta, meta.properties[name] as EntityProperty);
   return Utils.asArray<object>(orderBy as object | undefined)
     .flatMap((part) => Object.entries(part))
-    .some(([name, direction]) => typeof direction === 'object' || !isShown(name) || hasLoadHooks(meta, []));
+    .some(([name, direction]) => typeof direction === 'object' || !isShown(name) || hasLoadHooks(meta));
 }
 
 /** Pages a collection that a connection field gives, as one named after a relation does with no resolver. */

@@ -2,6 +2,7 @@ import { raw, ReferenceKind, type EntityMetadata, type EntityProperty } from '@m
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import type { Em } from '../entities.js';
 import { parentFilters } from '../orm/parent-filters.js';
+import { defaultFilters } from '../orm/project-hooks.js';
 import { keyColumns, type Row } from '../rows/keys.js';
 import { SqlValues } from '../sql/parameters.js';
 import { asDeclared, MARKS } from '../sql/tokens.js';
@@ -34,7 +35,7 @@ interface Narrowing {
 
 /** True if MikroORM adds a filter of the project's to each read of this entity. */
 export function hasDefaultFilters(meta: EntityMetadata, { config }: AbstractSqlDriver): boolean {
-  return [meta.filters, config.get('filters')].some((all) => Object.values(all).some((one) => one.default));
+  return defaultFilters(meta, config).length > 0;
 }
 
 const tableNames = new WeakMap<EntityMetadata, { readonly name: string; readonly isShaped: boolean }>();
@@ -90,9 +91,9 @@ export class Selector {
     const { own, theirs } = joinOf(relation);
     const keys = `select ${this.columns(far, theirs)} ${rows}`;
     if (relation.kind !== ReferenceKind.MANY_TO_MANY) return `(${this.columns(alias, own)}) in (${keys})`;
-    const links = await this.from(this.pivotOf(relation), 'link', {
-      conditions: [`(${this.columns('link', relation.inverseJoinColumns)}) in (${keys})`],
-    });
+    const links = this.links(relation, 'link', [
+      `(${this.columns('link', relation.inverseJoinColumns)}) in (${keys})`,
+    ]);
     return `(${this.columns(alias, own)}) in (select ${this.columns('link', relation.joinColumns)} ${links})`;
   }
 
@@ -135,8 +136,11 @@ export class Selector {
     return `(select ${await this.valueAt(far, rest, column)} ${rows})`;
   }
 
-  pivotOf({ pivotEntity }: EntityProperty): EntityMetadata {
-    return this.driver.getMetadata().get(pivotEntity);
+  /** As `from`, for a many-to-many's own table. Row rules apply to it, but MikroORM adds none of the project's filters. */
+  links({ pivotEntity }: EntityProperty, alias: string, conditions: readonly string[] = []): string {
+    const meta = this.driver.getMetadata().get(pivotEntity);
+    const schema = this.session.isCustomised ? this.session.em.schema : undefined;
+    return this.#filtered(meta, this.driver.getTableName(meta, { schema }), alias, conditions);
   }
 
   run(sql: string): Promise<Row[]> {

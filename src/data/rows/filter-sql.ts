@@ -12,6 +12,7 @@ import {
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import { isPostgres } from '../drivers/dialect.js';
 import { isAsStored, propertyOf } from '../entities.js';
+import { defaultFilters } from '../orm/project-hooks.js';
 import { isInt64 } from '../read/column-values.js';
 import { INTEGER_COLUMN, type SqlValues } from '../sql/parameters.js';
 import type { EntityRules, RowCondition } from './guard.js';
@@ -181,8 +182,8 @@ export class FilterSql {
       if (owner && property && !isAsStored(owner, property)) return false;
       owner = property?.targetMeta;
       const isLoaded = at < steps.length - 1 && steps[at + 1] !== owner?.primaryKeys[0];
-      const filters = isLoaded ? Object.values(owner?.filters ?? {}) : [];
-      if (filters.some((filter) => filter.default && !Utils.isPlainObject(filter.cond))) return false;
+      const filters = isLoaded && owner ? defaultFilters(owner, this.driver.config) : [];
+      if (filters.some((filter) => !Utils.isPlainObject(filter.cond))) return false;
     }
     return !this.#match(meta, STEP, steps, ['1']).includes(ALWAYS);
   }
@@ -242,7 +243,7 @@ export class FilterSql {
 
   /** What else loading the relation asks of a row: its class, the relation's `where`, and fixed default filters. */
   #membership({ where }: EntityProperty, target: EntityMetadata): string[] {
-    const filters = Object.values(target.filters).filter((filter) => filter.default);
+    const filters = defaultFilters(target, this.driver.config);
     const conditions = [where, ...filters.map(({ cond }) => cond)].filter((one) => Utils.isPlainObject(one));
     if (conditions.length === 0 && !target.discriminatorValue) return [];
     const builder = this.driver.createQueryBuilder(target.className, undefined, undefined, true);

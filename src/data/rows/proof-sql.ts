@@ -40,10 +40,9 @@ export function proofSql(
     );
   }
 
-  const hasHooks = (meta: EntityMetadata) => hasLoadHooks(meta, driver.config.get('subscribers'));
   const discriminator = propertyOf(root, root.discriminatorColumn ?? '');
   const byClass = rules.conditions(root, action).map(([meta, condition]) => {
-    if (hasHooks(meta) || hasHooks(root)) return NEVER;
+    if (hasLoadHooks(meta) || hasLoadHooks(root)) return NEVER;
     const isOfClass = discriminator ? [isAmong(discriminator, [String(meta.discriminatorValue)])] : [];
     return joined('all', [...isOfClass, sqlOf(meta, condition)]);
   });

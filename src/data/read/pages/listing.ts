@@ -46,7 +46,7 @@ export async function rowsSql(selector: Selector, listing: Listing, choice: RowC
   if (relation?.kind !== ReferenceKind.MANY_TO_MANY) return rows;
 
   const pairs = [...named('o', relation.joinColumns), ...named('k', relation.inverseJoinColumns)];
-  const links = `select distinct ${pairs.join(', ')} ${await selector.from(selector.pivotOf(relation), 'e0')}`;
+  const links = `select distinct ${pairs.join(', ')} ${selector.links(relation, 'e0')}`;
   const on = keyAliases(listing).map((alias, at) => `${alias} = k${at}`);
   return `select * from (${rows}) targets join (${links}) links on ${on.join(' and ')}`;
 }

@@ -25,7 +25,7 @@ export function entityObstacle(meta: EntityMetadata, driver: AbstractSqlDriver):
   if (meta.root.discriminatorColumn) return `${className} shares its table with other classes`;
   if (meta.schema === '*') return `${className} has no fixed schema`;
   if (!hasSimpleKey(meta)) return `the key of ${className} is not one integer, text or UUID`;
-  if (hasLoadHooks(meta, driver.config.get('subscribers'))) return `${className} has a load hook`;
+  if (hasLoadHooks(meta)) return `${className} has a load hook`;
   // MikroORM joins such a relation, and then leaves the row out or the reference null.
   const filtered = meta.relations.find(
     (relation) =>
