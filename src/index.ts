@@ -1,3 +1,5 @@
+import './data/orm/version-check.js';
+
 export { Account } from './accounts/index.js';
 export type { AccountMail } from './accounts/index.js';
 export type { RowFilter } from './auth/questions.js';

@@ -1,3 +1,4 @@
+import './data/orm/version-check.js';
 import { createSecretKey } from 'node:crypto';
 import { signViewer } from './auth/secret-tokens.js';
 import type { ViewerInput } from './auth/viewers.js';

@@ -2,9 +2,10 @@ import { lstatSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { globSync } from 'tinyglobby';
 import { messageOf } from '../platform/errors.js';
+import { PACKAGE_ROOT, readManifest } from '../platform/packages.js';
 import { startupError } from '../platform/problems.js';
 import { isObject } from '../platform/shape.js';
-import { ownSpecifier, PACKAGE_ROOT, peers, readManifest } from './installation.js';
+import { ownSpecifier, peers } from './installation.js';
 import { say, shellWord } from './output.js';
 import { CONFIG_NAMES } from './project/folder.js';
 
@@ -56,7 +57,8 @@ function projectFiles(root: string): Map<string, string> {
   return files;
 }
 
-function manifestFor(root: string): Manifest {
+/** MikroORM's own tools refuse a project whose packages differ in version, so `ormVersion` is that of its core. */
+function manifestFor(root: string, ormVersion?: unknown): Manifest {
   const { dependencies, devDependencies } = readManifest();
   const words = basename(root)
     .normalize('NFD')
@@ -77,9 +79,9 @@ function manifestFor(root: string): Manifest {
     devDependencies: {
       ...peers('optional'),
       ...FOR_NODE_20,
-      '@mikro-orm/migrations': dependencies['@mikro-orm/migrations'],
+      '@mikro-orm/migrations': ormVersion ?? dependencies['@mikro-orm/migrations'],
       '@types/node': devDependencies['@types/node'],
-      typescript: devDependencies.typescript,
+      typescript: dependencies.typescript,
     },
   };
 }
@@ -93,11 +95,13 @@ function hasOwnScripts(root: string): boolean {
 function completed(root: string): string {
   const text = readFileSync(join(root, 'package.json'), 'utf8').replace(/^\uFEFF/, '');
   const own = parseManifest(text);
-  const { type, scripts, dependencies, devDependencies } = manifestFor(root);
-  const packages = PACKAGE_LISTS.flatMap((list) => Object.keys(own[list] ?? {}));
+  const versions = Object.fromEntries(
+    PACKAGE_LISTS.flatMap((list) => Object.entries<unknown>((own[list] ?? {}) as Manifest)),
+  );
+  const { type, scripts, dependencies, devDependencies } = manifestFor(root, versions['@mikro-orm/core']);
   if (!hasOwnScripts(root)) own.type ??= type;
   for (const [key, wanted] of Object.entries({ scripts, dependencies, devDependencies })) {
-    const present = key === 'scripts' ? Object.keys(own.scripts ?? {}) : packages;
+    const present = Object.keys(key === 'scripts' ? (own.scripts ?? {}) : versions);
     const lacking = Object.entries(wanted as object).filter(([name]) => !present.includes(name));
     if (lacking.length > 0) own[key] = { ...(own[key] as object), ...Object.fromEntries(lacking) };
   }

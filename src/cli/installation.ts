@@ -1,26 +1,16 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { PACKAGE_ROOT, readManifest } from '../platform/packages.js';
 
-export const PACKAGE_ROOT = resolve(fileURLToPath(import.meta.url), '../../..');
-
-interface Manifest {
-  version: string;
-  dependencies: Record<string, string>;
-  peerDependencies: Record<string, string>;
-  peerDependenciesMeta: Record<string, { optional: boolean }>;
-  devDependencies: Record<string, string>;
-}
-
-export function readManifest(): Manifest {
-  return JSON.parse(readFileSync(join(PACKAGE_ROOT, 'package.json'), 'utf8')) as Manifest;
-}
-
-/** The peers that a project needs to run, or those that only `gatewright codegen` needs, with their ranges. */
+/**
+ * The peers that a project needs to run, or those that only `gatewright codegen` needs, at the versions to install.
+ * The ranges in `peerDependencies` are wider, so that a project which has other versions can still install Gatewright.
+ */
 export function peers(kind: 'required' | 'optional'): Record<string, string> {
-  const { peerDependencies, peerDependenciesMeta } = readManifest();
+  const { peerDependencies, peerDependenciesMeta, devDependencies } = readManifest();
   const kindOf = (name: string) => (peerDependenciesMeta[name]?.optional ? 'optional' : 'required');
-  return Object.fromEntries(Object.entries(peerDependencies).filter(([name]) => kindOf(name) === kind));
+  const names = Object.keys(peerDependencies).filter((name) => kindOf(name) === kind);
+  return Object.fromEntries(names.map((name) => [name, devDependencies[name]!]));
 }
 
 /** The dependency specifier that installs this very Gatewright: its checkout, tarball, commit or version. */

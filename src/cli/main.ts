@@ -1,9 +1,9 @@
 #!/usr/bin/env node
 import { Command, Option } from 'commander';
 import type { AccountCommands, CreateOptions, ListOptions } from '../accounts/index.js';
+import { readManifest } from '../platform/packages.js';
 import type { CheckOptions } from './check.js';
 import type { CodegenFlags } from './codegen.js';
-import { readManifest } from './installation.js';
 import type * as Migrate from './migrate.js';
 import { exit, exitWith } from './output.js';
 import type { ServeOptions } from './serve.js';
@@ -50,6 +50,9 @@ async function onAccounts(dir: string, use: (commands: AccountCommands) => Promi
 const program = new Command('gatewright')
   .description('A GraphQL API server whose schema is its policy.')
   .version(readManifest().version)
+  .hook('preAction', async (_program, command) => {
+    if (command.name() !== 'init') await import('../data/orm/version-check.js');
+  })
   .showHelpAfterError('Add --help for usage.');
 
 projectCommand(program, 'init', 'write a small project to start from').action(async (dir: string) =>

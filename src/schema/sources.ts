@@ -26,7 +26,7 @@ export function problemOf({ message, source, locations }: GraphQLError): Problem
   return { message, file: source?.name, ...locations?.[0] };
 }
 
-function parseSdl(text: string, name: string): Loaded {
+export function parseSdl(text: string, name: string): Loaded {
   // A file that holds only comments is not a valid document, but it is harmless.
   if (text.replace(/#.*/g, '').trim() === '') return { definitions: [], problems: [] };
   try {

@@ -3,7 +3,7 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { describe, expect, jest, test } from '@jest/globals';
 import { buildSchema, defaultFieldResolver, execute, getIntrospectionQuery } from 'graphql';
-import { getVariableValues, parse, validate } from 'graphql';
+import { getVariableValues, parse, validate, versionInfo } from 'graphql';
 import { compile, Compiler } from '../../src/operation/execute/compiled/compiler.js';
 import { fragmentsOf } from '../../src/operation/document/shape.js';
 import { DocumentStore } from '../../src/operation/document/store.js';
@@ -26,6 +26,15 @@ function compiledOf(schema, document, variables = {}) {
   );
 }
 
+/** An older graphql also lists errors below a field that is null already, and goes on adding them to its result. */
+async function withoutExtraErrors(running, kept) {
+  const { errors, ...rest } = await running;
+  const known = new Set((await kept).errors?.map((error) => JSON.stringify(error)));
+  const isNulled = (path = []) => path.slice(0, -1).reduce((value, key) => value?.[key], rest.data) == null;
+  const left = errors?.filter((error) => known.has(JSON.stringify(error)) || !isNulled(error.path));
+  return { ...(left && { errors: left }), ...rest };
+}
+
 /** As text, so that the order of keys counts. Work that a null has left running is waited for. */
 async function outcomeOf(running, world) {
   const result = await running;
@@ -41,16 +50,14 @@ async function outcomeOf(running, world) {
 async function compare(schema, document, compiled, variables, seed) {
   const rootType = schema.getRootType(document.definitions[0].operation);
   const [one, other] = [worldFor(schema, seed), worldFor(schema, seed)];
-  const expected = await outcomeOf(
-    execute({
-      schema,
-      document,
-      variableValues: variables,
-      contextValue: one,
-      rootValue: one.rootOf(rootType),
-    }),
-    one,
-  );
+  const reference = execute({
+    schema,
+    document,
+    variableValues: variables,
+    contextValue: one,
+    rootValue: one.rootOf(rootType),
+  });
+  let expected = await outcomeOf(reference, one);
   let asked = 0;
   const { result, tally, stringify } = compiled.execute({
     variableValues: coerced(schema, document, variables),
@@ -60,8 +67,14 @@ async function compare(schema, document, compiled, variables, seed) {
     // It sends some plain properties back to their resolvers, as a meter near a limit does.
     plainMeter: () => ({ addPlainObjects: () => ++asked % 4 !== 0 }),
   });
+  const received = await outcomeOf(result, other);
+  if (versionInfo.minor < 15)
+    expected = {
+      ...(await outcomeOf(withoutExtraErrors(reference, result), one)),
+      isAsync: expected.isAsync,
+    };
   const about = { seed, query: document.loc.source.body };
-  expect({ ...about, ...(await outcomeOf(result, other)) }).toEqual({ ...about, ...expected });
+  expect({ ...about, ...received }).toEqual({ ...about, ...expected });
   const { data, errors } = await result;
   if (!errors) expect(stringify(data)).toBe(JSON.stringify(data));
   if (data) expect(bytesOf(data, Infinity)).toBeLessThanOrEqual(tally.bytes);

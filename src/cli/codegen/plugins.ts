@@ -3,6 +3,7 @@ import { isScalarType, parse, printSchema, type GraphQLSchema, type DocumentNode
 import type { CodegenOptions } from '../../config/codegen.js';
 import { DateTime } from '../../find/date-time.js';
 import { typesWithFields } from '../../platform/fields.js';
+import { installedVersion, satisfies } from '../../platform/packages.js';
 import { suggest, startupError, type Problem } from '../../platform/problems.js';
 import type { Api } from '../../server/definition.js';
 import { peers } from '../installation.js';
@@ -102,44 +103,52 @@ const SHARED_SETTINGS = {
   addUnderscoreToArgsType: true,
 };
 
+/** A project may have any version for its own use, or none. The output is right only with those that are tested. */
+function requireGenerator(): void {
+  const wanted = Object.entries(peers('optional'));
+  const faults = wanted.flatMap(([name, range]) => {
+    const version = installedVersion(name);
+    if (version === undefined) return `${name} is not installed`;
+    return satisfies(version, range) ? [] : `${name} is ${version}, not ${range}`;
+  });
+  if (faults.length === 0) return;
+  throw startupError(
+    `\`gatewright codegen\` needs GraphQL Code Generator 6, and ${faults[0]}. Run:
+  npm install --save-dev ${wanted.map(([name, range]) => shellWord(`${name}@${range}`)).join(' ')}
+To keep another version, set \`codegen: { resolvers: false, sdk: false }\`, and run it on the generated schema.`,
+  );
+}
+
 /** GraphQL Code Generator is an optional peer, so that a server in production need not carry it. */
 export async function loadGenerator() {
-  try {
-    const [core, typescript, resolvers, operations, documents] = await Promise.all([
-      import('@graphql-codegen/core'),
-      import('@graphql-codegen/typescript'),
-      import('@graphql-codegen/typescript-resolvers'),
-      import('@graphql-codegen/typescript-operations'),
-      import('@graphql-codegen/typed-document-node'),
-    ]);
-    const run = (
-      schema: GraphQLSchema,
-      plugins: Record<string, Plugin>,
-      config: object,
-      document?: DocumentNode,
-    ) =>
-      core.codegen({
-        filename: 'generated.ts',
-        schema: parse(printSchema(schema)),
-        schemaAst: schema,
-        documents: document ? [{ document }] : [],
-        // They are checked already, with the place of each problem.
-        skipDocumentsValidation: true,
-        config: {
-          ...SHARED_SETTINGS,
-          namingConvention: { typeNames: namesFor(schema), enumValues: 'keep', transformUnderscore: true },
-          ...config,
-        },
-        plugins: Object.keys(plugins).map((name) => ({ [name]: {} })),
-        pluginMap: plugins,
-      });
-    return { run, typescript, resolvers, operations, documents };
-  } catch (error) {
-    const [, name] = /^Cannot find package '(@graphql-codegen\/.+?)'/.exec((error as Error).message) ?? [];
-    if (!name) throw error;
-    const wanted = Object.entries(peers('optional')).map(([peer, range]) => shellWord(`${peer}@${range}`));
-    throw startupError(
-      `\`gatewright codegen\` needs GraphQL Code Generator, and ${name} is not installed. Run:\n  npm install --save-dev ${wanted.join(' ')}`,
-    );
-  }
+  requireGenerator();
+  const [core, typescript, resolvers, operations, documents] = await Promise.all([
+    import('@graphql-codegen/core'),
+    import('@graphql-codegen/typescript'),
+    import('@graphql-codegen/typescript-resolvers'),
+    import('@graphql-codegen/typescript-operations'),
+    import('@graphql-codegen/typed-document-node'),
+  ]);
+  const run = (
+    schema: GraphQLSchema,
+    plugins: Record<string, Plugin>,
+    config: object,
+    document?: DocumentNode,
+  ) =>
+    core.codegen({
+      filename: 'generated.ts',
+      schema: parse(printSchema(schema)),
+      schemaAst: schema,
+      documents: document ? [{ document }] : [],
+      // They are checked already, with the place of each problem.
+      skipDocumentsValidation: true,
+      config: {
+        ...SHARED_SETTINGS,
+        namingConvention: { typeNames: namesFor(schema), enumValues: 'keep', transformUnderscore: true },
+        ...config,
+      },
+      plugins: Object.keys(plugins).map((name) => ({ [name]: {} })),
+      pluginMap: plugins,
+    });
+  return { run, typescript, resolvers, operations, documents };
 }

@@ -27,7 +27,7 @@ interface Value {
 const MAX_HOPS = 200;
 
 /**
- * Where the key at `path` of the default export is written, following variables, spreads and relative imports.
+ * Where the key at `path` of the default export is written, following variables, spreads and imports of the project's files.
  * For a key that is missing or computed, it gives the nearest key above. `within` is a place in the key's text,
  * which is given instead if that text is written out.
  */
@@ -123,7 +123,7 @@ function declared(source: Source, name: string): Value | undefined {
 
 function variable(source: Source, name: string, resolveImport: ResolveImport): Value | undefined {
   for (const node of source.statements) {
-    if (node.type !== 'ImportDeclaration' || !node.source.value.startsWith('.')) continue;
+    if (node.type !== 'ImportDeclaration') continue;
     const specifier = node.specifiers.find(({ local }) => local.name === name);
     const file = specifier && resolveImport(node.source.value, source.file);
     if (!file) continue;

@@ -1,54 +1,13 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { relative, sep } from 'node:path';
+import { relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { createJiti } from 'jiti';
-import * as orm from '@mikro-orm/core';
-import * as graphql from 'graphql';
-import * as gatewright from '../../index.js';
+import type { Config } from '../../config/config.js';
 import { messageOf } from '../../platform/errors.js';
 import { StartupError, type Problem } from '../../platform/problems.js';
 import { printWarnings, type WarningPrinter } from '../../platform/warnings.js';
-import { PACKAGE_ROOT } from '../installation.js';
 import { applyEnvFile, ENV_FILE, findProject, type ProjectFolder } from './folder.js';
-
-/** As much of Babel's plugin interface as is used here. jiti bundles Babel without its types. */
-interface Babel {
-  readonly types: Record<'staticBlock' | 'stringLiteral', (content: unknown) => object>;
-  readonly template: { statement(code: string): (parts: object) => object };
-}
-
-interface FieldPath {
-  readonly node: {
-    readonly key: { readonly name?: string; readonly value?: string | number };
-    readonly static: boolean;
-    readonly computed: boolean;
-    decorators?: { readonly expression: object }[] | null;
-  };
-  insertBefore(node: object): void;
-}
-
-interface File {
-  readonly path: { traverse(visitor: { ClassProperty(field: FieldPath): void }): void };
-}
-
-/**
- * A Babel plugin that applies the decorators of a class's fields as TypeScript's `experimentalDecorators` does:
- * `@Property() name` becomes `static { Property()(this.prototype, 'name') } name`. jiti alone cannot compile them.
- */
-function fieldDecorators({ types, template }: Babel): object {
-  function ClassProperty(field: FieldPath): void {
-    const { key, decorators, computed, static: isStatic } = field.node;
-    if (!decorators?.length || computed) return;
-    const apply = template.statement(`DECORATOR(${isStatic ? 'this' : 'this.prototype'}, NAME);`);
-    const calls = decorators.map(({ expression }) =>
-      apply({ DECORATOR: expression, NAME: types.stringLiteral(String(key.name ?? key.value)) }),
-    );
-    field.node.decorators = null;
-    field.insertBefore(types.staticBlock(calls.toReversed()));
-  }
-  // `pre` runs before any of jiti's own plugins has seen the file.
-  return { visitor: {}, pre: (file: File) => file.path.traverse({ ClassProperty }) };
-}
+import { createLoader, isLibrary } from './loader.js';
+import { readTsconfig } from './tsconfig.js';
 
 /** Says where in the project's own source an import of its configuration failed. */
 function loadProblem(error: unknown, { root, configFile }: ProjectFolder): Problem {
@@ -84,9 +43,7 @@ function throwSite(error: unknown): Pick<Problem, 'file' | 'line'> {
       /^\s+at (?:[^/\\]*? \(|async )?((?:file:|\/|[A-Za-z]:\\).+):(\d+):\d+\)?$/.exec(frame) ?? [];
     if (!place) continue;
     const file = place.startsWith('file:') ? fileURLToPath(place) : place;
-    const isLibrary =
-      file.includes(`${sep}node_modules${sep}`) || file.startsWith(`${PACKAGE_ROOT}${sep}dist`);
-    if (!isLibrary) return { file, line: Number(line) };
+    if (!isLibrary(file)) return { file, line: Number(line) };
   }
   return {};
 }
@@ -97,7 +54,7 @@ const INLINE_SDL = /^(modules\.\d+\.)?typeDefs(\.\d+)*$/;
 export interface Project {
   readonly root: string;
   /** Not checked yet: the server does that. */
-  readonly config: gatewright.Config;
+  readonly config: Config;
   readonly env: Readonly<Record<string, string | undefined>>;
   /** What each of its compiled source files exports, by path. */
   readonly modules: ReadonlyMap<string, object>;
@@ -107,7 +64,7 @@ export interface Project {
 
 /**
  * Loads the project in `dir` and hands it to `use`. Problems from loading or from `use` are given their file and line.
- * `onImport` hears of each source file that is compiled, whether or not the project then loads.
+ * `onImport` hears of each source file that is read, whether or not the project then loads.
  */
 export async function withProject<T>(
   dir: string,
@@ -116,17 +73,16 @@ export async function withProject<T>(
 ): Promise<T> {
   const { root, configFile } = findProject(dir);
   const envLines = applyEnvFile(root, process.env);
-  const jiti = createJiti(configFile, {
-    // These compare classes by identity, so the project must get the server's copies.
-    virtualModules: { gatewright, graphql, '@mikro-orm/core': orm },
-    // The cache would be in the temporary folder, where another user could plant code.
-    fsCache: false,
-    transformOptions: { babel: { plugins: [fieldDecorators] } },
-  });
+  const tsconfig = readTsconfig(root);
+  const jiti = await createLoader({ root, configFile }, tsconfig, onImport);
+  const failure = (problems: Problem[]) =>
+    new StartupError(tsconfig.problem ? [...problems, tsconfig.problem] : problems);
 
+  /** Gives only the project's own files. */
   function resolveImport(specifier: string, from: string): string | undefined {
     const url = jiti.esmResolve(specifier, { parentURL: from, try: true });
-    return url?.startsWith('file:') ? fileURLToPath(url) : undefined;
+    const file = url?.startsWith('file:') ? fileURLToPath(url) : undefined;
+    return file && !isLibrary(file) ? file : undefined;
   }
 
   async function place(problem: Problem): Promise<Problem> {
@@ -147,11 +103,15 @@ export async function withProject<T>(
   }
 
   const modules = new Map<string, object>();
-  let exported: { default?: gatewright.Config };
+  let exported: { default?: Config };
   try {
     exported = await jiti.import(configFile);
   } catch (error) {
-    throw new StartupError([loadProblem(error, { root, configFile })]);
+    throw failure(
+      error instanceof StartupError && error.problems.every(({ file }) => file)
+        ? [...error.problems]
+        : [loadProblem(error, { root, configFile })],
+    );
   } finally {
     for (const [file, module] of Object.entries(jiti.cache)) {
       if (file.includes('node_modules')) continue;
@@ -175,8 +135,6 @@ export async function withProject<T>(
       printWarnings: async (warnings) => printWarnings(await Promise.all(warnings.map(place))),
     });
   } catch (error) {
-    throw error instanceof StartupError
-      ? new StartupError(await Promise.all(error.problems.map(place)))
-      : error;
+    throw error instanceof StartupError ? failure(await Promise.all(error.problems.map(place))) : error;
   }
 }

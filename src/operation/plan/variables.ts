@@ -99,6 +99,11 @@ export function coerceVariables(
     if (Object.hasOwn(given, name)) supplied[name] = given[name] ?? null;
     else if (defaultValue) supplied[name] = valueFromASTUntyped(defaultValue);
   }
+  // An older graphql 16 makes it the prototype of the values, and then reads its members as variables, uncoerced.
+  if ('__proto__' in supplied && !Object.hasOwn(coerced, '__proto__')) {
+    const node = definitions.find(({ variable }) => variable.name.value === '__proto__')!;
+    return { errors: [badVariable(node, 'A variable cannot be named "$__proto__".')] };
+  }
   return { coerced, supplied };
 }
 
