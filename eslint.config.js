@@ -15,7 +15,7 @@ const LAYERS = [
   ['request'],
   ['operation'],
   ['schema'],
-  ['find'],
+  ['find', 'federation'],
   ['auth', 'limits', 'cache'],
   ['jobs'],
   ['data'],

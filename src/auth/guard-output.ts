@@ -13,7 +13,13 @@ import {
 } from 'graphql';
 import { dataError } from '../data/errors.js';
 import { apiError } from '../platform/errors.js';
-import type { Transformer, Args, Field, Resolver } from '../platform/fields.js';
+import {
+  isEntitiesField,
+  type Transformer,
+  type Args,
+  type Field,
+  type Resolver,
+} from '../platform/fields.js';
 import { all, andThen, isPromise, type MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
 import { bind, holds, refusal, type AuthScope, type AuthContext } from './evaluate.js';
@@ -25,7 +31,7 @@ export const WITHHELD = apiError('FORBIDDEN', 'The event is withheld.');
 
 const HIDING_CODES = new Set<unknown>(['FORBIDDEN', 'UNAUTHENTICATED', 'NOT_FOUND']);
 
-function hides(error: unknown): boolean {
+export function hides(error: unknown): boolean {
   return HIDING_CODES.has((error instanceof GraphQLError ? error : dataError(error))?.extensions.code);
 }
 
@@ -60,13 +66,15 @@ interface ResolverCall {
   readonly args: Args;
   readonly context: AuthContext;
   readonly info: GraphQLResolveInfo;
+  /** Gives what stands in a list for an object that fails, where it must not be left out. */
+  readonly standIn?: () => Error;
 }
 
 type Admits = (object: unknown, call: ResolverCall) => MaybePromise<boolean>;
 
 const HIDDEN = Symbol('hidden');
 
-function asError(thrown: unknown): Error {
+export function asError(thrown: unknown): Error {
   return thrown instanceof Error ? thrown : new Error(`Unexpected error value: ${typeof thrown}`);
 }
 
@@ -86,7 +94,11 @@ function sift(value: unknown, wrapped: GraphQLOutputType, admits: Admits, call: 
       return asError(error);
     }
   });
-  return andThen(all(items), (sifted) => sifted.filter((item) => item !== HIDDEN));
+  return andThen(all(items), (sifted) =>
+    call.standIn
+      ? sifted.map((item) => (item === HIDDEN ? call.standIn?.() : item))
+      : sifted.filter((item) => item !== HIDDEN),
+  );
 }
 
 /** How to check an object that is declared as `type`, or undefined if no such object has a rule. */
@@ -136,7 +148,9 @@ export function guardOutput(rules: Rules, schema: GraphQLSchema): Transformer<Au
     };
   }
 
-  return ({ field, coordinate }, next) => {
+  return (site, next) => {
+    const { field, coordinate } = site;
+    const keepsPlaces = isEntitiesField(site);
     const checks = [checkFor(getNamedType(field.type), schema, rules), edgeCheckFor(field)];
     const [first, second] = checks.filter((check) => check !== undefined);
     if (!first) return next;
@@ -148,8 +162,9 @@ export function guardOutput(rules: Rules, schema: GraphQLSchema): Transformer<Au
     return (source, args, context, info) => {
       const edges = mayBeResolved ? info.path.prev?.prev : undefined;
       const known = edges && resolvedNodes.get(edges)?.get(source);
+      const standIn = keepsPlaces ? () => refusal(context[SCOPE], coordinate) : undefined;
       const sifted = andThen(known ?? next(source, args, context, info), (value) =>
-        sift(value, field.type, admits, { args, context, info }),
+        sift(value, field.type, admits, { args, context, info, standIn }),
       );
       return andThen(sifted, (value) => {
         if (value === HIDDEN) throw refusal(context[SCOPE], coordinate);

@@ -75,7 +75,7 @@ export interface RuleOptions {
   readonly manual: readonly string[];
 }
 
-const SIGNED_IN: Rule = { written: {} };
+export const SIGNED_IN: Rule = { written: {} };
 
 /** Each place where a rule can stand, with its name. */
 function placesOf({ schema }: AnnotatedSchema): [Annotated, string][] {

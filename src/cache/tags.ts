@@ -81,12 +81,16 @@ export function fillTag(tag: Tag, field: Field, args: Args): string[] {
   );
 }
 
-/** The type, and every type whose objects a result of that type can hold. */
-export function typesUnder(schema: GraphQLSchema, top: GraphQLNamedType): GraphQLNamedType[] {
+/** The type, and every type whose objects a result of that type can hold, below those that are opened. */
+export function typesUnder(
+  schema: GraphQLSchema,
+  top: GraphQLNamedType,
+  isOpened: (type: GraphQLNamedType) => boolean = () => true,
+): GraphQLNamedType[] {
   const reached = new Set([top]);
   for (const type of reached) {
     if (isAbstractType(type)) for (const member of schema.getPossibleTypes(type)) reached.add(member);
-    if (!isObjectType(type)) continue;
+    if (!isObjectType(type) || !isOpened(type)) continue;
     for (const field of Object.values(type.getFields())) reached.add(getNamedType(field.type));
   }
   const interfaces = [...reached].flatMap((type) => (isObjectType(type) ? type.getInterfaces() : []));

@@ -4,6 +4,7 @@ import type { AuthOptions } from '../auth/options.js';
 import type { CacheOptions } from '../cache/options.js';
 import type { Em, EntityDefinition } from '../data/database.js';
 import type { DatabaseSettings } from '../data/settings.js';
+import type { FederationOptions } from '../federation/gateway.js';
 import type { JobDefinition } from '../jobs/options.js';
 import type { GateOptions, LimiterOptions } from '../limits/options.js';
 import type { ApolloOptions } from '../request/apollo.js';
@@ -68,6 +69,7 @@ export interface Config<Added extends object = object> extends Module<Added & Co
   readonly database?: DatabaseSettings;
   readonly limits?: LimiterOptions<Added & Context> & GateOptions & InputLimits & OverloadOptions;
   readonly cache?: CacheOptions;
+  readonly federation?: FederationOptions;
   readonly http?: HttpOptions;
   readonly subscriptions?: SubscriptionOptions;
   /** Adds the project's own values to the context of each operation. Its keys win. */

@@ -5,6 +5,7 @@ import { authShape } from '../auth/options.js';
 import { cacheShape } from '../cache/options.js';
 import type { EntityDefinition } from '../data/entities.js';
 import { databaseShape } from '../data/settings.js';
+import { federationShape } from '../federation/gateway.js';
 import { jobsShape } from '../jobs/options.js';
 import { gateFields, limiterFields } from '../limits/options.js';
 import { APOLLO_OPTIONS } from '../request/apollo.js';
@@ -76,6 +77,7 @@ const configShape = section({
   database: databaseShape,
   limits: section({ ...limiterFields, ...gateFields, ...inputLimitFields, ...overloadFields }),
   cache: cacheShape,
+  federation: federationShape,
   http: httpShape,
   subscriptions: subscriptionsShape,
   context: fnOf(),

@@ -1,6 +1,7 @@
 import { GraphQLError, locatedError, OperationTypeNode, type FieldNode } from 'graphql';
 import { refusalOf } from '../auth/guard-fields.js';
 import type { Rules } from '../auth/read.js';
+import type { GatewayCheck } from '../federation/gateway.js';
 import { withoutStack } from '../platform/errors.js';
 import { all, andThen, type MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
@@ -11,12 +12,17 @@ import type { Call } from './plan/plan.js';
 const MANY_REFUSALS = 100;
 
 /** Checks every root field's rules, and notes in the scope those that are refused. */
-function checkRules(rules: Rules, calls: readonly Call[]): MaybePromise<unknown> {
+function checkRules(
+  { checked: { rules }, gateway }: AuthorizeParts,
+  calls: readonly Call[],
+): MaybePromise<unknown> {
   return all(
-    calls.map(({ key, guard, node, args, context }) => {
+    calls.map(({ key, field, guard, node, args, context }) => {
       const scope = context[SCOPE];
       const refusal =
-        guard && refusalOf(rules, guard, node, scope.suppliedVariables, { object: undefined, args, context });
+        gateway?.refusal(field, scope.caller.request) ??
+        (guard &&
+          refusalOf(rules, guard, node, scope.suppliedVariables, { object: undefined, args, context }));
       return andThen(refusal, (error) => error && scope.refusedRoots.set(key, error));
     }),
   );
@@ -57,6 +63,7 @@ function locatedAt(error: unknown, node: FieldNode, key: string): GraphQLError {
 
 export interface AuthorizeParts extends NarrowParts {
   readonly checked: { readonly rules: Rules };
+  readonly gateway: GatewayCheck | undefined;
 }
 
 /** The calls as they are to run, once their rules have been checked. Those that are refused are noted in the scope. */
@@ -69,9 +76,7 @@ export function authorize(
   const narrowed = identified.viewer?.narrow
     ? deadline.within(narrowCalls(parts, planned, context))
     : planned;
-  return andThen(narrowed, (calls) =>
-    andThen(deadline.within(checkRules(parts.checked.rules, calls)), () => calls),
-  );
+  return andThen(narrowed, (calls) => andThen(deadline.within(checkRules(parts, calls)), () => calls));
 }
 
 /** The root fields that may run, or the errors of an operation that may not. */

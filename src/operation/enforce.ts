@@ -10,12 +10,15 @@ import type { Database } from '../data/database.js';
 import { pageCollections } from '../data/read/paginate.js';
 import { holdEvents } from '../data/pubsub.js';
 import { flushChanges, inTransaction, loadRelations, loadTogether } from '../data/transformers.js';
+import { keepPlaces, serveSubgraph, supplyRequired } from '../federation/entities.js';
+import { guardProtocol, type GatewayCheck } from '../federation/gateway.js';
 import { ReadPlanner } from '../find/planner.js';
 import { runFinders } from '../find/resolve.js';
 import { priceCalls } from '../limits/cost/price.js';
 import type { Limiter } from '../limits/limiter.js';
 import { markPlain, type Field, type Resolver, type Transformer } from '../platform/fields.js';
 import type { Log } from '../platform/log.js';
+import type { Scope } from '../platform/scope.js';
 import { ignoreItemRejections } from '../platform/unawaited.js';
 import type { CheckedSchema } from '../schema/build.js';
 import { routeContexts, routedFieldResolver, routeTypeChecks, type ContextOf } from './context/route.js';
@@ -35,6 +38,7 @@ function resolveEntityTypes(schema: GraphQLSchema, database: Database): void {
 interface EnforceParts {
   /** With accounts, a mutation may give an object that is read as the new viewer. */
   readonly checked: CheckedSchema & { readonly accounts?: object };
+  readonly gateway: GatewayCheck | undefined;
   readonly limiter: Limiter;
   readonly database: Database | undefined;
   readonly cache: Cache;
@@ -47,13 +51,19 @@ interface EnforceParts {
 /** Wraps, in place, each resolver that a directive, a limit or the data layer concerns. The others stay as they are. */
 export function enforce(parts: EnforceParts, hasPlugins: boolean): void {
   const { checked, limiter, database, cache, inputLimits, contextOf } = parts;
-  const { schema, sites, rules, prices, hints } = checked;
+  const { schema, sites, rules, prices, hints, subgraph } = checked;
   const mostItems = Math.max(inputLimits.maxObjects, inputLimits.maxResponseBytes / 2);
   const hasSecondCallers = rootScopes(rules).size > 0 || checked.accounts !== undefined;
   const routing = hasSecondCallers ? routeContexts(contextOf, hasPlugins) : undefined;
   const supervising = superviseFields(checked, mostItems, hasPlugins);
   const planner = database && new ReadPlanner(checked, database, parts.dev ? parts.log : undefined);
   const hinting = applyHints(hints);
+  if (subgraph) serveSubgraph(subgraph, { checked, database, charging: limiter.transformer, hinting });
+  /** A subgraph's `_entities` does these for each representation, and not for its list. */
+  const exceptEntities =
+    <S extends Scope>(transformer: Transformer<S>): Transformer<S> =>
+    (site, next) =>
+      site.field === subgraph?.entitiesField ? next : transformer(site, next);
   // Compiled code does what these do by itself, for a field that only reads a property.
   const leavePlain = new Set<unknown>([paceLists, routing, supervising, hinting, ignoreItemRejections]);
   // Outermost first. The order in which directives are written plays no part.
@@ -66,6 +76,7 @@ export function enforce(parts: EnforceParts, hasPlugins: boolean): void {
     routing,
     supervising,
     // A caller whom a rule refuses spends no limit and opens no transaction.
+    parts.gateway && guardProtocol(parts.gateway),
     guardFields(rules),
     limiter.transformer,
     priceCalls(prices),
@@ -74,17 +85,19 @@ export function enforce(parts: EnforceParts, hasPlugins: boolean): void {
     undoReidentify,
     // A mutation commits only once its result has passed its type's rule,
     database ? inTransaction : holdEvents,
-    guardOutput(rules, schema),
+    exceptEntities(guardOutput(rules, schema)),
     // Every check, charge and hint above applies to a stored result too.
-    cacheResults(cache, hints, sites),
+    exceptEntities(cacheResults(cache, hints, sites)),
     // The rule sees saved rows, with their keys,
     database && flushChanges,
     // loaded.
     planner && loadTogether(planner.planOf),
-    planner && loadRelations(database, schema, planner.planOf),
+    planner && exceptEntities(loadRelations(database, schema, planner.planOf)),
+    planner && exceptEntities(keepPlaces),
     planner && pageCollections(sites, rules.fields, planner.planOf),
     planner && runFinders(checked, database, planner.planOf),
     ignoreItemRejections,
+    subgraph && supplyRequired(subgraph),
     // Each knows only its own part of the scope, and hands the context on whole.
   ] as (Transformer<OperationScope> | undefined)[];
   for (const site of sites) {

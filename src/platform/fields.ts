@@ -61,6 +61,11 @@ export interface FieldSite {
   readonly root: 'query' | 'mutation' | 'subscription' | undefined;
 }
 
+/** Federation's `_entities`, whoever wrote it. A gateway matches its results to its representations by position. */
+export function isEntitiesField({ root, field }: FieldSite): boolean {
+  return root === 'query' && field.name === '_entities';
+}
+
 /** Gives the resolver that should stand in for `next`, or `next` itself when the field needs nothing. */
 export type Transformer<S extends Scope = Scope> = (site: FieldSite, next: Resolver<S>) => Resolver<S>;
 

@@ -5,6 +5,7 @@ import type { ResourceTokens } from '../auth/resources/tokens.js';
 import type { Cache } from '../cache/cache.js';
 import type { Database } from '../data/database.js';
 import type { Hub } from '../data/pubsub.js';
+import type { GatewayCheck } from '../federation/gateway.js';
 import type { JobService } from '../jobs/api.js';
 import type { Limiter } from '../limits/limiter.js';
 import type { Clock } from '../platform/clock.js';
@@ -42,6 +43,7 @@ import type { TrustedDocuments } from './trusted.js';
 
 interface HandlerParts {
   readonly checked: CheckedSchema;
+  readonly gateway: GatewayCheck | undefined;
   readonly limiter: Limiter;
   readonly inputLimits: Bounds;
   readonly loop: LoopTurns;

@@ -6,6 +6,10 @@ import type { Hints } from '../cache/hints.js';
 import { readHints } from '../cache/read.js';
 import type { EntityDefinition } from '../data/entities.js';
 import { outlineEntities } from '../data/orm/outline.js';
+import { readFederation } from '../federation/read.js';
+import { protocolResolvers } from '../federation/resolvers.js';
+import { guardSubgraph, type Subgraph } from '../federation/subgraph.js';
+import { isBuiltSubgraph, supplyFederation, withoutLinkDeclaration } from '../federation/supply.js';
 import type { Finders } from '../find/finder.js';
 import { readFinders, sizesOf, suppliedResolvers } from '../find/read.js';
 import { pagedTypes, type SuppliedTypes } from '../find/supply.js';
@@ -53,6 +57,7 @@ export interface CheckedSchema extends AnnotatedSchema {
   readonly hints: Hints;
   readonly finders: Finders;
   readonly supplied: SuppliedTypes;
+  readonly subgraph?: Subgraph;
   readonly fingerprint: string;
   readonly warnings: readonly Warning[];
 }
@@ -91,7 +96,7 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   // With a file unread, the other checks would only report what it would have defined.
   if (unread.length > 0) throw new StartupError(unread);
   const code = parts.schema && new CodeFirstSchema(parts.schema, sdl);
-  const definitions = [...(code?.definitions ?? []), ...sdl];
+  const definitions = [...withoutLinkDeclaration(code?.definitions ?? []), ...sdl];
   const maps = code ? [code.resolvers, ...parts.resolvers] : parts.resolvers;
 
   const problems: Problem[] = [];
@@ -103,10 +108,14 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   };
 
   const { roles } = noting(readRoles(definitions, parts.roles));
-  const vocabulary = loadVocabulary(roles, definitions);
+  const { vocabulary, ...linked } = noting(supplyFederation(definitions, loadVocabulary(roles, definitions)));
   acceptInternalRoles(vocabulary, code?.enumValues.Role);
   const entities = outlineEntities(parts.entities);
-  const { schema: bare, declarations, supplied } = noting(assemble(definitions, roles, vocabulary, entities));
+  const {
+    schema: bare,
+    declarations,
+    supplied,
+  } = noting(assemble(linked.definitions, roles, vocabulary, entities));
   if (!bare) throw new StartupError(problems);
   code?.copyExtensions(bare);
   problems.push(...(code?.misspeltDirectives(bare, vocabulary) ?? []));
@@ -119,7 +128,9 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
     ),
   );
 
+  const isSubgraph = linked.isSubgraph || (parts.schema && isBuiltSubgraph(parts.schema, vocabulary));
   const all: NamedResolvers[] = [...maps, [resolvers, ['resolvers']]];
+  if (isSubgraph) all.push([protocolResolvers(bare), ['resolvers']]);
   const directives = { vocabulary, declarations };
   const schema =
     problems.length === 0
@@ -131,7 +142,16 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
         )
       : bare;
 
-  const { source, unwritten } = noting(annotate(schema, roles, directives));
+  const { source: annotated, unwritten } = noting(annotate(schema, roles, directives));
+  const federation = isSubgraph
+    ? noting(
+        readFederation(
+          annotated,
+          parts.resolvers.map(([map]) => map),
+        ),
+      )
+    : undefined;
+  const source = federation?.source ?? annotated;
   const { rules } = noting(readRules(source, parts.auth, parts.entities));
   const { limits } = noting(readLimits(source, parts.limits, parts.timeoutMs));
   const { finders } = noting(readFinders(source, entities));
@@ -139,6 +159,18 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   const { hints } = noting(readHints(source, pagedTypes(supplied)));
   problems.push(...checkRules({ source, rules, default: parts.auth.default }));
   problems.push(...checkRowRules(rules, parts.entities), ...checkManual(rules, parts.auth.manual));
+  const policy = { rules, limits, prices, hints };
+  const federated =
+    federation &&
+    noting(
+      guardSubgraph(federation, policy, {
+        default: parts.auth.default,
+        limits: parts.limits,
+        ours: vocabulary,
+        given: parts.schema ?? bare,
+        supplied,
+      }),
+    );
   warnings.push(...uncheckedWrites(rules));
   if (problems.length > 0) throw new StartupError(problems);
 
@@ -150,5 +182,5 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   );
   if (code) texts.add(canonical(code.enumValues));
   const fingerprint = digest(canonical([[...texts, ...unwritten], parts.roles, parts.auth.default]));
-  return { ...source, rules, limits, prices, hints, finders, supplied, fingerprint, warnings };
+  return { ...source, ...policy, ...federated?.checked, finders, supplied, fingerprint, warnings };
 }

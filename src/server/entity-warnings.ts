@@ -9,6 +9,7 @@ import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import { getNamedType, isEnumType, type GraphQLEnumType } from 'graphql';
 import { checkRowRules, sqlWarnings } from '../auth/row-checks.js';
 import { hasLoadHooks } from '../data/entities.js';
+import { checkKeys } from '../federation/load.js';
 import { bindFinders } from '../find/bind.js';
 import type { FieldSite } from '../platform/fields.js';
 import { problemAt, StartupError, suggest } from '../platform/problems.js';
@@ -31,6 +32,7 @@ export function checkMapped(api: Api, driver: AbstractSqlDriver): Warning[] {
   const problems = checkRowRules(api.rules, Object.values(metadata.getAll()));
   if (problems.length > 0) throw new StartupError(problems);
   bindFinders(api, driver);
+  checkKeys(api, metadata);
   const fields = plainFields(api, metadata);
   return [
     ...missingProperties(fields),

@@ -5,6 +5,7 @@ import type { Secrets } from '../auth/tokens.js';
 import { StartupError, type Problem } from '../platform/problems.js';
 import { envProblem, type Env, type Mode } from '../config/environment.js';
 
+const SECRETS = ['JWT_SECRET', 'FEDERATION_SECRET'];
 const MIN_BYTES = 32;
 const REMEDY = 'Make one with: openssl rand -base64 32';
 
@@ -35,12 +36,13 @@ function devSecret(root: string): string {
 }
 
 export function secretProblems(env: Env, mode: Mode): Problem[] {
-  const weak = ['JWT_SECRET', 'JWT_SECRET_PREVIOUS']
+  const weak = SECRETS.flatMap((name) => [name, `${name}_PREVIOUS`])
     .filter((name) => mode === 'serve' && env[name] && Buffer.byteLength(env[name]) < MIN_BYTES)
     .map((name) => envProblem(name, `must be ${MIN_BYTES} bytes or more. ${REMEDY}`));
-  return env.JWT_SECRET_PREVIOUS && !env.JWT_SECRET
-    ? [...weak, envProblem('JWT_SECRET_PREVIOUS', 'is set, and JWT_SECRET is not. Set it to the new secret.')]
-    : weak;
+  const alone = SECRETS.filter((name) => env[`${name}_PREVIOUS`] && !env[name]).map((name) =>
+    envProblem(`${name}_PREVIOUS`, `is set, and ${name} is not. Set it to the new secret.`),
+  );
+  return [...weak, ...alone];
 }
 
 export function missingSecretProblem(need: string): Problem {

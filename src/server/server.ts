@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import type { RunningAccounts } from '../accounts/index.js';
 import { cacheApi } from '../cache/api.js';
 import { pubsubOf } from '../data/pubsub.js';
+import { gatewayCheck, OPEN_SUBGRAPH, SECRET_HEADER } from '../federation/gateway.js';
 import { createGate } from '../limits/gate/gate.js';
 import { LoopTurns } from '../platform/loop-turns.js';
 import { Overload } from '../request/overload.js';
@@ -73,7 +74,13 @@ async function wire(
   const secrets = projectSecrets({ root, env, mode }, testSecret);
   const faults = identityProblems(api, secrets);
   if (faults.length > 0) throw new StartupError(faults);
-  await reportWarnings(startupWarnings(api, env), config.strict, printWarnings);
+  const gateway = gatewayCheck(api.schema, [env.FEDERATION_SECRET, env.FEDERATION_SECRET_PREVIOUS]);
+  const isOpen = api.subgraph && mode === 'serve' && !gateway && !config.federation?.open;
+  await reportWarnings(
+    [...startupWarnings(api, env), ...(isOpen ? [OPEN_SUBGRAPH] : [])],
+    config.strict,
+    printWarnings,
+  );
   const log = createLog(environment.logLevel, options.logStream);
   const warnings = new RuntimeWarnings(config.strict === true, log);
 
@@ -127,6 +134,7 @@ async function wire(
     new RequestHandler({
       ...project,
       checked: api,
+      gateway,
       limiter,
       cache,
       database,
@@ -159,7 +167,8 @@ async function wire(
     identify,
     trustProxy: environment.trustProxy,
     inputLimits,
-    config,
+    // No cache on the way may give a gateway's answer to another caller.
+    config: gateway ? { ...config, cache: { vary: [...(config.cache?.vary ?? []), SECRET_HEADER] } } : config,
   });
   const listener = new Listener(app);
   const drainRequests: Drain = (overdue) => drainHttp({ app, listener, traffic, mode, log }, overdue);

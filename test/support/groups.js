@@ -12,7 +12,7 @@ const TESTS = join(fileURLToPath(import.meta.url), '../..');
 const FOLDERS = {
   accounts: ['accounts', 'jobs', 'release', 'docs', 'client'],
   commands: ['cli', 'examples', 'deploy', 'server'],
-  data: ['data', 'find', 'auth', 'schema', 'fuzz'],
+  data: ['data', 'find', 'auth', 'schema', 'fuzz', 'federation'],
   requests: ['platform', 'limits', 'limits/stores', 'cache', 'operation', 'transports'],
 };
 

@@ -167,6 +167,7 @@ class Estimator {
     const price = this.subject.prices.get(field);
     if (!price) return;
     const args = this.#argumentsOf(field, price, node);
+    if (price.representations) return this.#addRepresentations(total, price.representations, args, below);
     const size = sizeOf(price, args, node);
     const { sizedFields } = price.sizing;
     const type = getNamedType(field.type);
@@ -181,6 +182,18 @@ class Estimator {
     if (isPage && sizesIn(price.sizing, args).length === 0) total.perItem += item;
     else if (price.lists === 0) total.fixed += item;
     else total.fixed += item * (sizedFields.length > 0 ? ASSUMED_SIZE : size);
+  }
+
+  /** Each costs what its own type does. One that names no object type could cost as much as any. */
+  #addRepresentations(total: Cost, weights: ReadonlyMap<string, number>, args: Args, below: Selection): void {
+    const costs = new Map<unknown, number>();
+    for (const [name, weight] of weights) {
+      const type = this.subject.schema.getType(name) as GraphQLObjectType;
+      costs.set(name, weight + this.costOf(below, type, { id: '', sizedFields: [] }).fixed);
+    }
+    const most = Math.max(1, ...costs.values());
+    for (const each of (args.representations ?? []) as Args[])
+      total.fixed += costs.get(each.__typename) ?? most;
   }
 
   /** Only those that bear on the price, so that an estimate does not depend on a cursor or an id. */

@@ -34,6 +34,8 @@ export interface Price {
   readonly lists: number;
   readonly sizing: Sizing;
   readonly inputs: InputWeights | undefined;
+  /** Of a subgraph's `_entities`: what one representation weighs, by its type's name. */
+  readonly representations?: ReadonlyMap<string, number>;
 }
 
 /** Of every field of an object type. */
