@@ -17,7 +17,18 @@ export default {
   // One for each group. Most tests wait on other processes.
   maxWorkers: GROUPS.size,
   extensionsToTreatAsEsm: ['.ts'],
-  transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2023' } }] },
+  transform: {
+    '\\.ts$': [
+      '@swc/jest',
+      {
+        jsc: {
+          target: 'es2023',
+          parser: { syntax: 'typescript', decorators: true },
+          transform: { legacyDecorator: true, decoratorMetadata: true },
+        },
+      },
+    ],
+  },
   moduleNameMapper: {
     // On Node 24, Jest fails on a package that is both imported and required.
     '^lru-cache$': '<rootDir>/node_modules/lru-cache/dist/commonjs/node/index.js',

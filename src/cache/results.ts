@@ -13,7 +13,13 @@ import {
 } from 'graphql';
 import type { Session } from '../data/session.js';
 import { digest } from '../platform/canonical.js';
-import type { Field, FieldSite, Resolver, Transformer } from '../platform/fields.js';
+import {
+  showsProperty,
+  type Field,
+  type FieldSite,
+  type Resolver,
+  type Transformer,
+} from '../platform/fields.js';
 import { SCOPE } from '../platform/scope.js';
 import type { Cache } from './cache.js';
 import { Codec, projectKinds } from './codec.js';
@@ -177,7 +183,7 @@ export function cacheResults(
   sites: readonly FieldSite[],
 ): Transformer<ResultScope> {
   // A field with no resolver shows a part of the root's result, so a hint written for it holds for that result.
-  const plain = new Set(sites.filter(({ field }) => !field.resolve).map(({ field }) => field));
+  const plain = new Set(sites.map(({ field }) => field).filter(showsProperty));
   const hintBelow = strictestBelow((field) => {
     const hint = plain.has(field) ? hints.get(field) : undefined;
     return hint?.isDefault ? { maxAge: undefined, private: hint.private } : hint;

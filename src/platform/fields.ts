@@ -74,6 +74,14 @@ export function hasResolver({ field }: FieldSite, next: unknown): boolean {
   return field.resolve !== undefined || next !== defaultFieldResolver;
 }
 
+/** Found in the resolvers that TypeGraphQL and NestJS give to a field that has none. They may hold middleware, so they stay. */
+const READS_PROPERTY = /\broot\[(fieldMetadata|field)\.name\]/;
+
+/** True if the field only shows a property of its object: it has no resolver, or the one that its library supplies. */
+export function showsProperty({ resolve, extensions }: Field): boolean {
+  return !resolve || 'pothosExposedField' in extensions || READS_PROPERTY.test(String(resolve));
+}
+
 const PLAIN = Symbol('gatewright.plain');
 
 /**

@@ -1,4 +1,5 @@
 import {
+  isObjectType,
   Kind,
   type ConstDirectiveNode,
   type DirectiveDefinitionNode,
@@ -30,6 +31,8 @@ export interface DirectiveDefinitions {
   readonly vocabulary: Vocabulary;
   /** The project's own declarations of them, which only supply defaults. */
   readonly declarations: readonly DirectiveDefinitionNode[];
+  /** The schema was built in code, whose libraries copy an interface's fields, with their directives, to its types. */
+  readonly isCodeFirst: boolean;
 }
 
 interface Use extends DirectiveUse<unknown> {
@@ -81,6 +84,23 @@ function usesOn(
   return { written, added, problems };
 }
 
+/** The meanings of the uses on the same field or argument in each interface of an object type. */
+function inheritedBy(
+  { coordinate }: Element,
+  schema: GraphQLSchema,
+  elements: ReadonlyMap<string, Element>,
+  definitions: DirectiveDefinitions,
+): string[] {
+  const [name = '', member] = coordinate.split('.');
+  const type = schema.getType(name);
+  if (!definitions.isCodeFirst || !member || !isObjectType(type)) return [];
+  return type.getInterfaces().flatMap((parent) => {
+    const at = elements.get(`${parent.name}.${member}`);
+    const { written = [], added = [] } = at ? usesOn(at, definitions) : {};
+    return [...written, ...added].map(({ meaning }) => meaning);
+  });
+}
+
 /**
  * Checks the place and the arguments of each of our directives, and turns them into plain data.
  * `unwritten` describes those that are in no SDL.
@@ -93,14 +113,16 @@ export function annotate(
   const problems: Problem[] = [];
   const unwritten: string[] = [];
   const uses = new Map<Annotated, DirectiveUse<unknown>[]>();
-  for (const at of elementsOf(schema)) {
+  const elements = new Map([...elementsOf(schema)].map((at) => [at.coordinate, at]));
+  for (const at of elements.values()) {
     const { element, coordinate, location } = at;
     const { written, added, problems: unread } = usesOn(at, definitions);
     problems.push(...unread);
     unwritten.push(...added.map(({ meaning }) => `${coordinate} ${meaning}`));
-    for (const { args, node, problems: faults } of [...written, ...added]) {
+    for (const { args, node, meaning, problems: faults } of [...written, ...added]) {
       const name = node.name.value;
       const { locations = [], isRepeatable } = definitions.vocabulary.get(name) ?? {};
+      if (isRepeatable && inheritedBy(at, schema, elements, definitions).includes(meaning)) continue;
       const earlier = uses.get(element) ?? [];
       if (!locations.includes(location)) {
         const places = new Intl.ListFormat('en-GB', { type: 'disjunction' }).format(

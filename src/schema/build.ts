@@ -118,7 +118,7 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   } = noting(assemble(linked.definitions, roles, vocabulary, entities));
   if (!bare) throw new StartupError(problems);
   code?.copyExtensions(bare);
-  problems.push(...(code?.misspeltDirectives(bare, vocabulary) ?? []));
+  problems.push(...(code?.idleDirectives(bare, vocabulary) ?? []));
   problems.push(...validateSchema(bare).map(problemOf), ...resolverProblems(bare, maps));
   const { resolvers } = noting(
     suppliedResolvers(
@@ -131,7 +131,7 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   const isSubgraph = linked.isSubgraph || (parts.schema && isBuiltSubgraph(parts.schema, vocabulary));
   const all: NamedResolvers[] = [...maps, [resolvers, ['resolvers']]];
   if (isSubgraph) all.push([protocolResolvers(bare), ['resolvers']]);
-  const directives = { vocabulary, declarations };
+  const directives = { vocabulary, declarations, isCodeFirst: code !== undefined };
   const schema =
     problems.length === 0
       ? applyTransforms(

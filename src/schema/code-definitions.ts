@@ -127,8 +127,9 @@ function inputOf(input: Input): InputValueDefinitionNode {
 /** `@find` adds arguments to the SDL, so it must be there. Our other directives are read from `extensions` later. */
 function fieldOf(field: Field, schema: GraphQLSchema): FieldDefinitionNode {
   const head = headOf(field);
-  if (!schema.getDirective('find') && !head.directives.some(({ name }) => name.value === 'find'))
-    head.directives.push(...directivesInExtensions(field, 'find'));
+  const isFind = ({ name }: ConstDirectiveNode): boolean => name.value === 'find';
+  if (!schema.getDirective('find') && !head.directives.some(isFind))
+    head.directives.push(...directivesInExtensions(field).filter(isFind));
   return {
     kind: Kind.FIELD_DEFINITION,
     ...head,

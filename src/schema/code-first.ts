@@ -21,6 +21,7 @@ import { StartupError, suggest, type Problem } from '../platform/problems.js';
 import { isObject } from '../platform/shape.js';
 import { defaultOf, definitionsOf, ownTypes, USUAL_ROOTS } from './code-definitions.js';
 import { restoreFrom } from './copy.js';
+import { droppedDirectives } from './dropped.js';
 import { elementsOf, writtenOn } from './elements.js';
 import { namesInExtensions } from './extensions.js';
 import { addResolvers, type NamedResolvers } from './resolvers.js';
@@ -132,8 +133,13 @@ export class CodeFirstSchema {
     return restoreFrom(this.given, addResolvers(built, maps));
   }
 
-  /** Code may use directives that it never declares, but a misspelling of one of ours would guard nothing. */
-  misspeltDirectives(built: GraphQLSchema, vocabulary: Vocabulary): Problem[] {
+  /** Directives of ours that were written, and would guard nothing. */
+  idleDirectives(built: GraphQLSchema, vocabulary: Vocabulary): Problem[] {
+    return [...this.#misspelt(built, vocabulary), ...droppedDirectives(this.given, vocabulary)];
+  }
+
+  /** Code may use directives that it never declares, so only a name that is close to one of ours is refused. */
+  #misspelt(built: GraphQLSchema, vocabulary: Vocabulary): Problem[] {
     return [...this.#elements].flatMap(([coordinate, element]) =>
       [...writtenOn(element).map(({ name }) => name.value), ...namesInExtensions(element)]
         .map(String)

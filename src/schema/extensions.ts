@@ -69,11 +69,11 @@ export function nodeOf(directive: string, args: Record<string, unknown>, loc?: L
   return { kind: Kind.DIRECTIVE, name: nameOf(directive), arguments: members, loc };
 }
 
-/** The well-formed uses of one directive. `extensionDirectives` reports the others. */
-export function directivesInExtensions(element: Annotated, directive: string): ConstDirectiveNode[] {
+/** The well-formed uses of any directive. `extensionDirectives` reports the others. */
+export function directivesInExtensions(element: Annotated): ConstDirectiveNode[] {
   return usesIn(element).flatMap(([name, given]) => {
     const args = given === true ? {} : given;
-    return name === directive && isRecord(args) ? nodeOf(directive, args) : [];
+    return typeof name === 'string' && isRecord(args) ? nodeOf(name, args) : [];
   });
 }
 

@@ -82,5 +82,7 @@ test("NestJS's recipe does too, beside its guards and request-scoped providers",
     expect([door.body.data, codes(door)]).toEqual([{ door: { key, code: null } }, ['UNAUTHENTICATED']]);
   }
   expect((await post(url, '{ door { key } }')).body).toMatchObject({ data: null, errors: [{}] });
-  // MISTAKEN
+  await expect(mistaken.init()).rejects.toThrow(
+    'NestJS left @auth off Query.gold, though it is written on the class Vault. Write it on each method.',
+  );
 });
