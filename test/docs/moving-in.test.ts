@@ -52,7 +52,7 @@ const NEST_APP = `
   @Resolver()
   class DoorResolver {
     constructor(readonly caller: Caller) {}
-    @Query(() => Door) @UseGuards(HasKey) door() {
+    @Query(() => Door) @UseGuards(HasKey) @Directive('@cacheControl(maxAge: 60)') door() {
       return { key: this.caller.context.req.headers.key, code: '1234' };
     }
   }
@@ -78,6 +78,7 @@ test("NestJS's recipe does too, beside its guards and request-scoped providers",
   await expectTheThreeDirectives(url);
 
   for (const key of ['brass', 'iron']) {
+    expect((await post(url, '{ door { key } }', { headers: { key } })).body.data).toEqual({ door: { key } });
     const door = await post(url, '{ door { key code } }', { headers: { key } });
     expect([door.body.data, codes(door)]).toEqual([{ door: { key, code: null } }, ['UNAUTHENTICATED']]);
   }

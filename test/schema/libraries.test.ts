@@ -1,5 +1,6 @@
 import 'reflect-metadata';
 import { afterEach, describe, expect, test } from '@jest/globals';
+import SchemaBuilder, { createContextCache } from '@pothos/core';
 import DirectivesPlugin from '@pothos/plugin-directives';
 import { lexicographicSortSchema, printSchema } from 'graphql';
 import {
@@ -115,6 +116,23 @@ describe('the same API gives the same answers', () => {
     inSdl ??= described(await start({ ...sharedConfig(), typeDefs, resolvers }));
     expect(described(server)).toBe(inSdl);
   });
+});
+
+test("Pothos's loaders, which go by the context's identity, last for one operation", async () => {
+  let made = 0;
+  const loader = createContextCache(() => ++made);
+  const builder = new SchemaBuilder({});
+  const fields = (t) => ({ loader: t.int({ resolve: (_, __, context) => loader(context) }) });
+  const Inner = builder.objectRef('Inner').implement({ fields });
+  builder.queryType({
+    fields: (t) => ({ ...fields(t), inner: t.field({ type: Inner, resolve: () => ({}) }) }),
+  });
+  const server = await start({ schema: builder.toSchema(), auth: { default: 'public' } });
+  for (let run = 1; run <= 6; run++)
+    expect((await server.execute('{ loader inner { loader } }')).data).toEqual({
+      loader: run,
+      inner: { loader: run },
+    });
 });
 
 describe('a directive that a library drops stops start-up:', () => {
