@@ -82,7 +82,10 @@ test("NestJS's recipe does too, beside its guards and request-scoped providers",
     const door = await post(url, '{ door { key code } }', { headers: { key } });
     expect([door.body.data, codes(door)]).toEqual([{ door: { key, code: null } }, ['UNAUTHENTICATED']]);
   }
-  expect((await post(url, '{ door { key } }')).body).toMatchObject({ data: null, errors: [{}] });
+  expect((await post(url, '{ door { key } }')).body).toMatchObject({
+    data: null,
+    errors: [{ message: 'No key.', extensions: { code: 'FORBIDDEN' } }],
+  });
   await expect(mistaken.init()).rejects.toThrow(
     'NestJS left @auth off Query.gold, though it is written on the class Vault. Write it on each method.',
   );
