@@ -172,6 +172,9 @@ export const USUAL_ROOTS = [
 /** With no `schema { ... }`, the roots go by their names. A type that is only called Subscription must not become one. */
 function rootsOf(schema: GraphQLSchema, added: ReadonlySet<string>): DefinitionNode[] {
   const directives = directivesOf(schema);
+  // `@link` says what the other directives are called, so it is needed before `extensions` are read.
+  if (!directives.some(({ name }) => name.value === 'link'))
+    directives.push(...directivesInExtensions(schema, 'link').map(adopted));
   const description = descriptionOf(schema);
   const isUsual = USUAL_ROOTS.every(
     ([operation, name]) => (schema.getRootType(operation) ?? undefined) === schema.getType(name),

@@ -84,8 +84,8 @@ export function loadVocabulary(roles: Roles, project: readonly DefinitionNode[])
   const apollos = [...apolloNames(project)].map(
     ([name, meant]) => [name, schema.getDirective(meant)!] as const,
   );
-  // Where `@link` has given one of Apollo's the name of another directive, that is what the project means by it.
-  return new Map([...own, ...apollos]);
+  // An import under the name of another of ours is reported with the link's other faults.
+  return new Map([...apollos, ...own]);
 }
 
 /** Code names a role by its enum's member, as in `requires: Role.Admin`, and so by the member's internal value. */

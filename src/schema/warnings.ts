@@ -3,7 +3,7 @@ import {
   DirectiveLocation,
   getNamedType,
   isLeafType,
-  type ConstDirectiveNode,
+  type ASTNode,
   type GraphQLSchema,
 } from 'graphql';
 import { ruleUses } from '../auth/rule-uses.js';
@@ -13,6 +13,7 @@ import { problemAt } from '../platform/problems.js';
 import type { Warning } from '../platform/warnings.js';
 import { linkedNames } from './apollo-names.js';
 import { elementsOf, writtenOn } from './elements.js';
+import { namesInExtensions } from './extensions.js';
 import type { Vocabulary } from './vocabulary.js';
 
 /** Without the prefix that `@link` gives, and with `has_role` and `hasRole` as one. */
@@ -49,18 +50,22 @@ const INPUT_CONSTRAINTS = namesIn(
 /** Gatewright cannot tell what a transform does, so it asks this only of a project that lists none. */
 export function unenforcedDirectives(schema: GraphQLSchema, vocabulary: Vocabulary): Warning[] {
   const linked = linkedNames(writtenOn(schema));
-  const places = new Map<string, { node: ConstDirectiveNode; coordinate: string; others: number }>();
+  const places = new Map<string, { node?: ASTNode | null; coordinate: string; others: number }>();
   for (const { element, coordinate, location } of elementsOf(schema)) {
     const isInput =
       location === DirectiveLocation.ARGUMENT_DEFINITION ||
       location === DirectiveLocation.INPUT_FIELD_DEFINITION;
-    for (const node of writtenOn(element)) {
-      if (vocabulary.has(node.name.value)) continue;
-      const name = plainName(linked.get(node.name.value) ?? node.name.value);
+    const uses = new Map([
+      ...namesInExtensions(element).map((name) => [String(name), element.astNode] as const),
+      ...writtenOn(element).map((node) => [node.name.value, node] as const),
+    ]);
+    for (const [written, node] of uses) {
+      if (vocabulary.has(written)) continue;
+      const name = plainName(linked.get(written) ?? written);
       if (!ENFORCED_ELSEWHERE.has(name) && !(isInput && INPUT_CONSTRAINTS.has(name))) continue;
-      const first = places.get(node.name.value);
+      const first = places.get(written);
       if (first) first.others++;
-      else places.set(node.name.value, { node, coordinate, others: 0 });
+      else places.set(written, { node, coordinate, others: 0 });
     }
   }
   return [...places].map(([name, { node, coordinate, others }]) => {

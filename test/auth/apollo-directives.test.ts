@@ -1,6 +1,11 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { buildSubgraphSchema } from '@apollo/subgraph';
 import { describe, expect, test } from '@jest/globals';
 import { MapperKind, mapSchema } from '@graphql-tools/utils';
 import { defineEntity, p } from '@mikro-orm/core';
+import { buildSchema, parse } from 'graphql';
+import { project, run } from '../support/command.js';
 import { codes, problems, start } from '../support/server.js';
 import { printedWarnings } from '../support/warnings.js';
 
@@ -220,4 +225,124 @@ test("one that the project declares is the project's own", async () => {
   expect((await server.execute('{ a b }')).data).toEqual({ a: 1, b: null });
   expect(server.schema.getDirective('policy').args.map(({ name }) => name)).toEqual(['name']);
   expect(printedWarnings).toEqual([expect.stringContaining('Nothing enforces @policy on Query.a.')]);
+});
+
+test('one that a schema from code declares is warned of, in `extensions` too', async () => {
+  const schema = buildSchema('directive @authenticated on FIELD_DEFINITION type Query { a: Int }');
+  schema.getQueryType().getFields().a.extensions = { directives: { public: {}, authenticated: {} } };
+  await start({ schema, resolvers: { Query: giving(1, 'a') } });
+  expect(printedWarnings).toEqual([expect.stringContaining('Nothing enforces @authenticated on Query.a.')]);
+});
+
+describe('in a subgraph', () => {
+  const URL = 'https://specs.apollo.dev/federation/v2.9';
+  const USUAL = ['authenticated', 'requiresScopes', 'policy'];
+  const prefixed = (prefix) => USUAL.map((name) => `${prefix}__${name}`);
+  const RENAMED = ['signedIn', 'scopes', 'rule'];
+  const renaming = (names) => USUAL.map((name, index) => `{ name: "@${name}", as: "@${names[index]}" }`);
+  const IMPORTS = 'import: ["@authenticated", "@requiresScopes", "@policy"]';
+  const resolvers = { Query: { card: () => ({ a: 1, b: 1, c: 1 }) } };
+
+  async function expectEnforced(config) {
+    const server = await start({ strict: true, policies, resolvers, ...config });
+    const card = async (viewer) => (await server.execute('{ card { a b c } }', { viewer })).data.card;
+    expect(await card(null)).toEqual({ a: null, b: null, c: null });
+    expect(await card(having('b'))).toEqual({ a: 1, b: 1, c: null });
+    expect(await card(having('c'))).toEqual({ a: 1, b: null, c: 1 });
+    return server;
+  }
+
+  test.each(
+    [
+      ['imported', IMPORTS, USUAL],
+      ['renamed', `import: [${renaming(RENAMED)}]`, RENAMED],
+      ['swapped', `import: [${renaming(USUAL.toReversed())}]`, USUAL.toReversed()],
+      ['in the usual namespace', '', prefixed('federation')],
+      ['in another namespace', 'as: "fed"', prefixed('fed')],
+      [
+        'imported and declared',
+        IMPORTS,
+        USUAL,
+        'directive @authenticated on FIELD_DEFINITION | OBJECT | INTERFACE | SCALAR | ENUM',
+      ],
+    ].map(([title, link, names, more = '']) => [title, link, names, more]),
+  )('they are enforced, and shown to the gateway, when %s', async (_, link, [a, b, c], more) => {
+    const server = await expectEnforced({
+      typeDefs: `extend schema @link(url: "${URL}" ${link}) ${more}
+        type Query { card: Card @public }
+        type Card { a: Int @${a} b: Int @${b}(scopes: [["b"]]) c: Int @${c}(policies: [["c"]]) }`,
+    });
+    const { sdl } = (await server.execute('{ _service { sdl } }')).data._service;
+    expect(sdl).toContain(`b: Int @${b}(scopes: [["b"]])`);
+  });
+
+  test('a schema from code may have both the link and the rules in `extensions`', async () => {
+    const schema = buildSchema('type Query { card: Card } type Card { a: Int b: Int c: Int }');
+    const imports = USUAL.map((name, index) => ({ name: `@${name}`, as: `@${RENAMED[index]}` }));
+    schema.extensions = { directives: { link: { url: URL, import: imports } } };
+    schema.getQueryType().extensions = { directives: { public: {} } };
+    const { a, b, c } = schema.getType('Card').getFields();
+    a.extensions = { directives: { signedIn: {} } };
+    b.extensions = { directives: [{ name: 'scopes', args: { scopes: [['b']] } }] };
+    c.extensions = { directives: { rule: { policies: [['c']] } } };
+    await expectEnforced({ schema });
+  });
+
+  test("the declarations that Apollo's library adds are not the project's", async () => {
+    const typeDefs =
+      parse(`extend schema @link(url: "${URL}", import: ["@authenticated", { name: "@policy", as: "@rule" }])
+      directive @public on FIELD_DEFINITION
+      type Query { card: Card @public }
+      type Card { a: Int @authenticated b: Int @federation__requiresScopes(scopes: [["b"]]) c: Int @rule(policies: [["c"]]) }`);
+    await expectEnforced({ schema: buildSubgraphSchema({ typeDefs }) });
+  });
+
+  test("the name of another of Gatewright's directives is refused", async () => {
+    const typeDefs = `extend schema @link(url: "${URL}", import: [{ name: "@authenticated", as: "@public" }])
+      type Query { a: Int @public }`;
+    expect(await messages({ typeDefs })).toEqual([
+      '@authenticated is imported as @public, which is taken. Rename it.',
+    ]);
+  });
+
+  test("one is an entity's rule", async () => {
+    const server = await start({
+      strict: true,
+      typeDefs: `extend schema @link(url: "${URL}", import: ["@key"])
+        type Card @key(fields: "id") @federation__requiresScopes(scopes: [["a"]]) { id: ID! }`,
+    });
+    const query = '{ _entities(representations: [{ __typename: "Card", id: 1 }]) { ... on Card { id } } }';
+    expect(await refusals(server, query, [having('a'), ann, null])).toEqual([
+      'ok',
+      'FORBIDDEN',
+      'UNAUTHENTICATED',
+    ]);
+  });
+
+  test('SDL that declares `@link` as well keeps its own meaning, and is warned under any name', async () => {
+    const server = await start({
+      typeDefs: `scalar Import directive @link(url: String, import: [Import]) repeatable on SCHEMA
+        directive @signedIn on FIELD_DEFINITION
+        extend schema @link(url: "${URL}", import: [{ name: "@authenticated", as: "@signedIn" }])
+        type Query { a: Int @public @signedIn }`,
+      resolvers: { Query: giving(1, 'a') },
+    });
+    expect(await server.execute('{ a }')).toEqual({ data: { a: 1 } });
+    expect(printedWarnings).toEqual([expect.stringContaining('Nothing enforces @signedIn on Query.a.')]);
+  });
+});
+
+test('`check` and `codegen` show them as the @auth that says the same', async () => {
+  async function outputsOf(rule) {
+    const folder = project({
+      'schema/a.graphql': `type Query { a: Int ${rule} }`,
+      'gatewright.config.js': 'export default { resolvers: { Query: { a: () => 1 } } };',
+    });
+    const { stdout } = await run(['check', folder]);
+    await run(['codegen', folder]);
+    return [stdout, readFileSync(join(folder, 'schema.generated.graphql'), 'utf8')];
+  }
+  const outputs = await outputsOf('@requiresScopes(scopes: [["a", "b"], ["c"]])');
+  expect(outputs).toEqual(Array(2).fill(expect.stringContaining('(scope a and scope b) or scope c')));
+  expect(outputs).toEqual(await outputsOf('@auth(anyOf: [{ scopes: ["a", "b"] }, { scopes: "c" }])'));
 });
