@@ -16,7 +16,7 @@ const LAYERS = [
   ['operation'],
   ['schema'],
   ['find', 'federation'],
-  ['auth', 'limits', 'cache'],
+  ['auth', 'limits', 'cache', 'uploads'],
   ['jobs'],
   ['data'],
   ['platform', 'client'],

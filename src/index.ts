@@ -10,6 +10,7 @@ export type { Context } from './operation/context/context.js';
 export type { ErrorCode } from './platform/errors.js';
 export { StartupError } from './platform/problems.js';
 export type { Viewer } from './platform/viewer.js';
+export type { FileUpload } from './uploads/file.js';
 export { defineConfig, defineModule, type Config, type Module, type Policy } from './config/config.js';
 export { createServer } from './server/server.js';
 export type { Server, ServerOptions } from './server/types.js';

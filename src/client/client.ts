@@ -83,7 +83,7 @@ export function createClient(options: ClientOptions): Client {
       if (operation.kind === 'subscription') throw new TypeError('Run a subscription with `subscribe`.');
       const isQuery = operation.kind === 'query';
       return untilAnswered(forOneUser(credential), settings, isQuery, async (attempt) =>
-        isQuery && settings.persistedQueries
+        isQuery && settings.persistedQueries && operation.files.size === 0
           ? sendPersisted(attempt, operation)
           : dataOf(await post(attempt, operation)),
       );
@@ -103,6 +103,7 @@ export function createClient(options: ClientOptions): Client {
     // The server would run a mutation too, and again at each reconnection.
     if (operation.kind !== 'subscription')
       throw new TypeError('`subscribe` takes one subscription. Run a query or a mutation with `request`.');
+    if (operation.files.size > 0) throw new TypeError('A subscription cannot take a file.');
     return subscription(forOneUser(credential), settings, operation);
   }
 

@@ -73,10 +73,17 @@ export async function overNetwork<T>(work: () => Promise<T>): Promise<T> {
   }
 }
 
-function send(attempt: Attempt, url: string, own: Record<string, string>, body?: string): Promise<Response> {
+function send(
+  attempt: Attempt,
+  url: string,
+  own: Record<string, string>,
+  body?: string | FormData,
+): Promise<Response> {
   const { fetch = globalThis.fetch, auth, token, signal } = attempt;
   const headers = new Headers(attempt.headers);
   for (const [name, value] of Object.entries(own)) headers.set(name, value);
+  // Only `fetch` knows a form's boundary.
+  if (typeof body === 'object') headers.delete('content-type');
   if (token) setHeader(headers, 'authorization', `Bearer ${token}`);
   const method = body === undefined ? 'GET' : 'POST';
   return overNetwork(() => fetch(url, { method, headers, body, signal, credentials: auth?.credentials }));
@@ -84,11 +91,17 @@ function send(attempt: Attempt, url: string, own: Record<string, string>, body?:
 
 export function post(
   attempt: Attempt,
-  { query, operationName, variables }: Operation,
+  { query, operationName, variables, files }: Operation,
   { accept = JSON_RESULT, extensions }: { accept?: string; extensions?: object } = {},
 ): Promise<Response> {
   const body = JSON.stringify({ query, operationName, variables, extensions });
-  return send(attempt, String(attempt.url), { accept, 'content-type': 'application/json' }, body);
+  const url = String(attempt.url);
+  if (files.size === 0) return send(attempt, url, { accept, 'content-type': 'application/json' }, body);
+  const form = new FormData();
+  form.append('operations', body);
+  form.append('map', JSON.stringify({ ...[...files.values()] }));
+  [...files.keys()].forEach((file, index) => form.append(String(index), file));
+  return send(attempt, url, { accept, 'apollo-require-preflight': 'true' }, form);
 }
 
 /** The server's CSRF prevention refuses a GET that a browser would send without asking first. */

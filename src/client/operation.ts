@@ -7,6 +7,8 @@ export interface Operation {
   readonly operationName: string | undefined;
   /** A copy, so that every attempt sends what the caller gave. */
   readonly variables: unknown;
+  /** Each file among the variables, with the paths at which the copy has null. */
+  readonly files: ReadonlyMap<Blob, readonly string[]>;
 }
 
 /** Block strings, strings, comments, words and brackets. A parser would double the size of the client. */
@@ -40,6 +42,20 @@ function headingsIn(text: string): string[][] {
   return headings;
 }
 
+function withoutFiles(given: unknown): Pick<Operation, 'variables' | 'files'> {
+  const files = new Map<Blob, string[]>();
+  const paths = new Map<unknown, string>();
+  const json = JSON.stringify(given, function (this: unknown, key, value: unknown) {
+    if (typeof value !== 'object') return value;
+    const path = paths.has(this) ? `${paths.get(this)}.${key}` : 'variables';
+    paths.set(value, path);
+    if (!(value instanceof Blob)) return value;
+    files.set(value, [...(files.get(value) ?? []), path]);
+    return null;
+  });
+  return { variables: given === undefined ? undefined : JSON.parse(json), files };
+}
+
 export function operationOf(
   document: string | DocumentNode,
   variables: unknown,
@@ -51,6 +67,6 @@ export function operationOf(
     kind: chosen.length === 1 ? chosen[0]?.[0] : undefined,
     query,
     operationName,
-    variables: variables === undefined ? undefined : JSON.parse(JSON.stringify(variables)),
+    ...withoutFiles(variables),
   };
 }

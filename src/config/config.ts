@@ -22,6 +22,7 @@ import type { TypeDefs } from '../schema/sources.js';
 import type { CodegenOptions } from './codegen.js';
 import type { HttpOptions } from '../transports/http/options.js';
 import type { SubscriptionOptions } from '../transports/streams/options.js';
+import type { UploadOptions } from '../uploads/options.js';
 import type { Routes } from '../transports/routes/options.js';
 
 // `Module` and `Config` are generic, so they are written by hand. shape.ts does not compile unless it has the same keys.
@@ -72,6 +73,8 @@ export interface Config<Added extends object = object> extends Module<Added & Co
   readonly federation?: FederationOptions;
   readonly http?: HttpOptions;
   readonly subscriptions?: SubscriptionOptions;
+  /** Takes files in GraphQL multipart requests, and supplies the `Upload` scalar. Off when absent. */
+  readonly uploads?: UploadOptions;
   /** Adds the project's own values to the context of each operation. Its keys win. */
   readonly context?: (context: Context) => MaybePromise<Added>;
   /** Transformers for the project's own directives. Gatewright's wrap outside them. */

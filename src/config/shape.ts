@@ -22,6 +22,7 @@ import { codegenShape } from './codegen.js';
 import type { Config, Module, Policy } from './config.js';
 import { httpShape } from '../transports/http/options.js';
 import { subscriptionsShape } from '../transports/streams/options.js';
+import { uploadsShape } from '../uploads/options.js';
 
 function isTypeDefs(value: unknown): boolean {
   if (Array.isArray(value)) return value.every(isTypeDefs);
@@ -80,6 +81,7 @@ const configShape = section({
   federation: federationShape,
   http: httpShape,
   subscriptions: subscriptionsShape,
+  uploads: uploadsShape,
   context: fnOf(),
   transforms: z.array(fnOf<SchemaTransform>()),
   seed: fnOf(),

@@ -21,6 +21,7 @@ import type { Log } from '../platform/log.js';
 import type { Scope } from '../platform/scope.js';
 import { ignoreItemRejections } from '../platform/unawaited.js';
 import type { CheckedSchema } from '../schema/build.js';
+import { receiveFiles } from '../uploads/receive.js';
 import { routeContexts, routedFieldResolver, routeTypeChecks, type ContextOf } from './context/route.js';
 import type { OperationScope } from './context/scope.js';
 import { convertBigInts } from './execute/bigints.js';
@@ -96,6 +97,8 @@ export function enforce(parts: EnforceParts, hasPlugins: boolean): void {
     planner && exceptEntities(keepPlaces),
     planner && pageCollections(sites, rules.fields, planner.planOf),
     planner && runFinders(checked, database, planner.planOf),
+    // No file is read for a caller whom anything above refuses, and nothing is saved until the files are whole.
+    checked.takesUploads ? receiveFiles(schema) : undefined,
     ignoreItemRejections,
     subgraph && supplyRequired(subgraph),
     // Each knows only its own part of the scope, and hands the context on whole.

@@ -13,6 +13,7 @@ import { andThen, type MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
 import type { Caller } from '../platform/viewer.js';
 import type { Apollo } from './apollo.js';
+import { isMultipart } from './http-request.js';
 import type { IncomingRequest } from './incoming.js';
 import type { Progress, Reply } from './outcome.js';
 import type { ContextOf, Question } from './protocol.js';
@@ -60,6 +61,8 @@ export async function handle(
     const scope = request.context[SCOPE];
     // `server.execute` is the project's own code, and starts when that calls it.
     const waitsItsTurn = question.transport !== 'direct';
+    // No key tells one file from another.
+    if (question.http && isMultipart(question.http)) scope.reads.restrict({ maxAge: 0, private: false });
 
     /** Logs the errors and notes a refusal's code, before the protocol masks and formats them. */
     function respond(result: Result): Result {

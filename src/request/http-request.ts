@@ -129,6 +129,10 @@ export function isJson({ 'content-type': type }: RequestHeaders): boolean {
   return type === 'application/json' || /^application\/json\s*(;|$)/i.test(String(type));
 }
 
+export function isMultipart({ method, headers }: Pick<HttpRequest, 'method' | 'headers'>): boolean {
+  return method === 'POST' && !isJson(headers) && /^\s*multipart\//i.test(String(headers['content-type']));
+}
+
 const PREFLIGHT_HEADERS = ['x-apollo-operation-name', 'apollo-require-preflight'];
 
 /** Undefined if a page on another site could not have sent the request without asking first. It follows Apollo Server's setting. */

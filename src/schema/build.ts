@@ -24,6 +24,7 @@ import { messageOf } from '../platform/errors.js';
 import { StartupError, type Problem } from '../platform/problems.js';
 import type { RoleDefinition } from '../platform/roles.js';
 import type { Warning } from '../platform/warnings.js';
+import { implementUpload, withUploadDefined } from '../uploads/scalar.js';
 import { annotate, lostDirectives, type DirectiveDefinitions } from './annotations.js';
 import { assemble } from './assemble.js';
 import { copySchema } from './copy.js';
@@ -47,6 +48,7 @@ interface SchemaParts {
   readonly limits: LimiterOptions | undefined;
   /** An operation's deadline. */
   readonly timeoutMs: number;
+  readonly takesUploads: boolean;
 }
 
 /** A checked schema, and its directives as plain data. Nothing enforces them until `enforce` has run. */
@@ -58,6 +60,7 @@ export interface CheckedSchema extends AnnotatedSchema {
   readonly finders: Finders;
   readonly supplied: SuppliedTypes;
   readonly subgraph?: Subgraph;
+  readonly takesUploads: boolean;
   readonly fingerprint: string;
   readonly warnings: readonly Warning[];
 }
@@ -111,11 +114,8 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   const { vocabulary, ...linked } = noting(supplyFederation(definitions, loadVocabulary(roles, definitions)));
   acceptInternalRoles(vocabulary, code?.enumValues.Role);
   const entities = outlineEntities(parts.entities);
-  const {
-    schema: bare,
-    declarations,
-    supplied,
-  } = noting(assemble(linked.definitions, roles, vocabulary, entities));
+  const complete = parts.takesUploads ? withUploadDefined(linked.definitions) : linked.definitions;
+  const { schema: bare, declarations, supplied } = noting(assemble(complete, roles, vocabulary, entities));
   if (!bare) throw new StartupError(problems);
   code?.copyExtensions(bare);
   problems.push(...(code?.idleDirectives(bare, vocabulary) ?? []));
@@ -141,6 +141,7 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
           problems,
         )
       : bare;
+  if (parts.takesUploads) implementUpload(schema);
 
   const { source: annotated, unwritten } = noting(annotate(schema, roles, directives));
   const federation = isSubgraph
@@ -182,5 +183,14 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   );
   if (code) texts.add(canonical(code.enumValues));
   const fingerprint = digest(canonical([[...texts, ...unwritten], parts.roles, parts.auth.default]));
-  return { ...source, ...policy, ...federated?.checked, finders, supplied, fingerprint, warnings };
+  return {
+    ...source,
+    ...policy,
+    ...federated?.checked,
+    finders,
+    supplied,
+    takesUploads: parts.takesUploads,
+    fingerprint,
+    warnings,
+  };
 }

@@ -3,6 +3,7 @@ import cors from '@fastify/cors';
 import { fastify, type FastifyError, type FastifyInstance, type FastifyReply } from 'fastify';
 import type { RunningAccounts } from '../accounts/index.js';
 import type { Execute } from '../transports/direct.js';
+import type { Drain } from './shutdown.js';
 import type { Project } from './stores.js';
 import { addLive, type Live } from '../transports/streaming.js';
 import { addMetricsRoute, addMonitoring } from './monitor/open.js';
@@ -70,10 +71,10 @@ interface AppParts
 
 export async function createApp(
   given: AppParts,
-): Promise<{ app: FastifyInstance; live: Live; traffic: Traffic }> {
+): Promise<{ app: FastifyInstance; live: Live; traffic: Traffic; drainUploads: Drain | undefined }> {
   const parts = { ...given, bodies: new Bodies() };
   const { accounts } = parts;
-  const { http = {} } = parts.config;
+  const { http = {}, uploads } = parts.config;
   const { maxBodyBytes } = parts.inputLimits;
   function onError(error: FastifyError, _request: unknown, reply: FastifyReply): void {
     const status = error.statusCode ?? 500;
@@ -114,10 +115,14 @@ export async function createApp(
   addProbes(app, parts.readiness);
   const live = addLive(app, parts);
   if (parts.mode === 'dev') (await import('./explorer/pages.js')).addPages(app, parts);
-  app.all(GRAPHQL_PATH, graphqlRoute(parts, live.serveEvents));
+  let drainUploads: Drain | undefined;
+  if (uploads) {
+    const { addRouteWithUploads } = await import('../transports/http/uploads.js');
+    drainUploads = await addRouteWithUploads(app, parts, uploads, live.serveEvents);
+  } else app.all(GRAPHQL_PATH, graphqlRoute(parts, live.serveEvents));
   await addRoutes(app, parts, parts.api.routes);
   addMetricsRoute(app, parts);
   await app.ready();
   app.server.once('close', dropStalledReaders(traffic, http, parts.log));
-  return { app, live, traffic };
+  return { app, live, traffic, drainUploads };
 }

@@ -105,6 +105,7 @@ export async function defineApi(
       // With a fault in them, the schema is checked as if there were none.
       limits: faults.some(({ configPath }) => configPath?.[0] === 'limits') ? undefined : config.limits,
       timeoutMs: inputLimitsOf(config.limits).timeoutMs,
+      takesUploads: config.uploads !== undefined,
       transforms: config.transforms ?? [],
       auth: {
         policies: mergeByName<PolicyFunction>(modules, 'policies', problems),

@@ -155,7 +155,7 @@ async function wire(
 
   const { execute, subscribe } = directTransport({ handler, gate, identify, roles, log, monitor });
   const shutdown = new Shutdown(environment.shutdownTimeoutMs, log);
-  const { app, live, traffic } = await createApp({
+  const { app, live, traffic, drainUploads } = await createApp({
     ...project,
     ...stores,
     readiness: createReadiness(stores, { queue: jobs.checkQueue, issuers: checkIssuers }, shutdown),
@@ -171,7 +171,8 @@ async function wire(
     config: gateway ? { ...config, cache: { vary: [...(config.cache?.vary ?? []), SECRET_HEADER] } } : config,
   });
   const listener = new Listener(app);
-  const drainRequests: Drain = (overdue) => drainHttp({ app, listener, traffic, mode, log }, overdue);
+  const drainRequests: Drain = (overdue) =>
+    drainHttp({ app, listener, traffic, mode, log }, overdue).finally(() => drainUploads?.(overdue));
   closers.push(() => {
     // No load balancer knows of a server that nothing could reach.
     const delayMs = app.server.listening || traffic.hasServed ? environment.shutdownDelayMs : 0;

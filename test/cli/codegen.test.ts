@@ -88,6 +88,7 @@ const LIBRARY = {
       entities: [Shelf, Volume],
       resolvers: [resolvers, { Size: { SMALL: 1, LARGE: 2 }, Genre: { KIDS: "children's" } }],
       context,
+      uploads: {},
       codegen: { sdk: 'web/api.ts', scalars: { Day: { client: 'string', server: 'Date' } } },
     });`,
   'model.ts': `
@@ -128,10 +129,20 @@ const LIBRARY = {
       volumes: VolumeConnection! @public @find(filter: "id", sort: "id")
       since(at: DateTime!): VolumeConnection! @public
       now: DateTime! @public
+      title(scan: Upload!): String @public
     }
     extend type VolumeConnection { room: String }`,
   'operations/volumes.graphql':
     'query Volumes($where: QueryVolumesWhere) { now volumes(where: $where) { nodes { id } } }',
+  'operations/title.graphql': 'query Title($scan: Upload!) { title(scan: $scan) }',
+  'upload.ts': `
+    import type { Resolvers } from './resolvers.generated.js';
+    import type { Sdk } from './web/api.js';
+    declare const sdk: Sdk;
+    export const right: Resolvers = { Query: { title: async (_, { scan }) => (await scan).filename } };
+    sdk.title({ scan: new File([], 'cover.png') });
+    export const wrong: Resolvers = { Query: { title: (_, { scan }) => scan.filename } };
+    sdk.title({ scan: 'cover.png' });`,
   'find.ts': `
     import { createClient } from 'gatewright/client';
     import { Volume } from './model.js';
@@ -191,18 +202,22 @@ test('the generated types admit what is right and reject what is wrong, and --ch
   });
   expect(read(folder, 'schema.generated.graphql')).toContain('enum Role {');
   expect(read(folder, 'schema.generated.graphql')).toContain('where: QueryVolumesWhere');
-  expect(compile(folder, ['gatewright.config.ts', 'use.ts', 'own-names.ts', 'find.ts'])).toEqual([
-    'resolvers.ts: TS2339 { Shelf: { label: (shelf) => shelf.label } },',
-    'resolvers.ts: TS2339 { Shelf: { label: (_, __, context) => context.language } },',
-    'resolvers.ts: TS2322 { Volume: { place: (volume) => volume } },',
-    "resolvers.ts: TS2322 { Record: { size: () => 'LARGE' } },",
-    'use.ts: TS2322 send(PlaceOrderDocument, { bookId: true });',
-    "use.ts: TS2322 sdk.placeOrder({ bookId: 1, quantity: 'two' });",
-    'use.ts: TS2353 sdk.placeOrder({ bookId: 1, copies: 2 });',
-    'use.ts: TS2554 sdk.placeOrder();',
-    'use.ts: TS2339 (await sdk.books()).books[0].reviews;',
-    'find.ts: TS2322 export const wrong: Resolvers = { Query: { volumes: (_: unknown) => right as never } };',
-  ]);
+  expect(compile(folder, ['gatewright.config.ts', 'use.ts', 'own-names.ts', 'find.ts', 'upload.ts'])).toEqual(
+    [
+      'resolvers.ts: TS2339 { Shelf: { label: (shelf) => shelf.label } },',
+      'resolvers.ts: TS2339 { Shelf: { label: (_, __, context) => context.language } },',
+      'resolvers.ts: TS2322 { Volume: { place: (volume) => volume } },',
+      "resolvers.ts: TS2322 { Record: { size: () => 'LARGE' } },",
+      'use.ts: TS2322 send(PlaceOrderDocument, { bookId: true });',
+      "use.ts: TS2322 sdk.placeOrder({ bookId: 1, quantity: 'two' });",
+      'use.ts: TS2353 sdk.placeOrder({ bookId: 1, copies: 2 });',
+      'use.ts: TS2554 sdk.placeOrder();',
+      'use.ts: TS2339 (await sdk.books()).books[0].reviews;',
+      'find.ts: TS2322 export const wrong: Resolvers = { Query: { volumes: (_: unknown) => right as never } };',
+      'upload.ts: TS2339 export const wrong: Resolvers = { Query: { title: (_, { scan }) => scan.filename } };',
+      "upload.ts: TS2322 sdk.title({ scan: 'cover.png' });",
+    ],
+  );
 
   // `typeDefs` now matches the generated SDL too, and must pass over it. Other line ends are no change.
   const sdk = read(folder, 'web/api.ts');

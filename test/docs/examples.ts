@@ -45,6 +45,7 @@ const GIVEN = {
   Query: { sdl: 'type Query { ping: Boolean @public }' },
   Report: { sdl: 'type Report { id: ID! }' },
   Session: { sdl: 'type Session { accessToken: String! }' },
+  Upload: { config: { uploads: {} } },
   find: { config: { entities: [Author, Book, Order] } },
   PREMIUM: { config: { roles: { PREMIUM: {} } } },
 };

@@ -6,6 +6,7 @@ import { typesWithFields } from '../../platform/fields.js';
 import { installedVersion, satisfies } from '../../platform/packages.js';
 import { suggest, startupError, type Problem } from '../../platform/problems.js';
 import type { Api } from '../../server/definition.js';
+import { hasSuppliedUpload } from '../../uploads/scalar.js';
 import { peers } from '../installation.js';
 import { shellWord } from '../output.js';
 
@@ -68,6 +69,12 @@ const ID = {
 
 const DATE_TIME = { client: 'string', server: { input: 'Date', output: 'Date | string | number' } };
 
+/** A schema may have a type named Blob. */
+const UPLOAD = {
+  client: { input: 'globalThis.Blob', output: 'never' },
+  server: { input: 'Promise<$gatewright.FileUpload>', output: 'never' },
+};
+
 export function scalarTypes(
   { schema }: Api,
   { scalars = {} }: CodegenOptions,
@@ -76,6 +83,7 @@ export function scalarTypes(
   const types: ScalarTypes = { ID: ID[side] };
   const dateTime = schema.getType(DateTime.name);
   if (isScalarType(dateTime) && dateTime.serialize === DateTime.serialize) types.DateTime = DATE_TIME[side];
+  if (hasSuppliedUpload(schema)) types.Upload = UPLOAD[side];
   for (const [name, type] of Object.entries(scalars))
     types[name] = typeof type === 'string' ? type : type[side];
   return types;

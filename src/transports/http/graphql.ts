@@ -91,10 +91,12 @@ export function httpRequestOf({ method, headers, url, body }: FastifyRequest): H
 /** Takes the request, if it asks for an event stream. */
 export type ServeEvents = (request: FastifyRequest, reply: FastifyReply) => Promise<unknown> | undefined;
 
-/** The HTTP transport. */
+type Serve = (request: FastifyRequest, reply: FastifyReply) => Promise<void>;
+
+/** The HTTP transport. `intercept` takes a request that is not plain JSON both ways, and may hand it on to `serve`. */
 export function graphqlRoute(
   parts: GraphqlParts,
-  serveEvents: ServeEvents,
+  intercept: (request: FastifyRequest, reply: FastifyReply, serve: Serve) => ReturnType<ServeEvents>,
 ): RouteShorthandOptionsWithHandler {
   const { config, inputLimits } = parts;
   const allowsBatches = config.apollo?.allowBatchedHttpRequests ?? true;
@@ -140,7 +142,9 @@ export function graphqlRoute(
 
   // It gives Fastify no promise, for which Fastify would follow each response to its end.
   function handler(request: FastifyRequest, reply: FastifyReply): void {
-    (serveEvents(request, reply) ?? serve(request, reply)).catch((error: unknown) => void reply.send(error));
+    (intercept(request, reply, serve) ?? serve(request, reply)).catch(
+      (error: unknown) => void reply.send(error),
+    );
   }
 
   return { onRequest, handler };

@@ -7,6 +7,7 @@ import type { OperationReport } from '../../platform/monitor.js';
 import type { ApolloOptions } from '../../request/apollo.js';
 import { contentTypeFor, isResultType } from '../../request/http-request.js';
 import type { Answer } from '../../request/outcome.js';
+import type { UploadOptions } from '../../uploads/options.js';
 import type { SubscriptionOptions } from '../streams/options.js';
 import { LEAST_COMPRESSED_BYTES, tagOf, type Bodies } from './bodies.js';
 import { challengeTo } from './challenge.js';
@@ -17,6 +18,7 @@ import { secureData } from './security-headers.js';
 export interface TransportSettings {
   readonly http?: HttpOptions;
   readonly subscriptions?: SubscriptionOptions;
+  readonly uploads?: UploadOptions;
   readonly apollo?: Pick<ApolloOptions, 'allowBatchedHttpRequests' | 'csrfPrevention'>;
   readonly cache?: Pick<CacheOptions, 'vary'>;
   readonly auth?: { readonly identify?: unknown };
