@@ -217,5 +217,7 @@ export function droppedDirectives(schema: GraphQLSchema, vocabulary: Vocabulary)
   const ofDecorators = (isDecorated ? decoratedClasses() : []).flatMap((records) =>
     droppedByDecorators(schema, elements, vocabulary, records),
   );
-  return [...droppedByPothos(elements, vocabulary), ...ofDecorators].map((message) => ({ message }));
+  return [...new Set([...droppedByPothos(elements, vocabulary), ...ofDecorators])].map((message) => ({
+    message,
+  }));
 }

@@ -31,7 +31,7 @@ test.each(['pothos.ts', 'typegraphql.ts'])('the recipe %s gives the three direct
 const NEST_APP = `
   import { ForbiddenException, Inject, Injectable, Module, Scope, UseGuards } from '@nestjs/common';
   import { NestFactory } from '@nestjs/core';
-  import { CONTEXT, Directive, Field, GqlExecutionContext, ObjectType, Query, Resolver } from '@nestjs/graphql';
+  import { CONTEXT, Directive, Extensions, Field, GqlExecutionContext, ObjectType, Query, Resolver } from '@nestjs/graphql';
   import { AppModule } from './app.module.js';
 
   class HasKey {
@@ -61,9 +61,14 @@ const NEST_APP = `
   const options = { logger: false, abortOnError: false };
   export const app = await NestFactory.create(Root, options);
 
+  @ObjectType()
+  class Hatch extends Door {
+    @Field() code: string;
+    @Field() @Extensions({ directives: { auth: {} } }) @Extensions({ directives: { auth: { mfa: true } } }) bolt: string;
+  }
   @Resolver() @Directive('@auth')
   class Vault {
-    @Query(() => String) gold() {}
+    @Query(() => Hatch) gold() {}
   }
   @Module({ imports: [AppModule], providers: [Vault] })
   class Mistaken {}
@@ -86,7 +91,8 @@ test("NestJS's recipe does too, beside its guards and request-scoped providers",
     data: null,
     errors: [{ message: 'No key.', extensions: { code: 'FORBIDDEN' } }],
   });
-  await expect(mistaken.init()).rejects.toThrow(
-    'NestJS left @auth off Query.gold, though it is written on the class Vault. Write it on each method.',
+  const { problems } = await mistaken.init().catch((error) => error);
+  expect(problems.map(({ message }) => message.split(',')[0]).sort()).toEqual(
+    ['Hatch.bolt', 'Hatch.code', 'Query.gold'].map((coordinate) => `NestJS left @auth off ${coordinate}`),
   );
 });
