@@ -173,8 +173,9 @@ export const USUAL_ROOTS = [
 function rootsOf(schema: GraphQLSchema, added: ReadonlySet<string>): DefinitionNode[] {
   const directives = directivesOf(schema);
   // `@link` says what the other directives are called, so it is needed before `extensions` are read.
-  if (!directives.some(({ name }) => name.value === 'link'))
-    directives.push(...directivesInExtensions(schema, 'link').map(adopted));
+  const isLink = ({ name }: ConstDirectiveNode) => name.value === 'link';
+  if (!directives.some(isLink))
+    directives.push(...directivesInExtensions(schema).filter(isLink).map(adopted));
   const description = descriptionOf(schema);
   const isUsual = USUAL_ROOTS.every(
     ([operation, name]) => (schema.getRootType(operation) ?? undefined) === schema.getType(name),
