@@ -100,7 +100,8 @@ describe('the same API gives the same answers', () => {
     ['TypeGraphQL, from @Directive', typeGraphQL(asDirectives)],
     ['TypeGraphQL, from @Extensions', typeGraphQL((map) => Extensions(option(map)))],
   ])('in %s', async (_, config) => {
-    const server = await listen({ ...sharedConfig(), ...config() });
+    const audits = [];
+    const server = await listen({ ...sharedConfig(audits), ...config() });
     for (const [viewer, query, data, errors, maxAge] of EXCHANGES) {
       const { body, headers } = await server.post(query, { viewer });
       const age = Number(/max-age=(\d+)/.exec(headers['cache-control'])?.[1] ?? 0);
@@ -112,6 +113,8 @@ describe('the same API gives the same answers', () => {
         maxAge ?? 0,
       ]);
     }
+    // The libraries copy an interface's rule to its types, and it is still asked once.
+    expect(audits).toEqual(['cost']);
     // Descriptions state each field's rules, limits and cache time.
     inSdl ??= described(await start({ ...sharedConfig(), typeDefs, resolvers }));
     expect(described(server)).toBe(inSdl);

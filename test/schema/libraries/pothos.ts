@@ -10,7 +10,7 @@ export function pothosSchema(on, options = { plugins: [DirectivesPlugin] }) {
   const Priced = builder.interfaceRef('Priced').implement({
     resolveType: () => 'Book',
     fields: (t) => ({
-      cost: t.exposeInt('cost', admin()),
+      cost: t.exposeInt('cost', on({ auth: { requires: 'admin', policy: 'audited' } })),
       quote: t.exposeInt('quote', on({ rateLimit: { max: 2, window: '1h' } })),
     }),
   });

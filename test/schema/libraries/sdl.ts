@@ -29,11 +29,12 @@ export const work = {
   safe: () => ({ code: '1234' }),
 };
 
-export function sharedConfig() {
+export function sharedConfig(audits = []) {
   let count = 0;
   const visits = { next: () => ++count };
   return {
     strict: true,
+    policies: { audited: () => audits.push('cost') > 0 },
     entities: [Book, Note],
     context: () => ({ greeting: 'Hello', visits }),
     modules: [{ typeDefs: 'extend type Query { paged: NoteConnection! @auth @find }' }],
@@ -48,7 +49,7 @@ export function sharedConfig() {
 export const typeDefs = `
   enum Role { ADMIN USER }
   interface Priced {
-    cost: Int @auth(requires: ADMIN)
+    cost: Int @auth(requires: ADMIN, policy: "audited")
     quote: Int @rateLimit(max: 2, window: "1h")
   }
   interface Secret @auth(requires: ADMIN) { code: String }

@@ -29,7 +29,7 @@ export function typeGraphQLSchema(On) {
 
   @InterfaceType({ resolveType: () => 'Book' })
   class Priced {
-    @Field(() => Int) @Admin cost;
+    @Field(() => Int) @On({ auth: { requires: Role.ADMIN, policy: 'audited' } }) cost;
     @Field(() => Int) @On({ rateLimit: { max: 2, window: '1h' } }) quote;
   }
 
