@@ -25,12 +25,6 @@ function hiddenCause(error: unknown): unknown {
   return isWrapping && !REQUEST_FAULTS.has(error.extensions.code) ? cause : undefined;
 }
 
-/** Apollo Server gives this one fault of a request no code, so it would pass for a fault of the server. */
-function withRequestCode(formatted: GraphQLFormattedError): GraphQLFormattedError {
-  if (formatted.path || formatted.message !== 'provided sha does not match query') return formatted;
-  return { ...formatted, extensions: { ...formatted.extensions, code: ApolloServerErrorCode.BAD_REQUEST } };
-}
-
 type Formatter = (formatted: GraphQLFormattedError, error: unknown) => GraphQLFormattedError;
 
 /** Logs each unexpected error once, and keeps it from the caller. Plugins see errors before this. */
@@ -87,7 +81,7 @@ export class ErrorMask {
 
   #mask(formatted: GraphQLFormattedError, error: unknown): GraphQLFormattedError {
     const cause = hiddenCause(error);
-    if (cause === undefined) return withRequestCode(formatted);
+    if (cause === undefined) return formatted;
     this.log(error, this.fallback);
     const known = this.#shown(cause, this.fallback) ?? dataError(cause);
     const extensions: Record<string, unknown> = { ...known?.extensions };
