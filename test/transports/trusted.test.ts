@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
+import { text as textOf } from 'node:stream/consumers';
 import { ApolloServer } from '@apollo/server';
 import { describe, expect, jest, test } from '@jest/globals';
 import { bearerSession, createClient } from 'gatewright/client';
@@ -172,6 +173,32 @@ test('automatic persisted queries work beside a manifest, and with only neither 
     { query: ME, id: 'a batch entry' },
   ])
     expect((await open.post(members)).body).toEqual(ANSWER);
+});
+
+test('a multipart request takes an id, and is held to only', async () => {
+  const query = 'mutation ($file: Upload!) { save(file: $file) }';
+  const saved = [];
+  const save = async (_, { file }) => saved.push(await textOf((await file).createReadStream()));
+  const server = await serve({
+    manifest: { save: query },
+    uploads: {},
+    typeDefs: 'type Query { me: ID @public } type Mutation { save(file: Upload!): Int @public }',
+    resolvers: { Mutation: { save } },
+  });
+  function upload(members) {
+    const body = new FormData();
+    body.set('operations', JSON.stringify({ ...members, variables: { file: null } }));
+    body.set('map', '{"0":["variables.file"]}');
+    body.set('0', new Blob(['hello']), 'a.txt');
+    return send(server.url, { method: 'POST', headers: { 'apollo-require-preflight': '1' }, body });
+  }
+  expect(codes(await upload({ query: query.replace('save', 'other: save') }))).toEqual([
+    'PERSISTED_QUERY_ONLY',
+  ]);
+  expect(codes(await upload({ documentId: 'gone' }))).toEqual(['PERSISTED_QUERY_NOT_FOUND']);
+  for (const members of [{ query }, ...WAYS.map((way) => way('save'))])
+    expect(codes(await upload(members))).toEqual([]);
+  expect(saved).toEqual(Array(5).fill('hello'));
 });
 
 test('a known id skips Apollo Server from its second request', async () => {
