@@ -1,0 +1,4 @@
+import { config } from '@/config';
+import typeDefs from './notes.graphql';
+
+export default { ...config, typeDefs };
