@@ -6,6 +6,7 @@ import {
   isLeafType,
   isListType,
   isNonNullType,
+  isSpecifiedScalarType,
   isUnionType,
   Kind,
   parse,
@@ -81,7 +82,7 @@ export function hasKey(key: FieldSet, object: Args): boolean {
 
 /**
  * `key`: as it was sent. `parsed`: a key, as its scalars parse it. `required`: as it was sent, though it may be
- * missing or null, since another subgraph may have failed to give it.
+ * missing or null, since another subgraph may have failed to give it. In each, an ID is text.
  */
 type Form = 'key' | 'parsed' | 'required';
 
@@ -117,7 +118,7 @@ function valueOf(
     throw invalid();
   }
   if (parsed === undefined) throw invalid();
-  return form === 'parsed' ? parsed : value;
+  return form === 'parsed' || isSpecifiedScalarType(nullable) ? parsed : value;
 }
 
 /** The selected values and no others. Throws if one is not of its field's type. `at` names the object in that error. */
@@ -129,6 +130,14 @@ export function pick(set: FieldSet, object: Args, form: Form, at: string): Args 
       picked[field.name] = valueOf(value, field.type, below, form, `${at}.${field.name}`);
   }
   return picked;
+}
+
+/** Equal for two sets that select the same, in any order and on any type. */
+export function outlineOf(set: FieldSet): string {
+  return set
+    .map(({ field, below }) => field.name + (below ? ` { ${outlineOf(below)} }` : ''))
+    .sort()
+    .join(' ');
 }
 
 /** One set that selects all that these do. */

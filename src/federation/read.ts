@@ -6,6 +6,7 @@ import {
   type GraphQLInterfaceType,
   type GraphQLObjectType,
   type GraphQLResolveInfo,
+  type GraphQLSchema,
 } from 'graphql';
 import { messageOf } from '../platform/errors.js';
 import {
@@ -125,4 +126,15 @@ export function readFederation(
     problems.push(problemAt(member.astNode?.name, message));
   }
   return { link, types, source: withProtocolRules(source, types), problems };
+}
+
+/** `given` is the schema as it was first built. There, `@external` on a piece of a type is still on that piece. */
+export function externalSites({ sites }: AnnotatedSchema, link: Link, given: GraphQLSchema): FieldSite[] {
+  const isExternal = (element: Annotated): boolean => usesOf(link.nameOf('external'), element).length > 0;
+  return sites.filter(({ type, field }) => {
+    const written = given.getType(type.name);
+    const pieces = isObjectType(written) ? [written.astNode, ...written.extensionASTNodes] : [];
+    const piece = pieces.find((each) => each?.fields?.some(({ name }) => name.value === field.name));
+    return isExternal(field) || isExternal({ astNode: piece });
+  });
 }

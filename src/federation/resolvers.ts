@@ -1,6 +1,16 @@
-// The resolvers of the protocol's fields. They are in the schema before a project's transforms, which may wrap them.
+// What federation puts into the schema's fields: the protocol's resolvers, and two wrappers.
 import type { GraphQLResolveInfo, GraphQLSchema } from 'graphql';
-import type { Args, Resolver } from '../platform/fields.js';
+import {
+  isEntitiesField,
+  type Args,
+  type Field,
+  type Resolver,
+  type Transformer,
+} from '../platform/fields.js';
+import { andThen } from '../platform/maybe-async.js';
+import { isPlainObject } from '../platform/scalar-values.js';
+import type { FieldSet } from './field-sets.js';
+import type { Subgraph } from './subgraph.js';
 
 type Path = GraphQLResolveInfo['path'];
 
@@ -25,6 +35,7 @@ function answersIn({ schema }: GraphQLResolveInfo) {
   return found;
 }
 
+/** They are in the schema before a project's transforms, which may wrap them. */
 export function protocolResolvers(schema: GraphQLSchema): Record<string, object> {
   const query = schema.getQueryType();
   if (!query) return {};
@@ -39,3 +50,41 @@ export function protocolResolvers(schema: GraphQLSchema): Record<string, object>
     ...(hasEntities && { _Entity: { __resolveType } }),
   };
 }
+
+/** The object as it would be with these values. It is not changed, since rules and other fields see it too. */
+export function withValues(object: object, values: Args): object {
+  if (isPlainObject(object))
+    return Object.defineProperties(
+      {},
+      { ...Object.getOwnPropertyDescriptors(object), ...Object.getOwnPropertyDescriptors(values) },
+    );
+  return new Proxy(object, {
+    get: (target, key) => Reflect.get(Object.hasOwn(values, key) ? values : target, key) as unknown,
+  });
+}
+
+/** The innermost wrapper, so that only the resolver of a field with `@requires` sees what was sent for it, and no rule. */
+export function supplyRequired({ types }: Subgraph): Transformer {
+  const sets = new Map<Field, FieldSet>([...types.values()].flatMap(({ requires }) => [...requires]));
+  return ({ field }, next) => {
+    const names = sets.get(field)?.map((selected) => selected.field.name);
+    if (!names) return next;
+    return (source, args, context, info) => {
+      const item = info.path.prev;
+      const sent = item?.prev && results.get(item.prev)?.required[item.key as number];
+      if (!sent) return next(source, args, context, info);
+      const values = Object.fromEntries(Object.entries(sent).filter(([name]) => names.includes(name)));
+      const parent = withValues(source as object, values);
+      return andThen(next(parent, args, context, info), (value) => (value === parent ? source : value));
+    };
+  };
+}
+
+/** For a project's own `_entities`. A hidden row is left out of a list, unless it stands there as a promise. */
+export const keepPlaces: Transformer = (site, next) => {
+  if (!isEntitiesField(site)) return next;
+  return (source, args, context, info) =>
+    andThen(next(source, args, context, info), (items) =>
+      Array.isArray(items) ? items.map((item) => Promise.resolve(item)) : items,
+    );
+};

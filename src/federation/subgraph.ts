@@ -1,7 +1,7 @@
 // What the directives mean for a representation, worked out once.
 import { getNamedType, isInterfaceType, isObjectType, type GraphQLNamedType } from 'graphql';
 import { reachableRules } from '../auth/inputs.js';
-import { SIGNED_IN, type AuthDefault, type Rules } from '../auth/read.js';
+import { SIGNED_IN, type AuthDefault, type FieldGuard, type Rules } from '../auth/read.js';
 import { branchesOf, pathsOf, type Rule } from '../auth/rule.js';
 import { ruleUses } from '../auth/rule-uses.js';
 import type { Hints } from '../cache/hints.js';
@@ -12,11 +12,11 @@ import { readPrices } from '../limits/cost/read.js';
 import type { FieldLimits } from '../limits/limit.js';
 import type { LimiterOptions } from '../limits/options.js';
 import { readLimits } from '../limits/read.js';
-import { rootKind, type Field } from '../platform/fields.js';
+import { rootKind, type Field, type FieldSite } from '../platform/fields.js';
 import { problemAt, type Problem } from '../platform/problems.js';
 import { merged, type FieldSet } from './field-sets.js';
 import { serviceSdl, type Published } from './publish.js';
-import type { Federation, KeyedType } from './read.js';
+import { externalSites, type Federation, type KeyedType } from './read.js';
 
 export interface GuardedType extends KeyedType {
   /** All that its fields require. */
@@ -31,6 +31,8 @@ export interface Subgraph {
   /** Undefined if no type has a resolvable key. */
   readonly entitiesField: Field | undefined;
   readonly types: ReadonlyMap<string, GuardedType>;
+  /** The fields whose values another subgraph holds. */
+  readonly externals: readonly FieldSite[];
   readonly sdl: string;
 }
 
@@ -214,9 +216,18 @@ export function guardSubgraph(
   const subgraph = {
     entitiesField,
     types: new Map(types.map((guarded) => [guarded.type.name, guarded])),
+    externals: externalSites(source, link, options.given),
     // Now, before the policy is added to the descriptions.
     sdl: serviceSdl({ ...options, schema, link }),
   };
   const adjusted = entitiesField && withRepresentations(federation, policy, entitiesField, options);
-  return { checked: { ...adjusted, subgraph }, problems };
+  // As a root field's do, a type's rules say which narrow credentials count for it.
+  const guards = types
+    .filter(({ type, rules: own }) => isObjectType(type) && own.length > 0)
+    .map(({ site, rules: own }): [Field, FieldGuard] => [
+      site.field,
+      { site: { ...site, root: 'query' }, rules: own, inputs: [], declared: [], precheck: [] },
+    ]);
+  const withGuards = { ...rules, fields: new Map([...rules.fields, ...guards]) };
+  return { checked: { ...adjusted, rules: withGuards, subgraph }, problems };
 }

@@ -35,7 +35,9 @@ export function checkMapped(api: Api, driver: AbstractSqlDriver): Warning[] {
   checkKeys(api, metadata);
   const fields = plainFields(api, metadata);
   return [
-    ...missingProperties(fields),
+    ...missingProperties(
+      fields.filter(({ field }) => !api.subgraph?.externals.some((site) => site.field === field)),
+    ),
     ...enumMismatches(fields),
     ...columnMismatches(fields),
     ...sqlWarnings(api.rules, api.sites, metadata),

@@ -7,7 +7,7 @@ import { admin, ann, bob, entities, entitiesQuery, forbidden, link, of } from '.
 
 const text = { type: 'string' };
 
-describeOnDatabases('a type with an entity', (url) => {
+describeOnDatabases('a type with an entity', (url, dialect) => {
   const shop = async (resolvers = {}) =>
     start(
       {
@@ -68,12 +68,6 @@ describeOnDatabases('a type with an entity', (url) => {
     expect(withShops.slice(0, 2)).toEqual([{ shop: { name: 'Shop 1' } }, { shop: { name: 'Shop 2' } }]);
     expect(statements(server)).toHaveLength(2);
 
-    // More alternatives than SQLite takes in one expression.
-    const many = Array.from({ length: 1200 }, (_, number) => ({ shop: { id: 1 }, number }));
-    expect((await entities(server, '__typename', of('Order', ...many), admin)).filter(Boolean)).toHaveLength(
-      49,
-    );
-
     // A representation says that Bob's order is Ann's.
     const forged = of('Order', { id: 2, customer: 'ann' }, { id: 1, customer: 'bob' });
     expect(await entities(server, '... on Order { customer }', forged, ann)).toEqual([
@@ -103,9 +97,16 @@ describeOnDatabases('a type with an entity', (url) => {
     expect(await entities(server, '... on Shop { id }', of('Shop', 2))).toEqual([{ id: '2' }]);
   });
 
+  if (dialect === 'sqlite')
+    test('is loaded by more keys of several fields than one expression can hold', async () => {
+      const many = Array.from({ length: 1100 }, (_, number) => ({ shop: { id: 1 }, number }));
+      const found = await entities(await shop(), '__typename', of('Order', ...many), admin);
+      expect(found.filter(Boolean)).toEqual(Array(49).fill({ __typename: 'Order' }));
+    });
+
   test('may have a __resolveReference, which gives a reference or throws for a row that it cannot find', async () => {
     const __resolveReference = ({ id }, { em }) =>
-      id < 3 ? em.getReference('Order', id) : em.findOneOrFail('Order', id);
+      id < 3 ? em.getReference('Order', +id) : em.findOneOrFail('Order', id);
     const server = await shop({ Order: { __resolveReference } });
     expect(await entities(server, '... on Order { customer }', of('Order', 1, 2, 3, 999), bob)).toEqual([
       forbidden('Order'),
@@ -158,7 +159,7 @@ describe('what a representation holds beyond its key', () => {
         { postage: 6, ...refused },
         { postage: 10, ...refused },
       ]);
-    expect(seen.slice(0, 3)).toEqual(of('Order', 2, 1, 1));
+    expect(seen.slice(0, 3)).toEqual(of('Order', '2', '1', '1'));
   });
 
   test('reaches __resolveReference if it is required, and no rule looks at the object', async () => {
@@ -308,6 +309,29 @@ test("an interface's representation is a call on the type that it turns out to h
   const [book, diary, refused] = [{ __typename: 'Book' }, { __typename: 'Diary' }, forbidden('Media')];
   expect(await entities(server, '__typename', of('Media', 1, 2, 3), ann)).toEqual([book, diary, refused]);
   expect(await entities(server, '__typename', of('Media', 1, 2, 3), bob)).toEqual([book, refused, refused]);
+});
+
+test('a narrow credential counts for the types whose rule names its scope, and for no other', async () => {
+  const whose = (_, __, { viewer }) => viewer?.id ?? 'nobody';
+  const server = await start({
+    typeDefs: `${link()}
+      type Order @key(fields: "id") @auth(scopes: ["orders"]) { id: ID!, whose: ID, total: Int @auth }
+      type User @key(fields: "id") @auth { id: ID! }
+      type Item @key(fields: "id") @public { id: ID!, whose: ID }`,
+    resolvers: { Order: { whose, total: () => 3 }, Item: { whose } },
+  });
+  const representations = ['Item', 'Order', 'User'].flatMap((name) => of(name, 1));
+  const viewer = { id: 'ann', scopes: ['orders'], narrow: true };
+  for (let run = 0; run < 6; run++)
+    expect(
+      await entities(server, '... on Order { whose total } ... on Item { whose }', representations, {
+        viewer,
+      }),
+    ).toEqual([
+      { whose: 'nobody' },
+      { whose: 'ann', total: 3 },
+      'FORBIDDEN: Your credential has no scope for User.',
+    ]);
 });
 
 test('a type with no rule follows auth.default', async () => {

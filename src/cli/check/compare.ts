@@ -150,7 +150,26 @@ const find: Comparison = (where, before, now) => {
   return [{ kind, where, before: words(old), after: words(current) }];
 };
 
-const COMPARISONS = [rules, rowFilter, manual, guardedDefault, limits, cache, find];
+/** A key is a way to ask for an object, even one that the same callers could already reach by a field. */
+const byKey: Comparison = (name, before, now) => {
+  const [old, current] = [before, now].map(({ report }) => placeAt(report, name).byKey);
+  if (!current || canonical(old) === canonical(current)) return [];
+  const where = `${name} in _entities`;
+  const words = (each: typeof old) =>
+    each ? `by ${each.keys.join('; ')}: ${ruleWords(each.rules, 'public')}` : 'no key';
+  const change = { where, before: words(old), after: words(current) };
+  if (current.keys.some((key) => !old?.keys.includes(key)))
+    return [{ kind: 'widened', ...change, detail: 'whoever knows the new key, and passes the rule' }];
+  const guardOf = ({ report }: Side, { rules = [], narrowScopes = [] }: typeof current) => ({
+    rules,
+    roles: report.roles,
+    narrowScopes,
+  });
+  const detail = newcomer(guardOf(before, old!), guardOf(now, current));
+  return [{ kind: detail === undefined ? 'changed' : 'widened', ...change, detail }];
+};
+
+const COMPARISONS = [rules, byKey, rowFilter, manual, guardedDefault, limits, cache, find];
 
 /** A new type stands for its fields, unless it is a root type. */
 function additions(before: Side, now: Side): Finding[] {

@@ -39,7 +39,10 @@ export class Side {
 
   /** What to call a place that has no rule. */
   openWords(coordinate: string): string {
-    return this.isRootField(coordinate) ? 'public' : 'no rule';
+    if (!this.isRootField(coordinate)) return 'no rule';
+    const isByType =
+      coordinate.endsWith('._entities') && Object.values(this.report.places).some(({ byKey }) => byKey);
+    return isByType ? "each type's own" : 'public';
   }
 
   guard(coordinate: string, action: 'rules' | 'create' | 'update' | 'delete' = 'rules'): Guard {

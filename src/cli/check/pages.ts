@@ -93,15 +93,25 @@ export function reportPage(report: Report): Page {
       ...WRITES.map((action) => (entity || manual ? ruleWords(side.guard(name, action).rules) : '')),
     ];
   };
-  const isGuarded = (name: string) => Object.values(placeAt(report, name)).some(Boolean);
+  const isGuarded = (name: string) =>
+    (['rules', 'entity', 'manual', ...WRITES] as const).some((key) => placeAt(report, name)[key]);
+  const keyedRows = types.flatMap((name) => {
+    const { byKey, limits, cache } = placeAt(report, name);
+    if (!byKey) return [];
+    const open = isInterfaceType(side.schema.getType(name)) ? "each type's own" : 'public';
+    return [
+      [name, byKey.keys.join('; '), ruleWords(byKey.rules, open), limitWords(limits), cacheWords(cache)],
+    ];
+  });
 
   const roots = side.roots.flatMap((root) => fields.filter((field) => parentOf(field) === root));
-  const open = roots.filter((field) => rulesAt(field).length === 0);
+  const open = roots.filter((field) => rulesAt(field).length === 0 && side.openWords(field) === 'public');
   const heads = ['Field', 'Rule', 'Limits', 'Cache'];
   return {
     summary: `No problems: ${count(roots.length, 'root field')}, ${open.length} public.`,
     tables: [
       { title: 'Root fields', heads, rows: roots.map(fieldRow) },
+      { title: 'Types in _entities', heads: ['Type', 'Keys', 'Rule', 'Limits', 'Cache'], rows: keyedRows },
       {
         title: 'Every operation',
         heads: ['Setting', 'Limits'],

@@ -1,5 +1,6 @@
 import { isInputObjectType } from 'graphql';
 import { rootScopes } from '../../auth/narrow.js';
+import { outlineOf } from '../../federation/field-sets.js';
 import { configuredLimits } from '../../limits/declare/configured.js';
 import { typesWithFields } from '../../platform/fields.js';
 import type { Api } from '../../server/definition.js';
@@ -9,7 +10,17 @@ import { CONFIGURED, FORMAT, VERSION, type Report } from './report.js';
 import { schemaLines } from './sdl.js';
 
 /** What the server would enforce, as data. The same project gives the same report on every machine. */
-export function survey({ schema, sites, roles, rules, limits, hints, finders, config }: Api): Report {
+export function survey({
+  schema,
+  sites,
+  roles,
+  rules,
+  limits,
+  hints,
+  finders,
+  subgraph,
+  config,
+}: Api): Report {
   const places = new Map<string, Place>();
   for (const type of typesWithFields(schema)) {
     const enforcement = rules.enforcement.get(type.name);
@@ -28,6 +39,18 @@ export function survey({ schema, sites, roles, rules, limits, hints, finders, co
     if (configured) places.set(CONFIGURED[name], { limits: configured });
   }
   const opened = rootScopes(rules);
+  for (const { type, keys, rules: own, site } of subgraph?.types.values() ?? []) {
+    places.set(type.name, {
+      ...places.get(type.name),
+      byKey: {
+        keys: tidy(keys.map(({ fields }) => outlineOf(fields))) ?? [],
+        rules: storedRules(own),
+        narrowScopes: tidy(opened.get(site.field)),
+      },
+      limits: storedLimits(limits.get(site.field), roles),
+      cache: storedCache(site, hints),
+    });
+  }
   for (const site of sites) {
     const { field, coordinate } = site;
     const guard = rules.fields.get(field);

@@ -6,6 +6,7 @@ import type { Api } from '../../server/definition.js';
 import { unicodeEscape } from '../../server/describe/words.js';
 import type { Project } from '../project/load.js';
 import { typeName, loadGenerator, type ScalarTypes } from './plugins.js';
+import { withOptionalExternals, withReferences } from './subgraph-types.js';
 
 /**
  * The type of a value, as TypeScript in `file` can write it, if one of the project's modules exports the value.
@@ -50,7 +51,8 @@ const RESOLVER =
 
 export async function resolverTypes(request: Request): Promise<string> {
   const { run, typescript, resolvers } = await loadGenerator();
-  const { api, schema, scalars } = request;
+  const { api, scalars } = request;
+  const schema = api.subgraph ? withOptionalExternals(request.schema, api.subgraph) : request.schema;
   const entities = entityTypes(request);
   const enums = innerEnumValues(api.schema);
   const settings = {
@@ -72,6 +74,10 @@ export async function resolverTypes(request: Request): Promise<string> {
     ]) as Record<string, string>,
     enumValues: enums,
   };
+  const generated = withoutFinders(
+    api,
+    withDroppedEvents(await run(schema, { typescript, resolvers }, settings)),
+  );
   const orm = entities.size > 0 ? `import type * as $orm from '@mikro-orm/core';\n` : '';
   return `${orm}${PRELUDE}
 export type $Entities = {
@@ -79,7 +85,7 @@ ${[...entities].map(([name, type]) => `  ${name}: $orm.InferEntity<${type}>;\n`)
 
 ${contextType(request)}
 
-${withoutFinders(api, withDroppedEvents(await run(schema, { typescript, resolvers }, settings)))}`;
+${api.subgraph ? withReferences(generated, api.subgraph) : generated}`;
 }
 
 /** A `@find` field takes no resolver. It stays in the schema that the plugin sees, so that its arguments have a type. */

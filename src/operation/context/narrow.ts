@@ -26,6 +26,8 @@ function topKeyOf(path: Path): string | number {
 class NarrowContexts implements ContextRouter {
   readonly #made = new Map<string, MaybePromise<ScopedContext>>();
   readonly #underRoots = new WeakMap<Path, ScopedContext>();
+  /** By a list's path, then by position. Each item of a subgraph's `_entities` counts as a root field. */
+  readonly #underItems = new WeakMap<Path, ScopedContext[]>();
 
   constructor(
     private readonly parts: NarrowParts,
@@ -39,12 +41,24 @@ class NarrowContexts implements ContextRouter {
 
   /** The context of a root field wherever it is reached, as through a payload's `query`. */
   enter(field: Field, { path }: GraphQLResolveInfo): MaybePromise<ScopedContext> {
-    return andThen(this.#choose(field, path), (context) => (this.#underRoots.set(path, context), context));
+    return andThen(this.#choose(field, path), (context) => {
+      if (typeof path.key === 'string' || !path.prev) this.#underRoots.set(path, context);
+      else {
+        const items = this.#underItems.get(path.prev) ?? [];
+        items[path.key] = context;
+        this.#underItems.set(path.prev, items);
+      }
+      return context;
+    });
   }
 
   /** The context of the nearest root field at or above this place. */
   at(path: Path | undefined): ScopedContext {
-    return path ? (this.#underRoots.get(path) ?? this.at(path.prev)) : this.anonymous;
+    if (!path) return this.anonymous;
+    const { prev, key } = path;
+    const own =
+      typeof key === 'number' ? prev && this.#underItems.get(prev)?.[key] : this.#underRoots.get(path);
+    return own ?? this.at(prev);
   }
 
   #choose(field: Field, path: Path): MaybePromise<ScopedContext> {

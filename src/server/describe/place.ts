@@ -61,6 +61,8 @@ export const place = z.strictObject({
   delete: rules,
   /** On a root field: the scopes with which a narrow credential counts under it. */
   narrowScopes: names.optional(),
+  /** On a type that a subgraph's `_entities` gives. The type's `limits` and `cache` are then a representation's. */
+  byKey: z.strictObject({ keys: names, rules, narrowScopes: names.optional() }).optional(),
   limits: z.array(limit).optional(),
   find: find.optional(),
   cache: z.strictObject({ maxAge: z.number().optional(), private: z.literal(true).optional() }).optional(),
