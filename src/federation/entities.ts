@@ -166,7 +166,7 @@ class Entities {
         throw new Error(`A ${type.name} must have a type with its @key. Check ${type.name}.__resolveType.`);
       const own = referenceBy(member.guarded, member.key, representation);
       const isOnlyKey = object === reference.parsed;
-      return await this.#find(own, call, async () => (isOnlyKey ? this.#load(own, call) : object));
+      return await this.#find(own, call, () => (isOnlyKey ? this.#load(own, call) : Promise.resolve(object)));
     } catch (error) {
       // The member's own refusal would say which type it has.
       throw mayBeHidden && hides(error) ? refuse() : error;

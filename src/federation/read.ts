@@ -1,5 +1,6 @@
 // Reads a subgraph's `@key` and `@requires` into plain data.
 import {
+  getNamedType,
   isObjectType,
   isUnionType,
   Kind,
@@ -119,10 +120,14 @@ export function readFederation(
     });
   }
 
-  const union = schema.getType('_Entity');
+  const union = getNamedType(entitiesField?.type);
+  if (union && !isUnionType(union)) {
+    const message = `_entities gives ${union.name}, and not a union of types with a @key, so it cannot be guarded. Give it a rule of its own.`;
+    problems.push(problemAt(entitiesField?.astNode?.name, message));
+  }
   for (const member of isUnionType(union) ? union.getTypes().filter(isObjectType) : []) {
     if (usesOf(link.nameOf('key'), member).length > 0) continue;
-    const message = `${member.name} is in _Entity, but has no @${link.nameOf('key')} that Gatewright can read, so it cannot be guarded. Give it one.`;
+    const message = `${member.name} is in ${union?.name}, but has no @${link.nameOf('key')} that Gatewright can read, so it cannot be guarded. Give it one.`;
     problems.push(problemAt(member.astNode?.name, message));
   }
   return { link, types, source: withProtocolRules(source, types), problems };

@@ -1,5 +1,5 @@
 // What federation puts into the schema's fields: the protocol's resolvers, and two wrappers.
-import type { GraphQLResolveInfo, GraphQLSchema } from 'graphql';
+import { getNamedType, isUnionType, type GraphQLResolveInfo, type GraphQLSchema } from 'graphql';
 import {
   isEntitiesField,
   type Args,
@@ -40,6 +40,7 @@ export function protocolResolvers(schema: GraphQLSchema): Record<string, object>
   const query = schema.getQueryType();
   if (!query) return {};
   const { _entities: hasEntities, _service: hasService } = query.getFields();
+  const union = getNamedType(hasEntities?.type);
   const _service: Resolver = (_, __, ___, info) => ({ sdl: answersIn(info).sdl });
   const _entities: Resolver<never> = (source, args, context, info) =>
     answersIn(info).entities(source, args, context, info);
@@ -47,7 +48,7 @@ export function protocolResolvers(schema: GraphQLSchema): Record<string, object>
     results.get(path)?.typeNames.get(value);
   return {
     [query.name]: { ...(hasService && { _service }), ...(hasEntities && { _entities }) },
-    ...(hasEntities && { _Entity: { __resolveType } }),
+    ...(isUnionType(union) && { [union.name]: { __resolveType } }),
   };
 }
 

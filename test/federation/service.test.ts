@@ -288,7 +288,31 @@ describe("a schema from Apollo's buildSubgraphSchema", () => {
     expect(compose({ orders: await sdlOf(server) })).toContain('type Order');
   });
 
+  test('and its _entities may be wrapped by a transform', async () => {
+    const reversing = (schema) => {
+      const field = schema.getQueryType().getFields()._entities;
+      const { resolve } = field;
+      field.resolve = (source, { representations }, ...rest) =>
+        resolve(source, { representations: representations.toReversed() }, ...rest);
+      return schema;
+    };
+    const server = await start({ schema: built(order, { Order }), transforms: [reversing] });
+    expect(await entities(server, '... on Order { id }', of('Order', 1, 2), ann)).toEqual([
+      forbidden('Order'),
+      { id: '1' },
+    ]);
+  });
+
   test('or it does not start', async () => {
+    const byHand = (result) =>
+      buildSchema(`directive @public on OBJECT scalar _Any type Open { id: ID } union _Entity = Open
+        type Query @public { _entities(representations: [_Any!]!): [${result}]! }`);
+    expect(await problems({ schema: byHand('_Entity') })).toEqual([
+      expect.stringMatching(/Open is in _Entity, but has no @key/),
+    ]);
+    expect(await problems({ schema: byHand('Open') })).toEqual([
+      expect.stringMatching(/_entities gives Open, and not a union/),
+    ]);
     expect(await problems({ schema: built('type Open @key(fields: "id") { id: ID! }') })).toEqual([
       expect.stringMatching(/Open has a @key and no rule for reading it/),
     ]);
