@@ -1,7 +1,11 @@
-import { ApolloServer, HeaderMap, type ApolloServerOptions } from '@apollo/server';
+import {
+  ApolloServer,
+  HeaderMap,
+  type ApolloServerOptions,
+  type GraphQLRequestContext,
+} from '@apollo/server';
 import { ApolloServerErrorCode } from '@apollo/server/errors';
 import { execute, type ExecutionResult, type GraphQLFormattedError, type GraphQLSchema } from 'graphql';
-import type { CacheHint } from '../cache/hints.js';
 import { PluginPolicy } from '../cache/plugin-policy.js';
 import { RUN, withoutProxy, type Context, type ScopedContext } from '../operation/context/context.js';
 import { documentLimitsRule, parseLimits } from '../operation/document/gate.js';
@@ -152,9 +156,10 @@ export class Apollo {
 
   #policyOf({ overallCachePolicy, response }: Resolved): PluginPolicy {
     const settings = this.#cacheControl;
-    if (settings?.isDisabled) overallCachePolicy.restrict({ maxAge: 0 });
+    const policy = overallCachePolicy as GraphQLRequestContext<object>['overallCachePolicy'];
+    if (settings?.isDisabled) policy.restrict({ maxAge: 0 });
     if (settings?.setsHeaders === false) response?.http?.headers.set('cache-control', 'no-store');
-    return new PluginPolicy(overallCachePolicy as CacheHint, settings?.defaultMaxAge);
+    return new PluginPolicy(policy, settings?.defaultMaxAge);
   }
 
   /** The `gateway` option is the one that hands execution over and still runs every plugin hook. */

@@ -24,7 +24,7 @@ const { url } = await server.listen({ port: 0, host: '127.0.0.1' });
 const traced = {};
 for (const query of process.argv.slice(2)) {
   exporter.reset();
-  const response = await fetch(url, {
+  const response = await globalThis.fetch(url, {
     method: 'POST',
     headers: { 'content-type': 'application/json' },
     body: JSON.stringify({ query }),
