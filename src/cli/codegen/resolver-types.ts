@@ -6,7 +6,7 @@ import type { Api } from '../../server/definition.js';
 import { unicodeEscape } from '../../server/describe/words.js';
 import type { Project } from '../project/load.js';
 import { typeName, loadGenerator, type ScalarTypes } from './plugins.js';
-import { withOptionalExternals, withReferences } from './subgraph-types.js';
+import { keyMappers, withOptionalExternals, withReferences } from './subgraph-types.js';
 
 /**
  * The type of a value, as TypeScript in `file` can write it, if one of the project's modules exports the value.
@@ -68,6 +68,7 @@ export async function resolverTypes(request: Request): Promise<string> {
           ? [[name, `$gatewright.Connection<$Entities['${type.node}']>`]]
           : [],
       ),
+      ...(api.subgraph ? keyMappers(api.subgraph) : []),
       ...[...entities.keys()].map((name) => [name, `$Entities['${name}']`]),
       // The plugin would give null as the result of a field whose enum has values of its own.
       ...Object.keys(enums).map((name) => [name, typeName(name)]),

@@ -5,6 +5,7 @@ import {
   isCompositeType,
   isListType,
   isNonNullType,
+  isObjectType,
   isSpecifiedScalarType,
   printSchema,
   type GraphQLObjectType,
@@ -13,6 +14,8 @@ import {
 } from 'graphql';
 import type { FieldSet } from '../../federation/field-sets.js';
 import type { Subgraph } from '../../federation/subgraph.js';
+import type { Field } from '../../platform/fields.js';
+import { hasResolver } from '../../schema/warnings.js';
 import { typeName } from './plugins.js';
 
 /** A copy in which no resolver has to give what another subgraph holds. */
@@ -25,6 +28,21 @@ export function withOptionalExternals(schema: GraphQLSchema, { externals, types 
     if (!isInKey && type.getInterfaces().length === 0) own.type = getNullableType(own.type);
   }
   return copy;
+}
+
+/** A type that is only its key, since each of its other fields has a resolver. Whoever refers to one gives just the key. */
+export function keyMappers({ types }: Subgraph): [string, string][] {
+  return [...types.values()].flatMap(
+    ({ type, keys: [key, ...others], resolveReference }): [string, string][] => {
+      if (!key || others.length > 0 || resolveReference || !isObjectType(type)) return [];
+      const inKey = key.fields.map(({ field }) => field);
+      const rest = Object.values<Field>(type.getFields()).filter((field) => !inKey.includes(field));
+      if (!rest.every(hasResolver) || key.fields.some(({ below }) => below)) return [];
+      return [
+        [type.name, `Pick<${typeName(type.name)}, ${inKey.map(({ name }) => `'${name}'`).join(' | ')}>`],
+      ];
+    },
+  );
 }
 
 function valueType(wrapped: GraphQLOutputType, below: FieldSet | undefined, isKey: boolean): string {
