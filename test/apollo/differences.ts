@@ -54,16 +54,6 @@ export const DIFFERENCES = [
     ],
   },
   {
-    name: 'Null variables',
-    reason: 'A known fault: hiding the value also replaces "null" in the words of the message.',
-    shows: /non-the given valueable/,
-    tests: [
-      'catches non-null type variable error and returns UserInputError',
-      'catches non-null List type variable error and returns UserInputError',
-      'catches List of non-null type variable error and returns UserInputError',
-    ],
-  },
-  {
     name: 'Exposed errors',
     reason: 'One that `errors.expose` lets through has its own message, wherever it was thrown.',
     shows: /^\+ +"message": "random error"/m,

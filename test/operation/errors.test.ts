@@ -64,6 +64,27 @@ test.each([
   expect(JSON.stringify([response.body, server.logs])).not.toContain('hunter2');
 });
 
+test.each([
+  [
+    '[Int!]',
+    [1, null],
+    'got invalid value null at "v[1]"; Expected non-nullable type "Int!" not to be null.',
+  ],
+  ['Int!', null, 'of non-null type "Int!" must not be null.'],
+  ['Sha256', 2, 'got an invalid value: Expected type "Sha256" to be an object.'],
+  [
+    '[String]',
+    [2],
+    'got an invalid value at "v[0]": String cannot represent a non string value: the given value',
+  ],
+])('hiding a value leaves the words of the message whole: %s given %j', async (type, v, message) => {
+  const server = await listen({
+    typeDefs: `input Sha256 { hex: String } type Query { take(v: ${type}): Int @public }`,
+  });
+  const { errors } = await server.execute(`query ($v: ${type}) { take(v: $v) }`, { variables: { v } });
+  expect(errors).toMatchObject([{ message: `Variable "$v" ${message}` }]);
+});
+
 test('null for an argument that cannot be null is a 400', async () => {
   const response = await (
     await listen(config)

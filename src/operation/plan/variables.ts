@@ -11,7 +11,7 @@ import {
   type GraphQLSchema,
   type VariableDefinitionNode,
 } from 'graphql';
-import { inspect } from '../../platform/graphql-internals.js';
+import { inspect, printPathArray } from '../../platform/graphql-internals.js';
 
 export type Variables = Readonly<Record<string, unknown>>;
 
@@ -30,9 +30,10 @@ function badVariable(node: VariableDefinitionNode, message: string): GraphQLErro
 }
 
 function withoutValue(message: string, value: unknown): string {
-  const shown = message
-    .replace(`Value ${inspect(value)}`, 'The given value')
-    .replaceAll(inspect(value), 'the given value');
+  const text = inspect(value);
+  // A digit or two, or a truth value, may as well be part of a word, as in "Sha256" or "32-bit".
+  const places = /^(\d{1,3}|true|false)$/.test(text) ? new RegExp(`(?<![\\w-])${text}(?![\\w-])`, 'g') : text;
+  const shown = message.replace(`Value ${text}`, 'The given value').replaceAll(places, 'the given value');
   // A custom scalar may repeat the text in a form of its own. A short one could as well be a word of the message.
   return typeof value === 'string' && value.length > 3 ? shown.replaceAll(value, '...') : shown;
 }
@@ -47,14 +48,19 @@ function coercionErrorsOf(
   const type = typeFromAST(schema, node.type) as GraphQLInputType;
   const errors: GraphQLError[] = [];
   const report = (message: string): unknown => errors.push(badVariable(node, message));
-  if (!Object.hasOwn(given, name)) {
-    getVariableValues(schema, [node], {}).errors?.forEach(({ message }) => report(message));
+  // A null is no secret, so it is reported in graphql-js's words.
+  if (!Object.hasOwn(given, name) || given[name] === null) {
+    getVariableValues(schema, [node], given).errors?.forEach(({ message }) => report(message));
     return errors;
   }
   try {
     coerceInputValue(given[name], type, (path, value, error) => {
-      const place = path.length > 0 ? ` at "${[name, ...path].join('.')}"` : '';
-      report(`Variable "$${name}" got an invalid value${place}: ${withoutValue(error.message, value)}`);
+      const place = path.length > 0 ? ` at "${name}${printPathArray(path)}"` : '';
+      const fault =
+        value === null
+          ? `invalid value null${place}; ${error.message}`
+          : `an invalid value${place}: ${withoutValue(error.message, value)}`;
+      report(`Variable "$${name}" got ${fault}`);
       if (errors.length >= MAX_ERRORS) throw error;
     });
   } catch {
