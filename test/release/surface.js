@@ -11,8 +11,12 @@ import ts from 'typescript';
 const root = resolve(process.argv[2]);
 const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
 const entries = Object.entries(manifest.exports)
-  .filter(([, files]) => files.types)
-  .map(([path, files]) => ({ name: join('gatewright', path), ...files }));
+  .filter(([, files]) => files.default)
+  .map(([path, files]) => ({
+    name: join('gatewright', path),
+    types: files.default.replace(/js$/, 'd.ts'),
+    ...files,
+  }));
 const load = (entry) => import(pathToFileURL(join(root, entry.default)).href);
 const { Account, createServer } = await load(manifest.exports['.']);
 
