@@ -1,7 +1,9 @@
 // `_entities`: each representation is a call on its type.
 import {
   defaultTypeResolver,
+  getNamedType,
   isInterfaceType,
+  isUnionType,
   type GraphQLInterfaceType,
   type GraphQLResolveInfo,
 } from 'graphql';
@@ -22,7 +24,7 @@ import { outlineOf } from './field-sets.js';
 import { rowLoader, type RowLoader } from './load.js';
 import type { Key } from './read.js';
 import { mayRead, readReference, referenceBy, rulesOf, type Reference } from './reference.js';
-import { answers, results, withValues, type Results } from './resolvers.js';
+import { answers, entityTypeName, results, withValues, type Results } from './resolvers.js';
 import type { GuardedType, Subgraph } from './subgraph.js';
 
 interface EntityScope extends AuthScope, CostScope, Omit<BatchScope, keyof CostScope> {
@@ -207,4 +209,6 @@ class Entities {
 export function serveSubgraph(subgraph: Subgraph, parts: Parts): void {
   const entities = new Entities(subgraph, parts).resolve;
   answers.set(parts.checked.rules.schema, { sdl: subgraph.sdl, entities });
+  const union = getNamedType(subgraph.entitiesField?.type);
+  if (isUnionType(union)) union.resolveType = entityTypeName;
 }

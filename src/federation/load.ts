@@ -32,7 +32,6 @@ function columnsOf(meta: EntityMetadata, set: FieldSet, above: readonly string[]
   for (const { field, below } of set) {
     const path = [...above, field.name];
     const property = propertyOf(meta, field.name);
-    if (field.resolve) return `${path.join('.')} has a resolver`;
     if (below && property?.kind === ReferenceKind.EMBEDDED && property.targetMeta && !property.object) {
       const inner = columnsOf(property.targetMeta, below, path);
       if (typeof inner === 'string') return inner;
@@ -43,24 +42,25 @@ function columnsOf(meta: EntityMetadata, set: FieldSet, above: readonly string[]
       return `${path.join('.')} is not one of its columns`;
     const target = isRelation(property) ? property.targetMeta?.primaryKeys : undefined;
     const isByPrimaryKey = (inner: FieldSet): boolean =>
-      inner.length === target?.length &&
-      inner.every((part) => target.includes(part.field.name) && !part.field.resolve);
+      inner.length === target?.length && inner.every((part) => target.includes(part.field.name));
     if (below && !isByPrimaryKey(below)) return `${path.join('.')} is not selected by its primary key`;
     columns.push({ property, path });
   }
   return columns;
 }
 
-/** Throws a StartupError for each key by which its type's entity cannot be loaded. Call it before resolvers are wrapped. */
+/** Throws a StartupError for each key by which its type's entity cannot be loaded. */
 export function checkKeys({ subgraph }: { subgraph?: Subgraph }, metadata: MetadataStorage): void {
   const problems = [...(subgraph?.types.values() ?? [])].flatMap(({ type, keys, resolveReference }) => {
     const meta = metadata.find(type.name);
-    return (meta && !meta.embeddable && !resolveReference ? keys : []).flatMap(({ text, fields }) => {
-      const fault = columnsOf(meta!, fields);
-      if (typeof fault !== 'string') return [];
-      const message = `The entity ${type.name} cannot be loaded by the key "${text}": ${fault}. Write ${type.name}.__resolveReference, or give the key \`resolvable: false\`.`;
-      return problemAt(type.astNode?.name, message);
-    });
+    return (meta && !meta.embeddable && !resolveReference ? keys : []).flatMap(
+      ({ text, fields, resolved }) => {
+        const fault = resolved ? `${resolved} has a resolver` : columnsOf(meta!, fields);
+        if (typeof fault !== 'string') return [];
+        const message = `The entity ${type.name} cannot be loaded by the key "${text}": ${fault}. Write ${type.name}.__resolveReference, or give the key \`resolvable: false\`.`;
+        return problemAt(type.astNode?.name, message);
+      },
+    );
   });
   if (problems.length > 0) throw new StartupError(problems);
 }

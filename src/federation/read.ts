@@ -29,6 +29,8 @@ export type ReferenceResolver = (reference: Args, context: unknown, info: GraphQ
 export interface Key {
   readonly text: string;
   readonly fields: FieldSet;
+  /** The first of its fields that the project gave a resolver, whose value may then differ from its column's. */
+  readonly resolved: string | undefined;
 }
 
 /** A type that `_entities` can be asked for. */
@@ -57,6 +59,16 @@ function referenceResolverOf({ name, extensions }: KeyedType['type'], maps: Reso
   const own = maps.map((map) => (map[name] as Args | undefined)?.__resolveReference).findLast(Boolean);
   const apollo = extensions.apollo as { subgraph?: { resolveReference?: unknown } } | undefined;
   return own ?? apollo?.subgraph?.resolveReference;
+}
+
+function firstResolved(typeName: string, set: FieldSet, maps: ResolverMaps): string | undefined {
+  return set
+    .map(({ field, below = [] }) =>
+      maps.some((map) => Object.hasOwn(map[typeName] ?? {}, field.name))
+        ? `${typeName}.${field.name}`
+        : firstResolved(getNamedType(field.type).name, below, maps),
+    )
+    .find(Boolean);
 }
 
 const PUBLIC: DirectiveUse<never>[] = [
@@ -90,7 +102,8 @@ export function readFederation(
   for (const type of entitiesField ? typesWithFields(schema) : []) {
     const fieldSet = (name: string, { fields: text }: Args, on: Field | undefined): Key[] => {
       try {
-        return [{ text: String(text), fields: merged(parseFieldSet(type, text, name === 'key')) }];
+        const fields = merged(parseFieldSet(type, text, name === 'key'));
+        return [{ text: String(text), fields, resolved: firstResolved(type.name, fields, resolvers) }];
       } catch (error) {
         const place = on ? `${type.name}.${on.name}` : type.name;
         const message = `Invalid fields ${JSON.stringify(text)} in @${link.nameOf(name)} on ${place}. ${messageOf(error)}`;

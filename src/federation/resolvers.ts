@@ -1,5 +1,5 @@
 // What federation puts into the schema's fields: the protocol's resolvers, and two wrappers.
-import { getNamedType, isUnionType, type GraphQLResolveInfo, type GraphQLSchema } from 'graphql';
+import type { GraphQLResolveInfo, GraphQLSchema } from 'graphql';
 import {
   isEntitiesField,
   type Args,
@@ -35,20 +35,25 @@ function answersIn({ schema }: GraphQLResolveInfo) {
   return found;
 }
 
+/** An object that did not come from Gatewright's `_entities` has passed no rule, and so gets no type. */
+export function entityTypeName(value: unknown, _: unknown, { path }: GraphQLResolveInfo): string {
+  const name = results.get(path)?.typeNames.get(value);
+  if (name) return name;
+  throw new Error(
+    'A transform may wrap the resolver of _entities, but must give only the objects that it gives.',
+  );
+}
+
 /** They are in the schema before a project's transforms, which may wrap them. */
 export function protocolResolvers(schema: GraphQLSchema): Record<string, object> {
   const query = schema.getQueryType();
   if (!query) return {};
   const { _entities: hasEntities, _service: hasService } = query.getFields();
-  const union = getNamedType(hasEntities?.type);
   const _service: Resolver = (_, __, ___, info) => ({ sdl: answersIn(info).sdl });
   const _entities: Resolver<never> = (source, args, context, info) =>
     answersIn(info).entities(source, args, context, info);
-  const __resolveType = (value: unknown, _: unknown, { path }: GraphQLResolveInfo) =>
-    results.get(path)?.typeNames.get(value);
   return {
     [query.name]: { ...(hasService && { _service }), ...(hasEntities && { _entities }) },
-    ...(isUnionType(union) && { [union.name]: { __resolveType } }),
   };
 }
 

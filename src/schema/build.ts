@@ -120,13 +120,8 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   code?.copyExtensions(bare);
   problems.push(...(code?.idleDirectives(bare, vocabulary) ?? []));
   problems.push(...validateSchema(bare).map(problemOf), ...resolverProblems(bare, maps));
-  const { resolvers } = noting(
-    suppliedResolvers(
-      bare,
-      { supplied, hasFind: vocabulary.has('find') },
-      maps.map(([map]) => map),
-    ),
-  );
+  const own = maps.map(([map]) => map);
+  const { resolvers } = noting(suppliedResolvers(bare, { supplied, hasFind: vocabulary.has('find') }, own));
 
   const isSubgraph = linked.isSubgraph || (parts.schema && isBuiltSubgraph(parts.schema, vocabulary));
   const all: NamedResolvers[] = [...maps, [resolvers, ['resolvers']]];
@@ -144,14 +139,7 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   if (parts.takesUploads) implementUpload(schema);
 
   const { source: annotated, unwritten } = noting(annotate(schema, roles, directives));
-  const federation = isSubgraph
-    ? noting(
-        readFederation(
-          annotated,
-          parts.resolvers.map(([map]) => map),
-        ),
-      )
-    : undefined;
+  const federation = isSubgraph ? noting(readFederation(annotated, own)) : undefined;
   const source = federation?.source ?? annotated;
   const { rules } = noting(readRules(source, parts.auth, parts.entities));
   const { limits } = noting(readLimits(source, parts.limits, parts.timeoutMs));

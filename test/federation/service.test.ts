@@ -1,6 +1,7 @@
 import { buildSubgraphSchema } from '@apollo/subgraph';
 import { describe, expect, test } from '@jest/globals';
 import { buildSchema, parse } from 'graphql';
+import { applyMiddleware } from 'graphql-middleware';
 import { entity } from '../find/project.js';
 import { codes, listen, problems, start } from '../support/server.js';
 import { printedWarnings } from '../support/warnings.js';
@@ -132,12 +133,23 @@ test('start-up names what is wrong with a subgraph', async () => {
     }),
   ).toEqual([
     expect.stringMatching(
-      /^The entity Book cannot be loaded by the key "id": id has a resolver. Write Book.__resolveReference/,
+      /^The entity Book cannot be loaded by the key "id": Book.id has a resolver. Write Book.__resolveReference/,
     ),
     expect.stringMatching(
       /^The entity Book cannot be loaded by the key "slug": slug is not one of its columns/,
     ),
   ]);
+});
+
+test('an entity is loaded by its key though middleware has given every field a resolver', async () => {
+  const server = await start({
+    typeDefs: `${link()} type Book @key(fields: "id") @public { id: ID! }`,
+    entities: [entity('Book', {})],
+    seed: ({ em }) => em.create('Book', { id: 1 }),
+    transforms: [(schema) => applyMiddleware(schema, (resolve, ...call) => resolve(...call))],
+  });
+  expect(await entities(server, '... on Book { id }', of('Book', 1, 2))).toEqual([{ id: '1' }, null]);
+  expect(await sdlOf(server)).toMatch(/@link[^]*type Book @key/);
 });
 
 describe('FEDERATION_SECRET', () => {
@@ -301,6 +313,16 @@ describe("a schema from Apollo's buildSubgraphSchema", () => {
       forbidden('Order'),
       { id: '1' },
     ]);
+  });
+
+  test('though a transform that answers in its place gives nothing', async () => {
+    const server = await start({
+      schema: built(order, { Order }),
+      transforms: [() => built(order, { Order })],
+    });
+    const [answer] = await entities(server, '... on Order { id }', of('Order', '2'), ann);
+    expect(answer).toMatch(/^INTERNAL_SERVER_ERROR/);
+    expect(JSON.stringify(server.logs)).toContain('A transform may wrap the resolver of _entities');
   });
 
   test('or it does not start', async () => {
