@@ -3,9 +3,13 @@ import { expect, test } from '@jest/globals';
 import {
   ChangeSetType,
   Configuration,
+  Entity,
   EntityCaseNamingStrategy,
   EntityRepository,
   EntitySchema,
+  ManyToOne,
+  PrimaryKey,
+  Property,
   UnderscoreNamingStrategy,
 } from '@mikro-orm/core';
 import { defineConfig, PostgreSqlDriver } from '@mikro-orm/postgresql';
@@ -96,6 +100,34 @@ test("a hook that would never be called, or that names Gatewright's entity, is r
   expect(await refusal({ filters: { on: { cond: { disabled: true }, entity: ['Account'] } } })).toMatch(
     /^database.orm.filters.on.entity: Refused: Account is Gatewright's own/,
   );
+});
+
+test('a rule follows a relation whose target only `emitDecoratorMetadata` tells, and its path is checked', async () => {
+  function project(path) {
+    class Writer {}
+    class Letter {}
+    for (const [Class, name, type, decorator] of [
+      [Writer, 'id', Number, PrimaryKey],
+      [Writer, 'userId', String, Property],
+      [Letter, 'id', Number, PrimaryKey],
+      [Letter, 'writer', Writer, ManyToOne],
+    ]) {
+      Reflect.defineMetadata('design:type', type, Class.prototype, name);
+      decorator()(Class.prototype, name);
+    }
+    for (const Class of [Writer, Letter]) Entity()(Class);
+    return {
+      typeDefs: `type Query { letters: [Letter!]! @auth @find } type Letter @auth(owner: "${path}") { id: ID! }`,
+      entities: [Writer, Letter],
+      seed: ({ em }) =>
+        ['ann', 'bob'].map((userId, at) => em.create(Letter, { id: at + 1, writer: { userId } })),
+    };
+  }
+  const server = await start(project('writer.userId'));
+  expect((await server.execute('{ letters { id } }', bob)).data).toEqual({ letters: [{ id: '2' }] });
+  expect(await problems(project('writer.usrId'))).toEqual([
+    expect.stringContaining('the entity Writer has no usrId. Did you mean userId?'),
+  ]);
 });
 
 /** Teams have members and notes. A note is for its team's members, and only its author may write it. */
