@@ -1,4 +1,4 @@
-import type { MikroORMOptions, Options } from '@mikro-orm/core';
+import { DataloaderType, type MikroORMOptions, type Options } from '@mikro-orm/core';
 import { z } from 'zod';
 import { suggest } from '../platform/problems.js';
 import { count, fn, isObject, isText, section, strings } from '../platform/shape.js';
@@ -132,7 +132,12 @@ const VERDICTS = {
   findExactlyOneOrFailHandler: CODE,
   loadStrategy: passes(z.enum(['joined', 'select-in', 'balanced'])),
   populateWhere: passes(z.enum(['all', 'infer'])),
-  dataloader: passes(z.literal([true, false, 0, 1, 2, 3])),
+  dataloader: passes(
+    z.literal(
+      [false, DataloaderType.NONE, DataloaderType.COLLECTION],
+      "Refused: MikroORM's loader of references gives an empty entity for a row that a rule hides. Use DataloaderType.COLLECTION, or remove it: relations load in batches anyway.",
+    ),
+  ),
   populateAfterFlush: FLAG,
   persistOnCreate: FLAG,
   processOnCreateHooksEarly: FLAG,

@@ -3,6 +3,7 @@ import { expect, test } from '@jest/globals';
 import {
   ChangeSetType,
   Configuration,
+  DataloaderType,
   Entity,
   EntityCaseNamingStrategy,
   EntityRepository,
@@ -53,6 +54,7 @@ test('each option that would undo a promise, or is unknown, is refused by name w
       driverOptions: { wrapIdentifier() {}, connection: { password: 'hunter2' } },
       filters: { live: { default: true } },
       batchSize: 0,
+      dataloader: true,
     }),
   );
   expect(lines.map((line) => line.replace('database.orm.', '').split(/\.( |$)/)[0])).toEqual([
@@ -71,6 +73,7 @@ test('each option that would undo a promise, or is unknown, is refused by name w
     'driverOptions.connection.password: Refused: DATABASE_URL alone says which database is used',
     'filters.live.cond: This key is needed',
     'batchSize: Expected a whole number, 1 or more',
+    "dataloader: Refused: MikroORM's loader of references gives an empty entity for a row that a rule hides",
   ]);
   expect(lines[7]).toContain('namingStrategy');
   expect(lines.join()).not.toContain('hunter2');
@@ -218,7 +221,7 @@ describeOnDatabases('database.orm', (newDatabase) => {
       entityRepository: Repository,
       findOneOrFailHandler: () => new RangeError('mine'),
       loadStrategy: 'select-in',
-      dataloader: true,
+      dataloader: DataloaderType.COLLECTION,
       useBatchUpdates: false,
       forceEntityConstructor: true,
       validate: true,
