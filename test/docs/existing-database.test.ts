@@ -94,7 +94,9 @@ describeOnDatabases('an existing MikroORM database', (newDatabase, dialect) => {
     expect(codes(await posts())).toEqual(['UNAUTHENTICATED']);
 
     await succeeds(gatewright('gatewright migrate create --baseline'));
-    writeFiles(folder, { 'src/entities.ts': entities('@Property() readCount?: number;') });
+    writeFiles(folder, {
+      'src/entities.ts': entities('@Property({ type: "number", nullable: true }) readCount?: number;'),
+    });
     await succeeds(gatewright('gatewright migrate create --name reads'));
     await succeeds(gatewright('gatewright migrate up'));
     expect(await query(url, 'select "readCount" from "Post" where id = 1')).toEqual([{ readCount: null }]);

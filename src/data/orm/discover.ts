@@ -10,11 +10,12 @@ import {
   type Options,
 } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
-import type { DataModel } from '../drivers/connect.js';
+import type { Log } from '../../platform/log.js';
 import type { Pool } from '../drivers/pool.js';
-import { isRelation } from '../entities.js';
+import { isRelation, type EntityDefinition } from '../entities.js';
 import type { Orm } from '../migrate/tables.js';
 import { passedOptions } from '../orm-options.js';
+import type { DatabaseSettings } from '../settings.js';
 import { markDeclaredSql } from './declared-sql.js';
 import { requirePrivateMembers } from './members.js';
 import { confineFilters, confineSubscribers, isOwnEntity } from './project-hooks.js';
@@ -48,6 +49,13 @@ class NoResultCache extends NullCacheAdapter {
   }
 }
 
+interface Discovery {
+  readonly entities: readonly EntityDefinition[];
+  readonly root: string;
+  readonly settings?: DatabaseSettings;
+  readonly log: Log;
+}
+
 /** Gatewright's own tables have these names, whatever the project's strategy. */
 function keepOwnNames(meta: EntityMetadata): void {
   const naming = new UnderscoreNamingStrategy();
@@ -78,7 +86,7 @@ function discoveryOptions(root: string, given: Options['discovery'] = {}): Optio
 }
 
 /** `MikroORM.init` would also load `.env` into the process, and let MIKRO_ORM_ variables choose another database. */
-export async function discover(pool: Pool, { entities, root, log, settings }: DataModel): Promise<Orm> {
+export async function discover(pool: Pool, { entities, root, log, settings }: Discovery): Promise<Orm> {
   const stray = entities.findIndex((entity) => typeof entity !== 'function' && !('init' in Object(entity)));
   if (stray >= 0)
     throw new Error(`entities[${stray}] is not a class, an EntitySchema or a result of defineEntity.`);
