@@ -1,17 +1,12 @@
 // Apollo's access directives are other ways to write `@auth`. Past this file, nothing tells them apart.
 import { Kind, type ConstDirectiveNode } from 'graphql';
-import type { Annotated, AnnotatedSchema, DirectiveUse } from '../platform/fields.js';
-import type { RuleArgs } from './rule.js';
+import type { Annotated, AnnotatedSchema } from '../platform/fields.js';
+import type { RuleArgs, RuleUse } from './rule.js';
 
 export const APOLLO_DIRECTIVES = ['authenticated', 'requiresScopes', 'policy'] as const;
 
 export function isApolloDirective(name: string | undefined): boolean {
   return APOLLO_DIRECTIVES.some((each) => each === name);
-}
-
-export interface RuleUse extends DirectiveUse<RuleArgs> {
-  /** What is wrong with its lists, as the fault and its remedy. */
-  readonly fault?: readonly [string, string];
 }
 
 /** One of the lists must hold, with all that is in it. */

@@ -1,9 +1,8 @@
 import { getNamedType, getNullableType, isListType, isObjectType, type GraphQLNamedType } from 'graphql';
-import type { Args, Field } from '../platform/fields.js';
+import type { DirectiveUse, Args, Field } from '../platform/fields.js';
 import { problemAt, suggest, type Problem } from '../platform/problems.js';
 import type { Roles } from '../platform/roles.js';
 import type { Viewer } from '../platform/viewer.js';
-import type { RuleUse } from './rule-uses.js';
 
 interface PolicyInput<Context> {
   readonly viewer: Viewer;
@@ -40,6 +39,11 @@ export interface RuleArgs {
   readonly mfa?: boolean;
   readonly anyOf?: readonly RuleArgs[];
   readonly on?: readonly Action[];
+}
+
+export interface RuleUse extends DirectiveUse<RuleArgs> {
+  /** What is wrong with its lists, as the fault and its remedy. */
+  readonly fault?: readonly [string, string];
 }
 
 /** One `@auth` as plain data. It needs a signed-in viewer, and everything that is set must hold. */
