@@ -15,17 +15,22 @@ function isRecord(value: unknown): value is Record<string, unknown> {
 }
 
 /** An entry that is not `{ name, args }` gets no arguments, so that it is reported if it names a directive of ours. */
-function listedUse(entry: unknown): Use {
-  if (!isObject(entry)) return [entry, undefined];
+function listedUses(entry: unknown): Use[] {
+  if (!isObject(entry)) return [[entry, undefined]];
   const { name, args = {}, ...others } = entry;
-  return [isObject(name) ? name.value : name, Object.keys(others).length > 0 ? undefined : args];
+  const strays = Object.keys(others);
+  if (name === undefined) return strays.map((key) => [key, undefined]);
+  return [[isObject(name) ? name.value : name, strays.length > 0 ? undefined : args]];
 }
 
 /** graphql-tools writes `{ auth: args }` or `{ auth: [args, args] }`. Pothos also writes `[{ name, args }]`. */
 function usesIn({ extensions }: Annotated): Use[] {
   const directives = extensions?.directives ?? {};
-  if (Array.isArray(directives)) return directives.map(listedUse);
+  if (Array.isArray(directives) || directives instanceof Set) return [...directives].flatMap(listedUses);
+  // A name, or a list's entry, that stands alone is neither form.
+  const alone = isObject(directives) ? directives.name : directives;
   const entries: Use[] = directives instanceof Map ? [...directives] : Object.entries(directives);
+  if (typeof alone === 'string') entries.push([alone, null]);
   return entries.flatMap(([name, uses]) =>
     uses === undefined ? [] : [uses].flat().map((args): Use => [name, args]),
   );

@@ -82,6 +82,10 @@ test.each([
   [{ public: false }, 'has @public with no object of arguments.'],
   [[{ name: 'auth', arguments: { requires: 'ADMIN' } }], 'has @auth with no object of arguments.'],
   [['auth'], '`extensions.directives` of Query.a has @auth with no object of arguments.'],
+  [[{ auth: { requires: 'ADMIN' } }], 'has @auth with no object of arguments.'],
+  ['auth', 'has @auth with no object of arguments.'],
+  [new Set(['auth']), 'has @auth with no object of arguments.'],
+  [{ name: 'auth', args: {} }, 'has @auth with no object of arguments.'],
   [{ rateLimit: { max: 1.5 } }, 'Invalid value 1.5 for `max`'],
   [{ cost: [{ weight: 1 }, { weight: 2 }] }, '@cost stands twice on Query.a.'],
 ])('%j stops start-up, at the field', async (directives, message) => {
