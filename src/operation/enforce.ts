@@ -99,7 +99,7 @@ export function enforce(parts: EnforceParts, hasPlugins: boolean): void {
     planner && pageCollections(sites, rules.fields, planner.planOf),
     planner && runFinders(checked, database, planner.planOf),
     // No file is read for a caller whom anything above refuses, and nothing is saved until the files are whole.
-    checked.takesUploads ? receiveFiles(schema) : undefined,
+    checked.uploads && receiveFiles(schema, checked.uploads.maxFiles),
     ignoreItemRejections,
     subgraph && supplyRequired(subgraph),
     // Each knows only its own part of the scope, and hands the context on whole.

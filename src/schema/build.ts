@@ -24,6 +24,7 @@ import { messageOf } from '../platform/errors.js';
 import { StartupError, type Problem } from '../platform/problems.js';
 import type { RoleDefinition } from '../platform/roles.js';
 import type { Warning } from '../platform/warnings.js';
+import type { UploadOptions } from '../uploads/options.js';
 import { implementUpload, withUploadDefined } from '../uploads/scalar.js';
 import { annotate, lostDirectives, type DirectiveDefinitions } from './annotations.js';
 import { assemble } from './assemble.js';
@@ -48,7 +49,7 @@ interface SchemaParts {
   readonly limits: LimiterOptions | undefined;
   /** An operation's deadline. */
   readonly timeoutMs: number;
-  readonly takesUploads: boolean;
+  readonly uploads: Required<UploadOptions> | undefined;
 }
 
 /** A checked schema, and its directives as plain data. Nothing enforces them until `enforce` has run. */
@@ -60,7 +61,7 @@ export interface CheckedSchema extends AnnotatedSchema {
   readonly finders: Finders;
   readonly supplied: SuppliedTypes;
   readonly subgraph?: Subgraph;
-  readonly takesUploads: boolean;
+  readonly uploads: Required<UploadOptions> | undefined;
   readonly fingerprint: string;
   readonly warnings: readonly Warning[];
 }
@@ -114,7 +115,7 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   const { vocabulary, ...linked } = noting(supplyFederation(definitions, loadVocabulary(roles, definitions)));
   acceptInternalRoles(vocabulary, code?.enumValues.Role);
   const entities = outlineEntities(parts.entities);
-  const complete = parts.takesUploads ? withUploadDefined(linked.definitions) : linked.definitions;
+  const complete = parts.uploads ? withUploadDefined(linked.definitions) : linked.definitions;
   const { schema: bare, declarations, supplied } = noting(assemble(complete, roles, vocabulary, entities));
   if (!bare) throw new StartupError(problems);
   code?.copyExtensions(bare);
@@ -136,7 +137,7 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
           problems,
         )
       : bare;
-  if (parts.takesUploads) implementUpload(schema);
+  if (parts.uploads) implementUpload(schema);
 
   const { source: annotated, unwritten } = noting(annotate(schema, roles, directives));
   const federation = isSubgraph ? noting(readFederation(annotated, own)) : undefined;
@@ -177,7 +178,7 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
     ...federated?.checked,
     finders,
     supplied,
-    takesUploads: parts.takesUploads,
+    uploads: parts.uploads,
     fingerprint,
     warnings,
   };

@@ -10,6 +10,7 @@ import { StartupError, type Problem } from '../platform/problems.js';
 import { buildCheckedSchema, type CheckedSchema } from '../schema/build.js';
 import type { NamedResolvers } from '../schema/resolvers.js';
 import type { NamedRoutes } from '../transports/routes/options.js';
+import { uploadLimitsOf } from '../uploads/options.js';
 import { configWarnings } from './duration-warnings.js';
 import { warmProblems } from './warm.js';
 
@@ -105,7 +106,7 @@ export async function defineApi(
       // With a fault in them, the schema is checked as if there were none.
       limits: faults.some(({ configPath }) => configPath?.[0] === 'limits') ? undefined : config.limits,
       timeoutMs: inputLimitsOf(config.limits).timeoutMs,
-      takesUploads: config.uploads !== undefined,
+      uploads: config.uploads && uploadLimitsOf(config.uploads),
       transforms: config.transforms ?? [],
       auth: {
         policies: mergeByName<PolicyFunction>(modules, 'policies', problems),

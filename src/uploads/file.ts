@@ -25,6 +25,11 @@ export class UploadFault extends GraphQLError {
   }
 }
 
+export function tooManyFiles(max: number): UploadFault {
+  const message = `The request is over the limit of ${max} files (uploads.maxFiles).`;
+  return new UploadFault(413, message, { limit: 'maxFiles', max });
+}
+
 const ANSWERED = 'The request has been answered, so its files can no longer be read.';
 
 /** A file that a request's `map` has announced. Its bytes stay with the client until something wants them. */

@@ -4,7 +4,7 @@ import { Busboy, type BusboyFileStream, type BusboyInstance } from '@fastify/bus
 import type { Log } from '../platform/log.js';
 import { deferred } from '../platform/maybe-async.js';
 import { isObject } from '../platform/shape.js';
-import { IncomingFile, Upload, UploadFault, type FileUpload } from './file.js';
+import { IncomingFile, tooManyFiles, Upload, UploadFault, type FileUpload } from './file.js';
 import type { UploadOptions } from './options.js';
 
 export interface MultipartParts extends Required<UploadOptions> {
@@ -113,7 +113,7 @@ export class Multipart {
       .on('file', (name, source, filename: string | undefined, encoding, mimetype) =>
         this.#onFile(name, source, { filename: filename ?? '', mimetype, encoding }),
       )
-      .on('filesLimit', () => this.#stop(this.#tooMany()))
+      .on('filesLimit', () => this.#stop(tooManyFiles(maxFiles)))
       .on('partsLimit', () => this.#stop(malformed(`The request has too many parts. ${ORDER}`)))
       .on('error', () => this.#stop(malformed('The multipart body ends before its closing boundary.')))
       .on('finish', () => this.#onEnd());
@@ -152,7 +152,7 @@ export class Multipart {
     const form =
       '`map` must be JSON that gives each file a list of paths, such as {"0": ["variables.file"]}.';
     if (!isObject(map)) return malformed(form);
-    if (Object.keys(map).length > this.parts.maxFiles) return this.#tooMany();
+    if (Object.keys(map).length > this.parts.maxFiles) return tooManyFiles(this.parts.maxFiles);
     for (const [name, paths] of Object.entries(map)) {
       if (!Array.isArray(paths) || !paths.every((path) => typeof path === 'string')) return malformed(form);
       const file = new IncomingFile(
@@ -201,12 +201,6 @@ export class Multipart {
   #onDiskError(err: unknown): void {
     this.parts.log.error({ err }, 'An upload could not be written to the temporary folder.');
     this.#stop(new UploadFault(503, 'The file could not be stored.', { code: 'SERVICE_UNAVAILABLE' }));
-  }
-
-  #tooMany(): UploadFault {
-    const { maxFiles: max } = this.parts;
-    const message = `The request is over the limit of ${max} files (uploads.maxFiles).`;
-    return new UploadFault(413, message, { limit: 'maxFiles', max });
   }
 
   /** Fails whatever is not whole yet. The rest of the body is let through unparsed, so that the client gets to its answer. */

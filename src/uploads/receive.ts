@@ -10,7 +10,7 @@ import {
 } from 'graphql';
 import type { Args, Transformer } from '../platform/fields.js';
 import { SCOPE, type Scope } from '../platform/scope.js';
-import { Upload, type UploadFault } from './file.js';
+import { tooManyFiles, Upload, type UploadFault } from './file.js';
 import { UPLOAD } from './scalar.js';
 
 interface UploadScope extends Scope {
@@ -35,17 +35,19 @@ function typesWithUploads(schema: GraphQLSchema): ReadonlySet<unknown> {
   return found;
 }
 
-/** With nothing done yet, the HTTP status tells of the fault. */
-function reasonFor({ message, extensions, status }: UploadFault, scope: UploadScope): GraphQLError {
+/** Stops the operation, and gives the reason. With nothing done yet, the HTTP status tells of the fault. */
+function stopFor({ message, extensions, status }: UploadFault, scope: UploadScope): GraphQLError {
   const http = scope.succeededRoots.length === 0 ? { http: { status } } : {};
-  return new GraphQLError(message, { extensions: { ...extensions, ...http } });
+  const reason = new GraphQLError(message, { extensions: { ...extensions, ...http } });
+  scope.deadline.stop(reason);
+  return reason;
 }
 
 /**
  * Lets a resolver read the files in its arguments, and holds its result back until they are whole. A file that fails stops
  * the operation as its deadline would, so nothing commits even if the resolver ignores the error or never returns.
  */
-export function receiveFiles(schema: GraphQLSchema): Transformer<UploadScope> {
+export function receiveFiles(schema: GraphQLSchema, maxFiles: number): Transformer<UploadScope> {
   const types = typesWithUploads(schema);
   const leadsToUpload = ({ type }: Inputs[number]): boolean => types.has(getNamedType(type));
 
@@ -64,9 +66,12 @@ export function receiveFiles(schema: GraphQLSchema): Transformer<UploadScope> {
   return ({ field }, next) => {
     if (!field.args.some(leadsToUpload)) return next;
     return (source, args, context, info) => {
-      const files = [...new Set(uploadsAmong(field.args, args).map((upload) => Upload.allow(upload)))];
-      if (files.length === 0) return next(source, args, context, info);
+      const uploads = uploadsAmong(field.args, args);
+      if (uploads.length === 0) return next(source, args, context, info);
       const scope = context[SCOPE];
+      // One file can be put in thousands of places, and the resolver would store it once for each.
+      if (uploads.length > maxFiles) throw stopFor(tooManyFiles(maxFiles), scope);
+      const files = [...new Set(uploads.map((upload) => Upload.allow(upload)))];
       scope.reads.unrepeatable('took a file');
       const failure = (): UploadFault | undefined => files.find((file) => file.failure)?.failure;
       const whole = Promise.all(files.map((file) => file.whole));
@@ -84,10 +89,7 @@ export function receiveFiles(schema: GraphQLSchema): Transformer<UploadScope> {
       const running = run();
       return Promise.race([running, whole.then(() => running)]).catch((error: unknown) => {
         const fault = failure();
-        if (!fault || scope.deadline.cutBy) throw error;
-        const reason = reasonFor(fault, scope);
-        scope.deadline.stop(reason);
-        throw reason;
+        throw fault && !scope.deadline.cutBy ? stopFor(fault, scope) : error;
       });
     };
   };

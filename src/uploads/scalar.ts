@@ -10,6 +10,7 @@ import {
   type GraphQLSchema,
 } from 'graphql';
 import { messageOf } from '../platform/errors.js';
+import { ignoreRejection } from '../platform/unawaited.js';
 import { Upload } from './file.js';
 
 export const UPLOAD = 'Upload';
@@ -49,7 +50,7 @@ function hasNoCode(type: GraphQLScalarType): boolean {
 function isFromGraphqlUpload(type: GraphQLScalarType): boolean {
   try {
     // A project's own may be async.
-    Promise.resolve(type.parseValue({})).catch(() => undefined);
+    ignoreRejection(type.parseValue({}));
     return false;
   } catch (error) {
     return messageOf(error) === 'Upload value invalid.';
@@ -59,8 +60,16 @@ function isFromGraphqlUpload(type: GraphQLScalarType): boolean {
 /** Gives `Upload` its code, in place, unless the project has given it a meaning of its own. */
 export function implementUpload(schema: GraphQLSchema): void {
   const type = schema.getType(UPLOAD);
-  if (isScalarType(type) && (hasNoCode(type) || isFromGraphqlUpload(type)))
-    Object.assign(type, { parseValue, parseLiteral, serialize });
+  if (!isScalarType(type)) return;
+  if (hasNoCode(type) || isFromGraphqlUpload(type))
+    return void Object.assign(type, { parseValue, parseLiteral, serialize });
+  // One that awaits the file rejects, and variables are parsed more often than a resolver is there to listen.
+  const own = type.parseValue.bind(type);
+  type.parseValue = (value) => {
+    const parsed = own(value);
+    if (!(parsed instanceof Upload)) ignoreRejection(parsed);
+    return parsed;
+  };
 }
 
 export function hasSuppliedUpload(schema: GraphQLSchema): boolean {

@@ -297,6 +297,14 @@ describe('a bad upload', () => {
     expect(server.logs.filter(({ level }) => level >= 50 || level === 'error')).toEqual([]);
   });
 
+  test('cannot pass maxFiles by giving one file many times', async () => {
+    const server = await listen(configOf({ uploads: { maxFiles: 2 } }));
+    const listing = (items) => `mutation ($file: Upload!) { backwards(files: [${items}]) }`;
+    expect((await upload(server, listing('$file $file'), 'x')).body.data).toEqual({ backwards: ['x', 'x'] });
+    const { status, body } = await upload(server, listing('$file $file $file'), 'x');
+    expect([status, body.errors?.[0].extensions.limit]).toEqual([413, 'maxFiles']);
+  });
+
   test('commits nothing, however its resolver reads it', async () => {
     const Note = new EntitySchema({ name: 'Note', properties: { id: { type: 'integer', primary: true } } });
     const ways = {
@@ -420,6 +428,12 @@ describe('the scalar', () => {
     expect((await server.post(READ, { variables: { file: btoa('own') } })).body.data).toEqual({
       read: 'own',
     });
+  });
+
+  test("leaves no rejection unhandled if a project's own awaits the file", async () => {
+    const server = await listen({ ...small({ parseValue: async (file) => await file }), uploads: {} });
+    expect(codes(await upload(server, READ, 'text'))).toEqual(['INTERNAL_SERVER_ERROR']);
+    expect(JSON.stringify(server.logs)).toContain('only by the resolver');
   });
 
   test("is given its code in a copy of a project's GraphQLSchema", async () => {
