@@ -14,6 +14,7 @@ import { SerializedData } from '../operation/result.js';
 import type { Log } from '../platform/log.js';
 import { SCOPE } from '../platform/scope.js';
 import type { RequestHeaders } from '../platform/viewer.js';
+import { elementsOf } from '../schema/elements.js';
 import type { GraphQLParams, HttpRequest } from './http-request.js';
 import type { Reply } from './outcome.js';
 import { cacheControlOf, pluginsToRun, type CacheControlSettings } from './plugins.js';
@@ -110,6 +111,22 @@ class ThroughApollo implements Protocol {
   }
 }
 
+/**
+ * Given a document store, Apollo Server prints the schema for a prefix of its keys. graphql-js cannot print a default
+ * that is an object of a JSON scalar. Null prints, and keeps an argument optional.
+ */
+function withoutDefaults(schema: GraphQLSchema, work: () => void): void {
+  const defaults = [...elementsOf(schema)]
+    .map(({ element }) => [element, (element as { defaultValue?: unknown }).defaultValue] as const)
+    .filter(([, value]) => value !== undefined);
+  for (const [input] of defaults) Object.assign(input, { defaultValue: null });
+  try {
+    work();
+  } finally {
+    for (const [input, defaultValue] of defaults) Object.assign(input, { defaultValue });
+  }
+}
+
 /** Apollo Server: the authority on the protocol, and the host of plugins. */
 export class Apollo {
   readonly #server: Server;
@@ -168,7 +185,7 @@ export class Apollo {
     return {
       onSchemaLoadOrUpdate(announce) {
         // With a supergraph's SDL, even an empty one, schema reporting would report that in place of the schema.
-        announce({ apiSchema: schema } as Parameters<typeof announce>[0]);
+        withoutDefaults(schema, () => announce({ apiSchema: schema } as Parameters<typeof announce>[0]));
         return () => undefined;
       },
       load: () =>

@@ -99,7 +99,7 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   const { definitions: sdl, problems: unread } = await loadSources(parts.typeDefs, parts.root);
   // With a file unread, the other checks would only report what it would have defined.
   if (unread.length > 0) throw new StartupError(unread);
-  const code = parts.schema && new CodeFirstSchema(parts.schema, sdl);
+  const code = parts.schema && new CodeFirstSchema(parts.schema, sdl, parts.resolvers);
   const definitions = [...withoutLinkDeclaration(code?.definitions ?? []), ...sdl];
   const maps = code ? [code.resolvers, ...parts.resolvers] : parts.resolvers;
 

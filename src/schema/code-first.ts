@@ -1,12 +1,15 @@
 // The `schema` option. The project's GraphQLSchema is only read: it is taken apart into SDL and a resolver map, from
 // which the server builds its own, as it does for `typeDefs`.
+import { parseInputValue, serializeInputValue, transformInputValue } from '@graphql-tools/utils';
 import {
   defaultFieldResolver,
   GraphQLSchema,
   isAbstractType,
   isEnumType,
+  isLeafType,
   isObjectType,
   isScalarType,
+  isSpecifiedDirective,
   isSpecifiedScalarType,
   isTypeDefinitionNode,
   isTypeExtensionNode,
@@ -51,10 +54,15 @@ function codeOfField({ resolve, subscribe }: Field): object | undefined {
     : undefined;
 }
 
-function codeOfType(type: GraphQLNamedType): [member: string, code: unknown][] {
+function codeOfType(
+  type: GraphQLNamedType,
+  maps: readonly NamedResolvers[],
+): [member: string, code: unknown][] {
   if (isScalarType(type)) {
     const { serialize, parseValue, parseLiteral } = type;
-    return Object.entries({ serialize, parseValue, parseLiteral });
+    // `parseLiteral` would go on calling the `parseValue` that a resolver map replaces.
+    const isReplaced = maps.some(([map]) => 'parseValue' in (map[type.name] ?? {}));
+    return Object.entries({ serialize, parseValue, parseLiteral: isReplaced ? undefined : parseLiteral });
   }
   if (isEnumType(type))
     return type.getValues().map(({ name, value }) => [name, value === name ? undefined : value]);
@@ -78,10 +86,11 @@ export class CodeFirstSchema {
   readonly resolvers: NamedResolvers;
   readonly #elements: ReadonlyMap<string, Annotated>;
 
-  /** `sdl` is what accounts and modules add. Throws a StartupError if the schema cannot be written as SDL beside it. */
+  /** `sdl` and `maps` are what the rest of the configuration adds. Throws a StartupError if the schema cannot join them. */
   constructor(
     private readonly given: GraphQLSchema,
     sdl: readonly DefinitionNode[],
+    private readonly maps: readonly NamedResolvers[],
   ) {
     this.#elements = new Map(
       [...elementsOf(given)]
@@ -98,7 +107,7 @@ export class CodeFirstSchema {
 
     this.definitions = definitionsOf(given, added);
     const map = ownTypes(given).flatMap((type) => {
-      const members = codeOfType(type).filter(([, code]) => code !== undefined);
+      const members = codeOfType(type, maps).filter(([, code]) => code !== undefined);
       return members.length > 0 ? [[type.name, Object.fromEntries(members)] as const] : [];
     });
     this.resolvers = [Object.fromEntries(map), ['schema']];
@@ -119,23 +128,45 @@ export class CodeFirstSchema {
 
   /** Gives the server's own schema the `extensions` of each element, in place. Libraries keep their state there. */
   copyExtensions(built: GraphQLSchema): void {
-    for (const { element, coordinate } of elementsOf(built)) {
-      const { extensions } = this.#elements.get(coordinate) ?? {};
+    const copy = (to: object, { extensions }: Pick<Annotated, 'extensions'> = {}): void => {
       if (extensions && Reflect.ownKeys(extensions).length > 0)
-        Object.assign(element, { extensions: Object.assign(Object.create(null) as object, extensions) });
-    }
+        Object.assign(to, { extensions: Object.assign(Object.create(null) as object, extensions) });
+    };
+    for (const { element, coordinate } of elementsOf(built)) copy(element, this.#elements.get(coordinate));
+    for (const directive of built.getDirectives().filter((each) => !isSpecifiedDirective(each)))
+      copy(directive, this.given.getDirective(directive.name) ?? undefined);
   }
 
   /** Adding resolvers parses each default anew. Those given in code are parsed already, so they are kept out of that. */
   addResolvers(built: GraphQLSchema, maps: readonly NamedResolvers[]): GraphQLSchema {
-    for (const { element, coordinate } of elementsOf(built))
-      if (this.#elements.has(coordinate) && hasDefault(element)) element.defaultValue = undefined;
-    return restoreFrom(this.given, addResolvers(built, maps));
+    for (const input of this.#defaultedIn(built)) input.defaultValue = undefined;
+    const schema = restoreFrom(this.given, addResolvers(built, maps));
+    for (const input of this.#defaultedIn(schema)) this.#reparseDefault(input);
+    return schema;
   }
 
   /** Directives of ours that were written, and would guard nothing. */
   idleDirectives(built: GraphQLSchema, vocabulary: Vocabulary): Problem[] {
     return [...this.#misspelt(built, vocabulary), ...droppedDirectives(this.given, vocabulary)];
+  }
+
+  #defaultedIn(built: GraphQLSchema): GraphQLArgument[] {
+    return [...elementsOf(built)]
+      .filter(({ coordinate }) => this.#elements.has(coordinate))
+      .map(({ element }) => element)
+      .filter(hasDefault);
+  }
+
+  /** A resolver map may give an enum or a scalar other internal values than those that the default holds. */
+  #reparseDefault(input: GraphQLArgument): void {
+    let isChanged = false as boolean;
+    const value: unknown = transformInputValue(input.type, input.defaultValue, (leaf, held: unknown) => {
+      const before = this.given.getType(leaf.name);
+      if (!isLeafType(before) || !this.maps.some(([map]) => map[leaf.name])) return held;
+      isChanged = true;
+      return parseInputValue(leaf, serializeInputValue(before, held)) as unknown;
+    });
+    if (isChanged) input.defaultValue = value;
   }
 
   /** Code may use directives that it never declares, so only a name that is close to one of ours is refused. */

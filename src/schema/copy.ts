@@ -15,6 +15,11 @@ function childrenOf(element: Element): readonly Element[] {
   return getFields ? Object.values(getFields.call(element)) : args;
 }
 
+/** A library may leave notes on a schema, a type or a field, for its resolvers to read through `info`. */
+function copyNotes(copy: object, original: object): void {
+  Object.assign(copy, Object.fromEntries(Object.entries(original).filter(([key]) => !(key in copy))));
+}
+
 /** Gives each copy what `toConfig` does not carry. */
 function restore(copies: readonly Element[], originals: readonly Element[]): void {
   const byName = new Map(originals.map((original) => [original.name, original]));
@@ -22,8 +27,7 @@ function restore(copies: readonly Element[], originals: readonly Element[]): voi
     const original = byName.get(copy.name);
     // graphql's own types and directives are shared.
     if (!original || original === copy) continue;
-    // A transformer may leave notes on a type or a field, for its resolvers to read through `info`.
-    Object.assign(copy, Object.fromEntries(Object.entries(original).filter(([key]) => !(key in copy))));
+    copyNotes(copy, original);
     // `mapSchema` serialises a default and parses it again, which need not give the same value.
     if ('defaultValue' in original) copy.defaultValue = original.defaultValue;
     if (isEnumType(original)) {
@@ -42,6 +46,7 @@ export function copySchema(schema: GraphQLSchema): GraphQLSchema {
 
 /** Changes `copy` in place, and gives it back. Elements that `schema` lacks stay as they are. */
 export function restoreFrom(schema: GraphQLSchema, copy: GraphQLSchema): GraphQLSchema {
+  copyNotes(copy, schema);
   restore(Object.values(copy.getTypeMap()), Object.values(schema.getTypeMap()));
   restore(copy.getDirectives(), schema.getDirectives());
   return copy;

@@ -81,9 +81,13 @@ export function resolverProblems(schema: GraphQLSchema, maps: readonly NamedReso
 }
 
 export function addResolvers(schema: GraphQLSchema, maps: readonly NamedResolvers[]): GraphQLSchema {
-  const resolvers: Record<string, object> = {};
+  // With a prototype, a field named `constructor` would find a resolver there.
+  const resolvers = Object.create(null) as Record<string, object>;
   for (const [name, members] of maps.flatMap(([map]) => Object.entries(map))) {
-    if (members) resolvers[name] = isScalarType(members) ? members : { ...resolvers[name], ...members };
+    if (members)
+      resolvers[name] = isScalarType(members)
+        ? members
+        : Object.assign(Object.create(null) as object, resolvers[name], members);
   }
   return addResolversToSchema({ schema, resolvers: resolvers as IResolvers });
 }

@@ -113,6 +113,55 @@ test('types, defaults and code carry over exactly', async () => {
   expect(printSchema(server.schema)).toBe(printSchema(schema));
 });
 
+test('`resolvers` give an enum or a scalar its code, in defaults and literals too', async () => {
+  const schema = buildSchema(`enum Size { SMALL } scalar Cents input Range { to: Cents = 3 }
+    type Query { echo(size: Size = SMALL, price: [Cents] = [2], range: Range): String }`);
+  const resolvers = {
+    Size: { SMALL: 0 },
+    Cents: { parseValue: (dollars) => dollars * 100, serialize: (cents) => cents / 100 },
+    Query: { echo: (_, args) => JSON.stringify(args) },
+  };
+  const server = await start({ schema, resolvers, ...open });
+  const { data } = await server.execute('{ a: echo b: echo(price: 5, range: {}) }');
+  expect([data.a, data.b].map((each) => JSON.parse(each))).toEqual([
+    { size: 0, price: [200] },
+    { size: 0, price: [500], range: { to: 300 } },
+  ]);
+});
+
+test('a default may be an object of a JSON scalar', async () => {
+  const typeDefs = `scalar JSON input Page { after: JSON! = [1] }
+    type Query { echo(where: JSON = { a: 1 }, page: Page): JSON }`;
+  const resolvers = { Query: { echo: (_, args) => args } };
+  for (const config of [{ typeDefs, resolvers }, { schema: makeExecutableSchema({ typeDefs, resolvers }) }]) {
+    const server = await start({ ...config, ...open });
+    expect(await server.execute('{ echo(page: {}) }')).toEqual({
+      data: { echo: { where: { a: 1 }, page: { after: [1] } } },
+    });
+  }
+});
+
+test("a field may share a name with a member of Object's prototype", async () => {
+  const Car = object('Car', { constructor: { type: GraphQLString }, number: one({}) });
+  const schema = schemaOf({ car: { type: Car, resolve: () => ({ constructor: 'Lotus' }) } });
+  const server = await start({ schema, ...open });
+  expect(await server.execute('{ car { constructor } }')).toEqual({
+    data: { car: { constructor: 'Lotus' } },
+  });
+});
+
+test('resolvers find what a library left on the schema and on its directives', async () => {
+  const tag = new GraphQLDirective({ name: 'tag', locations: ['FIELD'], extensions: { note: 'a' } });
+  const resolve = (_, __, ___, { schema }) => schema.getDirective('tag').extensions.note + schema.note;
+  const schema = schemaOf({ notes: { type: GraphQLString, resolve } }, { directives: [tag] });
+  const server = await start({
+    schema: Object.assign(schema, { note: 'b' }),
+    transforms: [(same) => same],
+    ...open,
+  });
+  expect(await server.execute('{ notes }')).toEqual({ data: { notes: 'ab' } });
+});
+
 test('it joins accounts, modules, resolvers, entities and subscriptions', async () => {
   const Note = defineEntity({ name: 'Note', properties: { id: p.integer().primary(), author: p.text() } });
   const type = object(
