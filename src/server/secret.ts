@@ -5,7 +5,6 @@ import type { Secrets } from '../auth/tokens.js';
 import { StartupError, type Problem } from '../platform/problems.js';
 import { envProblem, type Env, type Mode } from '../config/environment.js';
 
-const SECRETS = ['JWT_SECRET', 'FEDERATION_SECRET'];
 const MIN_BYTES = 32;
 const REMEDY = 'Make one with: openssl rand -base64 32';
 
@@ -35,14 +34,15 @@ function devSecret(root: string): string {
   return secret;
 }
 
-export function secretProblems(env: Env, mode: Mode): Problem[] {
-  const weak = SECRETS.flatMap((name) => [name, `${name}_PREVIOUS`])
+/** What is wrong with the secret of this name, and with the one that it replaces. */
+export function secretProblems(current: string, env: Env, mode: Mode): Problem[] {
+  const previous = `${current}_PREVIOUS`;
+  const weak = [current, previous]
     .filter((name) => mode === 'serve' && env[name] && Buffer.byteLength(env[name]) < MIN_BYTES)
     .map((name) => envProblem(name, `must be ${MIN_BYTES} bytes or more. ${REMEDY}`));
-  const alone = SECRETS.filter((name) => env[`${name}_PREVIOUS`] && !env[name]).map((name) =>
-    envProblem(`${name}_PREVIOUS`, `is set, and ${name} is not. Set it to the new secret.`),
-  );
-  return [...weak, ...alone];
+  return env[previous] && !env[current]
+    ? [...weak, envProblem(previous, `is set, and ${current} is not. Set it to the new secret.`)]
+    : weak;
 }
 
 export function missingSecretProblem(need: string): Problem {

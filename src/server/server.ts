@@ -58,7 +58,7 @@ async function wire(
   const { env = process.env, mode = 'serve' } = options;
   const root = resolve(options.root ?? '.');
   const { environment, problems } = readEnvironment(env, mode);
-  const api = await defineApi(given, root, [...problems, ...secretProblems(env, mode)]);
+  const api = await defineApi(given, root, [...problems, ...secretProblems('JWT_SECRET', env, mode)]);
   const { config, roles } = api;
   const inputLimits = inputLimitsOf(config.limits);
   const trusted =
@@ -72,9 +72,13 @@ async function wire(
     });
 
   const secrets = projectSecrets({ root, env, mode }, testSecret);
-  const faults = identityProblems(api, secrets);
-  if (faults.length > 0) throw new StartupError(faults);
   const gateway = gatewayCheck(api.schema, [env.FEDERATION_SECRET, env.FEDERATION_SECRET_PREVIOUS]);
+  const faults = [
+    ...identityProblems(api, secrets),
+    // In a project that is no subgraph, a variable of this name is the project's own.
+    ...(gateway ? secretProblems('FEDERATION_SECRET', env, mode) : []),
+  ];
+  if (faults.length > 0) throw new StartupError(faults);
   const isOpen = api.subgraph && mode === 'serve' && !gateway && !config.federation?.open;
   await reportWarnings(
     [...startupWarnings(api, env), ...(isOpen ? [OPEN_SUBGRAPH] : [])],
