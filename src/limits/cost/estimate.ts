@@ -112,6 +112,27 @@ interface Place {
 
 const FREE: Readonly<Cost> = { fixed: 0, perItem: 0 };
 
+type Representations = readonly (Args | null)[];
+
+/** Thousands of aliases can carry one huge list. It is counted only once. */
+const counted = new WeakMap<Representations, ReadonlyMap<unknown, number>>();
+
+/** Those that name none of the `known` types are counted together. */
+function countByType(
+  list: Representations,
+  known: ReadonlyMap<unknown, unknown>,
+): ReadonlyMap<unknown, number> {
+  const earlier = counted.get(list);
+  if (earlier) return earlier;
+  const counts = new Map<unknown, number>();
+  for (const each of list) {
+    const name = known.has(each?.__typename) ? each?.__typename : undefined;
+    counts.set(name, (counts.get(name) ?? 0) + 1);
+  }
+  counted.set(list, counts);
+  return counts;
+}
+
 /** Works out each selection once for each type that it can meet, so spreading a fragment again adds no work. */
 class Estimator {
   readonly #fragments = new Map<string, Selection>();
@@ -192,8 +213,8 @@ class Estimator {
       costs.set(name, weight + this.costOf(below, type, { id: '', sizedFields: [] }).fixed);
     }
     const most = Math.max(1, ...costs.values());
-    for (const each of (args.representations ?? []) as Args[])
-      total.fixed += costs.get(each.__typename) ?? most;
+    for (const [name, count] of countByType((args.representations ?? []) as Representations, weights))
+      total.fixed += count * (costs.get(name) ?? most);
   }
 
   /** Only those that bear on the price, so that an estimate does not depend on a cursor or an id. */
