@@ -8,8 +8,10 @@ import {
   type Transformer,
 } from '../platform/fields.js';
 import { andThen } from '../platform/maybe-async.js';
+import type { Problem } from '../platform/problems.js';
 import { isPlainObject } from '../platform/scalar-values.js';
 import type { FieldSet } from './field-sets.js';
+import { PROTOCOL_FIELDS } from './publish.js';
 import type { Subgraph } from './subgraph.js';
 
 type Path = GraphQLResolveInfo['path'];
@@ -55,6 +57,18 @@ export function protocolResolvers(schema: GraphQLSchema): Record<string, object>
   return {
     [query.name]: { ...(hasService && { _service }), ...(hasEntities && { _entities }) },
   };
+}
+
+/** A resolver that those replace may hold the project's own checks, so it is not dropped in silence. */
+export function replacedResolvers(
+  schema: GraphQLSchema,
+  [map, configPath]: readonly [Readonly<Record<string, object | undefined>>, Problem['configPath']],
+): Problem[] {
+  const query = schema.getQueryType()?.name ?? '';
+  return PROTOCOL_FIELDS.filter((name) => Object.hasOwn(map[query] ?? {}, name)).map((name) => ({
+    message: `Gatewright answers ${query}.${name}, so its resolver would never run. Remove it, or wrap the field in \`transforms\`.`,
+    configPath,
+  }));
 }
 
 /** The object as it would be with these values. It is not changed, since rules and other fields see it too. */

@@ -205,7 +205,10 @@ export function guardSubgraph(
   const entitiesField = query?.getFields()._entities;
   const types = federation.types.map((keyed) => guard(keyed, rules, options.default));
   // A rule on the query type does not reach `_entities`, which must not become the way round it.
-  const needsRule = options.default === 'explicit' || (!!query && ruleUses(source, query).length > 0);
+  const queryRules = (query ? [query, ...query.getInterfaces()] : []).flatMap((type) =>
+    ruleUses(source, type),
+  );
+  const needsRule = options.default === 'explicit' || queryRules.length > 0;
   const problems = types.flatMap((guarded) => [
     ...ruleProblems(guarded, rules, needsRule).map((message) =>
       problemAt(guarded.type.astNode?.name, message),

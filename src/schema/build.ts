@@ -7,7 +7,7 @@ import { readHints } from '../cache/read.js';
 import type { EntityDefinition } from '../data/entities.js';
 import { outlineEntities } from '../data/orm/outline.js';
 import { readFederation } from '../federation/read.js';
-import { protocolResolvers } from '../federation/resolvers.js';
+import { protocolResolvers, replacedResolvers } from '../federation/resolvers.js';
 import { guardSubgraph, type Subgraph } from '../federation/subgraph.js';
 import { isBuiltSubgraph, supplyFederation, withoutLinkDeclaration } from '../federation/supply.js';
 import type { Finders } from '../find/finder.js';
@@ -126,7 +126,10 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
 
   const isSubgraph = linked.isSubgraph || (parts.schema && isBuiltSubgraph(parts.schema, vocabulary));
   const all: NamedResolvers[] = [...maps, [resolvers, ['resolvers']]];
-  if (isSubgraph) all.push([protocolResolvers(bare), ['resolvers']]);
+  if (isSubgraph) {
+    problems.push(...parts.resolvers.flatMap((map) => replacedResolvers(bare, map)));
+    all.push([protocolResolvers(bare), ['resolvers']]);
+  }
   const directives = { vocabulary, declarations, isCodeFirst: code !== undefined };
   const schema =
     problems.length === 0

@@ -121,9 +121,16 @@ test('start-up names what is wrong with a subgraph', async () => {
     expect.stringMatching(/^Sent.bill has @requires and leads to Bill, whose rule/),
   ]);
 
-  const guardedQuery = `${link()} type Query @auth { a: Int } type Open @key(fields: "id") { id: ID! }`;
-  expect(await lines(guardedQuery, { auth: { default: 'public' } })).toEqual([
-    expect.stringMatching(/^Open has a @key and no rule/),
+  for (const query of ['type Query @auth', 'interface Staff @auth { a: Int } type Query implements Staff']) {
+    const guardedQuery = `${link()} ${query} { a: Int } type Open @key(fields: "id") { id: ID! }`;
+    expect(await lines(guardedQuery, { auth: { default: 'public' } })).toEqual([
+      expect.stringMatching(/^Open has a @key and no rule/),
+    ]);
+  }
+
+  const resolvers = { Query: { _entities: () => [] } };
+  expect(await lines(`${link()} type Open @key(fields: "id") @public { id: ID! }`, { resolvers })).toEqual([
+    expect.stringMatching(/Gatewright answers Query._entities, so its resolver would never run/),
   ]);
 
   expect(
@@ -196,6 +203,14 @@ describe('FEDERATION_SECRET', () => {
     expect(await problems(config, { mode: 'serve', env: { FEDERATION_SECRET: 'short' } })).toEqual([
       expect.stringMatching(/^FEDERATION_SECRET must be 32 bytes or more/),
     ]);
+  });
+
+  test("is the project's own variable in one that is no subgraph", async () => {
+    const server = await start(
+      { typeDefs: 'type Query { a: Int @public }', resolvers: { Query: { a: () => 1 } } },
+      { mode: 'serve', env: { FEDERATION_SECRET: 'short' } },
+    );
+    expect(await server.execute('{ a }')).toEqual({ data: { a: 1 } });
   });
 });
 
