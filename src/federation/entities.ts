@@ -14,11 +14,11 @@ import type { CacheScope, HintedInfo } from '../cache/hints.js';
 import type { Database } from '../data/database.js';
 import type { BatchScope } from '../data/read/batches.js';
 import { settle } from '../data/read/settle.js';
-import type { CostScope, Prices } from '../limits/cost/price.js';
+import type { Prices } from '../limits/cost/price.js';
 import type { LimitScope } from '../limits/limit.js';
 import { withoutStack } from '../platform/errors.js';
 import type { Args, Field, Resolver, Transformer } from '../platform/fields.js';
-import { SCOPE } from '../platform/scope.js';
+import { SCOPE, type Scope } from '../platform/scope.js';
 import { isObject } from '../platform/shape.js';
 import { outlineOf } from './field-sets.js';
 import { rowLoader, type RowLoader } from './load.js';
@@ -27,9 +27,17 @@ import { mayRead, readReference, referenceBy, rulesOf, type Reference } from './
 import { answers, entityTypeName, results, withValues, type Results } from './resolvers.js';
 import type { GuardedType, Subgraph } from './subgraph.js';
 
-interface EntityScope extends AuthScope, CostScope, Omit<BatchScope, keyof CostScope> {
+interface EntityScope extends AuthScope, Omit<BatchScope, keyof Scope> {
   /** Set when the credential is narrow. It gives the context that the credential has under a field. */
   readonly narrow: { enter(field: Field, info: GraphQLResolveInfo): unknown } | undefined;
+  readonly meter: {
+    cost: number;
+    /** Set once the response is over a limit on its size. */
+    readonly excess: Error | undefined;
+    addError(info: GraphQLResolveInfo, error: unknown): void;
+  };
+  readonly takeTurn: () => Promise<unknown> | undefined;
+  readonly deadline: { assertRunning(): void };
 }
 
 type Context = Parameters<Resolver<EntityScope>>[2];
@@ -44,6 +52,9 @@ interface Found {
   readonly object: object;
   readonly reference: Reference;
 }
+
+/** A longer list is answered in parts of this many, so that it neither holds up other callers nor fills the heap. */
+const AT_ONCE = 1000;
 
 const WORK = Symbol('gatewright.representation');
 
@@ -81,17 +92,14 @@ class Entities {
   readonly resolve: Resolver<EntityScope> = async (_, { representations }, context, info) => {
     const known: Results = { typeNames: new Map(), required: [] };
     results.set(info.path, known);
-    const narrow = context[SCOPE].isRoot(info) ? context[SCOPE].narrow : undefined;
-    const infos: Partial<HintedInfo>[] = [];
+    const scope = context[SCOPE];
+    const narrow = scope.isRoot(info) ? scope.narrow : undefined;
+    let shortestLife: number | undefined;
 
     const entityOf = async (representation: unknown, index: number): Promise<object | null> => {
-      const own = {
-        ...info,
-        path: { prev: info.path, key: index, typename: undefined },
-        cacheControl: undefined,
-      };
-      infos.push(own);
       const reference = readReference(this.subgraph, representation);
+      const path = { prev: info.path, key: index, typename: undefined };
+      const own: GraphQLResolveInfo & Partial<HintedInfo> = { ...info, path, cacheControl: undefined };
       const { type, site } = reference.guarded;
       const call = {
         context: narrow ? ((await narrow.enter(site.field, own)) as Context) : context,
@@ -99,7 +107,8 @@ class Entities {
       };
       const found = await (isInterfaceType(type)
         ? this.#findMember(reference, representation as Args, call)
-        : this.#find(reference, call, () => this.#load(reference, call)));
+        : this.#find(reference, call));
+      shortestLife = Math.min(shortestLife ?? Infinity, own.cacheControl?.maxAge ?? 0);
       if (!found) return null;
       const { name } = found.reference.guarded.type;
       // The executor tells an entity's type by the object alone, and one object may serve two types.
@@ -110,30 +119,40 @@ class Entities {
       return object;
     };
 
-    const entities = await Promise.all(
-      (representations as unknown[]).map((each, index) => entityOf(each, index).catch(asError)),
-    );
-    const lives = infos.map(({ cacheControl }) => cacheControl?.maxAge ?? 0);
-    const maxAge = lives.reduce((least, life) => Math.min(least, life), lives[0] ?? 0);
-    (info as Partial<HintedInfo>).cacheControl?.setCacheHint({ maxAge });
+    function fail(thrown: unknown): Error {
+      shortestLife = 0;
+      scope.meter.addError(info, thrown);
+      return asError(thrown);
+    }
+
+    const sent = representations as unknown[];
+    const entities: (object | null)[] = [];
+    for (let from = 0; from < sent.length; from += AT_ONCE) {
+      if (from > 0) {
+        await scope.takeTurn();
+        scope.deadline.assertRunning();
+        if (scope.meter.excess) throw scope.meter.excess;
+      }
+      const part = sent.slice(from, from + AT_ONCE).map((each, at) => entityOf(each, from + at).catch(fail));
+      entities.push(...(await Promise.all(part)));
+    }
+    (info as Partial<HintedInfo>).cacheControl?.setCacheHint({ maxAge: shortestLife ?? 0 });
     return entities;
   };
 
-  async #find(reference: Reference, call: Call, load: () => Promise<object | null>): Promise<Found | null> {
-    const { type, site } = reference.guarded;
+  async #find(reference: Reference, call: Call): Promise<Found | null> {
     const scope = call.context[SCOPE];
     const rules = rulesOf(this.#rules, reference);
-    const refuse = (): Error => withoutStack(() => refusal(scope, type.name, rules));
+    const refuse = (): Error => withoutStack(() => refusal(scope, reference.guarded.type.name, rules));
     const condition = bind(rules, scope);
     // A caller whom a rule refuses spends no limit.
     if (condition === false) throw refuse();
 
     const object = await this.#asField(reference, call, async () => {
-      scope.meter.cost += this.#prices.get(site.field)?.each ?? 0;
-      if (condition === true) return load();
+      if (condition === true) return this.#load(reference, call);
       // The answer depends on the object, so one that is absent must look like one that is refused.
       try {
-        const loaded = await load();
+        const loaded = await this.#load(reference, call);
         if (loaded && (await mayRead(reference, loaded, { ...call, rules: this.#rules }))) return loaded;
       } catch (error) {
         if (!hides(error)) throw error;
@@ -155,7 +174,8 @@ class Entities {
       return guarded && key ? { guarded, key } : [];
     });
     const conditions = members.map((member) => bind(rulesOf(this.#rules, member), scope));
-    const refuse = (): Error => withoutStack(() => refusal(scope, type.name));
+    let refused: Error | undefined;
+    const refuse = (): Error => (refused ??= withoutStack(() => refusal(scope, type.name)));
     if (conditions.every((condition) => condition === false)) throw refuse();
     const mayBeHidden = conditions.some((condition) => condition !== true);
     try {
@@ -166,11 +186,17 @@ class Entities {
       const member = members.find(({ guarded }) => guarded.type.name === name);
       if (!member)
         throw new Error(`A ${type.name} must have a type with its @key. Check ${type.name}.__resolveType.`);
-      const own = referenceBy(member.guarded, member.key, representation);
-      const isOnlyKey = object === reference.parsed;
-      return await this.#find(own, call, () => (isOnlyKey ? this.#load(own, call) : Promise.resolve(object)));
+      if (object === reference.parsed) return await this.#find(referenceBy(member, representation), call);
+      // Its rules come first. A malformed value, a limit or a cost of its type would show that a hidden object exists.
+      const condition = conditions[members.indexOf(member)];
+      const isAllowed =
+        condition === true || (condition && (await mayRead(member, object, { ...call, rules: this.#rules })));
+      if (!isAllowed) throw refuse();
+      const own = referenceBy(member, representation);
+      await this.#asField(own, call, () => Promise.resolve(object));
+      return { object, reference: own };
     } catch (error) {
-      // The member's own refusal would say which type it has.
+      // Another refusal would say which type it has.
       throw mayBeHidden && hides(error) ? refuse() : error;
     }
   }
@@ -178,9 +204,12 @@ class Entities {
   /** A limit's key function gets the key, as both the object and the arguments. */
   #asField({ guarded, parsed }: Reference, { context, info }: Call, work: () => Promise<object | null>) {
     const resolve = this.#wrapped.get(guarded)!;
-    return resolve(parsed, parsed, context as never, Object.assign(info, { [WORK]: work })) as Promise<
-      object | null
-    >;
+    const priced = (): unknown => {
+      context[SCOPE].meter.cost += this.#prices.get(guarded.site.field)?.each ?? 0;
+      return work();
+    };
+    Object.assign(info, { [WORK]: priced });
+    return resolve(parsed, parsed, context as never, info) as Promise<object | null>;
   }
 
   async #load(

@@ -27,7 +27,10 @@ export interface Reference {
   readonly required: Args;
 }
 
-export function referenceBy(guarded: GuardedType, key: Key, representation: Args): Reference {
+/** A type, and the key by which it is asked for. */
+type Lookup = Pick<Reference, 'guarded' | 'key'>;
+
+export function referenceBy({ guarded, key }: Lookup, representation: Args): Reference {
   const { name } = guarded.type;
   return {
     guarded,
@@ -49,7 +52,7 @@ export function readReference({ types }: Subgraph, representation: unknown): Ref
     throw malformed(`${shown} is not a type that this subgraph resolves by a key.`);
   }
   const key = guarded.keys.find(({ fields }) => hasKey(fields, representation));
-  if (key) return referenceBy(guarded, key, representation);
+  if (key) return referenceBy({ guarded, key }, representation);
   const texts = guarded.keys.map(({ text }) => `"${text}"`).join(' or ');
   throw malformed(`A representation of ${name} needs the fields of a key: ${texts}.`);
 }
@@ -62,7 +65,7 @@ function rulesIn(rules: Rules, set: FieldSet = []): Rule[] {
 }
 
 /** Finding an object by a key tells the caller its key. So they need its type's rules, and those of all in the key. */
-export function rulesOf(rules: Rules, { guarded, key }: Pick<Reference, 'guarded' | 'key'>): Rule[] {
+export function rulesOf(rules: Rules, { guarded, key }: Lookup): Rule[] {
   return [...guarded.rules, ...rulesIn(rules, key.fields)];
 }
 
@@ -100,11 +103,7 @@ async function mayReadFields(
 }
 
 /** Judges those rules on the object that was found. It may also throw a refusal. */
-export async function mayRead(
-  { guarded, key }: Reference,
-  object: object,
-  reading: Reading,
-): Promise<boolean> {
+export async function mayRead({ guarded, key }: Lookup, object: object, reading: Reading): Promise<boolean> {
   const { context } = reading;
   return (
     (await holds(bind(guarded.rules, context[SCOPE]), { object, args: {}, context })) &&

@@ -1,5 +1,6 @@
 import { describe, expect, test } from '@jest/globals';
 import { EntitySchema } from '@mikro-orm/core';
+import { GraphQLError } from 'graphql';
 import { entity } from '../find/project.js';
 import { start } from '../support/server.js';
 import { describeOnDatabases } from '../support/services.js';
@@ -309,6 +310,91 @@ test("an interface's representation is a call on the type that it turns out to h
   const [book, diary, refused] = [{ __typename: 'Book' }, { __typename: 'Diary' }, forbidden('Media')];
   expect(await entities(server, '__typename', of('Media', 1, 2, 3), ann)).toEqual([book, diary, refused]);
   expect(await entities(server, '__typename', of('Media', 1, 2, 3), bob)).toEqual([book, refused, refused]);
+});
+
+test("through an interface, a hidden object's type shows in no error, limit or cost", async () => {
+  const server = await start({
+    typeDefs: `${link()}
+      interface Media @key(fields: "id") { id: ID! }
+      type Diary implements Media @key(fields: "id") @auth(owner: "author") @rateLimit(max: 1, window: "1m") {
+        id: ID!, size: Int @external, fits: Boolean @requires(fields: "size")
+      }`,
+    resolvers: {
+      Media: {
+        __resolveReference: ({ id }) => (id === '1' ? { id, author: 'ann' } : null),
+        __resolveType: () => 'Diary',
+      },
+      Diary: { __resolveReference: () => null, fits: ({ size }) => size < 5 },
+    },
+    limits: { budget: { max: 1000, window: '1m' } },
+  });
+  async function asBob(id) {
+    const variables = { representations: of('Media', id, id, { id, size: 'big' }) };
+    const { errors, extensions } = await server.execute(entitiesQuery('__typename'), { ...bob, variables });
+    return [errors.map(({ message }) => message), extensions.cost.actual];
+  }
+  expect(await asBob(1)).toEqual(await asBob(2));
+  expect(await entities(server, '... on Diary { fits }', of('Media', { id: 1, size: 3 }, 1), ann)).toEqual([
+    { fits: true },
+    expect.stringMatching(/^RATE_LIMITED/),
+  ]);
+});
+
+describe('a long list of representations', () => {
+  async function counting(answer, limits = {}) {
+    const seen = { calls: 0, open: 0, mostOpen: 0 };
+    async function __resolveReference(reference) {
+      seen.calls++;
+      seen.mostOpen = Math.max(seen.mostOpen, ++seen.open);
+      await Promise.resolve();
+      seen.open--;
+      return answer(reference);
+    }
+    const server = await start({
+      typeDefs: `${link()}
+        type Item @key(fields: "id") @public { id: ID!, size: Int @external, twice: Int @requires(fields: "size") }`,
+      resolvers: { Item: { __resolveReference, twice: ({ size }) => size * 2 } },
+      limits,
+    });
+    return { server, seen };
+  }
+  const items = Array.from({ length: 2100 }, (_, id) => ({ __typename: 'Item', id, size: id }));
+
+  test('is answered in order, a part at a time', async () => {
+    const { server, seen } = await counting(({ id }) => ({ id }));
+    expect(await entities(server, '... on Item { twice }', items)).toEqual(
+      items.map(({ size }) => ({ twice: size * 2 })),
+    );
+    expect(seen.mostOpen).toBe(1000);
+  });
+
+  test('is given up once its errors would not fit in a response', async () => {
+    const { server, seen } = await counting(() => new GraphQLError('No.'), { maxResponseBytes: 1_000_000 });
+    expect(await entities(server, '__typename', items)).toMatch(/^QUERY_TOO_COMPLEX: .*maxResponseBytes/);
+    expect(seen.calls).toBe(1000);
+  });
+
+  test('is priced once, however many aliases carry it', async () => {
+    const { server } = await counting(() => null, { maxCost: 10 });
+    async function readsUnder(aliases) {
+      let reads = 0;
+      const watched = {
+        get __typename() {
+          return (reads++, 'Item');
+        },
+      };
+      const fields = Array.from(
+        { length: aliases },
+        (_, at) => `a${at}: _entities(representations: $all) { __typename }`,
+      );
+      const { errors } = await server.execute(`query ($all: [_Any!]!) { ${fields.join(' ')} }`, {
+        variables: { all: [watched] },
+      });
+      expect(errors[0].message).toContain(`estimated cost of ${aliases} is`);
+      return reads;
+    }
+    expect(await readsUnder(40)).toBe(await readsUnder(20));
+  });
 });
 
 test('a narrow credential counts for the types whose rule names its scope, and for no other', async () => {
