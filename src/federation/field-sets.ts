@@ -2,6 +2,7 @@
 import {
   getNamedType,
   getNullableType,
+  GraphQLScalarType,
   isCompositeType,
   isLeafType,
   isListType,
@@ -86,6 +87,9 @@ export function hasKey(key: FieldSet, object: Args): boolean {
  */
 type Form = 'key' | 'parsed' | 'required';
 
+/** The parser of a scalar that is only declared. */
+const PARSES_NOTHING = new GraphQLScalarType({ name: 'Declared' }).parseValue;
+
 function valueOf(
   value: unknown,
   type: GraphQLOutputType,
@@ -111,6 +115,9 @@ function valueOf(
     const named = form === 'required' && typeof __typename === 'string' && { __typename };
     return { ...named, ...pick(below, value, form, at) };
   }
+  // A rule would hold for one member of a list, and a resolver could take the rest, or an object, for a query.
+  if (form !== 'required' && nullable.parseValue === PARSES_NOTHING && typeof value === 'object')
+    throw invalid();
   let parsed: unknown;
   try {
     parsed = nullable.parseValue(value);

@@ -210,6 +210,16 @@ describe('what a representation holds beyond its key', () => {
   });
 });
 
+test('a key of a scalar with no parser is one value, and not a list or an object', async () => {
+  const server = await start({
+    typeDefs: `${link()} scalar UUID type User @key(fields: "id") @auth(owner: "id") { id: UUID! }`,
+    transforms: [(schema) => schema],
+  });
+  const keys = of('User', 'ann', { id: ['ann', 'bob'] }, { id: { id: 'ann', $ne: '' } });
+  const refused = 'BAD_USER_INPUT: User.id in a representation must be of the type UUID!.';
+  expect(await entities(server, '... on User { id }', keys, ann)).toEqual([{ id: 'ann' }, refused, refused]);
+});
+
 test('a key needs the rules of its fields, and of the objects in it', async () => {
   const people = [{ id: 'ann', email: 'a@example.com', badge: { code: 'A', holder: 'ann' } }];
   const server = await start({
