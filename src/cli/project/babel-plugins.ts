@@ -41,7 +41,10 @@ export function fieldDecorators({ types, template }: Babel): object {
   function ClassProperty(field: FieldPath): void {
     const { key, decorators, computed, static: isStatic } = field.node;
     if (!decorators?.length || computed) return;
-    const apply = template.statement(`DECORATOR(${isStatic ? 'this' : 'this.prototype'}, NAME);`);
+    // MikroORM finds an entity's file, for ts-morph, by a stack frame of this name.
+    const apply = template.statement(
+      `(function __decorate() { DECORATOR(${isStatic ? 'this' : 'this.prototype'}, NAME); }).call(this);`,
+    );
     const calls = decorators.map(({ expression }) =>
       apply({ DECORATOR: expression, NAME: types.stringLiteral(String(key.name ?? key.value)) }),
     );

@@ -1,15 +1,6 @@
 import { EntityMetadata, EntitySchema, MetadataStorage, Utils, type EntityProperty } from '@mikro-orm/core';
 import type { EntityDefinition } from '../entities.js';
 
-// ts-morph reads the file that MikroORM finds in a stack frame named `__decorate`, while a decorator runs. The command's
-// loader applies decorators in a static block. This module is loaded before any project is.
-const lookupPath = Utils.lookupPathFromDecorator.bind(Utils);
-Utils.lookupPathFromDecorator = (name, stack = String(new Error().stack).split('\n')) =>
-  lookupPath(
-    name,
-    stack.map((frame) => frame.replace('<static_initializer>', '__decorate')),
-  );
-
 /** The names on an entity or embeddable, its bases and its subclasses. Each gives the entity it leads to, if known. */
 export type Outline = ReadonlyMap<string, string | undefined>;
 
