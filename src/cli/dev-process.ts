@@ -30,7 +30,8 @@ async function run({ config, root, env, printWarnings }: Project): Promise<void>
       const body = shellWord(JSON.stringify({ query: sampleQuery(server.schema) }));
       const curl = `curl ${shellWord(url)} -H 'content-type: application/json' -d ${body}`;
       const explore = `Open it in a browser for Apollo Sandbox. GraphiQL, which works offline, is at ${url}?${GRAPHIQL_KEY}`;
-      say('', `Gatewright is ready at ${url}`, explore, '', 'Try:', `  ${curl}`, '');
+      const sample = config.documents?.only ? [] : ['Try:', `  ${curl}`, ''];
+      say('', `Gatewright is ready at ${url}`, explore, '', ...sample);
     } else {
       say(`Reloaded, and ready at ${url}`);
     }

@@ -6,9 +6,10 @@ import {
   type MetadataStorage,
 } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
-import { getNamedType, isEnumType, type GraphQLEnumType } from 'graphql';
+import { getNamedType, isEnumType, isObjectType, type GraphQLEnumType } from 'graphql';
 import { checkRowRules, sqlWarnings } from '../auth/row-checks.js';
-import { hasLoadHooks } from '../data/entities.js';
+import { hasLoadHooks, propertyOf } from '../data/entities.js';
+import { lineageOf } from '../data/rows/guard.js';
 import { checkKeys } from '../federation/load.js';
 import { bindFinders } from '../find/bind.js';
 import type { FieldSite } from '../platform/fields.js';
@@ -40,8 +41,31 @@ export function checkMapped(api: Api, driver: AbstractSqlDriver): Warning[] {
     ),
     ...enumMismatches(fields),
     ...columnMismatches(fields),
+    ...unmatchedEntities(api, metadata),
     ...sqlWarnings(api.rules, api.sites, metadata),
   ];
+}
+
+/** A rule guards the entity of its type's name. One of another name, with most of the type's fields, was probably meant. */
+function unmatchedEntities({ schema, rules }: Api, metadata: MetadataStorage): Warning[] {
+  const untyped = Object.values(metadata.getAll()).filter(
+    (meta) =>
+      meta.tableName &&
+      !meta.pivotTable &&
+      !meta.embeddable &&
+      !lineageOf(meta, metadata).some((name) => schema.getType(name)),
+  );
+  return [...rules.rows].flatMap(([name, actions]) => {
+    const type = schema.getType(name);
+    if (!isObjectType(type) || rules.enforcement.get(name) !== 'output') return [];
+    const fields = Object.keys(type.getFields());
+    const shared = (meta: EntityMetadata): number => fields.filter((field) => propertyOf(meta, field)).length;
+    const [likest] = untyped.toSorted((one, other) => shared(other) - shared(one));
+    if (!likest || shared(likest) < 2 || shared(likest) <= fields.length / 2) return [];
+    const [rule] = Object.values(actions).flat();
+    const message = `The rule of ${name} does not guard the rows of the entity ${likest.className}, which has another name. Give both one name, or list ${name} in auth.manual.`;
+    return { warning: 'unmatched-entity', ...problemAt(rule && rules.origins.get(rule)?.node, message) };
+  });
 }
 
 function plainFields({ sites }: Api, metadata: MetadataStorage): PlainField[] {

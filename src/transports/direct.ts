@@ -71,6 +71,8 @@ export function directTransport(parts: DirectParts): {
   const { handler, roles } = parts;
   function callOf(query: string | DocumentNode, options: ExecuteOptions) {
     const { variables, operationName, viewer, headers = {}, ip, signal, ...unknown } = options;
+    if (Object.hasOwn(Object(query) as object, 'query'))
+      throw new TypeError('execute takes the document itself, and then { variables }.');
     const [stray] = Object.keys(unknown);
     if (stray) throw new TypeError(`execute has no option "${stray}". Variables go in { variables }.`);
 

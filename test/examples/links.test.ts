@@ -22,7 +22,9 @@ const MANAGING = [
 
 async function open(DATABASE_URL = 'sqlite::memory:') {
   const typeDefs = `${example('links')}/schema/*.graphql`;
-  const server = await listen({ ...config, typeDefs }, { env: { DATABASE_URL } });
+  // On a busy machine, a burst of visits would be refused as overload.
+  const limits = { ...config.limits, overload: false };
+  const server = await listen({ ...config, typeDefs, limits }, { env: { DATABASE_URL } });
   /** Runs a document with a session's token, and its link as `$id`. */
   const manage = ({ linkId, token }, document) =>
     server.execute(document.replace('$id', `"${linkId}"`), {

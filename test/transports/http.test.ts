@@ -64,6 +64,7 @@ test.each([
   [JSON.stringify(Array(21).fill({ query: '{ hello }' })), json, 400, 'over the limit of 20'],
   [JSON.stringify({ query: ' '.repeat(2 ** 20) }), json, 413, 'over the limit of 1048576 bytes'],
   ['{ hello }', { 'content-type': 'application/xml' }, 415, 'Send the body as JSON'],
+  ['{ hello }', { 'content-type': 'multipart/form-data; boundary=x' }, 415, '`uploads` setting'],
   ['{"query":"mutation { touch }"}', { 'content-type': 'text/plain' }, 400, 'Cross-Site Request Forgery'],
   ['{"query":"{ hello }"}', { ...json, accept: 'image/png' }, 406, "'accept' header"],
 ])('malformed request %# is a 4xx that names the cause', async (body, headers, status, cause) => {

@@ -25,7 +25,7 @@ export const MARKS = {
   filter: '/*gw:filter*/',
   /** In a statement of Gatewright's own that holds values as text, so that it is not worth preparing. */
   literal: '/*gw:literal*/',
-  /** Before a statement that reads plain rows. */
+  /** After a statement that reads plain rows. */
   plain: '/*gw:plain*/',
 } as const;
 

@@ -30,7 +30,7 @@ export function explain(
 ): string {
   if (code === 'FST_ERR_CTP_BODY_TOO_LARGE') return tooLarge(request, maxBodyBytes);
   if (code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE')
-    return 'Send the body as JSON, with "Content-Type: application/json".';
+    return `Send the body as JSON, with "Content-Type: application/json".${/^multipart\//i.test(request.headers['content-type'] ?? '') ? " A file needs the server's `uploads` setting." : ''}`;
   if (code === 'FST_ERR_CTP_INVALID_JSON_BODY') return 'Invalid JSON in the body.';
   return code === 'FST_ERR_BAD_URL' ? 'The address is not a valid URL.' : message;
 }

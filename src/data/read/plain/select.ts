@@ -91,7 +91,7 @@ async function fill(
   sql: string,
 ): Promise<void> {
   let count = 0;
-  for (const row of (await selector.run(MARKS.plain + sql)) as Selected[]) {
+  for (const row of (await selector.run(sql + MARKS.plain)) as Selected[]) {
     if (++count % ROWS_IN_A_SLICE === 0) await selector.takeTurn();
     const part = parts.find(({ aliases }) => row[aliases[0]!] !== null) ?? parts[0]!;
     row.node = part.layout.rowOf(row, part.aliases);
