@@ -56,7 +56,7 @@ export function loadTogether(planner: (site: FieldSite) => PlanOf): Transformer<
     if (site.root !== 'query' || !isEntityList) return next;
     const planOf = planner(site);
     return (source, args, context, info) =>
-      andThen(next(source, args, context, info), (rows) => {
+      andThen(next(source, args, context, info), (rows): unknown => {
         const scope = context[SCOPE];
         if (!Array.isArray(rows) || rows.length < 2 || !entityOf(rows[0])) return rows;
         const layout = planOf(context, info, 'quietly')?.layout;
@@ -64,8 +64,8 @@ export function loadTogether(planner: (site: FieldSite) => PlanOf): Transformer<
           return rows;
         // After a failure, each relation's own field tries again, and reports it.
         return withRelations(scope.data.selector, layout, rows).then(
-          (copies) => copies ?? rows,
-          () => rows as unknown[],
+          (copies): unknown => copies ?? rows,
+          (): unknown => rows,
         );
       });
   };
