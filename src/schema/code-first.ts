@@ -102,7 +102,12 @@ export class CodeFirstSchema {
         .filter((node) => isTypeDefinitionNode(node) || isTypeExtensionNode(node))
         .map(({ name }) => name.value),
     );
-    const faults = [...this.#rootClashes(added), ...this.#ownBuiltIns(), ...this.#invalidDefaults()];
+    const faults = [
+      ...this.#rootClashes(added),
+      ...this.#ownBuiltIns(),
+      ...this.#invalidDefaults(),
+      ...this.#reservedValues(),
+    ];
     if (faults.length > 0) throw new StartupError(faults.map((message) => ({ message })));
 
     this.definitions = definitionsOf(given, added);
@@ -195,6 +200,15 @@ export class CodeFirstSchema {
     return Object.values(this.given.getTypeMap())
       .filter((type) => isSpecifiedScalarType(type) && !specifiedScalarTypes.some((own) => own === type))
       .map(({ name }) => `${name} belongs to GraphQL, and cannot be changed. Give your type another name.`);
+  }
+
+  /** graphql-tools would take these in a resolver map for settings of the enum, and drop their internal values. */
+  #reservedValues(): string[] {
+    return ownTypes(this.given)
+      .filter(isEnumType)
+      .flatMap((type) => type.getValues().map((member) => ({ ...member, type })))
+      .filter(({ name, value }) => ['extensions', 'astNode'].includes(name) && value !== name)
+      .map(({ type, name }) => `${type.name}.${name} cannot have an internal value. Give it another name.`);
   }
 
   #invalidDefaults(): string[] {

@@ -278,6 +278,10 @@ describe('start-up problems', () => {
       /^Invalid default for Query.a\(r:\)/,
     ],
     [
+      { schema: schemaOf({ a: one({}, { type: roles({ extensions: 1 }) }) }) },
+      /^Role.extensions cannot have an internal value/,
+    ],
+    [
       { schema: schemaOf({ a: one({}, { type: new GraphQLScalarType({ name: 'ID' }) }) }) },
       /^ID belongs to GraphQL/,
     ],
