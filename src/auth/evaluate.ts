@@ -4,7 +4,7 @@ import { apiError } from '../platform/errors.js';
 import type { Args, Field } from '../platform/fields.js';
 import { all, andThen, type MaybePromise } from '../platform/maybe-async.js';
 import type { Monitor } from '../platform/monitor.js';
-import { scalarAt, serialised } from '../platform/scalar-values.js';
+import { hasUndeclaredLists, scalarAt, serialised } from '../platform/scalar-values.js';
 import { disclosing, SCOPE } from '../platform/scope.js';
 import { isObject } from '../platform/shape.js';
 import { ownViewer, type Caller } from '../platform/viewer.js';
@@ -49,11 +49,13 @@ function matches(
   ids: readonly string[],
   scope: AuthScope,
   scalar: GraphQLScalarType | undefined,
+  needsAll: boolean,
 ): MaybePromise<boolean> {
   if (Array.isArray(value) || value instanceof Set) {
     const members = [...(value as Iterable<unknown>)];
-    return andThen(all(members.map((member) => matches(member, steps, ids, scope, scalar))), (found) =>
-      found.includes(true),
+    return andThen(
+      all(members.map((member) => matches(member, steps, ids, scope, scalar, needsAll))),
+      (found) => found.includes(true) && !(needsAll && found.includes(false)),
     );
   }
   const [step, ...rest] = steps;
@@ -63,7 +65,7 @@ function matches(
   }
   if (typeof value !== 'object' || value === null) return false;
   const next = scope.session ? scope.session.follow(value, step) : (value as Record<string, unknown>)[step];
-  return andThen(next, (reached) => matches(reached, rest, ids, scope, scalar));
+  return andThen(next, (reached) => matches(reached, rest, ids, scope, scalar, needsAll));
 }
 
 async function askPolicy({ name, allows }: Policy, { object, args, context }: Subject): Promise<boolean> {
@@ -86,8 +88,16 @@ export function holds(condition: Condition, subject: Subject): MaybePromise<bool
   if (condition.kind === 'policy') return askPolicy(condition.policy, subject);
   if (condition.kind === 'match') {
     const { from, steps } = condition.path;
-    const scalar = from === 'args' && subject.field ? scalarAt(subject.field, steps) : undefined;
-    return matches(subject[from], steps, condition.ids, subject.context[SCOPE], scalar);
+    const field = from === 'args' ? subject.field : undefined;
+    const needsAll = field !== undefined && hasUndeclaredLists(field, steps);
+    return matches(
+      subject[from],
+      steps,
+      condition.ids,
+      subject.context[SCOPE],
+      field && scalarAt(field, steps),
+      needsAll,
+    );
   }
   const decisive = condition.kind === 'any';
   const from = (index: number): MaybePromise<boolean> => {

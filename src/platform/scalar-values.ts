@@ -1,5 +1,6 @@
 import {
   getNamedType,
+  getNullableType,
   isInputObjectType,
   isScalarType,
   isSpecifiedScalarType,
@@ -25,6 +26,17 @@ export function scalarAt(field: Field, path: readonly string[]): GraphQLScalarTy
     inputs = isInputObjectType(type) ? Object.values(type.getFields()) : [];
   }
   return isCustomScalar(type) ? type : undefined;
+}
+
+/** True if the path reaches a custom scalar through no declared list. Any list on it is then of the caller's own making. */
+export function hasUndeclaredLists(field: Field, path: readonly string[]): boolean {
+  let inputs: readonly { name: string; type: GraphQLInputType }[] = field.args;
+  for (const step of path) {
+    const type = getNullableType(inputs.find(({ name }) => name === step)?.type);
+    if (!isInputObjectType(type)) return isCustomScalar(type);
+    inputs = Object.values(type.getFields());
+  }
+  return false;
 }
 
 /** Its prototype is none, or the `Object.prototype` of any realm. */

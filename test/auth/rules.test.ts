@@ -319,3 +319,25 @@ describe('a policy', () => {
     expect(codes(await server.execute('{ doc { text } }', { viewer: ann }))).toEqual(['FORBIDDEN']);
   });
 });
+
+test.each([
+  ['one(id: "ann")', []],
+  ['one(id: ["ann"])', []],
+  ['one(id: ["ann", "bob"])', ['FORBIDDEN']],
+  ['one(id: [])', ['FORBIDDEN']],
+  ['inside(json: { id: "ann" })', []],
+  ['inside(json: { id: ["ann", "bob"] })', ['FORBIDDEN']],
+  ['inside(json: [{ id: "ann" }, { id: "bob" }])', ['FORBIDDEN']],
+  ['listed(ids: ["ann", "bob"])', []],
+])('a list that the schema does not declare must be wholly the viewer’s: %s', async (field, expected) => {
+  const server = await start({
+    typeDefs: `scalar Any
+      type Query {
+        one(id: Any): Int @auth(owner: "args.id")
+        inside(json: Any): Int @auth(owner: "args.json.id")
+        listed(ids: [Any]): Int @auth(owner: "args.ids")
+      }`,
+    resolvers: { Query: { one: () => 1, inside: () => 1, listed: () => 1 } },
+  });
+  expect(codes(await server.execute(`{ ${field} }`, { viewer: ann }))).toEqual(expected);
+});
