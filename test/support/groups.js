@@ -30,8 +30,10 @@ function testsIn(folder) {
     .map((name) => join(TESTS, folder, name));
 }
 
+/** TEST_LEAVE_OUT lists folders, with commas, that a second run of the suite need not repeat. */
 export async function importGroup(url) {
-  for (const file of GROUPS.get(fileURLToPath(url))) await import(file);
+  const leftOut = (process.env.TEST_LEAVE_OUT?.split(',') ?? []).flatMap(testsIn);
+  for (const file of GROUPS.get(fileURLToPath(url))) if (!leftOut.includes(file)) await import(file);
 }
 
 /** How much test code a file stands for. */
