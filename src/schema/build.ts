@@ -31,7 +31,7 @@ import { assemble } from './assemble.js';
 import { copySchema } from './copy.js';
 import { CodeFirstSchema } from './code-first.js';
 import { addResolvers, resolverProblems, type NamedResolvers } from './resolvers.js';
-import { acceptInternalRoles, readRoles, loadVocabulary } from './vocabulary.js';
+import { acceptInternalRoles, readRoles, loadVocabulary, takenNames } from './vocabulary.js';
 import { loadSources, problemOf, type NamedTypeDefs } from './sources.js';
 import { ambiguousLimits, idleLeafRules, missingResolvers, unenforcedDirectives } from './warnings.js';
 
@@ -113,6 +113,8 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
 
   const { roles } = noting(readRoles(definitions, parts.roles));
   const { vocabulary, ...linked } = noting(supplyFederation(definitions, loadVocabulary(roles, definitions)));
+  for (const message of takenNames(definitions, vocabulary))
+    if (!problems.some((known) => known.message === message)) problems.push({ message });
   acceptInternalRoles(vocabulary, code?.enumValues.Role);
   const entities = outlineEntities(parts.entities);
   const complete = parts.uploads ? withUploadDefined(linked.definitions) : linked.definitions;

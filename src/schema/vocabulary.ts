@@ -88,6 +88,13 @@ export function loadVocabulary(roles: Roles, project: readonly DefinitionNode[])
   return new Map([...apollos, ...own]);
 }
 
+/** The access directives that a `@link` has given the name of another of ours, which would leave them unenforced. */
+export function takenNames(project: readonly DefinitionNode[], vocabulary: Vocabulary): string[] {
+  return [...apolloNames(project)]
+    .filter(([name, meant]) => vocabulary.get(name)?.name !== meant)
+    .map(([name, meant]) => `@${meant} is imported as @${name}, which is taken. Rename it.`);
+}
+
 /** Code names a role by its enum's member, as in `requires: Role.Admin`, and so by the member's internal value. */
 export function acceptInternalRoles(
   vocabulary: Vocabulary,

@@ -305,6 +305,15 @@ describe('in a subgraph', () => {
     ]);
   });
 
+  test('so is such a name for a specification that is linked by itself', async () => {
+    const typeDefs = `directive @link(url: String!, as: String) repeatable on SCHEMA
+      extend schema @link(url: "https://specs.apollo.dev/authenticated/v0.1", as: "cacheControl")
+      type Query { a: Int @public @cacheControl }`;
+    expect(await messages({ typeDefs })).toEqual([
+      expect.stringContaining('imported as @cacheControl, which is taken'),
+    ]);
+  });
+
   test("one is an entity's rule", async () => {
     const server = await start({
       strict: true,
