@@ -13,7 +13,7 @@ import { rootKind, type FieldSite, type Field } from '../platform/fields.js';
 import { problemAt, suggest, type Problem } from '../platform/problems.js';
 import type { Warning } from '../platform/warnings.js';
 import type { Rules } from './read.js';
-import { branchesOf, pathsOf, type Rule } from './rule.js';
+import { dependsOnObject, pathsOf, type Rule } from './rule.js';
 
 /** Formulas and virtual entities that read a guarded table, with no rule to say who may see what they give. */
 export function sqlWarnings(rules: Rules, sites: readonly FieldSite[], metadata: MetadataStorage): Warning[] {
@@ -58,10 +58,6 @@ function typesUnder(
     }
   }
   return found;
-}
-
-function dependsOnObject(rule: Rule): boolean {
-  return pathsOf(rule).length > 0 || branchesOf(rule).some(({ policy }) => policy);
 }
 
 /** With no entity, a type's rule is checked on a mutation's result, when the write has already been made. */

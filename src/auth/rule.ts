@@ -84,6 +84,14 @@ export function pathsOf(rule: Rule): Path[] {
   );
 }
 
+export function namesPolicy(rule: Rule): boolean {
+  return branchesOf(rule).some(({ policy }) => policy);
+}
+
+export function dependsOnObject(rule: Rule): boolean {
+  return pathsOf(rule).length > 0 || namesPolicy(rule);
+}
+
 /** If this is the `edges` of a Relay connection, the `node` field of its edge type. */
 export function nodeFieldOf(field: Field | undefined): Field | undefined {
   if (field?.name !== 'edges' || !isListType(getNullableType(field.type))) return undefined;

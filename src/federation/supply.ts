@@ -7,6 +7,7 @@ import {
   parse,
   valueFromASTUntyped,
   visit,
+  type ConstDirectiveNode,
   type DefinitionNode,
   type DirectiveNode,
   type DocumentNode,
@@ -32,7 +33,7 @@ const LINK =
 
 const ROOT_NAMES = ['Query', 'Mutation', 'Subscription'];
 
-function argsOf(node: DirectiveNode): DirectiveArgs {
+export function argsOf(node: DirectiveNode): DirectiveArgs {
   return Object.fromEntries(
     (node.arguments ?? []).map(({ name, value }) => [name.value, valueFromASTUntyped(value)]),
   );
@@ -44,10 +45,14 @@ function schemaNodes(definitions: readonly DefinitionNode[]) {
   );
 }
 
+export function schemaDirectives(definitions: readonly DefinitionNode[]): ConstDirectiveNode[] {
+  return schemaNodes(definitions).flatMap(({ directives = [] }) => directives);
+}
+
 function federationLinks(definitions: readonly DefinitionNode[]): DirectiveNode[] {
-  return schemaNodes(definitions)
-    .flatMap(({ directives = [] }) => directives)
-    .filter((node) => node.name.value === 'link' && linksFederation(argsOf(node)));
+  return schemaDirectives(definitions).filter(
+    (node) => node.name.value === 'link' && linksFederation(argsOf(node)),
+  );
 }
 
 /** A library declares `@link` in each subgraph that it builds, so in a `schema` that is not the project's choice. */

@@ -15,7 +15,7 @@ import {
   type GraphQLObjectType,
 } from 'graphql';
 import type { Rules } from '../auth/read.js';
-import { branchesOf, pathsOf, rulesFor, type Rule } from '../auth/rule.js';
+import { dependsOnObject, namesPolicy, pathsOf, rulesFor, type Rule } from '../auth/rule.js';
 import { hasLoadHooks, isAsStored, isToMany, propertyOf } from '../data/entities.js';
 import { hasColumn } from '../data/read/column-values.js';
 import { FilterSql } from '../data/rows/filter-sql.js';
@@ -43,14 +43,6 @@ export interface ColumnPath {
 
 /** `order` is the project's own choice, so it needs no rule. */
 export type PathUse = 'condition' | 'sort' | 'order';
-
-export function hasPolicy(rule: Rule): boolean {
-  return branchesOf(rule).some(({ policy }) => policy);
-}
-
-function dependsOnRow(rule: Rule): boolean {
-  return hasPolicy(rule) || pathsOf(rule).length > 0;
-}
 
 function isComparable(property: EntityProperty): boolean {
   const { customType, array, columnTypes } = property;
@@ -112,7 +104,7 @@ export class Paths {
         const { coordinate, field } = guard.site;
         const unfiltered = this.#unfiltered(target, [getNamedType(field.type), ...declared]);
         const rules = [...guard.rules, ...unfiltered];
-        if (use !== 'order' && rules.some(dependsOnRow))
+        if (use !== 'order' && rules.some(dependsOnObject))
           return `The rule of ${coordinate} depends on the row, so this would show what it hides. Leave it out.`;
         isSelectable &&= rules.length === 0;
         if (rules.length > 0) guards.push({ coordinate, rules });
@@ -140,7 +132,7 @@ export class Paths {
   #inexactRows(meta: EntityMetadata): string | undefined {
     const sql = new FilterSql(this.driver);
     for (const [one, rules] of this.#rowRules(meta)) {
-      if (rules.some(hasPolicy)) return `The READ rule of ${one.className} has a policy`;
+      if (rules.some(namesPolicy)) return `The READ rule of ${one.className} has a policy`;
       const path = rules.flatMap(pathsOf).find(({ steps }) => !sql.isExact(one, steps));
       if (path) return `SQL cannot follow "${path.steps.join('.')}" in the READ rule of ${one.className}`;
     }

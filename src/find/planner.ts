@@ -16,7 +16,7 @@ import {
   type SelectionSetNode,
 } from 'graphql';
 import type { Rules } from '../auth/read.js';
-import { nodeFieldOf, pathsOf, type Rule } from '../auth/rule.js';
+import { namesPolicy, nodeFieldOf, pathsOf, type Rule } from '../auth/rule.js';
 import type { Hints } from '../cache/hints.js';
 import type { Database } from '../data/database.js';
 import { isRelation, isToMany, propertyOf } from '../data/entities.js';
@@ -33,7 +33,6 @@ import type { Log } from '../platform/log.js';
 import { SCOPE } from '../platform/scope.js';
 import { findResolver, type Finders } from './finder.js';
 import { resultOf, type EntityNames } from './options.js';
-import { hasPolicy } from './paths.js';
 
 interface PlanScope {
   readonly operation: OperationDefinitionNode | undefined;
@@ -304,7 +303,7 @@ export class ReadPlanner {
   }
 
   #addRules(needs: Needs, type: GraphQLObjectType, coordinate: string, rules: readonly Rule[]): void {
-    if (rules.some(hasPolicy)) needs.reason ??= `the rule of ${coordinate} has a policy`;
+    if (rules.some(namesPolicy)) needs.reason ??= `the rule of ${coordinate} has a policy`;
     const meta = this.database.entity(type.name);
     for (const { from, steps } of rules.flatMap(pathsOf)) {
       if (from !== 'object') continue;

@@ -1,5 +1,6 @@
-import { Kind, valueFromASTUntyped, type ConstDirectiveNode, type DefinitionNode } from 'graphql';
+import { Kind, type ConstDirectiveNode, type DefinitionNode } from 'graphql';
 import { APOLLO_DIRECTIVES, isApolloDirective } from '../auth/rule-uses.js';
+import { argsOf, schemaDirectives } from '../federation/supply.js';
 import { isObject } from '../platform/shape.js';
 
 /** The name that a project writes, and the one of Apollo's access directives that it stands for. */
@@ -9,9 +10,7 @@ const SPECIFICATION = /^https?:\/\/specs\.apollo\.dev\/(\w+)\//;
 
 /** It goes by the `url`, since `@link` can itself be renamed. */
 function aliasesOf(link: ConstDirectiveNode): Alias[] {
-  const args = Object.fromEntries(
-    (link.arguments ?? []).map(({ name, value }) => [name.value, valueFromASTUntyped(value)]),
-  );
+  const args = argsOf(link);
   const specification = SPECIFICATION.exec(String(args.url))?.[1];
   if (specification === undefined) return [];
   const prefix = typeof args.as === 'string' ? args.as : specification;
@@ -40,13 +39,7 @@ export function apolloNames(project: readonly DefinitionNode[]): Map<string, str
   const declared = new Set(
     project.flatMap((node) => (node.kind === Kind.DIRECTIVE_DEFINITION ? node.name.value : [])),
   );
-  const linked = linkedNames(
-    project.flatMap((node) =>
-      node.kind === Kind.SCHEMA_DEFINITION || node.kind === Kind.SCHEMA_EXTENSION
-        ? (node.directives ?? [])
-        : [],
-    ),
-  );
+  const linked = linkedNames(schemaDirectives(project));
   const usual = APOLLO_DIRECTIVES.flatMap((directive): Alias[] => [
     [directive, directive],
     [`federation__${directive}`, directive],

@@ -74,14 +74,11 @@ function plainFields({ sites }: Api, metadata: MetadataStorage): PlainField[] {
   return sites.flatMap((site) => {
     const meta = byName.get(site.type.name);
     if (!meta || site.root || hasResolver(site.field)) return [];
-    const children = all.filter((other) => meta.root === other.root && isBelow(other, meta));
+    const children = all.filter(
+      (other) => meta.root === other.root && lineageOf(other, metadata).includes(meta.className, 1),
+    );
     return { ...site, entities: [meta, ...children] };
   });
-
-  function isBelow(child: EntityMetadata, ancestor: EntityMetadata): boolean {
-    const parent = byName.get(child.extends);
-    return parent !== undefined && (parent === ancestor || isBelow(parent, ancestor));
-  }
 }
 
 /** MikroORM also lists an embeddable's columns, which a loaded entity does not have. */

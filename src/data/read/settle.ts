@@ -1,4 +1,4 @@
-import { Collection, Utils, type EntityProperty } from '@mikro-orm/core';
+import { Collection, Utils, type EntityMetadata, type EntityProperty } from '@mikro-orm/core';
 import { all, andThen, isPromise, type MaybePromise } from '../../platform/maybe-async.js';
 import { entityOf, isLoaded, metadataOf, type Entity } from '../entities.js';
 import type { Session } from '../session.js';
@@ -43,7 +43,7 @@ export function settle(value: unknown, call: FieldCall): MaybePromise<unknown> {
   return isLoaded(entity) ? entity : settleReference(entity, call);
 }
 
-function metaOf(row: Entity) {
+function metaOf(row: Entity): EntityMetadata {
   return row instanceof PlainReference ? row[META] : metadataOf(row);
 }
 
