@@ -13,3 +13,16 @@ generates:
       mapperTypeSuffix: Entity
       mappers:
         Link: ./entities.js#Link
+  # The console's page is typed against the schema that it reads.
+  console/operations.generated.ts:
+    schema: schema/console.graphql
+    documents: console/operations.graphql
+    plugins: [typescript, typescript-operations, typed-document-node]
+    config:
+      documentMode: string
+      onlyOperationTypes: true
+      disableDescriptions: true
+      skipTypename: true
+      useTypeImports: true
+      enumsAsTypes: true
+      scalars: { JSON: unknown }

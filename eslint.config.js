@@ -16,8 +16,9 @@ const LAYERS = [
   ['operation'],
   ['schema'],
   ['find', 'federation'],
-  ['auth', 'limits', 'cache', 'uploads'],
   ['jobs'],
+  ['auth', 'limits', 'cache', 'constraints', 'uploads'],
+  ['mail'],
   ['data'],
   ['platform', 'client'],
 ];
@@ -76,6 +77,21 @@ export default defineConfig(
         'error',
         {
           patterns: [{ regex: '^graphql/', message: 'Import it through src/platform/graphql-internals.ts.' }],
+        },
+      ],
+    },
+  },
+  {
+    files: ['console/**/*.{ts,tsx}'],
+    extends: [typescript.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
+    rules: {
+      '@typescript-eslint/no-unused-vars': unusedVariables,
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: '[name=/^(dangerouslySetInnerHTML|(inn|out)erHTML|insertAdjacentHTML)$/]',
+          message: "The console shows callers' text, which must stay text.",
         },
       ],
     },

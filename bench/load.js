@@ -58,7 +58,7 @@ export async function load(url, work, tokens, seconds) {
       if (!response) return;
       latencies.push(performance.now() - sentAt);
       try {
-        checkAnswer(response, expected);
+        (work.check ?? checkAnswer)(response, expected);
         send();
       } catch (error) {
         socket.destroy(error);

@@ -1,31 +1,45 @@
-// Bundles GraphiQL into dist/explorer, so that a project installs none of its packages.
+// Bundles GraphiQL into dist/explorer and the console's page into dist/console, so that a project installs none of
+// their packages.
 import { createHash } from 'node:crypto';
-import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { licences } from './licences.js';
 
-const source = import.meta.dirname;
-const root = join(source, '..');
-const outdir = join(root, 'dist/explorer');
-// The package leaves out files with this ending.
-const stampFile = join(root, 'dist/explorer.tsbuildinfo');
+const root = join(import.meta.dirname, '..');
 
-const inputs = [join(root, 'package-lock.json'), ...readdirSync(source).map((name) => join(source, name))];
-const hash = createHash('sha256');
-for (const path of inputs.filter(existsSync)) hash.update(readFileSync(path));
-const stamp = hash.digest('hex');
+/** By the name of their folder, at the top and in dist. `notices` are for what is bundled but is no package. */
+const BUNDLES = {
+  explorer: { entryPoints: ['explorer/graphiql.js', 'explorer/sandbox.js'], notices: ['explorer/fonts.txt'] },
+  console: { entryPoints: { console: 'console/main.tsx' }, notices: [] },
+};
 
-if (![outdir, stampFile].every(existsSync) || readFileSync(stampFile, 'utf8') !== stamp) {
+function stampOf(folder) {
+  const sources = readdirSync(join(root, folder), { recursive: true }).map((name) =>
+    join(root, folder, name),
+  );
+  const inputs = [join(root, 'package-lock.json'), import.meta.filename, ...sources.sort()];
+  const hash = createHash('sha256');
+  for (const path of inputs) if (existsSync(path) && statSync(path).isFile()) hash.update(readFileSync(path));
+  return hash.digest('hex');
+}
+
+for (const [folder, { entryPoints, notices }] of Object.entries(BUNDLES)) {
+  const outdir = join(root, 'dist', folder);
+  // The package leaves out files with this ending.
+  const stampFile = `${outdir}.tsbuildinfo`;
+  const stamp = stampOf(folder);
+  if ([outdir, stampFile].every(existsSync) && readFileSync(stampFile, 'utf8') === stamp) continue;
+
   const { metafile } = await build({
     absWorkingDir: root,
-    entryPoints: ['explorer/graphiql.js', 'explorer/sandbox.js'],
+    entryPoints,
     outdir,
     bundle: true,
     minify: true,
     metafile: true,
     logLevel: 'warning',
   });
-  writeFileSync(join(outdir, 'LICENSES.txt'), licences(root, Object.keys(metafile.inputs)));
+  writeFileSync(join(outdir, 'LICENSES.txt'), licences(root, Object.keys(metafile.inputs), notices));
   writeFileSync(stampFile, stamp);
 }

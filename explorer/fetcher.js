@@ -29,10 +29,14 @@ function events(url, operation, headers) {
   };
 }
 
+function isStream({ operation, directives = [] }) {
+  return operation === 'subscription' || directives.some(({ name }) => name.value === 'live');
+}
+
 export function fetcherFor(url) {
   return async (operation, { documentAST, headers } = {}) => {
-    const kind = documentAST && getOperationAST(documentAST, operation.operationName)?.operation;
-    if (kind === 'subscription') return events(url, operation, filledIn(headers));
+    const definition = documentAST && getOperationAST(documentAST, operation.operationName);
+    if (definition && isStream(definition)) return events(url, operation, filledIn(headers));
     const response = await fetch(url, {
       method: 'POST',
       headers: { 'content-type': 'application/json', ...filledIn(headers) },

@@ -10,10 +10,10 @@ function noticeOf(folder) {
   return [`${name} ${version} (${license ?? 'see below'})`, ...texts].join('\n\n');
 }
 
-/** The licence of every package that these bundled files come from, and of the fonts in GraphiQL's style sheet. */
-export function licences(root, files) {
+/** The licence of every package that these bundled files come from, and then the texts of `noticeFiles`. */
+export function licences(root, files, noticeFiles) {
   const folders = new Set(files.flatMap((file) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(file) ?? []));
   const notices = [...folders].sort().map((folder) => noticeOf(join(root, folder)));
-  const fonts = readFileSync(join(import.meta.dirname, 'fonts.txt'), 'utf8');
-  return [...notices, fonts].join(`\n\n${'-'.repeat(80)}\n\n`);
+  const others = noticeFiles.map((file) => readFileSync(join(root, file), 'utf8'));
+  return [...notices, ...others].join(`\n\n${'-'.repeat(80)}\n\n`);
 }

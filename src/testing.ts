@@ -24,7 +24,8 @@ const HOUR = 3_600_000;
 
 /**
  * A server for tests. It behaves as `gatewright dev` does, on a database in memory, and ignores the process's
- * environment, so that a test cannot reach a real database by accident.
+ * environment, so that a test cannot reach a real database by accident. Its errors have `extensions.why` only if
+ * `options` has `mode: 'dev'`.
  */
 export async function createTestServer<Added extends object>(
   config: Config<Added>,
@@ -42,13 +43,17 @@ export async function createTestServer<Added extends object>(
   };
   const env: Env = { DATABASE_URL: 'sqlite::memory:', LOG_LEVEL: 'error', ...options.env };
   const testSecret = 'JWT_SECRET' in env ? undefined : newSecret();
-  const server = await startServer(config, { mode: 'dev', ...options, env }, { clock, testSecret });
+  // A test that compares a whole error must not fail because a rule has moved to another line.
+  const hidesWhy = options.mode !== 'dev';
+  const server = await startServer(config, { mode: 'dev', ...options, env }, { clock, testSecret, hidesWhy });
 
   function token(viewer: ViewerInput): string {
     if (viewer.narrow || viewer.resource)
       throw new TypeError(
         'token() makes no narrow credential. Use tokens.issue, or execute with this viewer.',
       );
+    if (viewer.keyTenant !== undefined)
+      throw new TypeError("token() makes no tenant's key. Use createApiKey, or execute with this viewer.");
     const secret = testSecret ?? env.JWT_SECRET;
     if (!secret) throw new Error('token() needs a JWT_SECRET. Leave it out of `env`, and one is made.');
     return signViewer(createSecretKey(Buffer.from(secret)), viewer, now, HOUR);

@@ -5,6 +5,7 @@ import { BOUNDS } from '../overload/bounds.js';
 import * as catalog from './catalog.js';
 
 let resolved = 0;
+let operations = 0;
 let statements = 0;
 let inspector;
 let stack;
@@ -30,13 +31,14 @@ function countStatements() {
 
 /** The schema, entities and root resolvers of a work's data. Those of `database` are the catalog's. */
 async function modelOf({ databaseUrl, data = 'database', byFind, bound }) {
-  const { typeDefsWith, entities, Query } = databaseUrl ? await import(`./${data}.js`) : {};
+  const { typeDefsWith, entities, Query, Mutation } = databaseUrl ? await import(`./${data}.js`) : {};
   const all = typeDefsWith ? Query : { ...catalog.catalogQuery, ...Query, ...BOUNDS[bound]?.Query };
   const resolvers = byFind ? [] : Object.entries(all).map(([field, resolve]) => [field, counted(resolve)]);
   return {
     typeDefsWith: typeDefsWith ?? catalog.typeDefsWith,
     entities,
     Query: Object.fromEntries(resolvers),
+    Mutation,
   };
 }
 
@@ -44,12 +46,16 @@ const commands = {
   async start({ file, ...options }) {
     if (options.databaseUrl) countStatements();
     stack = await import(`../stacks/${file}.js`);
-    return stack.start({ ...options, ...(await modelOf(options)) });
+    // Each run of a live query calls the `context` function, even if it has no resolver to count.
+    const context = options.live && (() => (operations++, {}));
+    return stack.start({ ...options, context, ...(await modelOf(options)) });
   },
   sessions: (count) => stack.sessions(count),
   usage() {
     const { user, system } = process.cpuUsage();
-    return { cpu: user + system, rss: process.memoryUsage.rss(), resolved, statements };
+    const { rss, heapUsed: heap } = process.memoryUsage();
+    const peak = process.resourceUsage().maxRSS * 1024;
+    return { cpu: user + system, rss, heap, peak, resolved, operations, statements };
   },
   async startProfile() {
     inspector = new Session();

@@ -51,6 +51,7 @@ export async function startRedis(closers) {
     url,
     version: field(await client.info('server'), 'redis_version'),
     flush: () => client.flushall(),
+    bytes: async () => Number(field(await client.info('memory'), 'used_memory')),
     async cpu() {
       const info = await client.info('cpu');
       return (Number(field(info, 'used_cpu_user')) + Number(field(info, 'used_cpu_sys'))) * 1e6;

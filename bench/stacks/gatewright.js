@@ -4,17 +4,21 @@ import { OTHER_ROLE, ROLE } from '../harness/tokens.js';
 let server;
 
 export async function start(options) {
-  const { Query, limit, maxAge, secret, redisUrl, databaseUrl, entities, withSessions } = options;
+  const { Query, Mutation, live, limit, maxAge, secret, redisUrl, databaseUrl, entities, withSessions } =
+    options;
   const typeDefs = options.typeDefsWith({
     byFind: options.byFind,
+    tenantPath: options.tenantPath,
     guards: `@auth(requires: ${ROLE}) @rateLimit(max: ${limit.max}, window: "${limit.seconds}s")`,
     listHint: maxAge ? `@cacheControl(maxAge: ${maxAge})` : '',
     nestedHint: maxAge ? '@cacheControl(inheritMaxAge: true)' : '',
   });
   const accounts = withSessions ? { defaultRoles: [ROLE], adminRole: OTHER_ROLE } : undefined;
   const stores = { REDIS_URL: redisUrl, DATABASE_URL: withSessions ? 'sqlite::memory:' : databaseUrl };
+  const resolvers = { Query, ...(Mutation && { Mutation }) };
+  const roles = { [ROLE]: {}, [OTHER_ROLE]: {} };
   server = await createServer(
-    { typeDefs, resolvers: { Query }, roles: { [ROLE]: {}, [OTHER_ROLE]: {} }, entities, accounts },
+    { typeDefs, resolvers, roles, entities, accounts, ...(live && { live, context: options.context }) },
     { env: { JWT_SECRET: secret, ...stores, LOG_LEVEL: withSessions ? 'info' : 'warn' } },
   );
   const { url } = await server.listen({ port: 0, host: '127.0.0.1' });

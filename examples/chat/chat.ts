@@ -1,6 +1,6 @@
 import { defineModule, type Context } from 'gatewright';
 import { Call } from './entities.js';
-import { settle, tokenCeiling, withinTokenCeiling, type Prompt } from './prompt.js';
+import { tokenCeiling, withinTokenCeiling, type Prompt } from './prompt.js';
 import type { Piece, Tokens, Upstream } from './upstream/client.js';
 
 /** A token is about four bytes of text. */
@@ -11,8 +11,8 @@ function estimate({ messages }: Prompt, answer: string): Tokens {
 
 /** Nothing is written until the upstream is done, so a mutation has no transaction open while it waits. */
 async function* answer(upstream: Upstream, input: Prompt, context: Context): AsyncGenerator<Piece> {
-  const { em, viewer, signal } = context;
-  const prompt = settle(input, viewer!);
+  const { em, limits, viewer, signal } = context;
+  const prompt = { ...input, maxTokens: input.maxTokens ?? tokenCeiling(viewer!) };
   let written = '';
   let finishReason = 'stop';
   let counted: Tokens | undefined;
@@ -37,6 +37,8 @@ async function* answer(upstream: Upstream, input: Prompt, context: Context): Asy
   } finally {
     tokens = counted ?? estimate(prompt, written);
     if (outcome !== 'FAILED' || written) {
+      // The call was admitted as one token.
+      await limits.spend('tokens', Math.max(0, tokens.prompt + tokens.completion - 1));
       await em.insert(Call, {
         accountId: viewer!.id,
         model: prompt.model,

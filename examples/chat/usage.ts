@@ -6,6 +6,7 @@ export const usage = defineModule({
   entities: [Call],
   resolvers: {
     Query: {
+      months: (_: unknown, __: unknown, { limits }: Context) => limits.history('tokens'),
       usage: (_: unknown, { accountId }: { accountId?: string | null }, { em, viewer }: Context) =>
         em
           .createQueryBuilder(Call)

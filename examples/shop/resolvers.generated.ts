@@ -38,7 +38,7 @@ export type Scalars = {
 
 export type Query = {
   __typename?: 'Query';
-  /** In the order they were added, at most 100 at a time. `after` is the last id of the page before. */
+  /** In the order they were added. `after` is the last id of the page before. */
   books: Array<Book>;
   book?: Maybe<Book>;
   authors: Array<Author>;
@@ -131,7 +131,7 @@ export type Mutation = {
   placeOrder: Order;
   /** Puts the copies back. An order that is cancelled or shipped already stays as it is. */
   cancelOrder: Order;
-  /** A customer reviews a book once. `rating` is 1 to 5. */
+  /** A customer reviews a book once. */
   addReview: Review;
   /** False if there was no such review. */
   removeReview: Scalars['Boolean']['output'];

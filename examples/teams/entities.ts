@@ -5,7 +5,11 @@ export const Organisation = defineEntity({
   properties: {
     id: p.integer().primary(),
     name: p.text(),
+    plan: p.enum(['FREE', 'PRO'] as const).default('FREE'),
+    // The `sequence` of the billing event that set the plan.
+    planSequence: p.integer().default(0),
     members: () => p.oneToMany(Member).mappedBy('organisation'),
+    invitations: () => p.oneToMany(Invitation).mappedBy('organisation'),
     projects: () => p.oneToMany(Project).mappedBy('organisation'),
   },
 });
@@ -19,6 +23,20 @@ export const Member = defineEntity({
     role: p.enum(['ADMIN', 'MEMBER'] as const),
   },
   uniques: [{ properties: ['organisation', 'user'] }],
+});
+
+export const Invitation = defineEntity({
+  name: 'Invitation',
+  properties: {
+    id: p.integer().primary(),
+    organisation: () => p.manyToOne(Organisation).index(),
+    // The viewer id of the admin who sent it.
+    sender: p.text(),
+    email: p.text(),
+    role: p.enum(['ADMIN', 'MEMBER'] as const),
+    tokenHash: p.text().unique(),
+    expiresAt: p.datetime(),
+  },
 });
 
 export const Project = defineEntity({
@@ -40,10 +58,24 @@ export const Invoice = defineEntity({
     author: p.text().index(),
     amountCents: p.integer(),
     status: p.enum(['OPEN', 'PAID'] as const),
+    attachment: () => p.oneToOne(Attachment).mappedBy('invoice').nullable(),
+  },
+});
+
+export const Attachment = defineEntity({
+  name: 'Attachment',
+  properties: {
+    id: p.integer().primary(),
+    invoice: () => p.oneToOne(Invoice).owner(),
+    filename: p.text(),
+    // In the database, so that every instance has it. Lazy, so that only a download reads it.
+    content: p.blob().lazy(),
   },
 });
 
 export type Organisation = InferEntity<typeof Organisation>;
 export type Member = InferEntity<typeof Member>;
+export type Invitation = InferEntity<typeof Invitation>;
 export type Project = InferEntity<typeof Project>;
 export type Invoice = InferEntity<typeof Invoice>;
+export type Attachment = InferEntity<typeof Attachment>;

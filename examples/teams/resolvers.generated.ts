@@ -7,15 +7,18 @@ import type * as $gatewright from 'gatewright';
 type $Result<T> = T | (T extends readonly (infer Item)[] ? { getItems(): Item[] } | $Result<Item>[] : { unwrap(): T });
 
 export type $Entities = {
+  Account: $orm.InferEntity<(typeof import("gatewright"))["Account"]>;
   Organisation: $orm.InferEntity<(typeof import("./entities.js"))["Organisation"]>;
   Member: $orm.InferEntity<(typeof import("./entities.js"))["Member"]>;
+  Invitation: $orm.InferEntity<(typeof import("./entities.js"))["Invitation"]>;
   Project: $orm.InferEntity<(typeof import("./entities.js"))["Project"]>;
   Invoice: $orm.InferEntity<(typeof import("./entities.js"))["Invoice"]>;
+  Attachment: $orm.InferEntity<(typeof import("./entities.js"))["Attachment"]>;
 };
 
 export type ResolverContext = $gatewright.Context;
 
-import type { GraphQLResolveInfo } from 'graphql';
+import type { GraphQLResolveInfo, GraphQLScalarType, GraphQLScalarTypeConfig } from 'graphql';
 export type Maybe<T> = T | null;
 export type InputMaybe<T> = Maybe<T>;
 export type Exact<T extends { [key: string]: unknown }> = { [K in keyof T]: T[K] };
@@ -33,6 +36,26 @@ export type Scalars = {
   Boolean: { input: boolean; output: boolean; }
   Int: { input: number; output: number; }
   Float: { input: number; output: number; }
+  /** A file, sent in a GraphQL multipart request. */
+  Upload: { input: Promise<$gatewright.FileUpload>; output: never; }
+  /** An instant, as RFC 3339 text such as `2030-01-31T09:30:00.000Z`. */
+  DateTime: { input: Date; output: Date | string | number; }
+};
+
+/** For whoever may read its invoice. GET /attachments/ID downloads it. */
+export type Attachment = {
+  __typename?: 'Attachment';
+  id: Scalars['ID']['output'];
+  filename: Scalars['String']['output'];
+  base64: Scalars['String']['output'];
+};
+
+export type Invitation = {
+  __typename?: 'Invitation';
+  id: Scalars['ID']['output'];
+  email: Scalars['String']['output'];
+  role: Role;
+  expiresAt: Scalars['DateTime']['output'];
 };
 
 /** A member sees the invoices that they submitted. An admin sees all of the organisation's, and pays them. */
@@ -44,6 +67,7 @@ export type Invoice = {
   author: Scalars['ID']['output'];
   amountCents: Scalars['Int']['output'];
   status: InvoiceStatus;
+  attachment?: Maybe<Attachment>;
 };
 
 export type InvoiceStatus =
@@ -55,9 +79,26 @@ export type Query = {
   /** The organisations that the viewer belongs to, by name. */
   organisations: OrganisationConnection;
   organisation?: Maybe<Organisation>;
+  attachment?: Maybe<Attachment>;
   /** Across the viewer's organisations, newest first. */
   invoices: InvoiceConnection;
   project?: Maybe<Project>;
+  /** The viewer's keys, newest first. An expired key stays for 30 days. */
+  apiKeys: Array<AccountApiKey>;
+  /** The viewer's own account. Null for a viewer who has none, such as an outside issuer's. */
+  me?: Maybe<Account>;
+  /** Where the viewer is signed in, the latest first. It gives at most 100. For more, pass the last one's `cursor` as `after`. */
+  sessions: Array<AccountSession>;
+  /** How many of the viewer's recovery codes are unused. */
+  recoveryCodesLeft: Scalars['Int']['output'];
+  /** The identities that sign in to the viewer's account, oldest first. */
+  identities: Array<AccountIdentity>;
+  /** If false, the viewer confirms a change by signing in again, and gives an empty `password`. */
+  hasPassword: Scalars['Boolean']['output'];
+  /** Accounts, in order of address. `search` is any part of an address. A page holds at most 100. */
+  accounts: AccountConnection;
+  /** Sign-ins and changes to accounts, newest first. A page holds at most 100. */
+  accountEvents: AccountEventConnection;
 };
 
 
@@ -70,6 +111,11 @@ export type QueryOrganisationsArgs = {
 
 
 export type QueryOrganisationArgs = {
+  id: Scalars['ID']['input'];
+};
+
+
+export type QueryAttachmentArgs = {
   id: Scalars['ID']['input'];
 };
 
@@ -89,6 +135,27 @@ export type QueryProjectArgs = {
   id: Scalars['ID']['input'];
 };
 
+
+export type QuerySessionsArgs = {
+  first?: InputMaybe<Scalars['Int']['input']>;
+  after?: InputMaybe<Scalars['String']['input']>;
+};
+
+
+export type QueryAccountsArgs = {
+  search?: InputMaybe<Scalars['String']['input']>;
+  first?: InputMaybe<Scalars['Int']['input']>;
+  after?: InputMaybe<Scalars['String']['input']>;
+};
+
+
+export type QueryAccountEventsArgs = {
+  accountId?: InputMaybe<Scalars['ID']['input']>;
+  event?: InputMaybe<Scalars['String']['input']>;
+  first?: InputMaybe<Scalars['Int']['input']>;
+  after?: InputMaybe<Scalars['String']['input']>;
+};
+
 export type Mutation = {
   __typename?: 'Mutation';
   /** Makes the viewer its first admin. */
@@ -101,6 +168,14 @@ export type Mutation = {
   setRole: Member;
   /** Fails with CONFLICT if it would leave the organisation with no admin. */
   removeMember: Scalars['Boolean']['output'];
+  /** Fails with CONFLICT if the invoice has an attachment. */
+  attach: Attachment;
+  /** Mails a token that works once, within a week. */
+  invite: Invitation;
+  revokeInvitation: Scalars['Boolean']['output'];
+  /** Makes the viewer a member. Fails with NOT_FOUND if the token is wrong, used, revoked or expired. */
+  acceptInvitation: Member;
+  /** Counts towards the organisation's monthly quota, which is larger on the PRO plan. */
   submitInvoice: Invoice;
   /** Paying twice changes nothing. */
   payInvoice: Invoice;
@@ -108,6 +183,60 @@ export type Mutation = {
   renameProject: Project;
   /** Fails with CONFLICT if the project has invoices. */
   deleteProject: Scalars['Boolean']['output'];
+  /** Ends every session of the account, this one too, and gives a new one. */
+  changePassword: Session;
+  createApiKey: NewAccountApiKey;
+  /** False if the viewer has no such key. */
+  revokeApiKey: Scalars['Boolean']['output'];
+  /** Makes an account, and signs in to it. */
+  signUp: Session;
+  /** `code` is for an account with a second factor: the authenticator's code, or a recovery code. */
+  signIn: Session;
+  /** Trades a refresh token, from the argument or else the cookie, for new tokens. Using it again later ends the session. */
+  refreshSession: Session;
+  /** Ends this session, or all of the account's. An expired access token will do. False if no session was open. */
+  signOut: Scalars['Boolean']['output'];
+  /** Ends one of the viewer's sessions. False if they have none with this id. */
+  revokeSession: Scalars['Boolean']['output'];
+  /** Changes the viewer's name. Null removes it. */
+  updateAccount: Account;
+  /** Mails a token for `resetPassword`. The answer is true whether or not the address has an account. */
+  requestPasswordReset: Scalars['Boolean']['output'];
+  /** Sets the password and ends every session. It signs nobody in, and leaves a second factor in place. */
+  resetPassword: Scalars['Boolean']['output'];
+  /** Mails another token for `verifyEmail`. False if the address is verified already. */
+  sendVerificationEmail: Scalars['Boolean']['output'];
+  /** Marks the address that the token was mailed to as verified. */
+  verifyEmail: Scalars['Boolean']['output'];
+  /**
+   * Starts to set up an authenticator app. An account that has one gives its `code`, or a recovery code, and keeps it
+   * until `confirmTotp`.
+   */
+  enrolTotp: TotpEnrolment;
+  /** Finishes `enrolTotp` with a code from the new app, within 15 minutes. */
+  confirmTotp: TotpConfirmation;
+  /** Removes the second factor and its recovery codes. The new session takes the place of all the account's. */
+  disableTotp: Session;
+  /** Gives new recovery codes. The old ones stop working. */
+  regenerateRecoveryCodes: Array<Scalars['String']['output']>;
+  /** Exchanges this session for one that has the second factor. `code` may be a recovery code. */
+  stepUp: Session;
+  /**
+   * Trades the `code` that a provider's sign-in returned with for a session. A new identity gets a new account.
+   * After `MFA_REQUIRED`, call it again with `otp`: the authenticator's code, or a recovery code.
+   */
+  finishSignIn: Session;
+  /** Lets the identity that `code` stands for sign in to the viewer's account. */
+  linkProvider: AccountIdentity;
+  /** Removes an identity, unless it is the last way in, and ends the account's other sessions. False if there is none with this id. */
+  unlinkProvider: Scalars['Boolean']['output'];
+  /** Replaces the account's roles. */
+  setAccountRoles: Account;
+  /** Ends the account's sessions, and refuses its password and keys until it is enabled. */
+  disableAccount: Account;
+  enableAccount: Account;
+  /** Fails with CONFLICT while other records refer to the account. */
+  deleteAccount: Scalars['Boolean']['output'];
 };
 
 
@@ -145,6 +274,29 @@ export type MutationRemoveMemberArgs = {
 };
 
 
+export type MutationAttachArgs = {
+  invoiceId: Scalars['ID']['input'];
+  file: Scalars['Upload']['input'];
+};
+
+
+export type MutationInviteArgs = {
+  organisationId: Scalars['ID']['input'];
+  email: Scalars['String']['input'];
+  role: Role;
+};
+
+
+export type MutationRevokeInvitationArgs = {
+  id: Scalars['ID']['input'];
+};
+
+
+export type MutationAcceptInvitationArgs = {
+  token: Scalars['String']['input'];
+};
+
+
 export type MutationSubmitInvoiceArgs = {
   projectId: Scalars['ID']['input'];
   amountCents: Scalars['Int']['input'];
@@ -172,17 +324,171 @@ export type MutationDeleteProjectArgs = {
   id: Scalars['ID']['input'];
 };
 
+
+export type MutationChangePasswordArgs = {
+  currentPassword: Scalars['String']['input'];
+  newPassword: Scalars['String']['input'];
+};
+
+
+export type MutationCreateApiKeyArgs = {
+  name: Scalars['String']['input'];
+  scopes?: InputMaybe<Array<Scalars['String']['input']>>;
+  ttl?: InputMaybe<Scalars['String']['input']>;
+  tenant?: InputMaybe<Scalars['ID']['input']>;
+};
+
+
+export type MutationRevokeApiKeyArgs = {
+  id: Scalars['ID']['input'];
+};
+
+
+export type MutationSignUpArgs = {
+  email: Scalars['String']['input'];
+  password: Scalars['String']['input'];
+  name?: InputMaybe<Scalars['String']['input']>;
+};
+
+
+export type MutationSignInArgs = {
+  email: Scalars['String']['input'];
+  password: Scalars['String']['input'];
+  code?: InputMaybe<Scalars['String']['input']>;
+};
+
+
+export type MutationRefreshSessionArgs = {
+  refreshToken?: InputMaybe<Scalars['String']['input']>;
+};
+
+
+export type MutationSignOutArgs = {
+  everywhere?: InputMaybe<Scalars['Boolean']['input']>;
+};
+
+
+export type MutationRevokeSessionArgs = {
+  id: Scalars['ID']['input'];
+};
+
+
+export type MutationUpdateAccountArgs = {
+  name?: InputMaybe<Scalars['String']['input']>;
+};
+
+
+export type MutationRequestPasswordResetArgs = {
+  email: Scalars['String']['input'];
+};
+
+
+export type MutationResetPasswordArgs = {
+  token: Scalars['String']['input'];
+  newPassword: Scalars['String']['input'];
+};
+
+
+export type MutationVerifyEmailArgs = {
+  token: Scalars['String']['input'];
+};
+
+
+export type MutationEnrolTotpArgs = {
+  password: Scalars['String']['input'];
+  code?: InputMaybe<Scalars['String']['input']>;
+};
+
+
+export type MutationConfirmTotpArgs = {
+  code: Scalars['String']['input'];
+};
+
+
+export type MutationDisableTotpArgs = {
+  password: Scalars['String']['input'];
+  code: Scalars['String']['input'];
+};
+
+
+export type MutationRegenerateRecoveryCodesArgs = {
+  password: Scalars['String']['input'];
+  code: Scalars['String']['input'];
+};
+
+
+export type MutationStepUpArgs = {
+  code: Scalars['String']['input'];
+};
+
+
+export type MutationFinishSignInArgs = {
+  code: Scalars['String']['input'];
+  verifier: Scalars['String']['input'];
+  otp?: InputMaybe<Scalars['String']['input']>;
+};
+
+
+export type MutationLinkProviderArgs = {
+  code: Scalars['String']['input'];
+  verifier: Scalars['String']['input'];
+  password?: InputMaybe<Scalars['String']['input']>;
+  otp?: InputMaybe<Scalars['String']['input']>;
+};
+
+
+export type MutationUnlinkProviderArgs = {
+  id: Scalars['ID']['input'];
+  password?: InputMaybe<Scalars['String']['input']>;
+  otp?: InputMaybe<Scalars['String']['input']>;
+};
+
+
+export type MutationSetAccountRolesArgs = {
+  id: Scalars['ID']['input'];
+  roles: Array<Scalars['String']['input']>;
+};
+
+
+export type MutationDisableAccountArgs = {
+  id: Scalars['ID']['input'];
+};
+
+
+export type MutationEnableAccountArgs = {
+  id: Scalars['ID']['input'];
+};
+
+
+export type MutationDeleteAccountArgs = {
+  id: Scalars['ID']['input'];
+};
+
 export type Organisation = {
   __typename?: 'Organisation';
   id: Scalars['ID']['output'];
   name: Scalars['String']['output'];
   members: MemberConnection;
+  /** Those not yet accepted, newest first. */
+  invitations: InvitationConnection;
+  /** Only the billing webhook changes it. */
+  plan: Plan;
+  /** The invoices submitted in this calendar month. */
+  usage: Usage;
   /** By name. */
   projects: ProjectConnection;
 };
 
 
 export type OrganisationMembersArgs = {
+  first?: InputMaybe<Scalars['Int']['input']>;
+  after?: InputMaybe<Scalars['String']['input']>;
+  last?: InputMaybe<Scalars['Int']['input']>;
+  before?: InputMaybe<Scalars['String']['input']>;
+};
+
+
+export type OrganisationInvitationsArgs = {
   first?: InputMaybe<Scalars['Int']['input']>;
   after?: InputMaybe<Scalars['String']['input']>;
   last?: InputMaybe<Scalars['Int']['input']>;
@@ -212,6 +518,17 @@ export type Role =
   | 'ADMIN'
   | 'MEMBER';
 
+export type Plan =
+  | 'FREE'
+  | 'PRO';
+
+export type Usage = {
+  __typename?: 'Usage';
+  used: Scalars['Int']['output'];
+  max: Scalars['Int']['output'];
+  resetsAt: Scalars['DateTime']['output'];
+};
+
 export type Project = {
   __typename?: 'Project';
   id: Scalars['ID']['output'];
@@ -230,12 +547,149 @@ export type ProjectInvoicesArgs = {
   before?: InputMaybe<Scalars['String']['input']>;
 };
 
+/** Someone who can sign in. Whoever reaches one may see its `id` and `name`. */
+export type Account = {
+  __typename?: 'Account';
+  id: Scalars['ID']['output'];
+  name?: Maybe<Scalars['String']['output']>;
+  email?: Maybe<Scalars['String']['output']>;
+  emailVerified?: Maybe<Scalars['Boolean']['output']>;
+  roles?: Maybe<Array<Scalars['String']['output']>>;
+  /** Whether signing in needs a second factor. */
+  mfaEnabled?: Maybe<Scalars['Boolean']['output']>;
+  disabled?: Maybe<Scalars['Boolean']['output']>;
+};
+
+/** A credential for a program. Times are in ISO 8601. */
+export type AccountApiKey = {
+  __typename?: 'AccountApiKey';
+  id: Scalars['ID']['output'];
+  name: Scalars['String']['output'];
+  /** The first characters of the secret, to tell keys apart. */
+  prefix: Scalars['String']['output'];
+  /** Null for a key that acts as its account. */
+  scopes?: Maybe<Array<Scalars['String']['output']>>;
+  createdAt: Scalars['String']['output'];
+  expiresAt?: Maybe<Scalars['String']['output']>;
+  /** Up to a minute behind. */
+  lastUsedAt?: Maybe<Scalars['String']['output']>;
+  /** The one tenant that the key is for. Null for a key that is not confined to one. */
+  tenant?: Maybe<Scalars['ID']['output']>;
+};
+
+export type NewAccountApiKey = {
+  __typename?: 'NewAccountApiKey';
+  /** Send it as `X-API-Key`, or as a bearer token. It is not shown again. */
+  secret: Scalars['String']['output'];
+  apiKey: AccountApiKey;
+};
+
+/** A sign-in's tokens. Its fields are read as the one who has just signed in. */
+export type Session = {
+  __typename?: 'Session';
+  /** Send it as `Authorization: Bearer`. */
+  accessToken: Scalars['String']['output'];
+  /** For `refreshSession`. Null when it is in a cookie. */
+  refreshToken?: Maybe<Scalars['String']['output']>;
+  /** Seconds until the access token expires. */
+  expiresIn: Scalars['Int']['output'];
+  account: Account;
+};
+
+/** One place where an account is signed in. Times are in ISO 8601. */
+export type AccountSession = {
+  __typename?: 'AccountSession';
+  id: Scalars['ID']['output'];
+  /** Whether this request came from it. */
+  current: Scalars['Boolean']['output'];
+  /** Whether it passed a second factor. */
+  mfa: Scalars['Boolean']['output'];
+  /** The address at the last refresh. */
+  ip?: Maybe<Scalars['String']['output']>;
+  userAgent?: Maybe<Scalars['String']['output']>;
+  createdAt: Scalars['String']['output'];
+  refreshedAt: Scalars['String']['output'];
+  /** When it ends, unless it is refreshed. */
+  expiresAt: Scalars['String']['output'];
+  /** For `sessions(after:)`. It still works once this session has ended. */
+  cursor: Scalars['String']['output'];
+};
+
+/** What an authenticator app needs. It is shown once. */
+export type TotpEnrolment = {
+  __typename?: 'TotpEnrolment';
+  /** In base 32, for typing in. */
+  secret: Scalars['String']['output'];
+  /** An `otpauth://` address. */
+  uri: Scalars['String']['output'];
+  /** The address as a QR code: an SVG in a `data:` URL, for the `src` of an image. */
+  qrCode: Scalars['String']['output'];
+};
+
+export type TotpConfirmation = {
+  __typename?: 'TotpConfirmation';
+  /** Each stands in for the authenticator once. They are not shown again. */
+  recoveryCodes: Array<Scalars['String']['output']>;
+  /** It has the second factor, and takes the place of all the account's sessions. */
+  session: Session;
+};
+
+/** An account at a provider, which signs in to this one. Times are in ISO 8601. */
+export type AccountIdentity = {
+  __typename?: 'AccountIdentity';
+  id: Scalars['ID']['output'];
+  /** Its name in `accounts.providers`. */
+  provider: Scalars['String']['output'];
+  issuer: Scalars['String']['output'];
+  subject: Scalars['String']['output'];
+  /** The address that the provider had verified at the last sign-in, if any. */
+  email?: Maybe<Scalars['String']['output']>;
+  createdAt: Scalars['String']['output'];
+};
+
+export type AccountConnection = {
+  __typename?: 'AccountConnection';
+  nodes: Array<Account>;
+  pageInfo: AccountPageInfo;
+};
+
+export type AccountEventConnection = {
+  __typename?: 'AccountEventConnection';
+  nodes: Array<AccountEvent>;
+  pageInfo: AccountPageInfo;
+};
+
+export type AccountPageInfo = {
+  __typename?: 'AccountPageInfo';
+  hasNextPage: Scalars['Boolean']['output'];
+  /** Pass it as `after` for the next page. */
+  endCursor?: Maybe<Scalars['String']['output']>;
+};
+
+/** An entry in the audit log. */
+export type AccountEvent = {
+  __typename?: 'AccountEvent';
+  id: Scalars['ID']['output'];
+  /** Such as SIGNED_IN or ROLES_CHANGED. */
+  event: Scalars['String']['output'];
+  /** In ISO 8601. */
+  createdAt: Scalars['String']['output'];
+  /** The account that it happened to, which may since have been deleted. */
+  accountId?: Maybe<Scalars['ID']['output']>;
+  /** Who did it, if they were signed in. */
+  actorId?: Maybe<Scalars['ID']['output']>;
+  /** The caller's address. The command has none. */
+  ip?: Maybe<Scalars['String']['output']>;
+  /** A JSON object, whose keys depend on the event. */
+  details: Scalars['String']['output'];
+};
+
 /** A row, and its place in a connection. */
-export type InvoiceEdge = {
-  __typename?: 'InvoiceEdge';
+export type InvitationEdge = {
+  __typename?: 'InvitationEdge';
   /** For `after` or `before`. */
   cursor: Scalars['String']['output'];
-  node: Invoice;
+  node: Invitation;
 };
 
 /** Where a page lies in its connection. */
@@ -247,6 +701,26 @@ export type PageInfo = {
   startCursor?: Maybe<Scalars['String']['output']>;
   /** Give it as `after` for the next page. */
   endCursor?: Maybe<Scalars['String']['output']>;
+};
+
+/** A page of Invitation rows. */
+export type InvitationConnection = {
+  __typename?: 'InvitationConnection';
+  /** The rows, each with its cursor. */
+  edges: Array<InvitationEdge>;
+  /** The rows. */
+  nodes: Array<Invitation>;
+  pageInfo: PageInfo;
+  /** The number of rows on all pages. */
+  totalCount: Scalars['Int']['output'];
+};
+
+/** A row, and its place in a connection. */
+export type InvoiceEdge = {
+  __typename?: 'InvoiceEdge';
+  /** For `after` or `before`. */
+  cursor: Scalars['String']['output'];
+  node: Invoice;
 };
 
 /** A page of Invoice rows. */
@@ -455,20 +929,40 @@ export type DirectiveResolverFn<TResult = Record<PropertyKey, never>, TParent = 
 
 /** Mapping between all available schema types and the resolvers types */
 export type ResolversTypes = {
-  Invoice: ResolverTypeWrapper<$Entities['Invoice']>;
+  Attachment: ResolverTypeWrapper<$Entities['Attachment']>;
   ID: ResolverTypeWrapper<Scalars['ID']['output']>;
+  String: ResolverTypeWrapper<Scalars['String']['output']>;
+  Invitation: ResolverTypeWrapper<$Entities['Invitation']>;
+  Invoice: ResolverTypeWrapper<$Entities['Invoice']>;
   Int: ResolverTypeWrapper<Scalars['Int']['output']>;
   InvoiceStatus: InvoiceStatus;
   Query: ResolverTypeWrapper<Record<PropertyKey, never>>;
-  String: ResolverTypeWrapper<Scalars['String']['output']>;
-  Mutation: ResolverTypeWrapper<Record<PropertyKey, never>>;
   Boolean: ResolverTypeWrapper<Scalars['Boolean']['output']>;
+  Mutation: ResolverTypeWrapper<Record<PropertyKey, never>>;
   Organisation: ResolverTypeWrapper<$Entities['Organisation']>;
   Member: ResolverTypeWrapper<$Entities['Member']>;
   Role: Role;
+  Plan: Plan;
+  Usage: ResolverTypeWrapper<Usage>;
   Project: ResolverTypeWrapper<$Entities['Project']>;
-  InvoiceEdge: ResolverTypeWrapper<Omit<InvoiceEdge, 'node'> & { node: ResolversTypes['Invoice'] }>;
+  Account: ResolverTypeWrapper<$Entities['Account']>;
+  AccountApiKey: ResolverTypeWrapper<AccountApiKey>;
+  NewAccountApiKey: ResolverTypeWrapper<NewAccountApiKey>;
+  Session: ResolverTypeWrapper<Omit<Session, 'account'> & { account: ResolversTypes['Account'] }>;
+  AccountSession: ResolverTypeWrapper<AccountSession>;
+  TotpEnrolment: ResolverTypeWrapper<TotpEnrolment>;
+  TotpConfirmation: ResolverTypeWrapper<Omit<TotpConfirmation, 'session'> & { session: ResolversTypes['Session'] }>;
+  AccountIdentity: ResolverTypeWrapper<AccountIdentity>;
+  AccountConnection: ResolverTypeWrapper<{ nodes: ReadonlyArray<Maybe<ResolversParentTypes['Account']>>; pageInfo: ResolversParentTypes['AccountPageInfo']; totalCount?: number | (() => number | Promise<number>) }>;
+  AccountEventConnection: ResolverTypeWrapper<{ nodes: ReadonlyArray<Maybe<ResolversParentTypes['AccountEvent']>>; pageInfo: ResolversParentTypes['AccountPageInfo']; totalCount?: number | (() => number | Promise<number>) }>;
+  AccountPageInfo: ResolverTypeWrapper<AccountPageInfo>;
+  AccountEvent: ResolverTypeWrapper<AccountEvent>;
+  Upload: ResolverTypeWrapper<Scalars['Upload']['output']>;
+  InvitationEdge: ResolverTypeWrapper<Omit<InvitationEdge, 'node'> & { node: ResolversTypes['Invitation'] }>;
   PageInfo: ResolverTypeWrapper<PageInfo>;
+  InvitationConnection: ResolverTypeWrapper<$gatewright.Connection<$Entities['Invitation']>>;
+  DateTime: ResolverTypeWrapper<Scalars['DateTime']['output']>;
+  InvoiceEdge: ResolverTypeWrapper<Omit<InvoiceEdge, 'node'> & { node: ResolversTypes['Invoice'] }>;
   InvoiceConnection: ResolverTypeWrapper<$gatewright.Connection<$Entities['Invoice']>>;
   OrganisationEdge: ResolverTypeWrapper<Omit<OrganisationEdge, 'node'> & { node: ResolversTypes['Organisation'] }>;
   OrganisationConnection: ResolverTypeWrapper<$gatewright.Connection<$Entities['Organisation']>>;
@@ -487,18 +981,37 @@ export type ResolversTypes = {
 
 /** Mapping between all available schema types and the resolvers parents */
 export type ResolversParentTypes = {
-  Invoice: $Entities['Invoice'];
+  Attachment: $Entities['Attachment'];
   ID: Scalars['ID']['output'];
+  String: Scalars['String']['output'];
+  Invitation: $Entities['Invitation'];
+  Invoice: $Entities['Invoice'];
   Int: Scalars['Int']['output'];
   Query: Record<PropertyKey, never>;
-  String: Scalars['String']['output'];
-  Mutation: Record<PropertyKey, never>;
   Boolean: Scalars['Boolean']['output'];
+  Mutation: Record<PropertyKey, never>;
   Organisation: $Entities['Organisation'];
   Member: $Entities['Member'];
+  Usage: Usage;
   Project: $Entities['Project'];
-  InvoiceEdge: Omit<InvoiceEdge, 'node'> & { node: ResolversParentTypes['Invoice'] };
+  Account: $Entities['Account'];
+  AccountApiKey: AccountApiKey;
+  NewAccountApiKey: NewAccountApiKey;
+  Session: Omit<Session, 'account'> & { account: ResolversParentTypes['Account'] };
+  AccountSession: AccountSession;
+  TotpEnrolment: TotpEnrolment;
+  TotpConfirmation: Omit<TotpConfirmation, 'session'> & { session: ResolversParentTypes['Session'] };
+  AccountIdentity: AccountIdentity;
+  AccountConnection: { nodes: ReadonlyArray<Maybe<ResolversParentTypes['Account']>>; pageInfo: ResolversParentTypes['AccountPageInfo']; totalCount?: number | (() => number | Promise<number>) };
+  AccountEventConnection: { nodes: ReadonlyArray<Maybe<ResolversParentTypes['AccountEvent']>>; pageInfo: ResolversParentTypes['AccountPageInfo']; totalCount?: number | (() => number | Promise<number>) };
+  AccountPageInfo: AccountPageInfo;
+  AccountEvent: AccountEvent;
+  Upload: Scalars['Upload']['output'];
+  InvitationEdge: Omit<InvitationEdge, 'node'> & { node: ResolversParentTypes['Invitation'] };
   PageInfo: PageInfo;
+  InvitationConnection: $gatewright.Connection<$Entities['Invitation']>;
+  DateTime: Scalars['DateTime']['output'];
+  InvoiceEdge: Omit<InvoiceEdge, 'node'> & { node: ResolversParentTypes['Invoice'] };
   InvoiceConnection: $gatewright.Connection<$Entities['Invoice']>;
   OrganisationEdge: Omit<OrganisationEdge, 'node'> & { node: ResolversParentTypes['Organisation'] };
   OrganisationConnection: $gatewright.Connection<$Entities['Organisation']>;
@@ -513,19 +1026,46 @@ export type ResolversParentTypes = {
   QueryInvoicesOrderBy: QueryInvoicesOrderBy;
 };
 
+export type LiveDirectiveArgs = { };
+
+export type LiveDirectiveResolver<Result, Parent, ContextType = ResolverContext, Args = LiveDirectiveArgs> = DirectiveResolverFn<Result, Parent, ContextType, Args>;
+
+export type AttachmentResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Attachment'] = ResolversParentTypes['Attachment']> = {
+  id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  filename?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  base64?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+};
+
+export type InvitationResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Invitation'] = ResolversParentTypes['Invitation']> = {
+  id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  email?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  role?: Resolver<ResolversTypes['Role'], ParentType, ContextType>;
+  expiresAt?: Resolver<ResolversTypes['DateTime'], ParentType, ContextType>;
+};
+
 export type InvoiceResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Invoice'] = ResolversParentTypes['Invoice']> = {
   id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
   project?: Resolver<ResolversTypes['Project'], ParentType, ContextType>;
   author?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
   amountCents?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
   status?: Resolver<ResolversTypes['InvoiceStatus'], ParentType, ContextType>;
+  attachment?: Resolver<Maybe<ResolversTypes['Attachment']>, ParentType, ContextType>;
 };
 
 export type QueryResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Query'] = ResolversParentTypes['Query']> = {
   organisations?: never;
   organisation?: never;
+  attachment?: never;
   invoices?: never;
   project?: never;
+  apiKeys?: Resolver<Array<ResolversTypes['AccountApiKey']>, ParentType, ContextType>;
+  me?: Resolver<Maybe<ResolversTypes['Account']>, ParentType, ContextType>;
+  sessions?: Resolver<Array<ResolversTypes['AccountSession']>, ParentType, ContextType, Partial<QuerySessionsArgs>>;
+  recoveryCodesLeft?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
+  identities?: Resolver<Array<ResolversTypes['AccountIdentity']>, ParentType, ContextType>;
+  hasPassword?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
+  accounts?: Resolver<ResolversTypes['AccountConnection'], ParentType, ContextType, RequireFields<QueryAccountsArgs, 'first'>>;
+  accountEvents?: Resolver<ResolversTypes['AccountEventConnection'], ParentType, ContextType, RequireFields<QueryAccountEventsArgs, 'first'>>;
 };
 
 export type MutationResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Mutation'] = ResolversParentTypes['Mutation']> = {
@@ -535,17 +1075,49 @@ export type MutationResolvers<ContextType = ResolverContext, ParentType extends 
   addMember?: Resolver<ResolversTypes['Member'], ParentType, ContextType, RequireFields<MutationAddMemberArgs, 'organisationId' | 'user' | 'role'>>;
   setRole?: Resolver<ResolversTypes['Member'], ParentType, ContextType, RequireFields<MutationSetRoleArgs, 'memberId' | 'role'>>;
   removeMember?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType, RequireFields<MutationRemoveMemberArgs, 'id'>>;
+  attach?: Resolver<ResolversTypes['Attachment'], ParentType, ContextType, RequireFields<MutationAttachArgs, 'invoiceId' | 'file'>>;
+  invite?: Resolver<ResolversTypes['Invitation'], ParentType, ContextType, RequireFields<MutationInviteArgs, 'organisationId' | 'email' | 'role'>>;
+  revokeInvitation?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType, RequireFields<MutationRevokeInvitationArgs, 'id'>>;
+  acceptInvitation?: Resolver<ResolversTypes['Member'], ParentType, ContextType, RequireFields<MutationAcceptInvitationArgs, 'token'>>;
   submitInvoice?: Resolver<ResolversTypes['Invoice'], ParentType, ContextType, RequireFields<MutationSubmitInvoiceArgs, 'projectId' | 'amountCents'>>;
   payInvoice?: Resolver<ResolversTypes['Invoice'], ParentType, ContextType, RequireFields<MutationPayInvoiceArgs, 'id'>>;
   createProject?: Resolver<ResolversTypes['Project'], ParentType, ContextType, RequireFields<MutationCreateProjectArgs, 'organisationId' | 'name'>>;
   renameProject?: Resolver<ResolversTypes['Project'], ParentType, ContextType, RequireFields<MutationRenameProjectArgs, 'id' | 'name'>>;
   deleteProject?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType, RequireFields<MutationDeleteProjectArgs, 'id'>>;
+  changePassword?: Resolver<ResolversTypes['Session'], ParentType, ContextType, RequireFields<MutationChangePasswordArgs, 'currentPassword' | 'newPassword'>>;
+  createApiKey?: Resolver<ResolversTypes['NewAccountApiKey'], ParentType, ContextType, RequireFields<MutationCreateApiKeyArgs, 'name'>>;
+  revokeApiKey?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType, RequireFields<MutationRevokeApiKeyArgs, 'id'>>;
+  signUp?: Resolver<ResolversTypes['Session'], ParentType, ContextType, RequireFields<MutationSignUpArgs, 'email' | 'password'>>;
+  signIn?: Resolver<ResolversTypes['Session'], ParentType, ContextType, RequireFields<MutationSignInArgs, 'email' | 'password'>>;
+  refreshSession?: Resolver<ResolversTypes['Session'], ParentType, ContextType, Partial<MutationRefreshSessionArgs>>;
+  signOut?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType, Partial<MutationSignOutArgs>>;
+  revokeSession?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType, RequireFields<MutationRevokeSessionArgs, 'id'>>;
+  updateAccount?: Resolver<ResolversTypes['Account'], ParentType, ContextType, Partial<MutationUpdateAccountArgs>>;
+  requestPasswordReset?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType, RequireFields<MutationRequestPasswordResetArgs, 'email'>>;
+  resetPassword?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType, RequireFields<MutationResetPasswordArgs, 'token' | 'newPassword'>>;
+  sendVerificationEmail?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
+  verifyEmail?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType, RequireFields<MutationVerifyEmailArgs, 'token'>>;
+  enrolTotp?: Resolver<ResolversTypes['TotpEnrolment'], ParentType, ContextType, RequireFields<MutationEnrolTotpArgs, 'password'>>;
+  confirmTotp?: Resolver<ResolversTypes['TotpConfirmation'], ParentType, ContextType, RequireFields<MutationConfirmTotpArgs, 'code'>>;
+  disableTotp?: Resolver<ResolversTypes['Session'], ParentType, ContextType, RequireFields<MutationDisableTotpArgs, 'password' | 'code'>>;
+  regenerateRecoveryCodes?: Resolver<Array<ResolversTypes['String']>, ParentType, ContextType, RequireFields<MutationRegenerateRecoveryCodesArgs, 'password' | 'code'>>;
+  stepUp?: Resolver<ResolversTypes['Session'], ParentType, ContextType, RequireFields<MutationStepUpArgs, 'code'>>;
+  finishSignIn?: Resolver<ResolversTypes['Session'], ParentType, ContextType, RequireFields<MutationFinishSignInArgs, 'code' | 'verifier'>>;
+  linkProvider?: Resolver<ResolversTypes['AccountIdentity'], ParentType, ContextType, RequireFields<MutationLinkProviderArgs, 'code' | 'verifier'>>;
+  unlinkProvider?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType, RequireFields<MutationUnlinkProviderArgs, 'id'>>;
+  setAccountRoles?: Resolver<ResolversTypes['Account'], ParentType, ContextType, RequireFields<MutationSetAccountRolesArgs, 'id' | 'roles'>>;
+  disableAccount?: Resolver<ResolversTypes['Account'], ParentType, ContextType, RequireFields<MutationDisableAccountArgs, 'id'>>;
+  enableAccount?: Resolver<ResolversTypes['Account'], ParentType, ContextType, RequireFields<MutationEnableAccountArgs, 'id'>>;
+  deleteAccount?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType, RequireFields<MutationDeleteAccountArgs, 'id'>>;
 };
 
 export type OrganisationResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Organisation'] = ResolversParentTypes['Organisation']> = {
   id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
   name?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
   members?: never;
+  invitations?: never;
+  plan?: Resolver<ResolversTypes['Plan'], ParentType, ContextType>;
+  usage?: Resolver<ResolversTypes['Usage'], ParentType, ContextType>;
   projects?: never;
 };
 
@@ -556,6 +1128,12 @@ export type MemberResolvers<ContextType = ResolverContext, ParentType extends Re
   role?: Resolver<ResolversTypes['Role'], ParentType, ContextType>;
 };
 
+export type UsageResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Usage'] = ResolversParentTypes['Usage']> = {
+  used?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
+  max?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
+  resetsAt?: Resolver<ResolversTypes['DateTime'], ParentType, ContextType>;
+};
+
 export type ProjectResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Project'] = ResolversParentTypes['Project']> = {
   id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
   organisation?: Resolver<ResolversTypes['Organisation'], ParentType, ContextType>;
@@ -563,9 +1141,103 @@ export type ProjectResolvers<ContextType = ResolverContext, ParentType extends R
   invoices?: never;
 };
 
-export type InvoiceEdgeResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['InvoiceEdge'] = ResolversParentTypes['InvoiceEdge']> = {
+export type AccountResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Account'] = ResolversParentTypes['Account']> = {
+  id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  name?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  email?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  emailVerified?: Resolver<Maybe<ResolversTypes['Boolean']>, ParentType, ContextType>;
+  roles?: Resolver<Maybe<Array<ResolversTypes['String']>>, ParentType, ContextType>;
+  mfaEnabled?: Resolver<Maybe<ResolversTypes['Boolean']>, ParentType, ContextType>;
+  disabled?: Resolver<Maybe<ResolversTypes['Boolean']>, ParentType, ContextType>;
+};
+
+export type AccountApiKeyResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['AccountApiKey'] = ResolversParentTypes['AccountApiKey']> = {
+  id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  name?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  prefix?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  scopes?: Resolver<Maybe<Array<ResolversTypes['String']>>, ParentType, ContextType>;
+  createdAt?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  expiresAt?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  lastUsedAt?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  tenant?: Resolver<Maybe<ResolversTypes['ID']>, ParentType, ContextType>;
+};
+
+export type NewAccountApiKeyResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['NewAccountApiKey'] = ResolversParentTypes['NewAccountApiKey']> = {
+  secret?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  apiKey?: Resolver<ResolversTypes['AccountApiKey'], ParentType, ContextType>;
+};
+
+export type SessionResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Session'] = ResolversParentTypes['Session']> = {
+  accessToken?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  refreshToken?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  expiresIn?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
+  account?: Resolver<ResolversTypes['Account'], ParentType, ContextType>;
+};
+
+export type AccountSessionResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['AccountSession'] = ResolversParentTypes['AccountSession']> = {
+  id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  current?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
+  mfa?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
+  ip?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  userAgent?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  createdAt?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  refreshedAt?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  expiresAt?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
   cursor?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
-  node?: Resolver<ResolversTypes['Invoice'], ParentType, ContextType>;
+};
+
+export type TotpEnrolmentResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['TotpEnrolment'] = ResolversParentTypes['TotpEnrolment']> = {
+  secret?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  uri?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  qrCode?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+};
+
+export type TotpConfirmationResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['TotpConfirmation'] = ResolversParentTypes['TotpConfirmation']> = {
+  recoveryCodes?: Resolver<Array<ResolversTypes['String']>, ParentType, ContextType>;
+  session?: Resolver<ResolversTypes['Session'], ParentType, ContextType>;
+};
+
+export type AccountIdentityResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['AccountIdentity'] = ResolversParentTypes['AccountIdentity']> = {
+  id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  provider?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  issuer?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  subject?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  email?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  createdAt?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+};
+
+export type AccountConnectionResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['AccountConnection'] = ResolversParentTypes['AccountConnection']> = {
+  nodes?: Resolver<Array<ResolversTypes['Account']>, ParentType, ContextType>;
+  pageInfo?: Resolver<ResolversTypes['AccountPageInfo'], ParentType, ContextType>;
+};
+
+export type AccountEventConnectionResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['AccountEventConnection'] = ResolversParentTypes['AccountEventConnection']> = {
+  nodes?: Resolver<Array<ResolversTypes['AccountEvent']>, ParentType, ContextType>;
+  pageInfo?: Resolver<ResolversTypes['AccountPageInfo'], ParentType, ContextType>;
+};
+
+export type AccountPageInfoResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['AccountPageInfo'] = ResolversParentTypes['AccountPageInfo']> = {
+  hasNextPage?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
+  endCursor?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+};
+
+export type AccountEventResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['AccountEvent'] = ResolversParentTypes['AccountEvent']> = {
+  id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  event?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  createdAt?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  accountId?: Resolver<Maybe<ResolversTypes['ID']>, ParentType, ContextType>;
+  actorId?: Resolver<Maybe<ResolversTypes['ID']>, ParentType, ContextType>;
+  ip?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  details?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+};
+
+export interface UploadScalarConfig extends GraphQLScalarTypeConfig<ResolversTypes['Upload'], any> {
+  name: 'Upload';
+}
+
+export type InvitationEdgeResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['InvitationEdge'] = ResolversParentTypes['InvitationEdge']> = {
+  cursor?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  node?: Resolver<ResolversTypes['Invitation'], ParentType, ContextType>;
 };
 
 export type PageInfoResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['PageInfo'] = ResolversParentTypes['PageInfo']> = {
@@ -573,6 +1245,22 @@ export type PageInfoResolvers<ContextType = ResolverContext, ParentType extends 
   hasPreviousPage?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
   startCursor?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
   endCursor?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+};
+
+export type InvitationConnectionResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['InvitationConnection'] = ResolversParentTypes['InvitationConnection']> = {
+  edges?: Resolver<Array<ResolversTypes['InvitationEdge']>, ParentType, ContextType>;
+  nodes?: Resolver<Array<ResolversTypes['Invitation']>, ParentType, ContextType>;
+  pageInfo?: Resolver<ResolversTypes['PageInfo'], ParentType, ContextType>;
+  totalCount?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
+};
+
+export interface DateTimeScalarConfig extends GraphQLScalarTypeConfig<ResolversTypes['DateTime'], any> {
+  name: 'DateTime';
+}
+
+export type InvoiceEdgeResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['InvoiceEdge'] = ResolversParentTypes['InvoiceEdge']> = {
+  cursor?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  node?: Resolver<ResolversTypes['Invoice'], ParentType, ContextType>;
 };
 
 export type InvoiceConnectionResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['InvoiceConnection'] = ResolversParentTypes['InvoiceConnection']> = {
@@ -619,14 +1307,33 @@ export type ProjectConnectionResolvers<ContextType = ResolverContext, ParentType
 };
 
 export type Resolvers<ContextType = ResolverContext> = {
+  Attachment?: AttachmentResolvers<ContextType>;
+  Invitation?: InvitationResolvers<ContextType>;
   Invoice?: InvoiceResolvers<ContextType>;
   Query?: QueryResolvers<ContextType>;
   Mutation?: MutationResolvers<ContextType>;
   Organisation?: OrganisationResolvers<ContextType>;
   Member?: MemberResolvers<ContextType>;
+  Usage?: UsageResolvers<ContextType>;
   Project?: ProjectResolvers<ContextType>;
-  InvoiceEdge?: InvoiceEdgeResolvers<ContextType>;
+  Account?: AccountResolvers<ContextType>;
+  AccountApiKey?: AccountApiKeyResolvers<ContextType>;
+  NewAccountApiKey?: NewAccountApiKeyResolvers<ContextType>;
+  Session?: SessionResolvers<ContextType>;
+  AccountSession?: AccountSessionResolvers<ContextType>;
+  TotpEnrolment?: TotpEnrolmentResolvers<ContextType>;
+  TotpConfirmation?: TotpConfirmationResolvers<ContextType>;
+  AccountIdentity?: AccountIdentityResolvers<ContextType>;
+  AccountConnection?: AccountConnectionResolvers<ContextType>;
+  AccountEventConnection?: AccountEventConnectionResolvers<ContextType>;
+  AccountPageInfo?: AccountPageInfoResolvers<ContextType>;
+  AccountEvent?: AccountEventResolvers<ContextType>;
+  Upload?: GraphQLScalarType;
+  InvitationEdge?: InvitationEdgeResolvers<ContextType>;
   PageInfo?: PageInfoResolvers<ContextType>;
+  InvitationConnection?: InvitationConnectionResolvers<ContextType>;
+  DateTime?: GraphQLScalarType;
+  InvoiceEdge?: InvoiceEdgeResolvers<ContextType>;
   InvoiceConnection?: InvoiceConnectionResolvers<ContextType>;
   OrganisationEdge?: OrganisationEdgeResolvers<ContextType>;
   OrganisationConnection?: OrganisationConnectionResolvers<ContextType>;
@@ -634,4 +1341,8 @@ export type Resolvers<ContextType = ResolverContext> = {
   MemberConnection?: MemberConnectionResolvers<ContextType>;
   ProjectEdge?: ProjectEdgeResolvers<ContextType>;
   ProjectConnection?: ProjectConnectionResolvers<ContextType>;
+};
+
+export type DirectiveResolvers<ContextType = ResolverContext> = {
+  live?: LiveDirectiveResolver<any, any, ContextType>;
 };

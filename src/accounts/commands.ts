@@ -10,6 +10,7 @@ import type { Actor } from './host.js';
 import { revokeKeys } from './keys/identity.js';
 import { hashNewPassword } from './passwords/hash.js';
 import { storePassword } from './passwords/store.js';
+import { dropForeignIdentities } from './providers/store.js';
 import { endSessions } from './sessions/sessions.js';
 import { removeSecondFactor } from './totp/check.js';
 
@@ -74,7 +75,13 @@ export class AccountCommands {
       throw refuse(`There is already an account ${email}.`);
     const hash = await hashNewPassword(this.accounts, await this.terminal.readPassword(), email);
     const account = await this.#act(async (actor) => {
-      const made = await createAccount(this.accounts, actor, { email, name, roles, emailVerified: true });
+      const made = await createAccount(this.accounts, actor, {
+        email,
+        name,
+        roles,
+        emailVerified: true,
+        via: 'command',
+      });
       await storePassword(actor, made.id, hash);
       await record(this.accounts, actor, 'ACCOUNT_CREATED', made.id, { roles: made.roles });
       return made;
@@ -123,6 +130,7 @@ export class AccountCommands {
       await storePassword(actor, id, hash);
       await endSessions(this.accounts, actor, id);
       await revokeKeys(this.accounts, actor, id);
+      await dropForeignIdentities(this.accounts, actor, { id, email });
       await record(this.accounts, actor, 'PASSWORD_SET', id);
     });
     this.terminal.say(`Set the password of ${email}, and ended its sessions and API keys.`);

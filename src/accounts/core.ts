@@ -17,6 +17,8 @@ export type AccountResolver = (accounts: Accounts, actor: Actor, args: never, pa
 
 /** One part of the module: a piece of the schema and all that stands behind it. */
 export interface Feature {
+  /** A feature that is off has no schema, tables or work. Default: on. */
+  readonly isOn?: (options: AccountOptions) => boolean;
   /** The name of its file in `schema/accounts`, or a choice of files. There, ADMIN stands for `accounts.adminRole`. */
   readonly sdl?: string | ((options: AccountOptions) => string[]);
   readonly tables?: OwnTables;

@@ -5,14 +5,16 @@ import { Account } from './account.js';
 import { sql, type Accounts } from './core.js';
 import { canonicalEmail, checkedEmail, spellingsOf } from './email.js';
 import type { Actor } from './host.js';
+import type { OnCreateContext } from './options.js';
 
-const MAX_NAME = 200;
+export const MAX_NAME = 200;
 
 interface NewAccount {
   readonly email: string;
   readonly name?: string | null;
   readonly roles?: readonly string[];
   readonly emailVerified?: boolean;
+  readonly via: OnCreateContext['via'];
 }
 
 export function checkedName(name: string | null | undefined): string | null {
@@ -53,12 +55,14 @@ export function changeAccount({ data }: Actor, account: Account, values: Partial
   });
 }
 
-export function defaultRolesOf({ options, roles }: Accounts): readonly string[] {
+export function defaultRolesOf({ options, roles }: Pick<Accounts, 'options' | 'roles'>): readonly string[] {
   return options.defaultRoles ?? roles.names.filter((role) => role === 'USER');
 }
 
-function addressTaken(): Error {
-  return apiError('CONFLICT', 'That address already has an account.', { argument: 'email' });
+export function addressTaken(via: NewAccount['via']): Error {
+  // A project's own flow may have other conflicts to tell this one from.
+  const reason = via === 'resolver' && { reason: 'EMAIL_TAKEN' };
+  return apiError('CONFLICT', 'That address already has an account.', { argument: 'email', ...reason });
 }
 
 function isConflict(error: unknown): boolean {
@@ -68,7 +72,34 @@ function isConflict(error: unknown): boolean {
   );
 }
 
-/** Fails with `CONFLICT` if the address is taken, in any spelling. */
+/** Gives the account an address that has been verified. Fails with `CONFLICT` if it is taken, in any spelling. */
+export async function moveAccount(actor: Actor, account: Account, email: string): Promise<void> {
+  const taken = apiError('CONFLICT', 'That address already has an account.', { reason: 'EMAIL_TAKEN' });
+  if (await findAccount(actor, { email })) throw taken;
+  await changeAccount(actor, account, { email, emailVerified: true }).catch((error: unknown) => {
+    throw isConflict(error) ? taken : error;
+  });
+}
+
+async function runOnCreate(
+  accounts: Accounts,
+  { data }: Actor,
+  account: Account,
+  via: OnCreateContext['via'],
+): Promise<void> {
+  const { onCreate } = accounts.options;
+  if (!onCreate) return;
+  try {
+    await onCreate(account, { ...accounts.servicesOf(data), via });
+    await data.em.flush();
+  } catch (error) {
+    // A resolver that catches this must not keep an account that lacks its rows.
+    data.fail(error instanceof Error ? error : new Error(String(error)));
+    throw error;
+  }
+}
+
+/** Makes an account and runs `onCreate`. Fails with `CONFLICT` if the address is taken, in any spelling. */
 export async function createAccount(accounts: Accounts, actor: Actor, given: NewAccount): Promise<Account> {
   const { data } = actor;
   const values = {
@@ -82,12 +113,13 @@ export async function createAccount(accounts: Accounts, actor: Actor, given: New
   };
   // The unique index guards the canonical form, also between two sign-ups at once. It knows no other spelling.
   if (spellingsOf(given.email).length > 1 && (await findAccount(actor, { email: given.email })))
-    throw addressTaken();
+    throw addressTaken(given.via);
   return data.unguarded(async () => {
     const account = data.em.create(Account, values, { persist: true });
     await data.em.flush().catch((error: unknown) => {
-      throw isConflict(error) ? addressTaken() : error;
+      throw isConflict(error) ? addressTaken(given.via) : error;
     });
+    await runOnCreate(accounts, actor, account, given.via);
     return account;
   });
 }

@@ -1,9 +1,7 @@
 import { domainToASCII, domainToUnicode } from 'node:url';
 import { apiError } from '../platform/errors.js';
+import { isAddress } from './host.js';
 
-const MAX_EMAIL = 254;
-/** One address and nothing more: none of the characters with which a mail header lists or comments on them. */
-const EMAIL = /^[^\s\p{C}@,;:<>()[\]"\\]+@[\p{L}\p{M}\p{N}-]+(\.[\p{L}\p{M}\p{N}-]+)+$/u;
 /** Added while a domain is converted, since Node reads one that ends in a number as an IP address. */
 const LAST_LABEL = '.a';
 
@@ -12,27 +10,27 @@ export function normalEmail(email: string): string {
   return email.trim().toLowerCase().normalize('NFC');
 }
 
-function isEmail(normal: string): boolean {
-  return normal.length <= MAX_EMAIL && EMAIL.test(normal);
+export function checkedEmail(email: string, argument = 'email'): string {
+  const normal = normalEmail(email);
+  if (!isAddress(normal)) throw apiError('BAD_USER_INPUT', 'That is not an email address.', { argument });
+  return normal;
 }
 
-export function checkedEmail(email: string): string {
-  const normal = normalEmail(email);
-  if (!isEmail(normal))
-    throw apiError('BAD_USER_INPUT', 'That is not an email address.', { argument: 'email' });
-  return normal;
+/** Whether an address that someone else has verified, in this very spelling, can stand for an account's. */
+export function isVerifiable(email: string): boolean {
+  return isAddress(email.trim()) && isAddress(normalEmail(email));
 }
 
 /** The address with its domain in Unicode and then in Punycode, by IDNA. A form that is no valid address is left out. */
 function idnaForms(normal: string): string[] {
-  if (!isEmail(normal)) return [];
+  if (!isAddress(normal)) return [];
   const [local, domain] = normal.split('@');
   const ascii = domainToASCII(domain + LAST_LABEL);
   const unicode = domainToUnicode(ascii);
   // Malformed Punycode can decode to some other domain's name.
   return (domainToASCII(unicode) === ascii ? [unicode, ascii] : [ascii])
     .map((form) => `${local}@${form.slice(0, -LAST_LABEL.length)}`)
-    .filter((form) => isEmail(form) && form === normalEmail(form));
+    .filter((form) => isAddress(form) && form === normalEmail(form));
 }
 
 /** The one form that all spellings of an address share, in which a new account stores it. */
@@ -47,5 +45,5 @@ export function canonicalEmail(email: string): string {
  */
 export function spellingsOf(email: string): string[] {
   const normal = normalEmail(email);
-  return isEmail(normal) ? [...new Set([normal, ...idnaForms(normal)])] : [];
+  return isAddress(normal) ? [...new Set([normal, ...idnaForms(normal)])] : [];
 }

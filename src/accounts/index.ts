@@ -6,7 +6,13 @@ export { Account } from './account.js';
 export type { AccountCommands, CreateOptions, ListOptions } from './commands.js';
 export type { AccountsHost, AccountVersions } from './host.js';
 export type { AccountsModule, RunningAccounts } from './module.js';
-export { accountsShape, type AccountMail, type AccountOptions } from './options.js';
+export {
+  accountsShape,
+  appNameOf,
+  type AccountMail,
+  type AccountOptions,
+  type OnCreateContext,
+} from './options.js';
 export { OAuthError } from './web/oauth/errors.js';
 export type { TokenRequest } from './web/oauth/grants.js';
 

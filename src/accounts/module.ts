@@ -1,16 +1,30 @@
 import { readFileSync } from 'node:fs';
 import type { IncomingMessage } from 'node:http';
-import { parse, Source, visit, type DocumentNode } from 'graphql';
+import { parse, print, Source, visit, type DocumentNode } from 'graphql';
 import { suggest, type Problem } from '../platform/problems.js';
 import { Account, ACCOUNT_TABLES } from './account.js';
-import { admin } from './admin/feature.js';
+import { record } from './admin/audit.js';
+import { admin, ownDeletion } from './admin/feature.js';
 import { AccountCommands, type Terminal } from './commands.js';
-import type { AccountResolver, Accounts, Feature, Service } from './core.js';
-import type { AccountsHost, CredentialSource, OwnTables, PolicyFunction } from './host.js';
+import { ownTransaction, type AccountResolver, type Accounts, type Feature, type Service } from './core.js';
+import { defaultRolesOf, findAccount } from './directory.js';
+import { flowsFor } from './flows.js';
+import type {
+  AccountsHost,
+  AccountsService,
+  Actor,
+  CredentialSource,
+  OwnTables,
+  PolicyFunction,
+} from './host.js';
 import { keys } from './keys/feature.js';
+import { emailChange } from './mail/change.js';
 import { mail } from './mail/feature.js';
 import { adminRoleOf, type AccountOptions } from './options.js';
 import { passwords } from './passwords/feature.js';
+import { withReaders } from './readers.js';
+import { providerProblems, providers } from './providers/feature.js';
+import { callback, start, type ProviderRequest, type Redirect } from './providers/redirects.js';
 import { sessions } from './sessions/feature.js';
 import { sharedIdProblems } from './sessions/source.js';
 import { totp } from './totp/feature.js';
@@ -25,9 +39,12 @@ const FEATURES: readonly Feature[] = [
   keys,
   sessions,
   mail,
+  emailChange,
   totp,
+  providers,
   { start: (accounts) => accounts.use(signingOf) },
   admin,
+  ownDeletion,
 ];
 
 const SWEEP_MS = 600_000;
@@ -36,11 +53,19 @@ type Closable = { readonly close: () => Promise<void> };
 
 /** What the server gets back once the module has started. */
 export interface RunningAccounts extends Closable {
-  readonly options: Pick<AccountOptions, 'cookies'>;
+  readonly options: Pick<AccountOptions, 'cookies' | 'providers'>;
   /** Session tokens and API keys, to be asked before any other kind of credential. */
   readonly sources: readonly CredentialSource[];
   /** A transport calls it for a request that comes from no foreign page. Only with `options.cookies`. */
   allowCookies(request: IncomingMessage, setCookie: (header: string) => void): void;
+  /** What stands behind `context.accounts`. */
+  readonly flows: AccountsService;
+  /** Undefined if no account has this id or address. */
+  find(idOrEmail: string): Promise<{ readonly id: string; readonly roles: readonly string[] } | undefined>;
+  /** Adds to the audit log. The event is an account's if `viewerId` is the id of one. */
+  audit(by: Omit<Actor, 'data'>, event: string, viewerId: string | undefined, details: object): Promise<void>;
+  /** The steps of a provider's sign-in. A refusal is a GraphQLError. */
+  readonly providers: Record<'start' | 'callback', (request: ProviderRequest) => Promise<Redirect>>;
   readonly oauth: {
     readonly jwks: object | undefined;
     readonly metadata: (paths: { token: string; jwks: string }) => object | undefined;
@@ -53,9 +78,12 @@ const SDL_SOURCE = 'gatewright/schema/accounts/';
 
 function sdlOf(name: string, options: AccountOptions): DocumentNode {
   const text = readFileSync(new URL(`../../schema/accounts/${name}.graphql`, import.meta.url), 'utf8');
-  return visit(parse(new Source(text, `${SDL_SOURCE}${name}.graphql`)), {
+  const sdl = visit(parse(new Source(text, `${SDL_SOURCE}${name}.graphql`)), {
     EnumValue: (node) => (node.value === 'ADMIN' ? { ...node, value: adminRoleOf(options) } : undefined),
   });
+  if (!options.readers || name !== 'account') return sdl;
+  // As text, from which the cache's fingerprint is made: results that were stored under another rule must not be served.
+  return parse(new Source(print(withReaders(sdl, options.readers)), `${SDL_SOURCE}${name}.graphql`));
 }
 
 function mapValues<A, B>(record: Readonly<Record<string, A>>, map: (value: A) => B): Record<string, B> {
@@ -81,17 +109,21 @@ function open(host: AccountsHost, options: AccountOptions): Accounts & Closable 
 /** The schema's part is there from the start, as in any module. The rest needs a host, which needs an open database. */
 export class AccountsModule {
   readonly typeDefs: readonly DocumentNode[];
-  readonly resolvers = FEATURES.map((feature) => this.#resolversOf(feature));
+  readonly resolvers: readonly Record<string, object>[];
   readonly entities = [Account];
   readonly policies: Readonly<Record<string, PolicyFunction>>;
-  readonly tables: readonly OwnTables[] = FEATURES.flatMap(({ tables }) => tables ?? []);
+  readonly tables: readonly OwnTables[];
+  readonly #features: readonly Feature[];
   #accounts: Accounts | undefined;
 
   constructor(readonly options: AccountOptions) {
-    this.typeDefs = FEATURES.flatMap(({ sdl = [] }) => (typeof sdl === 'function' ? sdl(options) : sdl)).map(
-      (name) => sdlOf(name, options),
-    );
-    this.policies = Object.fromEntries(FEATURES.flatMap(({ policies = {} }) => Object.entries(policies)));
+    const features = (this.#features = FEATURES.filter(({ isOn }) => isOn?.(options) ?? true));
+    this.resolvers = features.map((feature) => this.#resolversOf(feature));
+    this.tables = features.flatMap(({ tables }) => tables ?? []);
+    this.typeDefs = features
+      .flatMap(({ sdl = [] }) => (typeof sdl === 'function' ? sdl(options) : sdl))
+      .map((name) => sdlOf(name, options));
+    this.policies = Object.fromEntries(features.flatMap(({ policies = {} }) => Object.entries(policies)));
   }
 
   #resolversOf({ resolvers = {}, cacheable = [] }: Feature): Record<string, object> {
@@ -105,10 +137,15 @@ export class AccountsModule {
     return mapValues(resolvers, (fields) => mapValues(fields, bind));
   }
 
-  /** A missing admin role shows up all over the module's SDL, but is mended in the configuration. */
+  /** A missing admin role, or a fault in `readers`, shows up in the module's SDL, but is mended in the configuration. */
   explain(problem: Problem): Problem {
-    if (!problem.file?.startsWith(SDL_SOURCE) || !problem.message.startsWith('Unknown role')) return problem;
+    if (!problem.file?.startsWith(SDL_SOURCE)) return problem;
     const role = adminRoleOf(this.options);
+    if (!problem.message.startsWith(`Unknown role ${role} `)) {
+      return this.options.readers && problem.message.includes(' on Account.email')
+        ? { message: `accounts.readers: ${problem.message}`, configPath: ['accounts', 'readers'] }
+        : problem;
+    }
     const message = `Accounts are managed by the role ${role}, which the project lacks. Add it, or set accounts.adminRole.`;
     return { message, configPath: ['accounts', 'adminRole'] };
   }
@@ -121,7 +158,24 @@ export class AccountsModule {
         message: `accounts.defaultRoles: Unknown role ${role}.${suggest(role, names) || ' Add it to `roles`.'}`,
         configPath: ['accounts', 'defaultRoles'],
       }));
-    return [...unknownRoles, ...sharedIdProblems(issuers)];
+    return [...unknownRoles, ...sharedIdProblems(issuers), ...providerProblems(this.options)];
+  }
+
+  /** A session has no tenants but those that `auth.identify` gives it. */
+  identifyProblems(hasIdentify: boolean): Problem[] {
+    if (hasIdentify || !this.options.tenantKeys) return [];
+    const message =
+      "accounts.tenantKeys: No account has a tenant. Add `auth.identify`, and give the viewer's `tenants` from it.";
+    return [{ message, configPath: ['accounts', 'tenantKeys'] }];
+  }
+
+  defaultRoles(roles: AccountsHost['roles']): readonly string[] {
+    return defaultRolesOf({ options: this.options, roles });
+  }
+
+  get tenantKeyFields(): readonly string[] {
+    const { tenantKeys } = this.options;
+    return (typeof tenantKeys === 'object' && tenantKeys.fields) || [];
   }
 
   /** For the `account` command, which starts no feature and sweeps nothing. */
@@ -132,15 +186,16 @@ export class AccountsModule {
 
   async start(host: AccountsHost): Promise<RunningAccounts> {
     const accounts = (this.#accounts = open(host, this.options));
+    const features = this.#features;
     try {
-      for (const feature of FEATURES) await feature.start?.(accounts);
+      for (const feature of features) await feature.start?.(accounts);
     } catch (error) {
       await accounts.close();
       throw error;
     }
 
     async function sweepAll(): Promise<void> {
-      for (const { sweep } of FEATURES)
+      for (const { sweep } of features)
         await sweep?.(accounts).catch((err: unknown) =>
           host.log.warn({ err }, 'Expired rows were not deleted.'),
         );
@@ -149,9 +204,23 @@ export class AccountsModule {
     await sweeping;
     const timer = setInterval(() => void (sweeping = sweeping.then(sweepAll)), SWEEP_MS).unref();
     return {
-      sources: FEATURES.flatMap(({ sources }) => sources?.(accounts) ?? []),
+      sources: features.flatMap(({ sources }) => sources?.(accounts) ?? []),
       options: this.options,
       allowCookies: (request, setCookie) => allowCookies(accounts, request, setCookie),
+      flows: (call) => flowsFor(accounts, call),
+      find: (who) =>
+        ownTransaction(accounts, {}, async (actor) => {
+          const account = await findAccount(actor, who.includes('@') ? { email: who } : { id: who });
+          return account ? { id: account.id, roles: account.roles } : undefined;
+        }),
+      audit: (by, event, id = '', details) =>
+        ownTransaction(accounts, by, async (actor) =>
+          record(accounts, actor, event, (await findAccount(actor, { id }))?.id ?? null, details),
+        ),
+      providers: {
+        start: (request) => start(accounts, request),
+        callback: (request) => callback(accounts, request),
+      },
       oauth: {
         jwks: jwksOf(accounts),
         metadata: (paths) => metadataOf(accounts, paths),

@@ -1,6 +1,10 @@
 import { z } from 'zod';
 import { parseDuration } from '../platform/duration.js';
 import { duration, either, fnOf, section, strings } from '../platform/shape.js';
+import type { Account } from './account.js';
+import { senderShape, type Services } from './host.js';
+import { readersShape } from './readers.js';
+import { providerKeys } from './providers/options.js';
 
 /** One message to an account's address. */
 export interface AccountMail {
@@ -12,6 +16,12 @@ export interface AccountMail {
   readonly token: string;
   /** `verifyUrl` or `resetUrl` with the token in it, if that option is set. */
   readonly url: string | undefined;
+}
+
+/** The second argument of `accounts.onCreate`. */
+export interface OnCreateContext extends Services {
+  /** What is making the account. `resolver` is `context.accounts.create`, and `command` is `gatewright account create`. */
+  readonly via: 'signUp' | 'provider' | 'resolver' | 'command';
 }
 
 const link = z.custom<string>(
@@ -28,6 +38,14 @@ export const accountsShape = section({
   defaultRoles: strings,
   /** `false` closes `signUp`. Default `true`. */
   signUp: z.boolean(),
+  /** Runs in the transaction that makes an account, with no row rules. If it throws, there is no account. An import does not run it. */
+  onCreate: fnOf<(account: Account, context: OnCreateContext) => unknown>(),
+  /** Who may read `Account.email`, beside its owner and admins. It takes arguments of `@auth`, such as `{ policy: 'isColleague' }`. */
+  readers: readersShape,
+  /** Adds `changeEmail`. `serve` does not start with it unless `SMTP_URL` or the project's `mail.send` is set. Default `false`. */
+  changeEmail: z.boolean(),
+  /** Adds `deleteOwnAccount`. Default `false`. */
+  deleteOwnAccount: z.boolean(),
   sessions: section({
     /** How long an access token lasts. Default `'15m'`. */
     accessTtl: duration,
@@ -46,10 +64,8 @@ export const accountsShape = section({
    */
   requireVerifiedEmail: z.boolean(),
   mail: section({
-    /** The sender, such as `'Shop <hello@shop.example>'`. Default: `no-reply` at the host of the link, or else of `SMTP_URL`. */
-    from: z
-      .string()
-      .regex(/^[^\r\n]+@[^\r\n]+$/, 'Expected an address, such as "Shop <hello@shop.example>".'),
+    /** The sender, such as `'Shop <hello@shop.example>'`. Default: the project's `mail.from`, or `no-reply` at the host of the link, or else of `SMTP_URL`. */
+    from: senderShape,
     /** Your page that calls `verifyEmail`, with `{token}` where the token goes. Without it, the mail shows the token. */
     verifyUrl: link,
     /** The same for `resetPassword`. */
@@ -59,12 +75,22 @@ export const accountsShape = section({
   }),
   /** How many API keys an account may have, up to 1000. With 0, none can be made. Default 25. */
   maxApiKeys: z.number().int().min(0).max(1000),
+  /** Lets `createApiKey(tenant:)` make a key for one tenant. Default `false`, with which no such key works. */
+  tenantKeys: either(
+    (value) => typeof value === 'boolean',
+    z.boolean(),
+    section({
+      /** Root fields that such a key may call though neither their rule nor their result's names `tenant`. */
+      fields: strings,
+    }),
+  ),
   /** Keeps a browser's tokens in HttpOnly cookies. Default false; `true` means `{ sameSite: 'lax' }`. */
   cookies: either(
     (value) => typeof value === 'boolean',
     z.boolean(),
     section({ sameSite: z.enum(['strict', 'lax', 'none']) }),
   ),
+  ...providerKeys,
   /** How long the audit log keeps an event. Default `'90d'`. */
   auditRetention: duration,
 });

@@ -13,6 +13,10 @@ function sessionEnded(): Error {
   return apiError('UNAUTHENTICATED', 'This session has ended. Sign in again.', { reason: 'INVALID' });
 }
 
+export function sessionRequired(message: string): Error {
+  return apiError('UNAUTHENTICATED', message, { reason: 'SESSION_REQUIRED' });
+}
+
 /** The viewer's account, under a field that has the `accountSession` policy. */
 export async function ownAccount(actor: Actor): Promise<Account> {
   const account = actor.viewer && (await findAccount(actor, { id: actor.viewer.id }));

@@ -138,14 +138,15 @@ function argumentPathFault(field: Field, coordinate: string, steps: readonly str
 }
 
 function pathsHaveSomewhereToStart({ rules }: Checked): Problem[] {
-  const ofFields = [...rules.fields.values()].flatMap(({ site, rules: own, inputs }) =>
-    pathProblems(rules, [...own, ...reachableRules(inputs, rules.inputTypes)], ({ from, steps }) => {
-      if (from === 'args') return argumentPathFault(site.field, site.coordinate, steps);
-      return (
-        site.root &&
-        `starts at the object, but the root field ${site.coordinate} has none. Start it with "args.", or put the rule on the type.`
-      );
-    }),
+  const ofFields = [...rules.fields.values(), ...rules.dryRuns.values()].flatMap(
+    ({ site, rules: own, inputs }) =>
+      pathProblems(rules, [...own, ...reachableRules(inputs, rules.inputTypes)], ({ from, steps }) => {
+        if (from === 'args') return argumentPathFault(site.field, site.coordinate, steps);
+        return (
+          site.root &&
+          `starts at the object, but the root field ${site.coordinate} has none. Start it with "args.", or put the rule on the type.`
+        );
+      }),
   );
   const ofTypes = pathProblems(
     rules,

@@ -1,6 +1,6 @@
 import { holdsAny } from '../platform/roles.js';
 import type { Viewer } from '../platform/viewer.js';
-import type { Path, Policy, Rule } from './rule.js';
+import { namesTenant, type Path, type Policy, type Rule } from './rule.js';
 
 /** What is left of some rules once the viewer is known. `false` means that they can pass for no object. */
 export type Condition =
@@ -9,7 +9,7 @@ export type Condition =
   | { readonly kind: 'policy'; readonly policy: Policy }
   | { readonly kind: 'all' | 'any'; readonly of: readonly Condition[] };
 
-function combine(kind: 'all' | 'any', parts: readonly Condition[]): Condition {
+export function combine(kind: 'all' | 'any', parts: readonly Condition[]): Condition {
   const decisive = kind === 'any';
   if (parts.includes(decisive)) return decisive;
   const open = parts.filter((part) => part !== !decisive);
@@ -24,7 +24,7 @@ function match(path: Path, ids: readonly string[]): Condition {
 const tenantsByRoles = new WeakMap<Viewer['tenants'], Map<Rule['roles'], readonly string[]>>();
 const idSets = new WeakMap<readonly string[], ReadonlySet<string>>();
 
-function tenantsWith({ tenants }: Viewer, roles: Rule['roles']): readonly string[] {
+export function tenantsWith({ tenants }: Viewer, roles: Rule['roles']): readonly string[] {
   let known = tenantsByRoles.get(tenants);
   if (!known) tenantsByRoles.set(tenants, (known = new Map<Rule['roles'], readonly string[]>()));
   let ids = known.get(roles);
@@ -43,7 +43,7 @@ export function isAmong(id: string, ids: readonly string[]): boolean {
   return idSets.get(ids)?.has(id) === true;
 }
 
-function conditionOf(rule: Rule, viewer: Viewer): Condition {
+function conditionOf(rule: Rule, viewer: Viewer, ofBranch = conditionOf): Condition {
   const { roles } = rule;
   if (roles && !rule.tenant && !holdsAny(viewer.roles, roles)) return false;
   if (rule.mfa && !viewer.mfa) return false;
@@ -57,7 +57,7 @@ function conditionOf(rule: Rule, viewer: Viewer): Condition {
     parts.push(
       combine(
         'any',
-        rule.anyOf.map((branch) => conditionOf(branch, viewer)),
+        rule.anyOf.map((branch) => ofBranch(branch, viewer)),
       ),
     );
   // Last, so that a policy runs only when the rest of its rule holds.
@@ -65,8 +65,39 @@ function conditionOf(rule: Rule, viewer: Viewer): Condition {
   return combine('all', parts);
 }
 
+/** The ways to pass a rule that go through a `tenant`. */
+function throughTenant(rule: Rule, viewer: Viewer): Condition {
+  if (rule.tenant ?? rule.anyTenant) return conditionOf(rule, viewer);
+  return namesTenant(rule) && conditionOf(rule, viewer, throughTenant);
+}
+
+/** The ways to pass a rule that do not depend on who the viewer is. */
+function asAnyone(rule: Rule, viewer: Viewer): Condition {
+  return !rule.owner && !rule.policy && conditionOf(rule, viewer, asAnyone);
+}
+
+/**
+ * A tenant's key must pass every rule, and one of them through `tenant`, so `owner` and `policy` only ever restrict it.
+ * Where a field's rules name no tenant, it passes if any signed-in viewer with its scopes would.
+ */
+function tenantKeyCondition(rules: readonly Rule[], viewer: Viewer): Condition {
+  const passingAll = (way: (rule: Rule) => typeof asAnyone): Condition =>
+    combine(
+      'all',
+      rules.map((rule) => way(rule)(rule, viewer)),
+    );
+  if (rules.some((rule) => rule.tenant ?? rule.anyTenant)) return passingAll(() => conditionOf);
+  const naming = rules.filter(namesTenant);
+  if (naming.length === 0) return !rules.some(({ isOnType }) => isOnType) && passingAll(() => asAnyone);
+  return combine(
+    'any',
+    naming.map((one) => passingAll((rule) => (rule === one ? throughTenant : conditionOf))),
+  );
+}
+
 export function conditionFor(rules: readonly Rule[], viewer: Viewer | null): Condition {
   if (viewer === null) return rules.length === 0;
+  if (viewer.keyTenant !== undefined) return tenantKeyCondition(rules, viewer);
   return combine(
     'all',
     rules.map((rule) => conditionOf(rule, viewer)),

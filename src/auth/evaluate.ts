@@ -1,18 +1,22 @@
 import type { GraphQLScalarType, OperationDefinitionNode } from 'graphql';
 import { rowKeyOf } from '../data/read/plain/rows.js';
-import { apiError } from '../platform/errors.js';
 import type { Args, Field } from '../platform/fields.js';
 import { all, andThen, type MaybePromise } from '../platform/maybe-async.js';
 import type { Monitor } from '../platform/monitor.js';
+import type { RefusalScope } from '../platform/refusals.js';
 import { hasUndeclaredLists, scalarAt, serialised } from '../platform/scalar-values.js';
 import { disclosing, SCOPE } from '../platform/scope.js';
 import { isObject } from '../platform/shape.js';
-import { ownViewer, type Caller } from '../platform/viewer.js';
+import { ownViewer } from '../platform/viewer.js';
 import { conditionFor, isAmong, type Condition } from './condition.js';
 import type { ReidentifyScope } from './reidentify.js';
-import type { Action, Rule, Policy } from './rule.js';
+import type { Path, Policy, Rule } from './rule.js';
 
-export interface AuthScope extends ReidentifyScope {
+export interface AuthScope extends ReidentifyScope, RefusalScope {
+  /** Whether a refusal's error has `extensions.why`. */
+  readonly showsWhy: boolean;
+  /** Whether this is the scope of a dry run's policy or key function, where a refusal is not the caller's. */
+  readonly isDryRun: boolean;
   readonly monitor: Monitor;
   /** The resolvers' context, for policies. */
   readonly context: AuthContext;
@@ -34,6 +38,8 @@ export interface Subject {
   /** The field whose arguments those are. */
   readonly field?: Field;
   readonly context: AuthContext;
+  /** `holds` notes here each path and policy that failed, so that nothing is asked again to explain a refusal. */
+  unmet?: (Path | Policy)[];
 }
 
 /** The id that a value stands for: itself, or the key of a related object. */
@@ -47,7 +53,7 @@ function matches(
   value: unknown,
   steps: readonly string[],
   ids: readonly string[],
-  scope: AuthScope,
+  scope: Partial<Pick<AuthScope, 'session'>>,
   scalar: GraphQLScalarType | undefined,
   needsAll: boolean,
 ): MaybePromise<boolean> {
@@ -68,6 +74,17 @@ function matches(
   return andThen(next, (reached) => matches(reached, rest, ids, scope, scalar, needsAll));
 }
 
+/** Whether a path leads to one of the ids. With no session, it reads only the properties that are there. */
+export function isMatch(
+  { path: { from, steps }, ids }: Extract<Condition, { kind: 'match' }>,
+  subject: Omit<Subject, 'context'>,
+  scope: Partial<Pick<AuthScope, 'session'>> = {},
+): MaybePromise<boolean> {
+  const field = from === 'args' ? subject.field : undefined;
+  const needsAll = field !== undefined && hasUndeclaredLists(field, steps);
+  return matches(subject[from], steps, ids, scope, field && scalarAt(field, steps), needsAll);
+}
+
 async function askPolicy({ name, allows }: Policy, { object, args, context }: Subject): Promise<boolean> {
   const { caller, reads, log } = context[SCOPE];
   reads.unrepeatable(`needed the policy ${name}`);
@@ -83,22 +100,17 @@ async function askPolicy({ name, allows }: Policy, { object, args, context }: Su
   }
 }
 
+function noting(held: MaybePromise<boolean>, asked: Path | Policy, subject: Subject): MaybePromise<boolean> {
+  if (held === false) (subject.unmet ??= []).push(asked);
+  return typeof held === 'boolean' ? held : held.then((settled) => noting(settled, asked, subject));
+}
+
 export function holds(condition: Condition, subject: Subject): MaybePromise<boolean> {
   if (typeof condition === 'boolean') return condition;
-  if (condition.kind === 'policy') return askPolicy(condition.policy, subject);
-  if (condition.kind === 'match') {
-    const { from, steps } = condition.path;
-    const field = from === 'args' ? subject.field : undefined;
-    const needsAll = field !== undefined && hasUndeclaredLists(field, steps);
-    return matches(
-      subject[from],
-      steps,
-      condition.ids,
-      subject.context[SCOPE],
-      field && scalarAt(field, steps),
-      needsAll,
-    );
-  }
+  if (condition.kind === 'policy')
+    return noting(askPolicy(condition.policy, subject), condition.policy, subject);
+  if (condition.kind === 'match')
+    return noting(isMatch(condition, subject, subject.context[SCOPE]), condition.path, subject);
   const decisive = condition.kind === 'any';
   const from = (index: number): MaybePromise<boolean> => {
     const part = condition.of[index];
@@ -113,50 +125,4 @@ export function bind(rules: readonly Rule[], scope: AuthScope): Condition {
   if (rules.length === 0) return true;
   scope.reads.viewer();
   return conditionFor(rules, scope.caller.viewer);
-}
-
-/** Counts a refusal by the rules at a coordinate, and gives its error. With an `action`, they are a type's row rules. */
-export function refusal(
-  { caller, monitor }: Pick<AuthScope, 'caller' | 'monitor'>,
-  coordinate: string,
-  rules: readonly Rule[] = [],
-  action?: Action,
-): Error {
-  monitor.count?.('rule', coordinate);
-  return action
-    ? errorFor(caller, `this ${coordinate}`, rules, action.toLowerCase())
-    : errorFor(caller, coordinate, rules, 'access');
-}
-
-/** The error for a caller who fails `rules`. It says what they could do about it, and nothing about the object. */
-function errorFor(
-  { viewer, rejected }: Caller,
-  coordinate: string,
-  rules: readonly Rule[],
-  verb: string,
-): Error {
-  if (viewer) {
-    const lacksFactor =
-      conditionFor(rules, viewer) === false && conditionFor(rules, { ...viewer, mfa: true }) !== false;
-    return lacksFactor && !viewer.narrow
-      ? apiError('FORBIDDEN', `Sign in with a second factor to ${verb} ${coordinate}.`, {
-          reason: 'MFA_REQUIRED',
-        })
-      : apiError('FORBIDDEN', `You are not allowed to ${verb} ${coordinate}.`);
-  }
-  if (rejected === 'narrow') return apiError('FORBIDDEN', `Your credential has no scope for ${coordinate}.`);
-  if (rejected === 'unverified')
-    return apiError('FORBIDDEN', `Verify your email address to ${verb} ${coordinate}.`, {
-      reason: 'EMAIL_NOT_VERIFIED',
-    });
-  if (rejected === 'unavailable')
-    return apiError(
-      'SERVICE_UNAVAILABLE',
-      `Your credential cannot be checked just now, and ${coordinate} needs it.`,
-    );
-  if (!rejected) return apiError('UNAUTHENTICATED', `Sign in to ${verb} ${coordinate}.`);
-  const state = rejected === 'expired' ? 'has expired' : 'is not valid';
-  return apiError('UNAUTHENTICATED', `Your credential ${state}. Sign in to ${verb} ${coordinate}.`, {
-    reason: rejected.toUpperCase(),
-  });
 }

@@ -3,23 +3,25 @@ import { withoutStack } from '../platform/errors.js';
 import type { Transformer } from '../platform/fields.js';
 import { andThen, type MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
-import { bind, holds, refusal, type AuthScope, type Subject } from './evaluate.js';
+import { bind, holds, type AuthScope, type Subject } from './evaluate.js';
 import { suppliedRules } from './inputs.js';
 import type { FieldGuard, Rules } from './read.js';
+import { refusal } from './refusal.js';
 
 /** Why the viewer may not call this field with these arguments, or undefined if they may. */
 export function refusalOf(
-  { inputTypes, origins }: Rules,
+  { inputTypes }: Rules,
   guard: FieldGuard,
   node: FieldNode | undefined,
   variables: Readonly<Record<string, unknown>>,
   { object, args, context }: Subject,
 ): MaybePromise<Error | undefined> {
-  const subject = { object, args, context, field: guard.site.field };
+  const subject: Subject = { object, args, context, field: guard.site.field };
   const scope = context[SCOPE];
   const supplied =
     node && guard.inputs.length > 0 ? suppliedRules(guard.inputs, inputTypes, node, variables) : [];
-  const allowed = bind(guard.precheck, scope) !== false && holds(bind(guard.rules, scope), subject);
+  const mayGiveType = bind(guard.precheck, scope) !== false;
+  const allowed = mayGiveType && holds(bind(guard.rules, scope), subject);
 
   /** It names the input, since the call may be allowed without it. */
   function amongSupplied(index: number): MaybePromise<Error | undefined> {
@@ -28,14 +30,29 @@ export function refusalOf(
     return andThen(holds(bind([rule], scope), subject), (held) =>
       held
         ? amongSupplied(index + 1)
-        : withoutStack(() => refusal(scope, origins.get(rule)?.coordinate ?? guard.site.coordinate, [rule])),
+        : withoutStack(() =>
+            refusal(scope, {
+              coordinate: rule.place?.coordinate ?? guard.site.coordinate,
+              check: 'input',
+              rules: [rule],
+              evidence: subject.unmet,
+            }),
+          ),
     );
   }
 
   return andThen(allowed, (held) =>
     held
       ? amongSupplied(0)
-      : withoutStack(() => refusal(scope, guard.site.coordinate, [...guard.precheck, ...guard.rules])),
+      : withoutStack(() =>
+          refusal(scope, {
+            coordinate: guard.site.coordinate,
+            check: 'field',
+            rules: [...guard.precheck, ...guard.rules],
+            failing: mayGiveType ? guard.rules : guard.precheck,
+            evidence: subject.unmet,
+          }),
+        ),
   );
 }
 

@@ -12,7 +12,7 @@ import {
   type GraphQLResolveInfo,
 } from 'graphql';
 import { dataError } from '../data/errors.js';
-import { apiError } from '../platform/errors.js';
+import { apiError, withoutStack } from '../platform/errors.js';
 import {
   isEntitiesField,
   type Transformer,
@@ -22,9 +22,11 @@ import {
 } from '../platform/fields.js';
 import { all, andThen, isPromise, type MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
-import { bind, holds, refusal, type AuthScope, type AuthContext } from './evaluate.js';
+import { bind, holds, type AuthScope, type AuthContext, type Subject } from './evaluate.js';
+import type { Unmet } from './failure.js';
 import type { Rules } from './read.js';
-import { nodeFieldOf } from './rule.js';
+import { refusal, ruleRefusal } from './refusal.js';
+import { nodeFieldOf, type Rule } from './rule.js';
 
 /** What a subscription's field throws for an event that this subscriber must not learn of. */
 export const WITHHELD = apiError('FORBIDDEN', 'The event is withheld.');
@@ -43,21 +45,28 @@ function isHidden(value: unknown): boolean {
 
 /** Withholds an event whose type has a rule, unless it gives an object that passed. */
 export function guardEvents({ types }: Rules, schema: GraphQLSchema): Transformer<AuthScope> {
-  return ({ field, root }, next) => {
+  return ({ field, root, coordinate }, next) => {
     if (root !== 'subscription') return next;
     const type = getNamedType(field.type);
     const possible = isAbstractType(type) ? schema.getPossibleTypes(type) : [type];
     if (!possible.some((member) => types.has(member))) return next;
+    const byType = possible.map((member) => types.get(member) ?? []);
     return async (source, args, context, info) => {
-      if (!context[SCOPE].isRoot(info)) return next(source, args, context, info);
+      const scope = context[SCOPE];
+      if (!scope.isRoot(info)) return next(source, args, context, info);
       let value: unknown;
       try {
         value = await next(source, args, context, info);
       } catch (error) {
         throw hides(error) ? WITHHELD : error;
       }
-      if (isHidden(value)) throw WITHHELD;
-      return value;
+      if (!isHidden(value)) return value;
+      // An error has been recorded where it was made. And a viewer who may read every such object was refused none.
+      const refused =
+        !(value instanceof Error) &&
+        ruleRefusal(scope.caller, { coordinate, check: 'result', byType, evidence: 'unseen' });
+      if (refused && refused.rule) scope.refused(refused);
+      throw WITHHELD;
     };
   };
 }
@@ -67,22 +76,44 @@ interface ResolverCall {
   readonly context: AuthContext;
   readonly info: GraphQLResolveInfo;
   /** Gives what stands in a list for an object that fails, where it must not be left out. */
-  readonly standIn?: () => Error;
+  readonly standIn?: (hidden: Hidden) => Error;
 }
 
-type Admits = (object: unknown, call: ResolverCall) => MaybePromise<boolean>;
+/** Takes the place of an object that fails its type's rules. */
+class Hidden {
+  constructor(
+    readonly rules: readonly Rule[],
+    readonly unmet?: Unmet,
+  ) {}
+}
 
-const HIDDEN = Symbol('hidden');
+type Admits = (object: unknown, call: ResolverCall) => MaybePromise<true | Hidden>;
+
+function verdictOf(
+  held: MaybePromise<boolean>,
+  rules: readonly Rule[],
+  subject: Subject,
+): MaybePromise<true | Hidden> {
+  if (typeof held === 'boolean') return held || new Hidden(rules, subject.unmet);
+  return held.then((settled) => verdictOf(settled, rules, subject));
+}
+
+function refusalOf({ rules, unmet }: Hidden, coordinate: string, scope: AuthScope): Error {
+  return withoutStack(() =>
+    refusal(scope, { coordinate, check: 'result', byType: [rules], evidence: unmet }),
+  );
+}
 
 export function asError(thrown: unknown): Error {
   return thrown instanceof Error ? thrown : new Error(`Unexpected error value: ${typeof thrown}`);
 }
 
-/** The value with every object that fails taken out of its lists, or HIDDEN if it is itself such an object. */
+/** The value with every object that fails taken out of its lists, or a `Hidden` if it is itself such an object. */
 function sift(value: unknown, wrapped: GraphQLOutputType, admits: Admits, call: ResolverCall): unknown {
   if (value === null || value === undefined || value instanceof Error) return value;
   const type = getNullableType(wrapped);
-  if (!isListType(type)) return andThen(admits(value, call), (admitted) => (admitted ? value : HIDDEN));
+  if (!isListType(type))
+    return andThen(admits(value, call), (admitted) => (admitted === true ? value : admitted));
   // The executor reports anything that is not a list.
   if (typeof value !== 'object' || !(Symbol.iterator in value)) return value;
   const items = Array.from(value as Iterable<unknown>, (item) => {
@@ -96,8 +127,8 @@ function sift(value: unknown, wrapped: GraphQLOutputType, admits: Admits, call: 
   });
   return andThen(all(items), (sifted) =>
     call.standIn
-      ? sifted.map((item) => (item === HIDDEN ? call.standIn?.() : item))
-      : sifted.filter((item) => item !== HIDDEN),
+      ? sifted.map((item) => (item instanceof Hidden ? call.standIn?.(item) : item))
+      : sifted.filter((item) => !(item instanceof Hidden)),
   );
 }
 
@@ -107,8 +138,11 @@ function checkFor(type: GraphQLNamedType, schema: GraphQLSchema, { types }: Rule
     concrete: GraphQLNamedType,
     object: unknown,
     { args, context }: ResolverCall,
-  ): MaybePromise<boolean> =>
-    holds(bind(types.get(concrete) ?? [], context[SCOPE]), { object, args, context });
+  ): MaybePromise<true | Hidden> => {
+    const rules = types.get(concrete) ?? [];
+    const subject = { object, args, context };
+    return verdictOf(holds(bind(rules, context[SCOPE]), subject), rules, subject);
+  };
 
   if (!isAbstractType(type))
     return types.has(type) ? (object, call) => passes(type, object, call) : undefined;
@@ -142,7 +176,7 @@ export function guardOutput(rules: Rules, schema: GraphQLSchema): Transformer<Au
       resolvedNodes.set(call.info.path, nodes);
       return andThen(unchecked.get(node)?.(edge, args, call.context, info), (object) => {
         nodes.set(edge, object);
-        if (object instanceof Error) return false;
+        if (object instanceof Error) return new Hidden([]);
         return object === null || object === undefined || admitsNode(object, { ...call, info });
       });
     };
@@ -156,18 +190,21 @@ export function guardOutput(rules: Rules, schema: GraphQLSchema): Transformer<Au
     if (!first) return next;
     unchecked.set(field, next);
     const admits: Admits = second
-      ? (object, call) => andThen(first(object, call), (admitted) => admitted && second(object, call))
+      ? (object, call) =>
+          andThen(first(object, call), (admitted) => (admitted === true ? second(object, call) : admitted))
       : first;
     const mayBeResolved = field.name === 'node' && field.args.length === 0;
     return (source, args, context, info) => {
       const edges = mayBeResolved ? info.path.prev?.prev : undefined;
       const known = edges && resolvedNodes.get(edges)?.get(source);
-      const standIn = keepsPlaces ? () => refusal(context[SCOPE], coordinate) : undefined;
+      const standIn = keepsPlaces
+        ? (hidden: Hidden) => refusalOf(hidden, coordinate, context[SCOPE])
+        : undefined;
       const sifted = andThen(known ?? next(source, args, context, info), (value) =>
         sift(value, field.type, admits, { args, context, info, standIn }),
       );
       return andThen(sifted, (value) => {
-        if (value === HIDDEN) throw refusal(context[SCOPE], coordinate);
+        if (value instanceof Hidden) throw refusalOf(value, coordinate, context[SCOPE]);
         return value;
       });
     };

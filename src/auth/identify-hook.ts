@@ -28,6 +28,20 @@ function replace(given: ViewerInput, viewer: Viewer, replacement: ViewerInput): 
   return { limitRoles: viewer.limitRoles, ...replacement, scopes: kept, narrow: true };
 }
 
+/** The hook sees a tenant key's owner whole, since their memberships may follow from their roles. */
+function shownToHook({ keyTenant, ...owner }: ViewerInput, roles: Roles): Viewer {
+  const viewer = makeViewer(owner, roles);
+  return withOwnClaims(keyTenant === undefined ? viewer : Object.freeze({ ...viewer, keyTenant }));
+}
+
+/** Whatever the hook gives, a tenant's key stays one, and stays apart from its owner's other keys. */
+function keepingTenant({ keyTenant, claims, narrow }: ViewerInput, revised: ViewerInput): ViewerInput {
+  if (keyTenant === undefined) return revised;
+  // A hook that makes every key narrow would otherwise hand this one the scopes of its owner's roles.
+  const scopes = narrow && revised.scopes;
+  return { ...revised, keyTenant, scopes, claims: { ...revised.claims, key: claims?.key } };
+}
+
 /** Where one run of the hook reads. `abort` is called if the hook fails. */
 interface HookSession {
   readonly em: Em;
@@ -44,7 +58,7 @@ export function reviseWith(
     const given = isObject(identity) ? identity : undefined;
     // A resource token stands for no person, so there is nobody to look up.
     if (given?.resource) return identity;
-    const viewer = given ? withOwnClaims(makeViewer(given, roles)) : null;
+    const viewer = given ? shownToHook(given, roles) : null;
     let session: HookSession | undefined;
     try {
       const pending = hook({
@@ -62,7 +76,7 @@ export function reviseWith(
         return given && viewer && hasCopiedClaims(viewer) ? { ...given, claims: viewer.claims } : identity;
       if (result === null) return given ? 'invalid' : identity;
       if (!isObject(result)) throw new TypeError('auth.identify must give a viewer, null or nothing.');
-      return given && viewer ? replace(given, viewer, result) : result;
+      return given && viewer ? keepingTenant(given, replace(given, viewer, result)) : result;
     } catch (error) {
       void session?.abort?.();
       // The pool has logged the outage, once.

@@ -7,6 +7,7 @@ import type { Roles } from '../platform/roles.js';
 import { isObject } from '../platform/shape.js';
 import type { Caller, Rejection, RequestDetails, Viewer } from '../platform/viewer.js';
 import { reasonFor, refusalLog } from './refusal-log.js';
+import { hasLeft } from './tenant-keys.js';
 import { decodeToken, type Jwt } from './tokens.js';
 import { makeViewer, type ViewerInput } from './viewers.js';
 
@@ -104,16 +105,26 @@ export function createIdentify({ sources, revise, roles, clock, log }: IdentifyP
     return (holder.viewer ??= makeViewer(identity, roles));
   }
 
+  function refused(request: RequestDetails, rejected: Rejection, reason: string): Caller {
+    logRefusal(reason, request);
+    return { viewer: null, rejected, request };
+  }
+
   function callerOf(request: RequestDetails): MaybePromise<Caller> {
     let jwt: Jwt | undefined;
     const credential = credentialIn(request, (text) => (jwt = verified.read(text)));
     return andThen(ask(credential, 0), (found) => {
       if (jwt) verified.note(jwt, isObject(found));
       return andThen(revise ? revise(found, request) : found, (identity): IdentifiedCaller => {
-        if (typeof identity !== 'string')
-          return { viewer: identity && viewerOf(identity, jwt?.holder), request, claimed: found };
-        logRefusal(reasonFor(identity, found, jwt), request);
-        return { viewer: null, rejected: identity, request };
+        if (typeof identity === 'string') return refused(request, identity, reasonFor(identity, found, jwt));
+        const viewer = identity && viewerOf(identity, jwt?.holder);
+        if (viewer && hasLeft(viewer))
+          return refused(
+            request,
+            'invalid',
+            "It is a tenant's key, and its owner does not belong to that tenant.",
+          );
+        return { viewer, request, claimed: found };
       });
     });
   }

@@ -5,8 +5,9 @@ import { isPromise } from '../platform/maybe-async.js';
 import { suggest } from '../platform/problems.js';
 import type { Reads } from '../platform/scope.js';
 import { conditionFor, hasPolicy, withoutPolicies, type Condition } from './condition.js';
-import { holds, refusal, type AuthScope } from './evaluate.js';
+import { holds, type AuthScope, type Subject } from './evaluate.js';
 import type { Rules } from './read.js';
+import { refusal } from './refusal.js';
 import { ACTIONS, rulesFor, type Action, type Rule } from './rule.js';
 
 /** A READ rule for one viewer, as plain data. `path` is dotted, as in `@auth`, and `in` is never empty. */
@@ -37,7 +38,7 @@ interface QuestionParts {
   readonly reads: Pick<Reads, 'viewer' | 'unrepeatable'>;
 }
 
-function asData(condition: Condition): RowFilter {
+export function asData(condition: Condition): RowFilter {
   if (typeof condition === 'boolean') return condition;
   if (condition.kind === 'policy') throw new Error('A policy cannot be plain data.');
   if (condition.kind === 'match') return { path: condition.path.steps.join('.'), in: [...condition.ids] };
@@ -124,9 +125,17 @@ export function ruleQuestions({ rules, database, scope, reads }: QuestionParts):
     const applying = rulesOf(types, action);
     const condition = loaded !== null && conditionFor(applying, scope.caller.viewer);
     if (hasPolicy(condition)) reads.unrepeatable('needed a policy');
+    const subject: Subject = { object: loaded ?? row, args: {}, context: scope.context };
     return {
-      isAllowed: await holds(condition, { object: loaded ?? row, args: {}, context: scope.context }),
-      refuse: () => refusal(scope, String(types[0]), applying, action),
+      isAllowed: await holds(condition, subject),
+      refuse: () =>
+        refusal(scope, {
+          coordinate: String(types[0]),
+          check: 'authorize',
+          rules: applying,
+          action,
+          evidence: loaded === null ? 'absent' : subject.unmet,
+        }),
     };
   }
 

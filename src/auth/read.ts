@@ -20,7 +20,7 @@ import {
   type Field,
   type FieldSite,
 } from '../platform/fields.js';
-import type { Problem } from '../platform/problems.js';
+import { placeOf, problemAt, suggest, type Problem } from '../platform/problems.js';
 import {
   compileRule,
   ruleProblems,
@@ -30,7 +30,7 @@ import {
   type RowRules,
   type Rule,
 } from './rule.js';
-import { ruleUses } from './rule-uses.js';
+import { dryRunUses, ruleUses } from './rule-uses.js';
 import { guardedInputTypes, guardsAmong, type GuardedInputTypes, type InputGuard } from './inputs.js';
 
 export type AuthDefault = 'explicit' | 'authenticated' | 'public';
@@ -57,6 +57,8 @@ export interface Rules {
   readonly schema: GraphQLSchema;
   /** Only the fields that need a check. */
   readonly fields: ReadonlyMap<Field, FieldGuard>;
+  /** The fields that have an `@auth(dryRun: true)`, with those rules alone. They are in `origins`, and nowhere else. */
+  readonly dryRuns: ReadonlyMap<Field, FieldGuard>;
   /** The rules for reading object and interface types, their interfaces' included. A root type's rules are in its fields. */
   readonly types: ReadonlyMap<GraphQLNamedType, readonly Rule[]>;
   /** By the name of each object or interface type that has any: the rules for each action on the entity of that name. */
@@ -64,6 +66,8 @@ export interface Rules {
   /** By the name of every object and interface type but the roots. */
   readonly enforcement: ReadonlyMap<string, Enforcement>;
   readonly inputTypes: GuardedInputTypes;
+  /** The root fields of `accounts.tenantKeys.fields`. */
+  readonly listedForTenantKeys: readonly Field[];
   /** Where each rule is written, for start-up problems. */
   readonly origins: ReadonlyMap<Rule, { readonly node: ConstDirectiveNode; readonly coordinate: string }>;
 }
@@ -73,6 +77,7 @@ export interface RuleOptions {
   readonly default: AuthDefault;
   /** The types whose resolvers enforce their rules. */
   readonly manual: readonly string[];
+  readonly tenantKeyFields?: readonly string[];
 }
 
 export const SIGNED_IN: Rule = { written: {} };
@@ -114,7 +119,26 @@ function enforcementOf(
 /** The rule for someone who might belong to any tenant, with any role there. */
 function inAnyTenant(rule: Rule): Rule {
   const anyOf = rule.anyOf?.map(inAnyTenant);
-  return rule.tenant ? { ...rule, anyOf, tenant: undefined, roles: undefined } : { ...rule, anyOf };
+  return rule.tenant
+    ? { ...rule, anyOf, tenant: undefined, anyTenant: true, roles: undefined }
+    : { ...rule, anyOf };
+}
+
+/** The root fields that `accounts.tenantKeys.fields` names. */
+function listedRoots(
+  sites: readonly FieldSite[],
+  coordinates: readonly string[],
+  problems: Problem[],
+): Field[] {
+  const roots = new Map(sites.filter(({ root }) => root).map(({ coordinate, field }) => [coordinate, field]));
+  for (const name of coordinates.filter((each) => !roots.has(each))) {
+    const remedy = suggest(name, roots.keys()) || ' Write one as "Mutation.deleteProject".';
+    problems.push({
+      message: `accounts.tenantKeys.fields: There is no root field ${name}.${remedy}`,
+      configPath: ['accounts', 'tenantKeys', 'fields'],
+    });
+  }
+  return coordinates.flatMap((name) => roots.get(name) ?? []);
 }
 
 export function readRules(
@@ -126,17 +150,34 @@ export function readRules(
   const names = { roles: source.roles, policies: options.policies };
   const problems: Problem[] = [];
   const origins = new Map<Rule, { node: ConstDirectiveNode; coordinate: string }>();
-  const written = new Map<Annotated | undefined, Rule[]>();
+  const written = new Map<Annotated, Rule[]>();
+  const tried = new Map<Annotated, Rule[]>();
+  const outputFields = new Set<Annotated>(
+    typesWithFields(schema).flatMap((type) => Object.values(type.getFields())),
+  );
+  const dataTypes = new Set<Annotated>(typesWithFields(schema).filter((type) => !rootKind(schema, type)));
   for (const [place, coordinate] of placesOf(source)) {
-    for (const use of ruleUses(source, place)) {
-      const rule = compileRule(use.args, names);
+    for (const use of [...ruleUses(source, place), ...dryRunUses(source, place)]) {
+      const rule = {
+        ...compileRule(use.args, names),
+        isOnType: dataTypes.has(place),
+        place: { coordinate, ...placeOf(use.node) },
+      };
       problems.push(...ruleProblems(use, coordinate, names));
       origins.set(rule, { node: use.node, coordinate });
-      written.set(place, [...(written.get(place) ?? []), rule]);
+      const kept = use.args.dryRun ? tried : written;
+      kept.set(place, [...(kept.get(place) ?? []), rule]);
+      if (use.args.dryRun && !outputFields.has(place))
+        problems.push(
+          problemAt(
+            use.node,
+            `\`dryRun\` in @auth on ${coordinate} cannot be honoured: only the rule of an object's or interface's field can be a dry run. Move the rule to a field, or remove \`dryRun\`.`,
+          ),
+        );
     }
   }
 
-  const on = (place: Annotated | undefined): Rule[] => written.get(place) ?? [];
+  const on = (place: Annotated | undefined): Rule[] => (place && written.get(place)) ?? [];
   const onType = (type: GraphQLObjectType | GraphQLInterfaceType): Rule[] =>
     [type, ...type.getInterfaces()].flatMap(on);
   const isPublic = (place: Annotated): boolean => source.uses('public', place).length > 0;
@@ -163,7 +204,9 @@ export function readRules(
   /** Where rows are filtered, the viewer's tenants choose the rows, and having none is no reason to be refused. */
   function precheckOf(type: GraphQLNamedType): Rule[] {
     const isFiltered = ({ name }: GraphQLNamedType): boolean => enforcement.get(name) !== 'output';
-    const rules = types.get(type) ?? [];
+    const own = types.get(type) ?? [];
+    // The rule that admits a tenant's key may be on the object's own type, which is not known yet.
+    const rules = isInterfaceType(type) ? own.map((rule) => ({ ...rule, anyTenant: true })) : own;
     return isFiltered(type) || (isInterfaceType(type) && schema.getPossibleTypes(type).every(isFiltered))
       ? rules.map(inAnyTenant)
       : rules;
@@ -177,6 +220,7 @@ export function readRules(
   }
 
   const fields = new Map<Field, FieldGuard>();
+  const dryRuns = new Map<Field, FieldGuard>();
   for (const site of source.sites) {
     const onArgument = ({ name }: { name: string }): Rule[] =>
       declarationsOf(site).flatMap(({ args }) => on(args.find((argument) => argument.name === name)));
@@ -187,6 +231,13 @@ export function readRules(
     const precheck = declaredTypesOf(site.field).flatMap(precheckOf);
     if (rules.length + inputs.length + declared.length > 0)
       fields.set(site.field, { site, rules, inputs, declared, precheck });
+    const onTrial = declarationsOf(site).flatMap((field) => tried.get(field) ?? []);
+    if (onTrial.length > 0)
+      dryRuns.set(site.field, { site, rules: onTrial, inputs: [], declared: [], precheck: [] });
   }
-  return { rules: { schema, fields, types, rows, enforcement, inputTypes, origins }, problems };
+  const listedForTenantKeys = listedRoots(source.sites, options.tenantKeyFields ?? [], problems);
+  return {
+    rules: { schema, fields, dryRuns, types, rows, enforcement, inputTypes, listedForTenantKeys, origins },
+    problems,
+  };
 }

@@ -28,7 +28,12 @@ function faultOf(node: ConstDirectiveNode, argument: string, lists: Alternatives
   return undefined;
 }
 
-/** Each directive on the element that is a rule, with the arguments of the `@auth` that says the same. */
+/** Each `@auth(dryRun: true)` on the element. */
+export function dryRunUses(source: AnnotatedSchema, element: Annotated): RuleUse[] {
+  return source.uses<RuleArgs>('auth', element).filter(({ args }) => args.dryRun);
+}
+
+/** Each directive on the element that is an enforced rule, with the arguments of the `@auth` that says the same. */
 export function ruleUses(source: AnnotatedSchema, element: Annotated): RuleUse[] {
   const withLists = (directive: string, argument: string, allOf: (names: readonly string[]) => RuleArgs) =>
     source
@@ -42,7 +47,7 @@ export function ruleUses(source: AnnotatedSchema, element: Annotated): RuleUse[]
         return { args: anyOf.length > 1 ? { anyOf } : anyOf[0]!, node };
       });
   return [
-    ...source.uses<RuleArgs>('auth', element),
+    ...source.uses<RuleArgs>('auth', element).filter(({ args }) => !args.dryRun),
     ...source.uses<RuleArgs>('authenticated', element).map(({ node }) => ({ args: {}, node })),
     ...withLists('requiresScopes', 'scopes', (scopes) => ({ scopes })),
     ...withLists('policy', 'policies', allPolicies),

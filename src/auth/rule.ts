@@ -1,6 +1,6 @@
 import { getNamedType, getNullableType, isListType, isObjectType, type GraphQLNamedType } from 'graphql';
 import type { DirectiveUse, Args, Field } from '../platform/fields.js';
-import { problemAt, suggest, type Problem } from '../platform/problems.js';
+import { problemAt, suggest, type Place, type Problem } from '../platform/problems.js';
 import type { Roles } from '../platform/roles.js';
 import type { Viewer } from '../platform/viewer.js';
 
@@ -39,6 +39,7 @@ export interface RuleArgs {
   readonly mfa?: boolean;
   readonly anyOf?: readonly RuleArgs[];
   readonly on?: readonly Action[];
+  readonly dryRun?: boolean;
 }
 
 export interface RuleUse extends DirectiveUse<RuleArgs> {
@@ -58,6 +59,12 @@ export interface Rule {
   readonly mfa?: boolean;
   readonly policy?: Policy;
   readonly anyOf?: readonly Rule[];
+  /** It stands on a type that is not a root, and so says who reaches that type's objects. */
+  readonly isOnType?: boolean;
+  /** In a check made before there is any object, this takes the place of `tenant`. */
+  readonly anyTenant?: boolean;
+  /** Where it is written. An alternative has none, nor has the rule that `auth.default` implies. */
+  readonly place?: Place & { readonly coordinate: string };
 }
 
 /** By a type's name, its rules for each action. */
@@ -82,6 +89,10 @@ export function pathsOf(rule: Rule): Path[] {
   return branchesOf(rule).flatMap(({ owner, tenant, resource }) =>
     [owner, tenant, resource].filter((path) => path !== undefined),
   );
+}
+
+export function namesTenant(rule: Rule): boolean {
+  return Boolean(rule.tenant ?? rule.anyTenant) || rule.anyOf?.some(namesTenant) === true;
 }
 
 export function namesPolicy(rule: Rule): boolean {

@@ -8,7 +8,25 @@ export function stringsIn(value: unknown): string[] {
   return Array.isArray(value) ? value.filter((item) => typeof item === 'string') : [];
 }
 
-export function makeViewer(input: ViewerInput, roles: Roles): Viewer {
+/** A tenant's key has nothing that its owner holds outside that tenant, not even a limit's tier. */
+function confined(input: ViewerInput): ViewerInput {
+  if (input.keyTenant === undefined) return input;
+  const keyTenant = String(input.keyTenant);
+  const { id, claims, narrow, resource, scopes, tenants } = input;
+  const own = Object.entries(tenants ?? {}).filter(([tenant]) => tenant === keyTenant);
+  return {
+    id,
+    claims,
+    narrow,
+    resource,
+    keyTenant,
+    scopes: narrow && scopes,
+    tenants: Object.fromEntries(own),
+  };
+}
+
+export function makeViewer(given: ViewerInput, roles: Roles): Viewer {
+  const input = confined(given);
   if (!Number.isFinite(input.id) && (typeof input.id !== 'string' || input.id === '')) {
     throw new TypeError('A viewer needs an id: a string or a number.');
   }
@@ -31,6 +49,7 @@ export function makeViewer(input: ViewerInput, roles: Roles): Viewer {
     mfa: input.mfa === true,
     ...(isNarrow && { narrow: true as const }),
     ...(isNarrow && input.limitRoles && { limitRoles: Object.freeze(stringsIn(input.limitRoles)) }),
+    ...(input.keyTenant !== undefined && { keyTenant: input.keyTenant }),
     ...(resource && { resource: Object.freeze({ type: resource.type, id: String(resource.id) }) }),
   });
 }

@@ -41,6 +41,8 @@ function wrapOf(cache: Cache, scope?: ResultScope): Wrap {
     const { maxAge, tags = [] } = options;
     // A mutation sees its own changes, which are not yet committed and have retired nothing.
     if (maxAge === 0 || scope?.operation?.operation === OperationTypeNode.MUTATION) return work();
+    // The operation's signal has aborted, so `work` may give only a part.
+    if (scope?.deadline.reason) return work();
     const outerKeys = enclosing.getStore() ?? [];
     if (outerKeys.includes(key)) return work();
     if (scope) cache.isWrapping = true;

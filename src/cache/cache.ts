@@ -3,6 +3,7 @@ import type { Clock } from '../platform/clock.js';
 import type { Log } from '../platform/log.js';
 import type { Monitor } from '../platform/monitor.js';
 import type { Redis } from '../platform/redis.js';
+import type { CacheCounts } from './counts.js';
 import { CacheDependencies, OUT_OF_REACH, type Hint } from './dependencies.js';
 import { Entries, entryOf, type Content, type Entry } from './entries.js';
 import {
@@ -12,6 +13,7 @@ import {
   type RunOutcome,
   type RunResult,
   type ServeScope,
+  type StaleEntry,
 } from './lookup.js';
 import { Keys } from './keys.js';
 import { withDefaults, type CacheOptions, type CacheSettings } from './options.js';
@@ -22,8 +24,11 @@ import { EVERYTHING, Versions } from './versions.js';
 /** How a response may be reused: what its headers say. */
 export interface Freshness {
   readonly maxAge: number;
+  readonly staleWhileRevalidate?: number | undefined;
   readonly private: boolean;
   readonly hit: boolean;
+  /** It is a hit that is past its `maxAge`. */
+  readonly stale: boolean;
   /** In seconds. */
   readonly age: number;
 }
@@ -70,6 +75,10 @@ export class Cache {
   readonly flights = new SingleFlight<RunOutcome>();
   /** True once a resolver has called `wrap`. From then on, each query notes the versions of all that it reads. */
   isWrapping = false;
+  /** Set at start-up, if the console is on. */
+  counts: CacheCounts | undefined;
+  /** Set at start-up, if there are live queries. It is told after the versions have ended, and never rejects. */
+  onInvalidated: ((sources: readonly string[]) => Promise<void>) | undefined;
 
   readonly #parts: CacheParts;
   /** Undefined when `cache.store` is false. */
@@ -95,6 +104,10 @@ export class Cache {
       prefix: `${prefix}${fingerprint}:`,
     });
     this.#storage = { versions, entries, lookup: new Lookup(entries, this.flights) };
+  }
+
+  get versions(): Versions | undefined {
+    return this.#storage?.versions;
   }
 
   dependencies(): CacheDependencies {
@@ -138,6 +151,10 @@ export class Cache {
       : (scope.headStart?.keys ?? this.#keysOf(identity, scope));
     if (storage?.versions.trusted === false) reads.unrepeatable(OUT_OF_REACH);
 
+    if (scope.renewal && reads.staleWhileRevalidate > 0)
+      for (const key of [keys?.public, keys?.private])
+        if (key) scope.renewal.replaces.push(this.#staleAt(key));
+
     let content = undefined as Content | undefined;
     const run = async (): Promise<RunResult> => {
       const madeAt = this.#parts.clock.now();
@@ -158,9 +175,19 @@ export class Cache {
     const entry = isUsable ? await storage.lookup.findOrRun(keys, scope, run) : void (await run());
     if (isUsable)
       this.#parts.monitor?.count?.(scope.isResponse ? 'responseCache' : 'valueCache', entry ? 'hit' : 'miss');
-    const { maxAge, private: isPrivate } = entry ?? reads;
+    scope.counter?.served(entry !== undefined);
+    const { maxAge, staleWhileRevalidate, private: isPrivate } = entry ?? reads;
     const age = entry ? Math.max(0, Math.floor((this.#parts.clock.now() - entry.madeAt) / 1000)) : 0;
-    const freshness = { maxAge, private: isPrivate || !!keys?.readCaller, hit: !!entry, age };
+    const stale = !!entry?.staleWhileRevalidate && age >= maxAge;
+    if (stale) this.#renew(entry, keys, scope);
+    const freshness = {
+      maxAge,
+      staleWhileRevalidate,
+      private: isPrivate || !!keys?.readCaller,
+      hit: !!entry,
+      stale,
+      age,
+    };
     if (entry) return { content: entry, freshness, entry };
     return { content, freshness: content && maxAge > 0 && !reads.readRequest ? freshness : undefined };
   }
@@ -168,10 +195,21 @@ export class Cache {
   /** Retires what read these tables or tags. It never rejects. */
   async invalidate(sources: readonly string[]): Promise<void> {
     await this.#storage?.versions.retire(sources);
+    await this.onInvalidated?.(sources);
   }
 
   async close(): Promise<void> {
     await this.#storage?.versions.close();
+  }
+
+  #renew(entry: Entry, keys: Keys | undefined, scope: ServeScope): void {
+    const key = keys?.for(entry.private);
+    if (key !== undefined) scope.renew?.(this.#staleAt(key));
+  }
+
+  #staleAt(key: string): StaleEntry {
+    const now = this.#parts.clock.now();
+    return { key, remove: async () => this.#storage?.entries.removeStale(key, now) };
   }
 
   #keysOf(identity: unknown, scope: ServeScope): Keys | undefined {
@@ -186,8 +224,9 @@ export class Cache {
   }
 
   /** The entry that a run has made, or why it has made none. */
-  #draft(content: Content | undefined, madeAt: number, { reads, caller }: ServeScope): Draft {
-    if (this.flights.wasAborted(caller.request)) return { reason: 'was aborted' };
+  #draft(content: Content | undefined, madeAt: number, { reads, caller, waiter }: ServeScope): Draft {
+    // Resolvers that were told to stop may have given only a part.
+    if (this.flights.wasAborted(caller.request) || waiter?.deadline.reason) return { reason: 'was aborted' };
     if (reads.obstacle === OUT_OF_REACH) return { outcome: 'failed', reason: OUT_OF_REACH };
     if (reads.obstacle !== undefined) return { outcome: 'unrepeatable', reason: reads.obstacle };
     if (reads.maxAge === 0)
@@ -222,7 +261,8 @@ export class Cache {
     return { key, entry };
   }
 
-  #explain({ id = '', name, log }: ServeScope, reason: string): void {
+  #explain({ id = '', name, log, counter }: ServeScope, reason: string): void {
+    counter?.notStored(reason);
     const message = `${name} was not stored: it ${reason}.`;
     if (!this.#parts.dev) log.debug(message);
     else if (this.#isNews(`${id} ${message}`)) log.info(message);
@@ -241,7 +281,7 @@ function logStoreTrust(log: Log): (trusted: boolean) => void {
     trusted ? log.info('cache.store is back.') : log.warn('cache.store is failing. The cache is bypassed.');
 }
 
-const prefixOf = (namespace: string): string => `${namespace}:cache:`;
+export const prefixOf = (namespace: string): string => `${namespace}:cache:`;
 
 export async function createCache(parts: CacheParts): Promise<Cache> {
   const given = parts.options?.store;

@@ -1,15 +1,26 @@
 import type { MaybePromise } from '../platform/maybe-async.js';
 import type { Reads } from '../platform/scope.js';
+import type { SourceTrace } from './trace.js';
 import type { Versions } from './versions.js';
 
 /** Unlike any other `obstacle`, it is no reason to think that the next run cannot be stored. */
 export const OUT_OF_REACH = 'ran while the cache was out of reach';
 
+/** Stands for a version that could not be read. No source ever has it. */
+const UNKNOWN = '';
+
 /** What resolving a field does to a response's policy. */
 export interface Hint {
   /** In seconds. Undefined takes the parent's, which for a root field is 0. */
   readonly maxAge: number | undefined;
+  /** In seconds, after `maxAge`. Undefined is 0 beside a `maxAge`, and otherwise takes the parent's. */
+  readonly staleWhileRevalidate?: number | undefined;
   readonly private: boolean;
+}
+
+/** The most that a hint leaves of a result's `staleWhileRevalidate`. */
+export function staleBound({ maxAge, staleWhileRevalidate }: Hint): number {
+  return staleWhileRevalidate ?? (maxAge === undefined ? Infinity : 0);
 }
 
 /** What a stored result depended on. `maxAge` is the life that it has left. */
@@ -17,6 +28,7 @@ interface Dependencies {
   readonly stamps: Iterable<readonly [source: string, version: string]>;
   readonly private: boolean;
   readonly maxAge: number;
+  readonly staleWhileRevalidate?: number | undefined;
   readonly varied?: boolean;
 }
 
@@ -27,6 +39,7 @@ export function tagSource(tag: string): string {
 /** Collects what one result depends on while it is worked out. What a part learns, the whole learns too. */
 export class CacheDependencies implements Reads {
   maxAge = Infinity;
+  staleWhileRevalidate = Infinity;
   private = false;
   /** The result depends on something in the request that no cache is keyed by. */
   readRequest = false;
@@ -34,6 +47,10 @@ export class CacheDependencies implements Reads {
   varied = false;
   /** Why the result must not be stored. It completes "it ...". */
   obstacle: string | undefined;
+  /** The result is a live query's, so every source is noted, whether or not it can be stored. */
+  isWatched = false;
+  /** Set for a live query's first run. */
+  trace: SourceTrace | undefined;
 
   readonly #versions: Versions | undefined;
   readonly #whole: CacheDependencies | undefined;
@@ -55,6 +72,11 @@ export class CacheDependencies implements Reads {
     return (this.#stamps ??= new Map<string, string>());
   }
 
+  /** False once no field's hint can change what becomes of the result. */
+  get needsHints(): boolean {
+    return this.maxAge > 0 || this.#isInWatched;
+  }
+
   /** The dependencies of a part of this result. While `isNeeded` is false, it notes versions only if the whole does. */
   part(isNeeded?: () => boolean): CacheDependencies {
     return new CacheDependencies(this.#versions, this, isNeeded);
@@ -62,6 +84,7 @@ export class CacheDependencies implements Reads {
 
   restrict(hint: Hint): void {
     if (hint.maxAge !== undefined && hint.maxAge < this.maxAge) this.maxAge = hint.maxAge;
+    this.staleWhileRevalidate = Math.min(this.staleWhileRevalidate, staleBound(hint));
     if (hint.private) this.private = true;
     this.#whole?.restrict(hint);
   }
@@ -89,6 +112,7 @@ export class CacheDependencies implements Reads {
 
   sources(names: readonly string[]): MaybePromise<void> {
     const versions = this.#versions;
+    for (const name of names) this.#trace?.read(name);
     const unknown = names.filter((name) => !this.stamps.has(name));
     if (unknown.length === 0) return;
     // A result that will not be stored needs no versions, and so no round trip.
@@ -104,7 +128,10 @@ export class CacheDependencies implements Reads {
   inherit(entry: Dependencies): void {
     this.restrict(entry);
     if (entry.varied) this.vary();
-    for (const [name, version] of entry.stamps) this.#note(name, version);
+    for (const [name, version] of entry.stamps) {
+      this.#trace?.read(name);
+      this.#note(name, version);
+    }
   }
 
   /** The result is for whomever the other's is for. That decides which entries may stand in for it. */
@@ -122,7 +149,16 @@ export class CacheDependencies implements Reads {
     if (other.#hasGaps) this.obstacle ??= 'may hold rows that were read before their versions were noted';
   }
 
+  get #trace(): SourceTrace | undefined {
+    return this.#whole ? this.#whole.#trace : this.trace;
+  }
+
+  get #isInWatched(): boolean {
+    return this.isWatched || (this.#whole !== undefined && this.#whole.#isInWatched);
+  }
+
   get #needsVersions(): boolean {
+    if (this.isWatched) return true;
     if (this.obstacle === undefined && this.maxAge > 0 && (this.#isNeeded?.() ?? true)) return true;
     return this.#whole !== undefined && this.#whole.#needsVersions;
   }
@@ -135,17 +171,24 @@ export class CacheDependencies implements Reads {
   #note(name: string, version: string): void {
     const known = this.stamps.get(name);
     if (known === undefined) this.stamps.set(name, version);
-    else if (known !== version) this.obstacle ??= 'read data that changed while it ran';
+    else if (known !== version) {
+      this.obstacle ??= 'read data that changed while it ran';
+      // Either may be the older.
+      if (this.isWatched) this.stamps.set(name, UNKNOWN);
+    }
     if (this.#whole) this.#whole.#note(name, version);
   }
 
   #stamp(name: string, versions: Versions): Promise<void> {
+    const giveUp = (): void => {
+      this.unrepeatable(OUT_OF_REACH);
+      if (this.#isInWatched) this.#note(name, UNKNOWN);
+    };
+    // A live query runs through an outage, and must not wait for the store at each read.
+    if (!versions.trusted && this.#isInWatched) return Promise.resolve(giveUp());
     this.#stamping ??= new Map();
     let wait = this.#stamping.get(name);
-    wait ??= versions.current(name).then(
-      (version) => this.#note(name, version),
-      () => this.unrepeatable(OUT_OF_REACH),
-    );
+    wait ??= versions.current(name).then((version) => this.#note(name, version), giveUp);
     this.#stamping.set(name, wait);
     return wait;
   }

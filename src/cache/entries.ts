@@ -18,6 +18,8 @@ export interface Entry extends Content {
   /** When the work that gave it began, in milliseconds. */
   readonly madeAt: number;
   readonly maxAge: number;
+  /** Left out if it is 0, as in an earlier release's entry. */
+  readonly staleWhileRevalidate?: number | undefined;
   readonly private: boolean;
   /** It read a header that `cache.vary` names. */
   readonly varied: boolean;
@@ -26,7 +28,16 @@ export interface Entry extends Content {
 
 export function entryOf(content: Content, madeAt: number, reads: CacheDependencies): Entry {
   const { maxAge, varied, stamps } = reads;
-  return { ...content, madeAt, maxAge, private: reads.private, varied, stamps: [...stamps] };
+  const staleWhileRevalidate = reads.staleWhileRevalidate || undefined;
+  return {
+    ...content,
+    madeAt,
+    maxAge,
+    staleWhileRevalidate,
+    private: reads.private,
+    varied,
+    stamps: [...stamps],
+  };
 }
 
 function encode({ text, ...head }: Entry): string {
@@ -80,7 +91,7 @@ export class Entries {
   }
 
   /** The caller's entry in the shared store, if it is valid. A store that fails gives none. */
-  async fromShared(keys: Keys, onlyPrivate: boolean): Promise<Entry | undefined> {
+  async fromShared(keys: Keys, onlyPrivate: boolean, takesStale: boolean): Promise<Entry | undefined> {
     const { store, prefix } = this.parts;
     if (!store) return undefined;
     const places = [onlyPrivate ? undefined : keys.public, keys.private].filter((key) => key !== undefined);
@@ -90,8 +101,8 @@ export class Entries {
       );
       for (const [key, stored] of found) {
         const entry = stored === undefined ? undefined : decode(stored);
-        if (!entry || !(await this.isValid(entry, keys))) continue;
-        this.#hold(key, entry);
+        if (!entry || !(await this.isValid(entry, keys, takesStale))) continue;
+        if (this.#lifeLeft(entry, false) > 0) this.#hold(key, entry);
         return entry;
       }
     } catch {
@@ -100,11 +111,21 @@ export class Entries {
     return undefined;
   }
 
+  /**
+   * The same for an entry from this process's memory. With a shared store, a stale one must come from there, since
+   * another instance may have renewed or removed it.
+   */
+  isValidInMemory(entry: Entry, keys: Keys, takesStale: boolean, check?: Promise<boolean>): Promise<boolean> {
+    return this.isValid(entry, keys, takesStale && !this.parts.store, check);
+  }
+
   /** Whether the entry is within its age, and nothing that it read has changed. One round trip, unless `check` has made it. */
-  async isValid(entry: Entry, keys: Keys, check?: Promise<boolean>): Promise<boolean> {
-    const { versions } = this.parts;
-    if (this.#lifeLeft(entry) > 0 && (await (check ?? versions.areCurrent(entry.stamps))) && versions.trusted)
-      return true;
+  async isValid(entry: Entry, keys: Keys, takesStale: boolean, check?: Promise<boolean>): Promise<boolean> {
+    const { versions, store } = this.parts;
+    const isInTime = this.#lifeLeft(entry, takesStale) > 0;
+    if (isInTime && (await (check ?? versions.areCurrent(entry.stamps))) && versions.trusted) return true;
+    // Other callers may still take it, and this is the only copy.
+    if (!isInTime && !store && this.#lifeLeft(entry, true) > 0) return false;
     const key = keys.for(entry.private);
     if (key !== undefined && this.#memory?.peek(key) === entry) this.#memory.delete(key);
     return false;
@@ -113,7 +134,7 @@ export class Entries {
   /** Stores the entry, or gives the reason why not, which completes "it ...". */
   async keep(key: string, entry: Entry): Promise<string | undefined> {
     const { store, prefix, maxEntryBytes } = this.parts;
-    const life = Math.min(Math.ceil(this.#lifeLeft(entry)), VERSION_TTL_MS);
+    const life = Math.min(Math.ceil(this.#lifeLeft(entry, true)), VERSION_TTL_MS);
     if (life <= 0) return 'took longer than its maxAge';
     if (Buffer.byteLength(entry.text) > maxEntryBytes)
       return `is over ${maxEntryBytes} bytes (cache.maxEntryBytes)`;
@@ -127,6 +148,24 @@ export class Entries {
     }
   }
 
+  /** Removes this key's entry from both tiers, if it is past its `maxAge` and was made before that time. It never rejects. */
+  async removeStale(key: string, before: number): Promise<void> {
+    const { store, prefix } = this.parts;
+    const isStale = (entry: Entry): boolean => entry.madeAt < before && this.#lifeLeft(entry, false) <= 0;
+    const held = this.#memory?.peek(key);
+    if (held && isStale(held)) this.#memory?.delete(key);
+    if (!store) return;
+    try {
+      const stored = await store.get(prefix + key);
+      const entry = stored === undefined ? undefined : decode(stored);
+      if (!entry || !isStale(entry)) return;
+      const expired = { ...entry, text: '', staleWhileRevalidate: undefined, maxAge: 0, stamps: [] };
+      await (store.delete ? store.delete(prefix + key) : store.set(prefix + key, encode(expired), 1));
+    } catch {
+      // An outage retires every entry.
+    }
+  }
+
   /** Many viewers' private entries often have the same text, which is then held once. Each still counts in full. */
   #hold(key: string, entry: Entry): void {
     const memory = this.#memory;
@@ -137,7 +176,7 @@ export class Entries {
     this.#keysByText.set(textDigest, key);
   }
 
-  #lifeLeft({ madeAt, maxAge }: Entry): number {
-    return madeAt + maxAge * 1000 - this.parts.clock.now();
+  #lifeLeft({ madeAt, maxAge, staleWhileRevalidate = 0 }: Entry, withStale: boolean): number {
+    return madeAt + (withStale ? maxAge + staleWhileRevalidate : maxAge) * 1000 - this.parts.clock.now();
   }
 }

@@ -71,6 +71,8 @@ export interface Hints {
   readonly ofType: (type: GraphQLNamedType) => CacheHint;
   /** Whether the schema has any `@cacheControl`. */
   readonly isUsed: boolean;
+  /** Whether any of those has a `staleWhileRevalidate`. */
+  readonly allowsStale: boolean;
   /** Root fields with no `maxAge` whose resolvers have set one. Only from then on is the cache asked for them. */
   readonly raised: Set<Field>;
 }
@@ -91,6 +93,11 @@ export function tagsOf({ tags }: FieldHint, field: Field, args: Args): string[] 
 
 export type HintedInfo = GraphQLResolveInfo & { cacheControl: CacheControl };
 
+/** `info.cacheControl` for one call, before its resolver has changed it. */
+export function controlFor(hint: FieldHint, hints: Hints): CacheControl {
+  return new CacheControl(hint.isDefault ? undefined : hint.maxAge, hint.private, hints.ofType);
+}
+
 const BY_DEFAULT = "has a field with no maxAge but a plugin's defaultMaxAge";
 
 const NO_HINT: FieldHint = { maxAge: undefined, private: false, tags: [], isDefault: false };
@@ -103,12 +110,8 @@ export function applyHints(hints: Hints): Transformer<CacheScope> {
     return (source, args, context, info) => {
       const scope = context[SCOPE];
       const { reads } = scope;
-      const control = ((info as HintedInfo).cacheControl = new CacheControl(
-        hint.isDefault ? undefined : hint.maxAge,
-        hint.private,
-        hints.ofType,
-      ));
-      if (reads.maxAge === 0) return next(source, args, context, info);
+      const control = ((info as HintedInfo).cacheControl = controlFor(hint, hints));
+      if (!reads.needsHints) return next(source, args, context, info);
 
       const isRoot = root === 'query' && scope.isRoot(info);
       const result =
@@ -120,8 +123,13 @@ export function applyHints(hints: Hints): Transformer<CacheScope> {
         const byDefault = hint.isDefault || isRoot ? (scope.pluginPolicy?.defaultMaxAge ?? 0) : undefined;
         const maxAge = control.maxAge ?? byDefault;
         if (byDefault && control.maxAge === undefined) reads.unrepeatable(BY_DEFAULT);
+        if (control.maxAge === 0 && reads.isWatched) reads.unrepeatable('has a field whose maxAge is 0');
         if (isRoot && maxAge && !hint.maxAge) hints.raised.add(field);
-        reads.restrict({ maxAge, private: control.scope === 'PRIVATE' });
+        reads.restrict({
+          maxAge,
+          staleWhileRevalidate: hint.staleWhileRevalidate,
+          private: control.scope === 'PRIVATE',
+        });
         return value;
       });
     };

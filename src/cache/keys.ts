@@ -12,7 +12,7 @@ const digestOfKey = memoized(digest);
 /** The requests with one token share its viewer. */
 const viewerDigests = new WeakMap<Viewer, string>();
 
-function digestOf(viewer: Viewer): string {
+export function viewerDigest(viewer: Viewer): string {
   let known = viewerDigests.get(viewer);
   if (known === undefined) {
     known = digest(canonical({ ...viewer, claims: { ...viewer.claims, ...PER_TOKEN } }));
@@ -55,7 +55,7 @@ export class Keys {
   get private(): string | undefined {
     if (this.#private !== undefined) return this.#private;
     const viewer = viewerNow(this.#caller);
-    return viewer ? (this.#private = `${this.public}:${digestOf(viewer)}`) : undefined;
+    return viewer ? (this.#private = `${this.public}:${viewerDigest(viewer)}`) : undefined;
   }
 
   for(isPrivate: boolean): string | undefined {

@@ -1,7 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import type { Log } from '../platform/log.js';
 import { deferred, type MaybePromise } from '../platform/maybe-async.js';
+import type { SCOPE } from '../platform/scope.js';
 import type { RequestDetails, Caller } from '../platform/viewer.js';
+import type { ResultCounter } from './counts.js';
 import type { CacheDependencies } from './dependencies.js';
 import type { Entries, Entry } from './entries.js';
 import type { Keys } from './keys.js';
@@ -96,6 +98,8 @@ export interface Waiter {
   /** Aborts when the caller no longer wants the result. */
   readonly signal: AbortSignal;
   readonly deadline: {
+    /** Set once the operation has been stopped, which aborts `signal`. */
+    readonly reason: unknown;
     readonly cutBy: unknown;
     within<T>(work: PromiseLike<T>): MaybePromise<T>;
     assertRunning(): void;
@@ -111,6 +115,25 @@ export interface HeadStart {
   readonly check?: Promise<boolean>;
 }
 
+/** An entry that was served after its `maxAge`. */
+export interface StaleEntry {
+  readonly key: string;
+  /** Does nothing once a later entry has replaced it. It never rejects. */
+  readonly remove: () => Promise<void>;
+}
+
+/** The run that renews a stale entry. */
+export interface Renewal {
+  /** That entry, and then the root results that the run looked for. Those that are still stale at its end are removed. */
+  readonly replaces: StaleEntry[];
+}
+
+/** Renews one root field's result, in the context that it is given. `key` is the field's in the response. */
+export interface RootRun<Scope> {
+  readonly key: string | number;
+  run(context: { readonly [SCOPE]: Scope }): Promise<unknown>;
+}
+
 export interface ServeScope {
   readonly reads: CacheDependencies;
   readonly caller: Caller;
@@ -122,8 +145,13 @@ export interface ServeScope {
   /** Tells apart results of one name, so that each is explained once. */
   readonly id?: string;
   readonly headStart?: HeadStart;
+  /** Set while the console is on. */
+  counter?: ResultCounter | undefined;
   /** Set where the project's plugins have a say in whether the result may be reused. */
   readonly pluginPolicy?: PluginPolicy | undefined;
+  /** Begins to renew an entry. Without it, no stale entry is served. */
+  readonly renew?: ((stale: StaleEntry) => void) | undefined;
+  readonly renewal?: Renewal | undefined;
   /** Pass the operation's scope wherever there is one: without it, a run that hangs outlives its deadline. */
   readonly waiter: Waiter | undefined;
 }
@@ -155,20 +183,23 @@ export class Lookup {
     const { headStart } = scope;
     // If a rule has already read the viewer, a miss would be private. So only a private entry will do.
     const onlyPrivate = scope.reads.private;
+    const takesStale = scope.renew !== undefined;
     for (let waits = 0; waits < MOST_WAITS; waits++) {
       const held = entries.fromMemory(keys, onlyPrivate);
       const check = waits === 0 && held === headStart?.entry ? headStart?.check : undefined;
-      if (held && (await entries.isValid(held, keys, check))) return held;
+      if (held && (await entries.isValidInMemory(held, keys, takesStale, check))) return held;
       const newer = held && entries.fromMemory(keys, onlyPrivate);
-      if (newer && (await entries.isValid(newer, keys))) return newer;
+      if (newer && (await entries.isValidInMemory(newer, keys, takesStale))) return newer;
 
       const last = this.#unshared.get(keys.public);
       const key = last === 'unrepeatable' ? undefined : keys.for(onlyPrivate || last === 'private');
       if (key === undefined) break;
       // Plugins decide at the end of an operation. Two that each waited for a field of the other's would never end.
       if (scope.pluginPolicy && !scope.isResponse) break;
-      const pending = flights.follow(key, scope.waiter);
-      if (!pending) return this.#fetchOrRun(keys, scope, run, flights.lead(key, scope.caller.request));
+      // Whoever can take a stale entry must not wait for its renewal, which cannot.
+      const flight = takesStale ? `${key} or stale` : key;
+      const pending = flights.follow(flight, scope.waiter);
+      if (!pending) return this.#fetchOrRun(keys, scope, run, flights.lead(flight, scope.caller.request));
 
       const outcome = await (scope.waiter?.deadline.within(pending) ?? pending);
       scope.waiter?.deadline.assertRunning();
@@ -176,21 +207,21 @@ export class Lookup {
       if (typeof outcome !== 'object') continue;
       const isOurs = outcome.key === keys.for(onlyPrivate || outcome.entry.private);
       // The run may have begun before a write that was acknowledged before this caller came.
-      if (isOurs && (await entries.isValid(outcome.entry, keys))) return outcome.entry;
+      if (isOurs && (await entries.isValid(outcome.entry, keys, takesStale))) return outcome.entry;
     }
     return this.#fetchOrRun(keys, scope, run);
   }
 
   async #fetchOrRun(
     keys: Keys,
-    { reads, waiter }: ServeScope,
+    { reads, waiter, renew }: ServeScope,
     run: () => Promise<RunResult>,
     endFlight?: (outcome?: RunOutcome) => void,
   ): Promise<Entry | undefined> {
     const deadline = waiter?.deadline;
     let outcome: RunResult;
     try {
-      const entry = await this.entries.fromShared(keys, reads.private);
+      const entry = await this.entries.fromShared(keys, reads.private, renew !== undefined);
       if (entry) {
         outcome = { key: keys.for(entry.private), entry };
         return entry;

@@ -1,10 +1,11 @@
 import type { CacheHint } from './hints.js';
-import type { Hint } from './dependencies.js';
+import { staleBound, type Hint } from './dependencies.js';
 
 type Task = (restriction: Hint | undefined) => Promise<void>;
 
 interface Policy {
   readonly maxAge: number;
+  readonly staleWhileRevalidate?: number | undefined;
   readonly private: boolean;
 }
 
@@ -56,5 +57,6 @@ export class PluginPolicy {
 export function restricted<T extends Policy>(policy: T, by: Hint | undefined): T {
   if (!by) return policy;
   const maxAge = Math.min(policy.maxAge, by.maxAge ?? Infinity);
-  return { ...policy, maxAge, private: policy.private || by.private };
+  const staleWhileRevalidate = Math.min(policy.staleWhileRevalidate ?? 0, staleBound(by)) || undefined;
+  return { ...policy, maxAge, staleWhileRevalidate, private: policy.private || by.private };
 }

@@ -22,6 +22,7 @@ import { parseTag, tagFault, typesUnder, type Tag } from './tags.js';
 
 interface HintArgs {
   readonly maxAge?: number;
+  readonly staleWhileRevalidate?: number;
   readonly scope?: 'PUBLIC' | 'PRIVATE';
   readonly inheritMaxAge?: boolean;
   readonly tags?: readonly string[];
@@ -29,12 +30,18 @@ interface HintArgs {
 
 function hintProblems(source: AnnotatedSchema, place: Annotated, name: string, field?: Field): Problem[] {
   return source.uses<HintArgs>('cacheControl', place).flatMap(({ args, node }) => {
-    const { maxAge, inheritMaxAge, tags = [] } = args;
+    const { maxAge, staleWhileRevalidate = 0, inheritMaxAge, tags = [] } = args;
     const faults: string[] = [];
     if (maxAge !== undefined && maxAge < 0)
       faults.push(`Negative maxAge in @cacheControl on ${name}. Give seconds, 0 or more.`);
     else if (maxAge !== undefined && inheritMaxAge)
       faults.push(`@cacheControl on ${name} has both maxAge and inheritMaxAge. Keep one.`);
+    if (staleWhileRevalidate < 0)
+      faults.push(`Negative staleWhileRevalidate in @cacheControl on ${name}. Give seconds, 0 or more.`);
+    else if (staleWhileRevalidate > 0 && maxAge === 0)
+      faults.push(
+        `staleWhileRevalidate on ${name} would do nothing: with a maxAge of 0, nothing is stored. Give a maxAge of 1 or more.`,
+      );
     for (const tag of tags) {
       const fault = tagFault(tag, field);
       if (fault) faults.push(`Invalid tag ${JSON.stringify(tag)} in @cacheControl on ${name}. ${fault}`);
@@ -49,7 +56,7 @@ function placementProblems(source: AnnotatedSchema): Problem[] {
     if (kind !== 'mutation' && kind !== 'subscription') return [];
     return [type, ...Object.values(type.getFields())]
       .flatMap((place) => source.uses<HintArgs>('cacheControl', place))
-      .filter(({ args }) => args.maxAge || args.tags?.length)
+      .filter(({ args }) => args.maxAge || args.staleWhileRevalidate || args.tags?.length)
       .map(({ node }) =>
         problemAt(
           node,
@@ -107,10 +114,14 @@ function hintOf(source: AnnotatedSchema, site: FieldSite, paged: PagedTypes, has
   const scopes = ofField.some((hint) => hint.scope)
     ? ofField
     : [...on(types.flatMap((each) => kinOf(source.schema, each))), ...ofRoot];
-  const written = [...nearest, ...ofRoot].find((hint) => hint.maxAge !== undefined)?.maxAge;
+  const inOrder = [...nearest, ...ofRoot];
+  const written = inOrder.find((hint) => hint.maxAge !== undefined)?.maxAge;
+  // A hint that sets a maxAge of its own does not take the stale time that goes with a further one.
+  const timing = inOrder.find((hint) => (hint.maxAge ?? hint.staleWhileRevalidate) !== undefined);
   const isDefault = written === undefined && !inherits;
   return {
     maxAge: isDefault ? 0 : written,
+    staleWhileRevalidate: timing?.staleWhileRevalidate,
     private: scopes.some((hint) => hint.scope === 'PRIVATE'),
     tags: hasTags ? tagsFor(source, site) : [],
     isDefault,
@@ -131,13 +142,16 @@ export function readHints(source: AnnotatedSchema, paged: PagedTypes): { hints: 
   const byField = new Map<Field, FieldHint>();
   for (const site of source.sites) {
     const hint = hintOf(source, site, paged, hasTags);
-    if (site.root || hint.maxAge !== undefined || hint.private || hint.tags.length > 0)
-      byField.set(site.field, hint);
+    const isTimed = (hint.maxAge ?? hint.staleWhileRevalidate) !== undefined;
+    if (site.root || isTimed || hint.private || hint.tags.length > 0) byField.set(site.field, hint);
   }
   const hints: Hints = {
     get: (field) => byField.get(field),
     ofType: (type) => writtenOn(source, [type]).map(({ maxAge, scope }) => ({ maxAge, scope }))[0] ?? {},
     isUsed: places.length > 0,
+    allowsStale: places.some(([place]) =>
+      writtenOn(source, [place]).some((hint) => hint.staleWhileRevalidate),
+    ),
     raised: new Set(),
   };
   const problems = places.flatMap(([place, name, field]) => hintProblems(source, place, name, field));

@@ -23,9 +23,10 @@ import {
 import { SCOPE } from '../platform/scope.js';
 import type { Cache } from './cache.js';
 import { Codec, projectKinds } from './codec.js';
-import type { Hint, CacheDependencies } from './dependencies.js';
+import { staleBound, type Hint, type CacheDependencies } from './dependencies.js';
 import type { Content } from './entries.js';
 import {
+  controlFor,
   tagsOf,
   type CacheHint,
   type CacheScope,
@@ -34,7 +35,7 @@ import {
   type Hints,
 } from './hints.js';
 import { dataKinds } from './kinds.js';
-import type { ServeScope, Waiter } from './lookup.js';
+import type { Renewal, RootRun, ServeScope, StaleEntry, Waiter } from './lookup.js';
 import type { PluginPolicy } from './plugin-policy.js';
 
 /** The members of `info` that differ between two calls of one field with the same arguments. */
@@ -60,7 +61,11 @@ const UNBOUND: Hint = { maxAge: undefined, private: false };
 
 function stricter(one: Hint, other: Hint): Hint {
   const lives = [one.maxAge, other.maxAge].filter((maxAge) => maxAge !== undefined);
-  return { maxAge: lives.length > 0 ? Math.min(...lives) : undefined, private: one.private || other.private };
+  return {
+    maxAge: lives.length > 0 ? Math.min(...lives) : undefined,
+    staleWhileRevalidate: Math.min(staleBound(one), staleBound(other)),
+    private: one.private || other.private,
+  };
 }
 
 /** Gives, for a root field's call, the strictest of `hintOf` over the fields that are selected below it. */
@@ -121,6 +126,8 @@ interface ValueRequest extends ServeScope {
 /** In characters. A value that takes more has held the event loop while it was encoded. */
 const LONG_TEXT = 256 * 1024;
 
+const UNENCODABLE = 'holds a value that cannot be stored, which the debug log names';
+
 function codecFor(cache: Cache, session: Session | undefined): Codec {
   return new Codec([...projectKinds(cache.options.serializer), ...dataKinds(session)]);
 }
@@ -140,6 +147,9 @@ export async function serveValue(cache: Cache, request: ValueRequest): Promise<u
     } catch (error) {
       // The result around this one can still be stored.
       reads.obstacle = String((error as Error | undefined)?.message);
+      // A serialiser's error may quote the value, which the console must not keep.
+      const { counter } = request;
+      request.counter = counter && { ...counter, notStored: () => counter.notStored(UNENCODABLE) };
       return undefined;
     }
   }
@@ -171,6 +181,9 @@ export interface ResultScope extends CacheScope, Waiter {
   readonly given: CacheDependencies;
   /** The same, with what the `context` function has read if it is still running. */
   givenSoFar(): CacheDependencies;
+  /** Set if the operation may be served stale entries. */
+  renew?(stale: StaleEntry, root: RootRun<ResultScope>): void;
+  readonly renewal: Renewal | undefined;
   readonly takeTurn: () => Promise<unknown> | undefined;
   /** Runs `work` with a context, em and loaders of its own, so that `reads` learns all that it used and no more. */
   apart<T>(reads: CacheDependencies, work: (context: ResultContext) => Promise<T>): Promise<T>;
@@ -192,13 +205,15 @@ export function cacheResults(
   return (site, next) => {
     const hint = hints.get(site.field);
     if (site.root !== 'query' || !hint || cache.options.store === false) return next;
-    const cached = throughCache(cache, site, hint, next);
+    const cached = throughCache(cache, site, hints, hint, next);
     return (source, args, context, info) => {
       const mayBeStored = (hint.maxAge || hints.raised.has(site.field)) && context[SCOPE].isRoot(info);
       const below = mayBeStored ? hintBelow(info) : undefined;
-      return below && below.maxAge !== 0
-        ? cached(below, source, args, context, info)
-        : next(source, args, context, info);
+      if (below && below.maxAge !== 0) return cached(below, source, args, context, info);
+      const counter = cache.counts?.ofResult(site.field);
+      counter?.served(false);
+      if (below) counter?.notStored('has a field whose maxAge is 0');
+      return next(source, args, context, info);
     };
   };
 }
@@ -206,13 +221,17 @@ export function cacheResults(
 function throughCache(
   cache: Cache,
   { coordinate, field }: FieldSite,
+  hints: Hints,
   hint: FieldHint,
   next: Resolver<ResultScope>,
 ) {
   /** Set once the resolver is seen to look at its selection, which from then on is part of the key. */
   let isSelective = false;
 
-  return async (below: Hint, ...[source, args, context, info]: Parameters<Resolver<ResultScope>>) => {
+  return async function cached(
+    below: Hint,
+    ...[source, args, context, info]: Parameters<Resolver<ResultScope>>
+  ): Promise<unknown> {
     const scope = context[SCOPE];
     const control = (info as HintedInfo).cacheControl;
     // A custom scalar may parse to something that has no faithful text. The document and its variables always have.
@@ -222,6 +241,8 @@ function throughCache(
     const selection = isSelective || !argsKey ? selectionKey(info, scope.suppliedVariables) : null;
     const reads = scope.given.part();
     reads.maxAge = below.maxAge ?? Infinity;
+    const stale = Math.min(hint.staleWhileRevalidate ?? 0, staleBound(below));
+    reads.staleWhileRevalidate = stale;
     reads.private = below.private;
     if (scope.hasCustomisedEm) reads.shareAudience(scope.given);
     let inner: ResultScope | undefined;
@@ -242,8 +263,21 @@ function throughCache(
       return [value, { maxAge: control.maxAge, scope: control.scope }];
     }
 
+    function renew(entry: StaleEntry): void {
+      const own: HintedInfo = { ...info, cacheControl: controlFor(hint, hints) };
+      scope.renew?.(entry, { key: info.path.key, run: (other) => cached(below, source, args, other, own) });
+    }
+
     const [value, left] = (await serveValue(cache, {
-      identity: ['result', coordinate, argsKey, selection, below.maxAge, below.private],
+      identity: [
+        'result',
+        coordinate,
+        argsKey,
+        selection,
+        below.maxAge,
+        below.private,
+        ...(stale ? [stale] : []),
+      ],
       name: `The result of ${coordinate}`,
       reads,
       caller: scope.caller,
@@ -251,6 +285,10 @@ function throughCache(
         return scope.log;
       },
       waiter: scope,
+      // Plugins judge a whole operation, so they could not restrict a field that is renewed alone.
+      renew: scope.renew && !scope.pluginPolicy ? renew : undefined,
+      renewal: scope.renewal,
+      counter: cache.counts?.ofResult(field),
       pluginPolicy: scope.pluginPolicy,
       session: scope.session,
       runsIn: () => inner?.session,

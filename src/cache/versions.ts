@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { digest, memoized } from '../platform/canonical.js';
+import { groupingHeld, groupingSpared } from '../platform/sources.js';
 import type { KeyValueStore } from './store.js';
 
 /** The source that every entry depends on. */
@@ -11,6 +12,8 @@ const RETRY_MS = 250;
 const PROBE_MS = 500;
 /** No entry depends on it, so ending its version only shows that the store takes writes. */
 const PROBE = 'probe';
+/** All groupings of rows share this one version, which begins with the grouping that it was made for. */
+const GROUPING = 'grouping';
 const TRIES_TO_REPLACE = 3;
 
 /** A name that every store takes in a key. Memcached, for one, takes no space and at most 250 bytes. */
@@ -41,7 +44,10 @@ export class Versions {
 
   constructor(store: KeyValueStore, prefix: string, onTrust?: (trusted: boolean) => void) {
     this.#store = store;
-    this.#key = memoized((name) => prefix + (PLAIN_NAME.test(name) ? name : `#${digest(name)}`));
+    this.#key = memoized((name) => {
+      if (groupingHeld(name)) return prefix + GROUPING;
+      return prefix + (PLAIN_NAME.test(name) ? name : `#${digest(name)}`);
+    });
     this.#onTrust = onTrust;
     store.onPossibleLostWrite(() => this.#distrust());
   }
@@ -52,7 +58,13 @@ export class Versions {
 
   async current(name: string): Promise<string> {
     const [version] = await this.#store.getAll([this.#key(name)]);
-    return version ?? this.#create(name);
+    return version?.startsWith(groupingHeld(name) ?? '') ? version : this.#create(name);
+  }
+
+  /** The versions as they are, without making any. Undefined if the store fails, or is not trusted. */
+  peek(names: readonly string[]): Promise<(string | undefined)[] | undefined> {
+    if (!this.trusted) return Promise.resolve(undefined);
+    return this.#store.getAll(names.map((name) => this.#key(name))).catch(() => undefined);
   }
 
   /** False if the store fails. */
@@ -66,7 +78,7 @@ export class Versions {
   /** Never rejects: the write stands, and if the store is away every entry is retired when it is back. */
   async retire(names: readonly string[]): Promise<void> {
     try {
-      await Promise.all(names.map((name) => this.#end(this.#key(name))));
+      await Promise.all(names.map((name) => this.#retire(name)));
     } catch {
       this.#distrust();
     }
@@ -81,6 +93,15 @@ export class Versions {
     this.#probes = setInterval(() => {
       if (this.trusted) this.#probing ??= this.#probe().finally(() => (this.#probing = undefined));
     }, PROBE_MS).unref();
+  }
+
+  async #retire(name: string): Promise<void> {
+    const spared = groupingSpared(name);
+    if (!spared) return this.#end(this.#key(name));
+    const key = this.#key(GROUPING);
+    const [version] = await this.#store.getAll([key]);
+    // A store with no `delete` also gives nothing when a read fails.
+    if (version === undefined ? !this.#store.delete : !version.startsWith(spared)) await this.#end(key);
   }
 
   async #probe(): Promise<void> {
@@ -126,19 +147,20 @@ export class Versions {
   #create(name: string): Promise<string> {
     let created = this.#creating.get(name);
     if (!created) {
-      created = this.#begin(this.#key(name)).finally(() => this.#creating.delete(name));
+      created = this.#begin(this.#key(name), groupingHeld(name)).finally(() => this.#creating.delete(name));
       this.#creating.set(name, created);
     }
     return created;
   }
 
   /** A version counts only once it is known to be in the store. One that landed later could undo a writer's work. */
-  async #begin(key: string): Promise<string> {
-    const version = newVersion();
+  async #begin(key: string, grouping = ''): Promise<string> {
+    const version = grouping + newVersion();
     await this.#store.set(key, version, VERSION_TTL_MS);
     const stored = this.#store.delete ? version : await this.#store.get(key);
-    if (stored !== undefined) return stored;
-    this.#distrust();
+    if (stored?.startsWith(grouping)) return stored;
+    // Otherwise another deployment has just put its own grouping there.
+    if (stored === undefined) this.#distrust();
     throw new Error('The store did not keep a version.');
   }
 

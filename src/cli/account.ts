@@ -4,10 +4,12 @@ import { buffer } from 'node:stream/consumers';
 import { GraphQLError } from 'graphql';
 import { Account, type AccountCommands } from '../accounts/index.js';
 import { createCache } from '../cache/cache.js';
+import { openChanges } from '../cache/changes.js';
 import { readEnvironment } from '../config/environment.js';
 import { dialectFor } from '../data/drivers/url.js';
 import { codeOf, dataError } from '../data/errors.js';
 import { openDatabase } from '../data/open.js';
+import { Hub } from '../data/pubsub/hub.js';
 import { systemClock as clock } from '../platform/clock.js';
 import { createLog } from '../platform/log.js';
 import { startupError } from '../platform/problems.js';
@@ -15,7 +17,9 @@ import { connectRedis } from '../platform/redis.js';
 import { accountsHost } from '../server/accounts-host.js';
 import { defineApi } from '../server/definition.js';
 import { visible } from '../server/describe/words.js';
+import { enqueueOnly } from '../server/jobs.js';
 import { ownTablesOf } from '../server/own-tables.js';
+import { openMailer } from '../server/stores.js';
 import { divertConsole, say, warn } from './output.js';
 import { withProject, type Project } from './project/load.js';
 
@@ -80,7 +84,8 @@ async function open({ config, root, env }: Project, closers: (() => unknown)[]):
   const database = await openDatabase({
     url,
     root,
-    entities: [Account],
+    // Only `onCreate` can reach the project's own.
+    entities: api.accounts.options.onCreate ? api.entities : [Account],
     ownTables: ownTablesOf(api),
     // An import is one transaction, however long its file.
     settings: { ...config.database, transactionTimeout: '1d' },
@@ -90,9 +95,19 @@ async function open({ config, root, env }: Project, closers: (() => unknown)[]):
   });
   closers.push(() => database.close());
 
+  const hub = new Hub({ redis, redisUrl, namespace: cache.options.namespace, log });
+  closers.push(() => hub.close());
+  const changes = api.hasLive ? await openChanges(cache, redis, hub) : undefined;
+  closers.push(() => changes?.close());
+  const services = {
+    cache,
+    hub,
+    mailer: openMailer({ api, env, mode: 'serve', log }, closers),
+    jobs: enqueueOnly(api, database, clock),
+  };
   const identify = () => Promise.reject(new Error('The command serves no requests.'));
   const host = await accountsHost(
-    { env, mode: 'serve', roles, secrets: [], database, redis, clock, log, identify },
+    { env, mode: 'serve', roles, secrets: [], database, redis, clock, log, identify, ...services },
     closers,
   );
   const { commands, close } = api.accounts.commands(host, {

@@ -2,7 +2,7 @@ import { createLog } from '../platform/log.js';
 import { reportWarnings } from '../platform/warnings.js';
 import { defineApi } from '../server/definition.js';
 import { startupWarnings } from '../server/duration-warnings.js';
-import { checkMapped } from '../server/entity-warnings.js';
+import { checkMapped, untypedEntities } from '../server/entity-warnings.js';
 import { compare } from './check/compare.js';
 import { checkDocuments } from './check/documents.js';
 import { fails } from './check/finding.js';
@@ -22,25 +22,34 @@ export async function check(dir: string, { format, against }: CheckOptions): Pro
 
   divertConsole();
 
-  const { report, warnings } = await withProject(dir, async ({ config, root, env, printWarnings }) => {
-    const api = await defineApi(config, root);
-    await checkDocuments(api, root);
-    const warnings = startupWarnings(api, env);
-    if (api.entities.length > 0) {
-      const { offline } = await import('../data/migrate/create.js');
-      const model = { root, entities: api.entities, settings: config.database, log: createLog('silent') };
-      const driver = await offline('sqlite', model, ({ orm }) => orm.em.getDriver());
-      warnings.push(...checkMapped(api, driver));
-    }
-    await reportWarnings(warnings, config.strict, printWarnings);
-    return { report: survey(api), warnings };
-  });
+  const { report, warnings, untyped } = await withProject(
+    dir,
+    async ({ config, root, env, printWarnings }) => {
+      const api = await defineApi(config, root);
+      await checkDocuments(api, root);
+      const warnings = startupWarnings(api, env);
+      let untyped: string[] = [];
+      if (api.entities.length > 0) {
+        const { offline } = await import('../data/migrate/create.js');
+        const model = { root, entities: api.entities, settings: config.database, log: createLog('silent') };
+        const driver = await offline('sqlite', model, ({ orm }) => orm.em.getDriver());
+        warnings.push(...checkMapped(api, driver));
+        untyped = untypedEntities(api, driver.getMetadata()).map(({ className }) => className);
+      }
+      await reportWarnings(warnings, config.strict, printWarnings);
+      return { report: survey(api), warnings, untyped };
+    },
+  );
 
   const findings = saved && compare(saved, report);
   const passed = !findings?.some(fails);
   if (format === 'json') say(asJson(findings ? { passed, findings } : report));
   else {
-    say((format === 'text' ? asText : asMarkdown)(findings ? findingsPage(findings) : reportPage(report)));
+    say(
+      (format === 'text' ? asText : asMarkdown)(
+        findings ? findingsPage(findings) : reportPage(report, untyped),
+      ),
+    );
     // A long report scrolls the warnings out of sight.
     if (warnings.length > 0) warn(`See the ${count(warnings.length, 'warning')} above.`);
   }

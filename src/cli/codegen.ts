@@ -147,7 +147,7 @@ async function generate(project: Project, note: (text: string) => void): Promise
   await add('sdk', (file) =>
     // An SDK whose last operation is gone must not go on offering it.
     operations && (operations.document.definitions.length > 0 || existsSync(file))
-      ? sdk(schema, operations.document, scalarTypes(api, options, 'client'))
+      ? sdk(schema, operations.document, scalarTypes(api, options, 'client'), api.hasLive)
       : undefined,
   );
   await add('documents', async (file) => {

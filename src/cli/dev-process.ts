@@ -4,6 +4,7 @@ import { GRAPHIQL_KEY } from '../server/explorer/pages.js';
 import { sampleQuery } from '../server/explorer/samples.js';
 import { withReadableOperations } from '../server/monitor/lines.js';
 import { startServer } from '../server/server.js';
+import { CONSOLE_PATH } from '../transports/http/mount.js';
 import { exit, exitWith, say, shellWord } from './output.js';
 import { withProject, type Project } from './project/load.js';
 import { surviveRejections } from './rejections.js';
@@ -21,7 +22,9 @@ function tell(message: DevMessage): void {
 }
 
 async function run({ config, root, env, printWarnings }: Project): Promise<void> {
-  const server = await startServer(config, { root, env, mode: 'dev', logStream }, { printWarnings });
+  let hasConsole = false;
+  const overrides = { printWarnings, onConsole: () => (hasConsole = true) };
+  const server = await startServer(config, { root, env, mode: 'dev', logStream }, overrides);
   try {
     const stopped = stopRequested();
     const { url } = await server.listen();
@@ -31,7 +34,10 @@ async function run({ config, root, env, printWarnings }: Project): Promise<void>
       const curl = `curl ${shellWord(url)} -H 'content-type: application/json' -d ${body}`;
       const explore = `Open it in a browser for Apollo Sandbox. GraphiQL, which works offline, is at ${url}?${GRAPHIQL_KEY}`;
       const sample = config.documents?.only ? [] : ['Try:', `  ${curl}`, ''];
-      say('', `Gatewright is ready at ${url}`, explore, '', ...sample);
+      const why = hasConsole
+        ? [`The console, which shows why a call was refused, is at ${new URL(CONSOLE_PATH, url).href}`]
+        : [];
+      say('', `Gatewright is ready at ${url}`, explore, ...why, '', ...sample);
     } else {
       say(`Reloaded, and ready at ${url}`);
     }

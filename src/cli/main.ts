@@ -4,6 +4,7 @@ import type { AccountCommands, CreateOptions, ListOptions } from '../accounts/in
 import { readManifest } from '../platform/packages.js';
 import type { CheckOptions } from './check.js';
 import type { CodegenFlags } from './codegen.js';
+import type { ExplainFlags } from './explain.js';
 import type * as Migrate from './migrate.js';
 import { exit, exitWith } from './output.js';
 import type { ServeOptions } from './serve.js';
@@ -31,6 +32,14 @@ function list(text: string, earlier: string[] = []): string[] {
 /** Reads an option that may be repeated, and keeps each value whole. */
 function each(text: string, earlier: string[] = []): string[] {
   return [...earlier, text];
+}
+
+function withViewerFlags(command: Command): Command {
+  return command
+    .option('--roles <names>', 'roles, separated by commas', list)
+    .option('--scopes <names>', 'scopes, separated by commas', list)
+    .option('--tenant <id:roles>', 'a tenant and the roles held in it; repeat it for each tenant', each)
+    .option('--mfa', 'signed in with a second factor');
 }
 
 function migrating(name: Exclude<keyof typeof Migrate, 'withModel'>) {
@@ -90,6 +99,24 @@ projectCommand(
   )
   .action(async (dir: string, options: CheckOptions) => (await import('./check.js')).check(dir, options));
 
+withViewerFlags(
+  projectCommand(
+    program,
+    'explain',
+    "show an operation's verdicts, row filters, limits and cost for a viewer",
+    ['<operation>', 'its text, a file, or - for standard input'],
+  ).option('--sub <id>', "the viewer's id (default: an anonymous caller)"),
+)
+  .option('--narrow', 'a narrow credential, such as an API key with scopes')
+  .option('--key-tenant <id>', "a tenant's API key")
+  .option('--resource <type:id>', 'a resource token')
+  .option('--variables <json>', 'a JSON object, or a file that holds one')
+  .option('--operation-name <name>', 'which operation of several')
+  .addOption(new Option('--format <format>', 'how to print it').choices(['text', 'json']).default('text'))
+  .action(async (operation: string, dir: string, flags: ExplainFlags) =>
+    (await import('./explain.js')).explain(operation, dir, flags),
+  );
+
 projectCommand(program, 'codegen', "write the clients' SDL, the resolvers' types and a typed SDK")
   .option('--check', 'write nothing, and fail if a file is out of date')
   .action(async (dir: string, flags: CodegenFlags) => (await import('./codegen.js')).codegen(dir, flags));
@@ -127,12 +154,12 @@ projectCommand(
   .option('--skip <names>', 'tables, or columns as table.column, to leave behind', list)
   .action(migrating('copy'));
 
-projectCommand(program, 'token', 'print a JWT that the project accepts')
-  .requiredOption('--sub <id>', "the viewer's id")
-  .option('--roles <names>', 'roles, separated by commas', list)
-  .option('--scopes <names>', 'scopes, separated by commas', list)
-  .option('--tenant <id:roles>', 'a tenant and the roles held in it; repeat it for each tenant', each)
-  .option('--mfa', 'signed in with a second factor')
+withViewerFlags(
+  projectCommand(program, 'token', 'print a JWT that the project accepts').requiredOption(
+    '--sub <id>',
+    "the viewer's id",
+  ),
+)
   .option('--ttl <duration>', 'how long it is valid', '1h')
   .action(async (dir: string, options: TokenOptions) => (await import('./token.js')).token(dir, options));
 

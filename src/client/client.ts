@@ -93,19 +93,34 @@ export function createClient(options: ClientOptions): Client {
 
   const credential = auth ? sharedCredential(auth, requestWith(ANONYMOUS), timeout) : ANONYMOUS;
 
-  function subscribe(
-    document: TypedDocument,
-    variables?: unknown,
-    call?: SubscribeOptions,
-  ): AsyncIterable<Data> {
-    const settings = settingsOf(options, call);
-    const operation = operationOf(document, variables, settings.operationName);
-    // The server would run a mutation too, and again at each reconnection.
-    if (operation.kind !== 'subscription')
-      throw new TypeError('`subscribe` takes one subscription. Run a query or a mutation with `request`.');
-    if (operation.files.size > 0) throw new TypeError('A subscription cannot take a file.');
-    return subscription(forOneUser(credential), settings, operation);
+  /** `misuse` is the message for an operation that the method does not take. */
+  function streamOf(takes: (operation: Operation) => boolean, misuse: string): Client['subscribe'] {
+    function stream(
+      document: TypedDocument,
+      variables?: unknown,
+      call?: SubscribeOptions,
+    ): AsyncIterable<Data> {
+      const settings = settingsOf(options, call);
+      const operation = operationOf(document, variables, settings.operationName);
+      // The server would run a mutation too, and again at each reconnection.
+      if (!takes(operation)) throw new TypeError(misuse);
+      if (operation.files.size > 0)
+        throw new TypeError(`A ${operation.isLive ? 'live query' : 'subscription'} cannot take a file.`);
+      return subscription(forOneUser(credential), settings, operation);
+    }
+    return stream as Client['subscribe'];
   }
 
-  return { request: requestWith(credential), subscribe: subscribe as Client['subscribe'] };
+  return {
+    request: requestWith(credential),
+    subscribe: streamOf(
+      ({ kind }) => kind === 'subscription',
+      '`subscribe` takes one subscription. Run a query or a mutation with `request`, and a live query with `live`.',
+    ),
+    // The directive is not added here, since the text would then differ from a trusted document's.
+    live: streamOf(
+      ({ isLive }) => isLive,
+      '`live` takes one query that has `@live`, as in `query Name @live { ... }`.',
+    ),
+  };
 }

@@ -26,12 +26,28 @@ export interface ErrorCodes {
 
 export type ErrorCode = keyof ErrorCodes;
 
+/** An argument or input field that broke its `@constraint`. */
+export interface Violation {
+  /** From the argument's name down, such as `['input', 'tags', 2]`. */
+  readonly path: readonly (string | number)[];
+  /** The argument of `@constraint`, such as `maxLength`. */
+  readonly constraint: string;
+  /** What the schema gives for that argument. */
+  readonly limit: number | string;
+  /** Such as "must have at most 20 characters". */
+  readonly message: string;
+}
+
 /** One error, as the server sent it. */
 export interface ResponseError {
   readonly message: string;
   readonly locations?: readonly { readonly line: number; readonly column: number }[];
   readonly path?: readonly (string | number)[];
-  readonly extensions?: { readonly code?: ErrorCode; readonly [key: string]: unknown };
+  readonly extensions?: {
+    readonly code?: ErrorCode;
+    readonly violations?: readonly Violation[];
+    readonly [key: string]: unknown;
+  };
 }
 
 type Details = Partial<
@@ -51,6 +67,8 @@ export class ClientError extends Error {
   /** In seconds. */
   readonly retryAfter: number | undefined;
   readonly errors: readonly ResponseError[];
+  /** The inputs that broke a `@constraint`, from all the errors. */
+  readonly violations: readonly Violation[];
   /** The partial result. It is null if an error spread to the root, and undefined if there was none. */
   readonly data: Record<string, unknown> | null | undefined;
 
@@ -63,6 +81,9 @@ export class ClientError extends Error {
     this.requestId = details.requestId;
     this.retryAfter = details.retryAfter;
     this.errors = details.errors ?? [];
+    this.violations = this.errors.flatMap(({ extensions }) =>
+      extensions?.reason === 'CONSTRAINT' ? (extensions.violations ?? []) : [],
+    );
     this.data = details.data;
   }
 }

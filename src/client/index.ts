@@ -1,5 +1,6 @@
 export { createClient } from './client.js';
-export { ClientError, type ErrorCode, type ErrorCodes, type ResponseError } from './error.js';
+export { ClientError, type ErrorCode, type ErrorCodes, type ResponseError, type Violation } from './error.js';
+export { returnedSignIn, startSignIn } from './providers.js';
 export { bearerSession, cookieSession, type BearerSession, type Tokens } from './sessions.js';
 export type {
   Auth,

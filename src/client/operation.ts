@@ -3,6 +3,8 @@ import { print, type DocumentNode } from 'graphql';
 export interface Operation {
   /** Undefined if the document does not say which operation runs. The server then names the fault. */
   readonly kind: string | undefined;
+  /** Whether it is a query with `@live`. */
+  readonly isLive: boolean;
   readonly query: string;
   readonly operationName: string | undefined;
   /** A copy, so that every attempt sends what the caller gave. */
@@ -11,8 +13,8 @@ export interface Operation {
   readonly files: ReadonlyMap<Blob, readonly string[]>;
 }
 
-/** Block strings, strings, comments, words and brackets. A parser would double the size of the client. */
-const TOKEN = /"""(?:\\"""|[^])*?"""|"(?:\\.|[^"\\])*"|#[^\r\n]*|@?\w+|[{}()]/g;
+/** Block strings, strings, comments, words, `@` and brackets. A parser would double the size of the client. */
+const TOKEN = /"""(?:\\"""|[^])*?"""|"(?:\\.|[^"\\])*"|#[^\r\n]*|\w+|[@{}()]/g;
 
 const printed = new WeakMap<DocumentNode, string>();
 
@@ -25,7 +27,7 @@ function textOf(document: string | DocumentNode): string {
   return text;
 }
 
-/** The words before each operation's selection: its kind, and then its name if it has one. */
+/** The words before each operation's selection: its kind, its name if it has one, and then its directives. */
 function headingsIn(text: string): string[][] {
   const headings: string[][] = [];
   let words: string[] = [];
@@ -63,8 +65,10 @@ export function operationOf(
 ): Operation {
   const query = textOf(document);
   const chosen = headingsIn(query).filter(([, name]) => !operationName || name === operationName);
+  const [kind, ...words] = (chosen.length === 1 && chosen[0]) || [];
   return {
-    kind: chosen.length === 1 ? chosen[0]?.[0] : undefined,
+    kind,
+    isLive: kind === 'query' && /@ live\b/.test(words.join(' ')),
     query,
     operationName,
     ...withoutFiles(variables),

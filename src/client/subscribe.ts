@@ -120,7 +120,10 @@ async function* eventsOf(
   operation: Operation,
 ): AsyncGenerator<Data, void> {
   const recovery = new Recovery(settings);
-  for (;;) {
+  /** A live query's last data, which each new connection sends again. */
+  let last: string | undefined;
+  let mayRenewForResult = operation.isLive;
+  connecting: for (;;) {
     const held = await credential(settings);
     let admittedAt: number | undefined;
     try {
@@ -133,17 +136,30 @@ async function* eventsOf(
           continue;
         }
         try {
-          yield dataIn(json, response);
+          const data = dataIn(json, response);
+          const previous = last;
+          if (operation.isLive) [last, mayRenewForResult] = [JSON.stringify(data), true];
+          if (last === undefined || last !== previous) yield data;
         } catch (error) {
           // A result with no `data` is the stream's last.
-          if (!(error instanceof ClientError && error.data !== undefined && settings.onError)) throw error;
+          if (!(error instanceof ClientError) || error.data === undefined) throw error;
+          // Below a public root field, an expired token fails single fields. The query is repeated once, as by `request`.
+          if (mayRenewForResult && (await held.renew(error))) {
+            mayRenewForResult = false;
+            continue connecting;
+          }
+          if (!settings.onError) throw error;
+          last = undefined;
           settings.onError(error);
         }
         recovery.working();
       }
       return;
     } catch (error) {
-      if (!(error instanceof ClientError) || error.data !== undefined) throw error;
+      if (!(error instanceof ClientError)) throw error;
+      // A live query loses nothing by opening again, so it outlasts an outage behind the server too.
+      const isOutage = operation.isLive && !settings.onError && error.code === 'SERVICE_UNAVAILABLE';
+      if (error.data !== undefined && !isOutage) throw error;
       if (admittedAt !== undefined && Date.now() - admittedAt >= STEADY) recovery.working();
       await recovery.after(error, held, admittedAt !== undefined);
     }

@@ -26,6 +26,15 @@ export interface Client {
     document: TypedDocument<Data, Vars>,
     ...rest: Rest<NoInfer<Vars>, SubscribeOptions>
   ): AsyncIterableIterator<Data>;
+  /**
+   * Gives the data of a query that has `@live`, and again whenever that changes. It connects as `subscribe` does, and
+   * gives nothing after a reconnection unless the data has changed meanwhile.
+   */
+  live<Data = Record<string, unknown>, Vars = Variables>(
+    this: void,
+    document: TypedDocument<Data, Vars>,
+    ...rest: Rest<NoInfer<Vars>, SubscribeOptions>
+  ): AsyncIterableIterator<Data>;
 }
 
 /** How a client proves who is calling. `bearerSession` and `cookieSession` make one for `accounts`. */
@@ -67,7 +76,7 @@ export interface SubscribeOptions extends CallOptions {
   readonly operationName?: string;
   /** Ends the iteration, with no error. */
   readonly signal?: AbortSignal;
-  /** Called each time the server admits the subscription. Events are not replayed, so read the state here. */
+  /** Called each time the server admits the stream. A subscription's events are not replayed, so read the state here. */
   readonly onConnect?: () => void;
   /** Takes an event that has errors beside its data, and the stream goes on. By default that throws. */
   readonly onError?: (error: ClientError) => void;

@@ -7,12 +7,14 @@ import type { DatabaseSettings } from '../data/settings.js';
 import type { FederationOptions } from '../federation/gateway.js';
 import type { JobDefinition } from '../jobs/options.js';
 import type { GateOptions, LimiterOptions } from '../limits/options.js';
+import type { MailOptions } from '../mail/message.js';
 import type { ApolloOptions } from '../request/apollo.js';
 import type { OverloadOptions } from '../request/overload.js';
 import type { Context } from '../operation/context/context.js';
 import type { DocumentOptions } from '../operation/document/manifest.js';
 import type { ErrorOptions } from '../operation/exposure.js';
 import type { InputLimits } from '../operation/input-limits.js';
+import type { LiveOptions } from '../operation/live/options.js';
 import type { MaybePromise } from '../platform/maybe-async.js';
 import type { RoleDefinition } from '../platform/roles.js';
 import type { Viewer } from '../platform/viewer.js';
@@ -20,6 +22,7 @@ import type { SchemaTransform } from '../schema/build.js';
 import type { ResolverMap } from '../schema/resolvers.js';
 import type { TypeDefs } from '../schema/sources.js';
 import type { CodegenOptions } from './codegen.js';
+import type { ConsoleOptions } from './console.js';
 import type { HttpOptions } from '../transports/http/options.js';
 import type { SubscriptionOptions } from '../transports/streams/options.js';
 import type { UploadOptions } from '../uploads/options.js';
@@ -67,12 +70,16 @@ export interface Config<Added extends object = object> extends Module<Added & Co
   readonly auth?: AuthOptions;
   /** Turns on the built-in accounts. Off when absent. */
   readonly accounts?: AccountOptions;
+  /** The sender of `context.mail`, and a function to send by in place of `SMTP_URL`. */
+  readonly mail?: MailOptions;
   readonly database?: DatabaseSettings;
   readonly limits?: LimiterOptions<Added & Context> & GateOptions & InputLimits & OverloadOptions;
   readonly cache?: CacheOptions;
   readonly federation?: FederationOptions;
   readonly http?: HttpOptions;
   readonly subscriptions?: SubscriptionOptions;
+  /** Supplies `@live`, which keeps a query's result up to date over a socket or SSE. Off when absent. */
+  readonly live?: LiveOptions;
   /** Takes files in GraphQL multipart requests, and supplies the `Upload` scalar. Off when absent. */
   readonly uploads?: UploadOptions;
   /** Adds the project's own values to the context of each operation. Its keys win. */
@@ -88,6 +95,8 @@ export interface Config<Added extends object = object> extends Module<Added & Co
   readonly codegen?: CodegenOptions;
   /** Trusted documents, which clients send by id. Off when absent. */
   readonly documents?: DocumentOptions;
+  /** Turns on the console under `serve`, for those who pass its rule. `dev` has one without it. */
+  readonly console?: ConsoleOptions;
   readonly errors?: ErrorOptions;
   readonly apollo?: ApolloOptions<Added & Context>;
 }

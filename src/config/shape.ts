@@ -8,11 +8,13 @@ import { databaseShape } from '../data/settings.js';
 import { federationShape } from '../federation/gateway.js';
 import { jobsShape } from '../jobs/options.js';
 import { gateFields, limiterFields } from '../limits/options.js';
+import { mailShape } from '../mail/message.js';
 import { APOLLO_OPTIONS } from '../request/apollo.js';
 import { overloadFields } from '../request/overload.js';
 import { documentsShape } from '../operation/document/manifest.js';
 import { errorsShape } from '../operation/exposure.js';
 import { inputLimitFields } from '../operation/input-limits.js';
+import { liveShape } from '../operation/live/options.js';
 import type { Problem } from '../platform/problems.js';
 import { roleShape } from '../platform/roles.js';
 import { fn, fnOf, isObject, section, type ShapeOf } from '../platform/shape.js';
@@ -20,6 +22,7 @@ import type { SchemaTransform } from '../schema/build.js';
 import { schemaFault } from '../schema/code-first.js';
 import { codegenShape } from './codegen.js';
 import type { Config, Module, Policy } from './config.js';
+import { consoleShape } from './console.js';
 import { httpShape } from '../transports/http/options.js';
 import { subscriptionsShape } from '../transports/streams/options.js';
 import { uploadsShape } from '../uploads/options.js';
@@ -75,12 +78,14 @@ const configShape = section({
   }),
   auth: authShape,
   accounts: accountsShape,
+  mail: mailShape,
   database: databaseShape,
   limits: section({ ...limiterFields, ...gateFields, ...inputLimitFields, ...overloadFields }),
   cache: cacheShape,
   federation: federationShape,
   http: httpShape,
   subscriptions: subscriptionsShape,
+  live: liveShape,
   uploads: uploadsShape,
   context: fnOf(),
   transforms: z.array(fnOf<SchemaTransform>()),
@@ -92,6 +97,7 @@ const configShape = section({
   ),
   codegen: codegenShape,
   documents: documentsShape,
+  console: consoleShape,
   errors: errorsShape,
   apollo: section(Object.fromEntries(APOLLO_OPTIONS.map((key) => [key, apolloShapes[key] ?? z.unknown()]))),
 } satisfies ShapeOf<Config>);

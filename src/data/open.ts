@@ -1,4 +1,5 @@
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
+import { WatchedTables, type RulePaths } from './sources/watched.js';
 import { Catalog, type CatalogRow } from './sql/effects.js';
 import { PreparedStatements } from './sql/prepared.js';
 import { connect, underSchemaLock, type Connection, type DataModel } from './drivers/connect.js';
@@ -15,20 +16,24 @@ interface DatabaseOptions extends DataModel {
   readonly mode: 'dev' | 'serve' | 'own-tables';
   /** Told what a commit may have changed. The writer waits for it. */
   readonly onCommit: (tables: readonly string[]) => Promise<void>;
+  /** Given if results are kept. A write then looks up its rows, so that it retires only what read those. */
+  readonly rulePaths?: RulePaths;
   /** Sees the mapped entities before any table is changed, and may stop start-up. */
   readonly onMapped?: (driver: AbstractSqlDriver) => Promise<void>;
 }
 
 export async function openDatabase(options: DatabaseOptions): Promise<Database> {
-  const { log, onCommit } = options;
+  const { log, onCommit, rulePaths } = options;
   const connection = await connect(await dialectFor(options.url, options.root, options.settings), options);
   const { orm, pool } = connection;
   try {
     await options.onMapped?.(orm.em.getDriver());
     const catalog = await underSchemaLock(connection, () => prepare(connection, options));
     pool.phase = 'serving';
-    const prepared = pool.dialect.name === 'postgresql' ? new PreparedStatements(catalog) : undefined;
-    return new Database(orm, { pool, catalog, prepared, log, onCommit });
+    const watched = rulePaths && new WatchedTables(orm.em.getDriver(), catalog, rulePaths);
+    const prepared =
+      pool.dialect.name === 'postgresql' ? new PreparedStatements(catalog, watched !== undefined) : undefined;
+    return new Database(orm, { pool, catalog, prepared, watched, log, onCommit });
   } catch (error) {
     await connection.close();
     throw error;

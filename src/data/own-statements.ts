@@ -18,13 +18,13 @@ export class OwnStatements {
   }
 
   /** On SQLite, `work` begins once it has the file's write lock. */
-  transaction<T>(work: (run: Run) => Promise<T>): Promise<T> {
+  transaction<T>(work: (run: Run) => Promise<T>, { mayUseSpare = false } = {}): Promise<T> {
     const begin = this.pool.dialect.beginSql({ isolationLevel: 'read committed' });
     // SQLite would still run a statement that was given up on.
     const [opening, deadline] = this.dialect === 'sqlite' ? [begin] : [`${begin}; ${BRIEF}`, STATEMENT_MS];
     const inLease = (lease: Lease) =>
       work(async (sql, bindings) => rowsOf(await lease.query({ sql, bindings, method: 'raw' }, deadline)));
-    return atomically(this.pool, inLease, { begin: opening, deadline });
+    return atomically(this.pool, inLease, { begin: opening, deadline, mayUseSpare });
   }
 
   /**

@@ -6,7 +6,7 @@ import type { Session } from './session.js';
 
 type Send = () => unknown;
 
-interface HoldingScope extends Scope {
+export interface HoldingScope extends Scope {
   /** One for each operation. */
   readonly deadline: { assertRunning(): void };
 }

@@ -11,7 +11,7 @@ import type { RowGuard } from './rows/guard.js';
 import { sessionDriver } from './orm/session-driver.js';
 import { asDeclared } from './sql/tokens.js';
 import { Statements, type SessionReads } from './statements.js';
-import type { SharedDatabase } from './transaction.js';
+import type { SharedDatabase, Transaction } from './transaction.js';
 
 export interface DataScope extends Scope {
   readonly data: Session;
@@ -142,8 +142,23 @@ export class Session {
     else if (!this.#statements.isUndone()) await task();
   }
 
+  /** Leaves the running transaction or savepoint as a failed statement would: it can only be rolled back. */
+  fail(error: Error): void {
+    this.#statements.current()?.fail(error);
+  }
+
+  /** True once the running transaction has written or locked, and so holds a connection. */
+  get hasWritten(): boolean {
+    return this.#statements.current()?.root.isWanted === true;
+  }
+
+  /** True in code that the running mutation field started. */
+  get isInsideField(): boolean {
+    return this.#statements.isInsideField;
+  }
+
   /** The transaction or savepoint that this em's next statement would run in. */
-  transactionOf(em: Em): { readonly isRolledBack: boolean } | undefined {
+  transactionOf(em: Em): Pick<Transaction, 'isRolledBack' | 'hasFailed'> | undefined {
     return this.#statements.current(this.#statements.named(em.getTransactionContext()));
   }
 
@@ -172,7 +187,8 @@ export class Session {
 
   /** What a field gives for a reference whose row was not found: a refusal if the filter hid it, or else null. */
   async missing(entity: Entity, coordinate: string): Promise<Error | null> {
-    return this.guard && (await this.#access?.hides(entity)) ? this.guard.hidden(coordinate) : null;
+    const access = this.guard && this.#access;
+    return access && (await access.hides(entity)) ? access.rules.hidden(entity, coordinate) : null;
   }
 
   async #runField<T>(work: () => MaybePromise<T>): Promise<T> {

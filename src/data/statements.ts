@@ -2,6 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { TransactionContext } from '@mikro-orm/core';
 import type { Reads } from '../platform/scope.js';
 import { DEADLINES, rowsOf, type Query, type TransactionOptions } from './drivers/dialect.js';
+import { ReadSources } from './sources/read.js';
 import { effectsOf, type Effects } from './sql/effects.js';
 import { splitParameters } from './sql/parameters.js';
 import { nulInText, unavailable } from './errors.js';
@@ -23,6 +24,7 @@ export class Statements {
   /** Set in a session with row rules. It throws for a statement that must not run. */
   check: ((uses: readonly TableUse[], sql: string) => void) | undefined;
   readonly #roots = new Set<Transaction>();
+  #sources: ReadSources | undefined;
   #field: Transaction | undefined;
   #refusal: Error | undefined;
   readonly #refused = new WeakMap<Transaction, Error>();
@@ -34,6 +36,11 @@ export class Statements {
 
   get log(): SharedDatabase['log'] {
     return this.shared.log;
+  }
+
+  /** True if a result depends on less when its statements are confined to fewer rows. */
+  get tellsRowsApart(): boolean {
+    return this.shared.watched !== undefined;
   }
 
   /** Undefined unless the event loop is due to others. */
@@ -110,25 +117,28 @@ export class Statements {
     );
   }
 
-  async run(query: Query, named?: Transaction, effects?: Effects): Promise<Query> {
+  async run(query: Query, named?: Transaction, known?: Effects): Promise<Query> {
     this.#assertAlive();
     if (query.sql.includes('\0')) throw nulInText();
-    const { reads, writes, locks, uses } = effects ?? effectsOf(query.sql, this.shared.catalog);
+    const { catalog, watched } = this.shared;
+    const effects = known ?? effectsOf(query.sql, catalog, watched !== undefined);
+    const { reads, writes, locks, uses } = effects;
     this.check?.(uses, query.sql);
     if (writes.length > 0) {
       this.#assertNotUndone(named);
       this.writes++;
       this.reads.unrepeatable('wrote to the database');
       const transaction = this.current(named);
-      if (transaction) return transaction.run(query, writes);
+      if (transaction) return transaction.run(query, effects);
       const own = this.#newRoot();
-      return this.#complete(own, () => own.run(query, writes));
+      return this.#complete(own, () => own.run(query, effects));
     }
-    await this.reads.sources(reads);
+    this.#sources ??= watched && new ReadSources(watched);
+    await this.reads.sources(this.#sources?.of(effects, query.prepared?.parts) ?? reads);
     this.#assertAlive();
     const transaction = this.current(named);
     return transaction && (locks || transaction.root.isWanted)
-      ? transaction.run(query, [])
+      ? transaction.run(query)
       : this.shared.pool.read(query, this.shared.borrower);
   }
 

@@ -1,5 +1,7 @@
 import type { Log } from '../platform/log.js';
-import type { Catalog } from './sql/effects.js';
+import type { WatchedTables } from './sources/watched.js';
+import { WrittenSources } from './sources/written.js';
+import type { Catalog, Effects } from './sql/effects.js';
 import type { PreparedStatements } from './sql/prepared.js';
 import { DEADLINES, type Query, type TransactionOptions } from './drivers/dialect.js';
 import { noteFailedDelete, unavailable } from './errors.js';
@@ -11,10 +13,12 @@ export interface SharedDatabase {
   readonly catalog: Catalog;
   /** Only on PostgreSQL. */
   readonly prepared: PreparedStatements | undefined;
+  /** Only if something can use what it costs to tell rows apart. */
+  readonly watched?: WatchedTables;
   readonly log: Log;
   /** The one part that is a session's own: whose turn its statements wait for. */
   readonly borrower?: Borrower;
-  onCommit(tables: readonly string[]): Promise<void>;
+  onCommit(sources: readonly string[]): Promise<void>;
 }
 
 const DELETE = /^\s*(\/\*[^*]*\*\/\s*)*delete\b/i;
@@ -38,7 +42,7 @@ export class Transaction {
   /** The guarded rows that it has inserted, to which it may link. */
   readonly inserted = new Set<string>();
   #hasDeleted = false;
-  readonly #written = new Set<string>();
+  readonly #written: WrittenSources;
   #lease: Lease | undefined;
   #queue: Promise<unknown> = Promise.resolve();
   #isWaiting = false;
@@ -49,6 +53,7 @@ export class Transaction {
     private readonly parent?: Transaction,
   ) {
     this.root = parent?.root ?? this;
+    this.#written = parent ? parent.#written : new WrittenSources(shared.watched);
     this.#savepoint = parent ? `${parent.#savepoint}_` : 'level';
   }
 
@@ -75,14 +80,14 @@ export class Transaction {
     root.isWanted = true;
   }
 
-  async run(query: Query, writes: readonly string[]): Promise<Query> {
+  /** `write` is given for a statement that may write. */
+  async run(query: Query, write?: Effects): Promise<Query> {
     this.root.isWanted = true;
     // A write made now would be undone with a savepoint that it is no part of.
-    while (writes.length > 0 && this.#child) await within(this.#child, DEADLINES.turn);
-    for (const name of writes) this.root.#written.add(name);
-    if (writes.length === 0 || !DELETE.test(query.sql)) return this.#send(query);
+    while (write && this.#child) await within(this.#child, DEADLINES.turn);
+    if (!write || !DELETE.test(query.sql)) return this.#send(query, write);
     this.root.#hasDeleted = true;
-    return this.#send(query).catch((error: unknown) => {
+    return this.#send(query, write).catch((error: unknown) => {
       noteFailedDelete(error);
       throw error;
     });
@@ -148,6 +153,9 @@ export class Transaction {
     try {
       await this.#enqueue(async () => {
         this.#assertSound();
+        const lease = this.#lease;
+        if (lease) await this.#written.followReferences((query) => lease.query(query));
+        this.#assertSound();
         wasSent = true;
         await this.#lease?.script('commit');
         this.state = 'committed';
@@ -159,8 +167,8 @@ export class Transaction {
       throw error;
     } finally {
       // A commit whose answer was lost may have happened.
-      if (wasSent && this.#written.size > 0)
-        await this.#attempt(() => this.shared.onCommit([...this.#written]));
+      const sources = wasSent ? this.#written.all : [];
+      if (sources.length > 0) await this.#attempt(() => this.shared.onCommit(sources));
     }
     for (const task of this.afterCommit) await this.#attempt(task);
   }
@@ -183,7 +191,7 @@ export class Transaction {
     }
   }
 
-  #send(query: Query): Promise<Query> {
+  #send(query: Query, write?: Effects): Promise<Query> {
     const { root } = this;
     return root.#enqueue(async () => {
       try {
@@ -191,7 +199,10 @@ export class Transaction {
         const lease = root.#lease ?? (await root.#begin());
         this.#assertSound();
         root.#isWaiting = true;
-        return await lease.query(query);
+        this.#written.noteSettings(query);
+        return await (write
+          ? this.#written.run(query, write, (one) => lease.query(one))
+          : lease.query(query));
       } catch (error) {
         this.#failure ??= error as Error;
         throw error;

@@ -7,9 +7,10 @@ import {
   type GraphQLInterfaceType,
   type GraphQLResolveInfo,
 } from 'graphql';
-import { bind, refusal, type AuthScope } from '../auth/evaluate.js';
+import { bind, type AuthScope } from '../auth/evaluate.js';
 import { asError, hides } from '../auth/guard-output.js';
 import type { Rules } from '../auth/read.js';
+import { refusal } from '../auth/refusal.js';
 import type { CacheScope, HintedInfo } from '../cache/hints.js';
 import type { Database } from '../data/database.js';
 import type { BatchScope } from '../data/read/batches.js';
@@ -23,7 +24,15 @@ import { isObject } from '../platform/shape.js';
 import { outlineOf } from './field-sets.js';
 import { rowLoader, type RowLoader } from './load.js';
 import type { Key } from './read.js';
-import { mayRead, readReference, referenceBy, rulesOf, type Reference } from './reference.js';
+import {
+  denialOf,
+  readReference,
+  referenceBy,
+  rulesOf,
+  UNSEEN,
+  type Finding,
+  type Reference,
+} from './reference.js';
 import { answers, entityTypeName, results, withValues, type Results } from './resolvers.js';
 import type { GuardedType, Subgraph } from './subgraph.js';
 
@@ -143,7 +152,9 @@ class Entities {
   async #find(reference: Reference, call: Call): Promise<Found | null> {
     const scope = call.context[SCOPE];
     const rules = rulesOf(this.#rules, reference);
-    const refuse = (): Error => withoutStack(() => refusal(scope, reference.guarded.type.name, rules));
+    const coordinate = reference.guarded.type.name;
+    const refuse = (finding = UNSEEN): Error =>
+      withoutStack(() => refusal(scope, { coordinate, check: 'entity', rules, ...finding }));
     const condition = bind(rules, scope);
     // A caller whom a rule refuses spends no limit.
     if (condition === false) throw refuse();
@@ -151,13 +162,15 @@ class Entities {
     const object = await this.#asField(reference, call, async () => {
       if (condition === true) return this.#load(reference, call);
       // The answer depends on the object, so one that is absent must look like one that is refused.
+      let finding: Finding | undefined;
       try {
         const loaded = await this.#load(reference, call);
-        if (loaded && (await mayRead(reference, loaded, { ...call, rules: this.#rules }))) return loaded;
+        finding = loaded ? await denialOf(reference, loaded, { ...call, rules: this.#rules }) : UNSEEN;
+        if (!finding) return loaded;
       } catch (error) {
         if (!hides(error)) throw error;
       }
-      throw refuse();
+      throw refuse(finding);
     });
     return object && { object, reference };
   }
@@ -173,9 +186,18 @@ class Entities {
       const key = guarded?.keys.find(({ fields }) => outlineOf(fields) === outline);
       return guarded && key ? { guarded, key } : [];
     });
-    const conditions = members.map((member) => bind(rulesOf(this.#rules, member), scope));
+    const byType = members.map((member) => rulesOf(this.#rules, member));
+    const conditions = byType.map((rules) => bind(rules, scope));
     let refused: Error | undefined;
-    const refuse = (): Error => (refused ??= withoutStack(() => refusal(scope, type.name)));
+    const refuse = ({ failing, evidence } = UNSEEN): Error =>
+      (refused ??= withoutStack(() =>
+        refusal(scope, {
+          coordinate: type.name,
+          check: 'entity',
+          byType: failing ? [failing] : byType,
+          evidence,
+        }),
+      ));
     if (conditions.every((condition) => condition === false)) throw refuse();
     const mayBeHidden = conditions.some((condition) => condition !== true);
     try {
@@ -189,9 +211,9 @@ class Entities {
       if (object === reference.parsed) return await this.#find(referenceBy(member, representation), call);
       // Its rules come first. A malformed value, a limit or a cost of its type would show that a hidden object exists.
       const condition = conditions[members.indexOf(member)];
-      const isAllowed =
-        condition === true || (condition && (await mayRead(member, object, { ...call, rules: this.#rules })));
-      if (!isAllowed) throw refuse();
+      if (!condition) throw refuse({ failing: rulesOf(this.#rules, member) });
+      const finding = condition !== true && (await denialOf(member, object, { ...call, rules: this.#rules }));
+      if (finding) throw refuse(finding);
       const own = referenceBy(member, representation);
       await this.#asField(own, call, () => Promise.resolve(object));
       return { object, reference: own };

@@ -6,8 +6,9 @@ import {
   type GraphQLObjectType,
   type GraphQLResolveInfo,
 } from 'graphql';
-import { bind, holds, type AuthContext } from '../auth/evaluate.js';
+import { bind, holds, type AuthContext, type Subject } from '../auth/evaluate.js';
 import type { Rules } from '../auth/read.js';
+import type { Denial } from '../auth/refusal.js';
 import type { Rule } from '../auth/rule.js';
 import type { Args } from '../platform/fields.js';
 import { SCOPE } from '../platform/scope.js';
@@ -75,38 +76,57 @@ interface Reading {
   readonly info: GraphQLResolveInfo;
 }
 
-async function mayReadFields(
+/** Why an object may not be had by its key. */
+export type Finding = Pick<Denial, 'failing' | 'evidence'>;
+
+export const UNSEEN: Finding = { evidence: 'unseen' };
+
+async function judge(
+  rules: readonly Rule[],
+  object: unknown,
+  context: AuthContext,
+): Promise<Finding | undefined> {
+  const subject: Subject = { object, args: {}, context };
+  const held = await holds(bind(rules, context[SCOPE]), subject);
+  return held ? undefined : { failing: rules, evidence: subject.unmet };
+}
+
+async function denialInFields(
   set: FieldSet,
   object: unknown,
   parentType: GraphQLObjectType,
   reading: Reading,
-): Promise<boolean> {
+): Promise<Finding | undefined> {
   const { rules, context } = reading;
   for (const { field, below } of set) {
     const guard = rules.fields.get(field);
-    if (guard && !(await holds(bind(guard.rules, context[SCOPE]), { object, args: {}, context })))
-      return false;
+    const finding = guard && (await judge(guard.rules, object, context));
+    if (finding) return finding;
     if (!below || (!guard?.declared.length && rulesIn(rules, below).length === 0)) continue;
     const type = getNamedType(field.type);
-    if (!isObjectType(type)) return false;
+    if (!isObjectType(type)) return UNSEEN;
     // Its resolver loads the object below, and applies that type's rules.
     const path = { prev: reading.info.path, key: field.name, typename: parentType.name };
     const info = { ...reading.info, fieldName: field.name, parentType, returnType: field.type, path };
     const values = [await (field.resolve ?? defaultFieldResolver)(object, {}, context, info)].flat(Infinity);
-    if (values.length === 0) return false;
+    if (values.length === 0) return UNSEEN;
     for (const value of values) {
-      if (value === null || value === undefined || value instanceof Error) return false;
-      if (!(await mayReadFields(below, value, type, { ...reading, info }))) return false;
+      if (value === null || value === undefined || value instanceof Error) return UNSEEN;
+      const beneath = await denialInFields(below, value, type, { ...reading, info });
+      if (beneath) return beneath;
     }
   }
-  return true;
+  return undefined;
 }
 
-/** Judges those rules on the object that was found. It may also throw a refusal. */
-export async function mayRead({ guarded, key }: Lookup, object: object, reading: Reading): Promise<boolean> {
-  const { context } = reading;
+/** Judges those rules on the object that was found, and gives undefined if they hold. It may also throw a refusal. */
+export async function denialOf(
+  { guarded, key }: Lookup,
+  object: object,
+  reading: Reading,
+): Promise<Finding | undefined> {
   return (
-    (await holds(bind(guarded.rules, context[SCOPE]), { object, args: {}, context })) &&
-    mayReadFields(key.fields, object, guarded.site.type, reading)
+    (await judge(guarded.rules, object, reading.context)) ??
+    denialInFields(key.fields, object, guarded.site.type, reading)
   );
 }

@@ -39,6 +39,7 @@ export interface Subgraph {
 interface Policy {
   readonly rules: Rules;
   readonly limits: FieldLimits;
+  readonly dryRunLimits: FieldLimits;
   readonly prices: Prices;
   readonly hints: Hints;
 }
@@ -153,14 +154,17 @@ function withRepresentations(
   const sites = types.filter(({ type }) => isObjectType(type)).map(({ site }) => site);
   const calls = { ...source, sites };
   // Their problems have been reported, with the rest of the schema's.
-  const { limits } = readLimits(calls, options.limits);
+  const own = readLimits(calls, options.limits);
   const { prices } = readPrices(calls, new Map());
   const { hints } = readHints(calls, new Map());
 
   // The query type's limits count each representation as they would a root field.
-  const counted = policy.limits
-    .get(field)
-    ?.map((limit) => ({ ...limit, arrayLengthField: ['representations'] }));
+  const limitsOf = (kind: 'limits' | 'dryRunLimits'): FieldLimits => {
+    const counted = policy[kind]
+      .get(field)
+      ?.map((limit) => ({ ...limit, arrayLengthField: ['representations'] }));
+    return new Map([...policy[kind], ...own[kind], ...(counted ? [[field, counted] as const] : [])]);
+  };
   const price = policy.prices.get(field)!;
   const weights = new Map(sites.map((site) => [site.type.name, prices.get(site.field)!.each]));
   // Each representation then narrows this to its own type's hint.
@@ -168,11 +172,16 @@ function withRepresentations(
   const hint = {
     tags: policy.hints.get(field)?.tags ?? [],
     maxAge,
+    staleWhileRevalidate: Math.max(
+      0,
+      ...sites.map((site) => hints.get(site.field)?.staleWhileRevalidate ?? 0),
+    ),
     isDefault: maxAge === 0,
     private: policy.hints.ofType(source.schema.getQueryType()!).scope === 'PRIVATE',
   };
   return {
-    limits: new Map([...policy.limits, ...limits, ...(counted ? [[field, counted] as const] : [])]),
+    limits: limitsOf('limits'),
+    dryRunLimits: limitsOf('dryRunLimits'),
     prices: new Map([
       ...policy.prices,
       ...prices,

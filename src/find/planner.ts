@@ -18,6 +18,7 @@ import {
 import type { Rules } from '../auth/read.js';
 import { namesPolicy, nodeFieldOf, pathsOf, type Rule } from '../auth/rule.js';
 import type { Hints } from '../cache/hints.js';
+import type { Constraints } from '../constraints/check.js';
 import type { Database } from '../data/database.js';
 import { isRelation, isToMany, propertyOf } from '../data/entities.js';
 import {
@@ -102,7 +103,9 @@ interface Planned {
   readonly sites: readonly FieldSite[];
   readonly rules: Rules;
   readonly limits: FieldLimits;
+  readonly dryRunLimits: FieldLimits;
   readonly hints: Hints;
+  readonly constraints: Constraints;
   readonly finders: Finders;
 }
 
@@ -251,14 +254,15 @@ export class ReadPlanner {
   #addField(needs: Needs, type: GraphQLObjectType, node: FieldNode, fragments: Fragments): void {
     const field: Field | undefined = type.getFields()[node.name.value];
     if (!field) return;
-    const { rules, limits } = this.checked;
+    const { rules, limits, dryRunLimits } = this.checked;
     const coordinate = `${type.name}.${field.name}`;
     const guard = rules.fields.get(field);
     if (this.#resolved.has(field) || this.#isHooked(field)) needs.reason ??= `${coordinate} has a resolver`;
-    if (limits.get(field)?.some(({ key }) => key))
+    if ([limits, dryRunLimits].some((each) => each.get(field)?.some(({ key }) => key)))
       needs.reason ??= `a limit of ${coordinate} has a key function`;
     if (guard?.inputs.length) needs.reason ??= `an argument of ${coordinate} has a rule`;
     this.#addRules(needs, type, coordinate, guard?.rules ?? []);
+    this.#addRules(needs, type, coordinate, rules.dryRuns.get(field)?.rules ?? []);
 
     const given = getNamedType(field.type);
     const meta = this.database.entity(type.name);
@@ -285,7 +289,8 @@ export class ReadPlanner {
 
   /** True if nothing has to happen, and nothing can be refused, before the field reads. */
   #runsAtOnce(field: Field): boolean {
-    const { rules, limits, hints } = this.checked;
+    const { rules, limits, hints, constraints } = this.checked;
+    if (constraints.fields.has(field)) return false;
     return !rules.fields.get(field)?.rules.length && !limits.has(field) && !hints.get(field)?.tags.length;
   }
 

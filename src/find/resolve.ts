@@ -1,6 +1,7 @@
 import { Utils, type Platform } from '@mikro-orm/core';
 import { isNonNullType, type FieldNode } from 'graphql';
-import { bind, refusal, type AuthScope } from '../auth/evaluate.js';
+import { bind, type AuthScope } from '../auth/evaluate.js';
+import { refusal } from '../auth/refusal.js';
 import type { Rules } from '../auth/read.js';
 import type { Database } from '../data/database.js';
 import { entityOf, type Entity } from '../data/entities.js';
@@ -51,6 +52,18 @@ function termsIn({ sort }: BoundFinder, { orderBy }: Args): SortTerm[] {
   return [...terms.values()];
 }
 
+/** A call's conditions and order, and the rules of the paths that they use. Throws if the arguments are over a limit. */
+export function readArguments(
+  finder: BoundFinder,
+  args: Args,
+  platform: Platform,
+): { conditions: Conditions; terms: SortTerm[]; guards: PathGuard[] } {
+  const conditions = new Conditions(finder, args, platform);
+  const terms = termsIn(finder, args);
+  const guards = [...conditions.used, ...terms.map(({ column }) => column)].flatMap((one) => one.guards);
+  return { conditions, terms, guards };
+}
+
 /** An input that is written in the document is built anew for each call. A custom scalar's object equals only itself. */
 function isSame(one: unknown, other: unknown): boolean {
   if (one === other) return true;
@@ -85,9 +98,7 @@ class RunningFinder {
   }
 
   #ask(args: Args): Asked {
-    const conditions = new Conditions(this.finder, args, this.platform);
-    const terms = termsIn(this.finder, args);
-    const guards = [...conditions.used, ...terms.map(({ column }) => column)].flatMap((one) => one.guards);
+    const { conditions, terms, guards } = readArguments(this.finder, args, this.platform);
     return {
       args,
       conditions,
@@ -108,7 +119,7 @@ class RunningFinder {
     const { site, gives, sizeArgument, maxSize, relation } = this.finder;
     const { args, listing, conditions, guards, hideSortValues } = asked;
     const failed = guards.find(({ rules }) => bind(rules, scope) !== true);
-    if (failed) throw withoutStack(() => refusal(scope, failed.coordinate, failed.rules));
+    if (failed) throw withoutStack(() => refusal(scope, { ...failed, check: 'filter' }));
 
     const request = { listing, owner: relation && this.#ownerIn(source), choice: conditions, plan };
     if (gives === 'connection') return readPage(scope, request, args, { maxSize, hideSortValues });

@@ -56,15 +56,16 @@ const ID = /^[\da-f-]{36}$/;
 /** A token for one resource is not the account that may share its id. A narrow credential is its key or client. */
 function starterOf(viewer: Viewer | null | undefined): string | null {
   if (!viewer) return null;
-  const { id, resource, narrow, claims } = viewer;
+  const { id, resource, narrow, keyTenant, claims } = viewer;
   if (resource) return JSON.stringify([id, resource.type, resource.id]);
+  if (keyTenant !== undefined) return JSON.stringify([id, claims.key ?? keyTenant]);
   return JSON.stringify(narrow ? [id, claims.key ?? claims.client_id ?? null] : [id]);
 }
 
-/** An account reads what its narrow credentials started, but they do not read its jobs or each other's. */
+/** An account reads what its narrow credentials and tenant keys started, but they do not read its jobs or each other's. */
 function mayRead(viewer: Viewer | null, starter: string | null): boolean {
   if (!viewer || !starter?.startsWith('[')) return false;
-  if (viewer.narrow) return starter === starterOf(viewer);
+  if (viewer.narrow || viewer.keyTenant !== undefined) return starter === starterOf(viewer);
   const parts = JSON.parse(starter) as unknown[];
   return parts[0] === viewer.id && parts.length <= 2;
 }

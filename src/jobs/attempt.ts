@@ -1,7 +1,10 @@
 import type { Session } from '../data/session.js';
+import { heldMail } from '../mail/api.js';
+import type { Mailer } from '../mail/mailer.js';
 import type { Clock } from '../platform/clock.js';
 import type { Log } from '../platform/log.js';
 import type { JobOutcome, Monitor } from '../platform/monitor.js';
+import { allSafeToIgnore } from '../platform/unawaited.js';
 import { fromStored, toStored, type Claim, type JobRows } from './rows.js';
 import { loop } from './loop.js';
 import type { Job, JobContext } from './options.js';
@@ -11,6 +14,8 @@ export interface AttemptParts {
   readonly clock: Clock;
   readonly log: Log;
   readonly monitor: Monitor;
+  readonly mailer: Mailer;
+  readonly limits: JobContext['limits'];
   /** The parts of a handler's context that act when this session commits. */
   readonly servicesOf: (session: Session) => Pick<JobContext, 'pubsub' | 'jobs' | 'cache'>;
 }
@@ -49,8 +54,11 @@ async function work(job: Job, claim: Claim, controller: AbortController, parts: 
   );
 
   const attempt = async () => {
+    const mail = heldMail(parts.mailer, session);
     const value = await job.run(fromStored(claim.data), {
       ...parts.servicesOf(session),
+      mail: allSafeToIgnore('mail', mail.api, parts),
+      limits: parts.limits,
       id: claim.id,
       attempt: claim.attempts,
       now: new Date(clock.now()),
@@ -64,8 +72,9 @@ async function work(job: Job, claim: Claim, controller: AbortController, parts: 
       },
     });
     await session.flush();
-    isEnding = true;
     const result = toStored(value, "A job's result");
+    await mail.release(signal);
+    isEnding = true;
     const ending = { state: 'SUCCEEDED', finished_at: clock.now(), result, progress } as const;
     if (!(await rows.end(claim, ending, session))) throw new Interruption(TAKEN_OVER);
   };

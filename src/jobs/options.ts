@@ -3,6 +3,8 @@ import type * as CronParser from 'cron-parser';
 import { z } from 'zod';
 import type { Em } from '../data/database.js';
 import type { PubSub } from '../data/pubsub.js';
+import type { Allowances } from '../limits/limiter.js';
+import type { MailApi } from '../mail/api.js';
 import { parseDuration } from '../platform/duration.js';
 import type { Log } from '../platform/log.js';
 import { duration, fnOf, isObject, section } from '../platform/shape.js';
@@ -19,10 +21,14 @@ export interface JobContext {
   readonly em: Em;
   readonly pubsub: PubSub;
   readonly jobs: JobsApi;
+  /** The mail goes out once the handler has returned. If that fails, so does the attempt. */
+  readonly mail: MailApi;
   readonly cache: {
     readonly invalidate: (...tags: string[]) => Promise<void>;
     readonly clear: () => Promise<void>;
   };
+  /** As `server.limits`. It acts at once, so what a failed attempt has spent stays spent. */
+  readonly limits: Allowances;
   readonly log: Log;
   /** Aborts at the time-out, at shutdown, and when another process has taken the job over. */
   readonly signal: AbortSignal;

@@ -70,20 +70,53 @@ export interface LimitCharge extends Charge {
 /** Names the allowance that a charge draws on. */
 export const allowanceOf = ({ limitId, key }: Charge): string => limitId + key;
 
+/** The same with the allowance's terms, as text that `references.ts` can open. It shows no key or argument. */
+export const refOf = ({ limitId, key, max, anchor }: Charge): string => [limitId, key, max, anchor].join('~');
+
+const REF = /^([\w-]{22})(?:\.([1-9]\d{0,14}))?~([\w-]{22})~(\d{1,10})~(\d{0,15})$/;
+
+export function readRef(text: string): { id: string; key: string; terms: Omit<Payer, 'name'> } | undefined {
+  const [, id, windowMs, key, max, anchor] = REF.exec(text) ?? [];
+  if (!id || !key) return undefined;
+  const window = windowMs ? { window: `${windowMs}ms`, windowMs: Number(windowMs) } : undefined;
+  return { id, key, terms: { max: Number(max), anchor: anchor ? Number(anchor) : undefined, window } };
+}
+
 const keyOfPayer = memoized((payer) => digest(canonical([payer])));
 
+/** A store's numbers have meaning for one window only, so each that a key function gives has counts of its own. */
+function inWindow(limit: Limit, window: Payer['window']): Limit {
+  const isFixed = limit.period !== undefined || limit.algorithm === 'CONCURRENT';
+  if (!window || isFixed || window.windowMs === limit.windowMs) return limit;
+  return { ...limit, ...window, id: `${limit.id}.${window.windowMs}` };
+}
+
 export function chargeOf(
-  limit: Limit,
-  { name, max }: Payer,
+  declared: Limit,
+  { name, max, anchor, window }: Payer,
   units: number,
   args: Args = {},
   fingerprints = new Fingerprints(),
 ): LimitCharge {
-  const { id: limitId, algorithm, burst, windowMs, countsRefusals } = limit;
+  const limit = inWindow(declared, window);
+  const { id: limitId, algorithm, burst, windowMs, period, countsRefusals } = limit;
   const identity = limit.identityArgs.map((path) => fingerprints.of(...argumentAt(limit.field, args, path)));
   const payer = limit.key === undefined ? name : fingerprints.of(name);
   const key = identity.length === 0 ? keyOfPayer(payer) : digest(canonical([payer, ...identity]));
-  return { limit, limitId, key, algorithm, max, burst, windowMs, countsRefusals, units, provisional: [] };
+  return {
+    limit,
+    limitId,
+    key,
+    algorithm,
+    max,
+    burst,
+    windowMs,
+    period,
+    anchor,
+    countsRefusals,
+    units,
+    provisional: [],
+  };
 }
 
 /** Works out what one operation's calls cost, and whose allowance pays. */
@@ -141,7 +174,7 @@ function merged(each: readonly (LimitCharge | undefined)[]): LimitCharge[] {
 }
 
 /** An empty or absent list is still a call. */
-function unitsOf({ arrayLengthField }: Limit, args: Args): number {
+export function unitsOf({ arrayLengthField }: Limit, args: Args): number {
   const value = arrayLengthField && valueAt(args, arrayLengthField);
   return Array.isArray(value) || typeof value === 'string' ? Math.max(1, value.length) : 1;
 }

@@ -1,11 +1,11 @@
+import type { GraphQLSchema } from 'graphql';
 import type { Clock } from '../platform/clock.js';
 import type { Transformer } from '../platform/fields.js';
 import type { Log } from '../platform/log.js';
 import { batchScheduleOf } from '../platform/loop-turns.js';
-import { andThen, type MaybePromise } from '../platform/maybe-async.js';
+import { all, andThen, type MaybePromise } from '../platform/maybe-async.js';
 import type { Roles } from '../platform/roles.js';
 import { SCOPE } from '../platform/scope.js';
-import type { Caller } from '../platform/viewer.js';
 import { Admission, type Refusal } from './admit/admission.js';
 import { Counts, watchingOutages, type ChargeResult, type GroupResult } from './admit/counts.js';
 import { WaitQueues } from './admit/queue.js';
@@ -22,10 +22,14 @@ import {
 } from './admit/running-calls.js';
 import { byName, createAllowances, type Allowances } from './allowances.js';
 import { Charges, chargeOf, type FieldCall, type LimitCharge } from './charges.js';
-import { configuredLimits } from './declare/configured.js';
+import { configuredLimits, needsOperation } from './declare/configured.js';
+import type { ChosenOperation } from './free-operations.js';
 import type { FieldLimits, LimitScope, Limit } from './limit.js';
+import { OperationLimits } from './operation-limits.js';
 import type { LimiterOptions } from './options.js';
 import { Payers } from './payers.js';
+import { allowanceReferences, type AllowanceReferences } from './references.js';
+import { byBucket } from './spend.js';
 import { MemoryStore } from './stores/memory.js';
 import type { LimitStore } from './stores/store.js';
 
@@ -91,96 +95,120 @@ function chargeNested(parts: Parts): Transformer<LimitScope> {
 }
 
 export type { Refusal } from './admit/admission.js';
-export type { Allowance, AllowanceOwner, Allowances } from './allowances.js';
+export type { Allowance, AllowanceOwner, Allowances, QuotaPeriod } from './allowances.js';
 export type { FieldCall } from './charges.js';
+export type { ChosenOperation } from './free-operations.js';
 export type { FieldLimits, LimitScope, Usage } from './limit.js';
 
 /** Each way of charging takes everything, or nothing and throws `RATE_LIMITED` or `SERVICE_UNAVAILABLE`. */
 export interface Limiter {
-  /** Charges `limits.default`. */
-  chargeDefault(operations: number, scope: Pick<LimitScope, 'caller' | 'usage'>): MaybePromise<void>;
-  /** Charges an operation's root fields, and reserves its estimated cost. If it succeeds, `finish` must follow. */
-  chargeRoots(calls: readonly FieldCall[], scope: LimitScope, estimate: number): MaybePromise<void>;
+  /** Charges the entries of `limits.default` that need no operation. */
+  chargeDefault(
+    operations: number,
+    scope: Pick<LimitScope, 'caller' | 'usage' | 'refused'>,
+  ): MaybePromise<void>;
+  /** Charges the root fields and the rest of `limits.default`, and reserves the estimate. If it succeeds, `finish` must follow. */
+  chargeRoots(
+    calls: readonly FieldCall[],
+    scope: LimitScope,
+    estimate: number,
+    chosen: ChosenOperation,
+  ): MaybePromise<void>;
   /** Whether `chargeRoots` may take longer than the store's answer: in a queue, or in a function of `limits.keys`. */
   mayLinger(calls: readonly FieldCall[]): boolean;
   /** Ends the operation's leases, and settles `count` and the budget, which it gives. It never rejects. */
   finish(scope: LimitScope, outcome: { cost: number; failed: Failed }): MaybePromise<Balance | undefined>;
   readonly hasBudget: boolean;
   /** With a scope it is `context.limits`, whose results are not cached. Without, it is `server.limits`. */
-  allowances(scope?: LimitScope): Allowances;
+  allowances(scope?: LimitScope, isAllowed?: boolean): Allowances;
+  /** The same allowances, as refusals name them. */
+  references(): AllowanceReferences;
   /** Charges every other limited field as it resolves. */
   readonly transformer: Transformer<LimitScope>;
   close(): Promise<void>;
 }
 
 export interface LimiterParts {
+  readonly api: { readonly schema: GraphQLSchema; readonly accounts?: object | undefined };
+  /** It serves nothing, so what it would count in memory reaches no caller. */
+  readonly isWorker?: boolean;
   readonly limits: FieldLimits;
   readonly options: LimiterOptions | undefined;
   readonly roles: Roles;
   /** Undefined counts everything in this process. */
   readonly shared: LimitStore | undefined;
+  /** Where quotas are counted, if not in `shared`. */
+  readonly quotas?: LimitStore | undefined;
   readonly clock: Clock;
   readonly log: Log;
   /** Told once of each operation that a limit refuses, in whole or in part. */
   readonly onRefusal?: (refusal: Refusal) => unknown;
 }
 
-/** A narrow credential pays the budget only if it counts under every root field. Otherwise the address does. */
-function budgetHolder(calls: readonly FieldCall[], scope: LimitScope): Caller {
-  const [first = scope, ...rest] = calls.map(({ context }) => context?.[SCOPE] ?? scope);
-  return rest.every((other) => other === first) ? first.caller : scope.caller;
-}
-
 const lingers = ({ waitMs, key }: Limit): boolean => waitMs > 0 || key !== undefined;
 
+/** Tells whether this process can see a limit's counts. */
+export function reachOf({ isWorker, shared, quotas }: LimiterParts): (limit: Limit) => boolean {
+  return ({ local, period }) => !isWorker || (!local && (shared ?? (period && quotas)) !== undefined);
+}
+
 export function createLimiter(parts: LimiterParts): Limiter {
-  const { limits, options, roles, shared, clock, log, onRefusal } = parts;
+  const { limits, options, roles, shared, quotas, clock, log, onRefusal } = parts;
   const defaults = configuredLimits('default', options);
   const budgets = configuredLimits('budget', options);
   const hasBudget = budgets.length > 0;
   const named = byName([...limits.values(), defaults, budgets]);
   const payers = new Payers(roles, options?.keys);
+  const atGate = defaults.filter((limit) => !needsOperation(limit));
+  const whole = [...defaults.filter(needsOperation), ...budgets];
+  const operationLimits = whole.length > 0 ? new OperationLimits(whole, payers, parts.api) : undefined;
+  const buckets = byBucket([...limits.values(), defaults, budgets].flat());
+  const isInReach = reachOf(parts);
   const memory = new MemoryStore(clock, log);
-  const counts = new Counts(memory, shared && watchingOutages(shared, log));
+  const counts = new Counts(
+    memory,
+    shared && watchingOutages(shared, log),
+    quotas && watchingOutages(quotas, log),
+  );
   const queues = new WaitQueues();
   const admission = new Admission(counts, queues, onRefusal, log);
   const runningCalls = new RunningCalls(counts, queues);
   const running = new WeakMap<LimitScope, { settle: Settle; reservation: Reservation | undefined }>();
 
-  function chargesOn(configured: readonly Limit[], caller: Caller, units: number): LimitCharge[] {
-    return configured.flatMap((limit) => {
-      const payer = payers.of(limit, caller);
-      return payer ? chargeOf(limit, payer, units) : [];
+  function admitRoots(charges: readonly LimitCharge[], scope: LimitScope): MaybePromise<void> {
+    const points = charges.find(({ limit }) => limit.coordinate === 'budget');
+    const due = points?.units === 0 ? charges.filter((charge) => charge !== points) : charges;
+    return andThen(admission.admit(due, scope), (results) => {
+      if (!points && !results.some(needsSettling)) return;
+      const reservation = points && {
+        charge: points,
+        result: results.find(({ charge }) => charge === points),
+      };
+      running.set(scope, { settle: runningCalls.hold(results, scope), reservation });
     });
   }
 
   return {
     hasBudget,
 
-    chargeDefault: (operations, scope) =>
-      andThen(
-        admission.admit(chargesOn(defaults, scope.caller, Math.max(1, operations)), scope),
-        () => undefined,
-      ),
-
-    chargeRoots(calls, scope, estimate) {
-      if (!hasBudget && !calls.some(({ field }) => limits.has(field))) return;
-      const [points] = hasBudget ? chargesOn(budgets, budgetHolder(calls, scope), Math.ceil(estimate)) : [];
-      const admitted = andThen(new Charges(limits, payers, scope).of(calls), (charges) =>
-        admission.admit(points && points.units > 0 ? [...charges, points] : charges, scope),
-      );
-      return andThen(admitted, (results) => {
-        if (!points && !results.some(needsSettling)) return;
-        const reservation = points && {
-          charge: points,
-          result: results.find(({ charge }) => charge === points),
-        };
-        running.set(scope, { settle: runningCalls.hold(results, scope), reservation });
+    chargeDefault(operations, scope) {
+      const charges = atGate.flatMap((limit) => {
+        const payer = payers.of(limit, scope.caller);
+        return payer ? chargeOf(limit, payer, Math.max(1, operations)) : [];
       });
+      return andThen(admission.admit(charges, scope), () => undefined);
     },
 
-    mayLinger: (calls) =>
-      budgets.some(lingers) || calls.some(({ field }) => limits.get(field)?.some(lingers)),
+    chargeRoots(calls, scope, estimate, chosen) {
+      if (!operationLimits && !calls.some(({ field }) => limits.has(field))) return;
+      const ofFields = new Charges(limits, payers, scope).of(calls);
+      const ofOperation = operationLimits?.chargesOf(calls, scope, estimate, chosen) ?? [];
+      // A key function that answers too late must charge nothing.
+      const found = scope.deadline.within(all([ofFields, ofOperation]));
+      return andThen(found, ([first = [], second = []]) => admitRoots(first.concat(second), scope));
+    },
+
+    mayLinger: (calls) => whole.some(lingers) || calls.some(({ field }) => limits.get(field)?.some(lingers)),
 
     finish(scope, { cost, failed }) {
       const held = running.get(scope);
@@ -194,11 +222,14 @@ export function createLimiter(parts: LimiterParts): Limiter {
       );
     },
 
-    allowances: (scope) => createAllowances({ named, payers, counts, queues }, scope),
+    allowances: (scope, isAllowed) =>
+      createAllowances({ named, buckets, isInReach, payers, counts, queues }, scope, isAllowed),
+    references: () => allowanceReferences({ named, buckets, isInReach, payers, counts, queues }),
     transformer: chargeNested({ limits, payers, counts, admission, runningCalls }),
 
     async close() {
       await runningCalls.close();
+      await counts.close();
       memory.close();
     },
   };

@@ -65,7 +65,18 @@ export const gateFields = {
 export interface GateOptions extends Options<typeof gateFields> {}
 
 /** What a function in `limits.keys` gives. `max` replaces the limit's own and its tiers, and null exempts the call. */
-export type KeyAnswer = string | number | { readonly key: string | number; readonly max?: number } | null;
+export type KeyAnswer =
+  | string
+  | number
+  | {
+      readonly key: string | number;
+      readonly max?: number;
+      /** Replaces the limit's `window`, such as `'1h'`. Each window has a count of its own. A quota and CONCURRENT ignore it. */
+      readonly window?: string;
+      /** For a quota: any moment at which one of its periods begins, such as when a subscription did. A date or its ISO 8601 text. */
+      readonly anchor?: Date | string | null;
+    }
+  | null;
 
 /** Says whose allowance pays for a call. `max` replaces the limit's own and its tiers, and null exempts the call. */
 export type LimitKey<Context = never> = (call: {
@@ -83,11 +94,19 @@ const rate = z.custom<string>(
 );
 
 const rateFields = {
-  /** `max` and `window` in one, such as `'100/minute'` or `'5 per 10 seconds'`. Give this, or both of them. */
+  /** `max` and `window` in one, such as `'100/minute'` or `'5 per 10 seconds'`. Give this, or `max` with `window` or `period`. */
   rate,
   max: z.int32(),
   window: duration,
+  /** Instead of `window`, the calendar. It makes the limit a quota. */
+  period: z.enum(['DAY', 'WEEK', 'MONTH', 'YEAR']),
   by: z.enum(['CALLER', 'IP', 'EVERYONE']),
+  /** Instead of `by`, a function from `limits.keys`. It is called once for an operation, with no `args`. */
+  key: z.string(),
+  /** Names the limit in headers, and for `limits.read`, `history`, `spend` and `reset`. */
+  bucket: z.string(),
+  /** Root fields, such as `'Mutation.pay'`. An operation that selects no other is neither counted nor refused. */
+  except: strings,
   /** Default `'SLIDING_WINDOW'`, and for the budget `'TOKEN_BUCKET'`. */
   algorithm: z.enum(['SLIDING_WINDOW', 'FIXED_WINDOW', 'TOKEN_BUCKET', 'LEAKY_BUCKET']),
   burst: z.int32(),
@@ -112,13 +131,13 @@ export const limiterFields = {
   /** Where counts are kept. Default `'redis'` with a `REDIS_URL`, and otherwise `'memory'`. */
   store: z.enum(['memory', 'redis', 'database']),
   keys: z.record(z.string(), fnOf<LimitKey<unknown>>()),
-  /** Limits on every operation, charged before it is parsed. Default none. */
+  /** Limits on every operation. One with no `key`, `period` or `except` is charged before it is parsed. Default none. */
   default: either(Array.isArray, listOf(oneDefault), oneDefault),
   /** Points of cost that a caller may spend. Default no limit. */
   budget: rateOrOptions(z.enum(['TOKEN_BUCKET', 'SLIDING_WINDOW', 'FIXED_WINDOW'])),
 };
 
 export interface LimiterOptions<Context = never> extends Options<Omit<typeof limiterFields, 'keys'>> {
-  /** The functions that `@rateLimit(key:)` names. One that throws fails the call. */
+  /** The functions that a limit's `key` names. One that throws fails the call. */
   readonly keys?: Readonly<Record<string, LimitKey<Context>>>;
 }

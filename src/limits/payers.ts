@@ -1,16 +1,23 @@
+import { types } from 'node:util';
 import { addressKey } from '../platform/address.js';
+import { AMBIGUOUS_UNIT, DURATION_FORM, hasAmbiguousUnit, parseDuration } from '../platform/duration.js';
 import type { Args } from '../platform/fields.js';
 import { andThen, type MaybePromise } from '../platform/maybe-async.js';
 import { ownViewer, type Caller, type Viewer } from '../platform/viewer.js';
 import { holdsAny, type Roles } from '../platform/roles.js';
 import { disclosing } from '../platform/scope.js';
 import { isObject } from '../platform/shape.js';
+import { askWithoutArgs, KeyAnswers, type KeyCall } from './key-answers.js';
 import type { Limit, LimitScope } from './limit.js';
 import type { LimiterOptions } from './options.js';
+
+type Window = Pick<Limit, 'window' | 'windowMs'>;
 
 export interface Keyed {
   readonly key: string;
   readonly max: number | undefined;
+  readonly anchor: number | undefined;
+  readonly window: Window | undefined;
 }
 
 /** The largest `max` that a directive can have, which every store can count to. */
@@ -29,21 +36,52 @@ function isMax(value: unknown): value is number {
   return typeof value === 'number' && Number.isInteger(value) && value >= 0 && value <= LARGEST_MAX;
 }
 
+/** A time of day needs its zone, or instances in two zones would disagree. */
+const ISO_DATE = /^(\d{4}-\d\d-(\d\d))(T\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d))?$/;
+const LATEST_ANCHOR = Date.UTC(10_000, 0);
+
+function timeOf(anchor: unknown): number {
+  if (types.isDate(anchor)) return anchor.getTime();
+  const [text, date = '', day] = (typeof anchor === 'string' && ISO_DATE.exec(anchor)) || [];
+  // JavaScript reads 30 February as a day in March.
+  return text && new Date(date).getUTCDate() === Number(day) ? Date.parse(text) : NaN;
+}
+
+/** A number is refused, since seconds and milliseconds cannot be told apart. */
+function readAnchor(anchor: unknown, demand: string): number | undefined {
+  if (anchor === undefined || anchor === null) return undefined;
+  const time = timeOf(anchor);
+  if (time >= 0 && time < LATEST_ANCHOR) return time;
+  throw new TypeError(
+    `${demand} an \`anchor\` that is a Date from 1970 on, or text such as "2026-01-31" or "2026-01-31T09:30:00Z".`,
+  );
+}
+
+function readWindow(text: unknown): Window | undefined {
+  if (typeof text !== 'string' || hasAmbiguousUnit(text)) return undefined;
+  const windowMs = parseDuration(text);
+  return windowMs ? { window: text.trim(), windowMs } : undefined;
+}
+
 /** `demand` begins the error for an answer of another form. Null is an exemption. */
 export function readAnswer(answer: unknown, demand: string): Keyed | null {
   if (answer === null) return null;
-  const { key, max } = isObject(answer) ? answer : { key: answer, max: undefined };
+  const { key, max, anchor, window }: Record<string, unknown> = isObject(answer) ? answer : { key: answer };
   // Read as an exemption, a missing header or a forgotten `return` would lift the limit.
   if (!isKey(key) || !(max === undefined || isMax(max))) throw new TypeError(`${demand} ${KEY_FORM}.`);
-  return { key: `${key}`, max };
+  return { key: `${key}`, max, anchor: readAnchor(anchor, demand), window: readWindow(window) };
 }
 
 /** What in a valid answer has no meaning, and the remedy. It never repeats the key, which may be a secret. */
-function meaninglessPart(answer: unknown, { key }: Keyed): string | undefined {
-  const unread = Object.entries(isObject(answer) ? answer : {})
-    .filter(([name, value]) => name !== 'key' && name !== 'max' && value !== undefined)
+function meaninglessPart(answer: unknown, { key, window }: Keyed): string | undefined {
+  const given: Record<string, unknown> = isObject(answer) ? answer : {};
+  if (!window && given.window !== undefined && given.window !== null)
+    return `a \`window\` that cannot be used. ${hasAmbiguousUnit(given.window) ? AMBIGUOUS_UNIT : DURATION_FORM}`;
+  const unread = Object.entries(given)
+    .filter(([name, value]) => !['key', 'max', 'window', 'anchor'].includes(name) && value !== undefined)
     .map(([name]) => `\`${name}\``);
-  if (unread.length > 0) return `${unread.join(', ')}, which nothing reads. Give only \`key\` and \`max\`.`;
+  if (unread.length > 0)
+    return `${unread.join(', ')}, which nothing reads. Give only \`key\`, \`max\`, \`window\` and \`anchor\`.`;
   const accident = ACCIDENTS.map((pattern) => pattern.exec(key)?.[0]).find(Boolean);
   if (accident === undefined && key.trim() !== '') return undefined;
   return (
@@ -56,6 +94,9 @@ function meaninglessPart(answer: unknown, { key }: Keyed): string | undefined {
 export interface Payer {
   readonly name: string;
   readonly max: number;
+  /** Only a quota reads it, so one key function can serve a quota and a window. */
+  readonly anchor?: number | undefined;
+  readonly window?: Window | undefined;
 }
 
 /** As much of a caller as limits look at. */
@@ -64,10 +105,15 @@ export interface PayingCaller {
   readonly request: Pick<Caller['request'], 'ip'>;
 }
 
+function callOf({ caller, context }: LimitScope, args: Args, object: unknown): KeyCall {
+  return { viewer: ownViewer(caller), request: caller.request, object, args, context: context as never };
+}
+
 /** Applies `by`, `key`, `tiers` and `exempt`. An exempt call has no payer. */
 export class Payers {
   readonly #holders: ReadonlyMap<string, ReadonlySet<string>>;
   readonly #keys: NonNullable<LimiterOptions['keys']>;
+  readonly #answers = new KeyAnswers<Payer | undefined>();
   readonly #addresses = new WeakMap<PayingCaller['request'], string>();
 
   constructor(roles: Roles, keys: LimiterOptions['keys'] = {}) {
@@ -77,18 +123,40 @@ export class Payers {
 
   /** `keyed` is what the limit's key function gave. */
   of(limit: Limit, caller: PayingCaller, keyed?: Keyed): Payer | undefined {
-    if (this.#isExempt(limit, caller)) return undefined;
+    if (this.isExempt(limit, caller)) return undefined;
     const max = keyed?.max ?? limit.tiers.find(({ role }) => this.#holds(caller, role))?.max ?? limit.max;
-    return { name: keyed ? `key ${keyed.key}` : this.#nameOf(limit, caller), max };
+    if (!keyed) return { name: this.#nameOf(limit, caller), max };
+    return { name: `key ${keyed.key}`, max, anchor: keyed.anchor, window: keyed.window };
   }
 
   ofCall(limit: Limit, scope: LimitScope, args: Args, object?: unknown): MaybePromise<Payer | undefined> {
-    const { caller, context } = scope;
-    if (limit.key === undefined || this.#isExempt(limit, caller)) return this.of(limit, caller);
-    const [viewer, request] = [ownViewer(caller), caller.request];
-    const answer = this.#keys[limit.key]?.(
-      disclosing(scope, { viewer, request, object, args, context: context as never }),
+    if (limit.key === undefined || this.isExempt(limit, scope.caller)) return this.of(limit, scope.caller);
+    return this.#answers.note(limit, scope, callOf(scope, args, object), (call) =>
+      this.#ask(limit, scope, call),
     );
+  }
+
+  /** Whose allowance a resolver reads or resets. */
+  ofReading(limit: Limit, scope: LimitScope, args: Args | undefined): MaybePromise<Payer | undefined> {
+    if (args || !limit.field || limit.key === undefined || this.isExempt(limit, scope.caller))
+      return this.ofCall(limit, scope, args ?? {});
+    return this.#answers.note(limit, scope, callOf(scope, {}, undefined), (call) =>
+      askWithoutArgs(limit, call, (watched) => this.#ask(limit, scope, watched)),
+    );
+  }
+
+  /** Who pays for what a resolver spends: whoever paid for its call, if this operation has charged the limit. */
+  ofSpending(limit: Limit, scope: LimitScope, args: Args | undefined): MaybePromise<Payer | undefined> {
+    if (limit.key === undefined || this.isExempt(limit, scope.caller)) return this.of(limit, scope.caller);
+    const call = callOf(scope, args ?? {}, undefined);
+    return this.#answers.recall(limit, scope, call, args !== undefined, (again) =>
+      this.#ask(limit, scope, again),
+    );
+  }
+
+  #ask(limit: Limit, scope: LimitScope, call: KeyCall): MaybePromise<Payer | undefined> {
+    const { caller } = scope;
+    const answer = this.#keys[limit.key!]?.(disclosing(scope, call));
     return andThen<unknown, Payer | undefined>(answer, (given) => {
       const keyed = readAnswer(given, `limits.keys.${limit.key} must give`);
       if (!keyed) return undefined;
@@ -99,7 +167,7 @@ export class Payers {
     });
   }
 
-  #isExempt({ exempt }: Limit, caller: PayingCaller): boolean {
+  isExempt({ exempt }: Limit, caller: PayingCaller): boolean {
     return exempt.some((role) => this.#holds(caller, role));
   }
 

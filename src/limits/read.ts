@@ -7,7 +7,7 @@ import {
   type DirectiveUse,
   type Field,
 } from '../platform/fields.js';
-import { problemAt, type Problem } from '../platform/problems.js';
+import { placeOf, problemAt, type Problem } from '../platform/problems.js';
 import { disagreements, faultsOf, oncePerBucket, type Surroundings, type Written } from './declare/checks.js';
 import { configuredProblems } from './declare/configured.js';
 import { applyTo, declare, type LimitArgs } from './declare/declaration.js';
@@ -19,15 +19,19 @@ export function readLimits(
   source: AnnotatedSchema,
   options?: LimiterOptions,
   timeoutMs = Infinity,
-): { limits: FieldLimits; problems: Problem[] } {
+): { limits: FieldLimits; dryRunLimits: FieldLimits; problems: Problem[] } {
   const around = { roles: source.roles, keys: Object.keys(options?.keys ?? {}), timeoutMs };
-  const problems = configuredProblems(options, around);
+  const problems: Problem[] = [];
   const written = new Map<Annotated, Written[]>();
   const read = (element: Annotated, owner: string, fields: readonly Field[]): void => {
     const uses = source.uses<LimitArgs>('rateLimit', element);
     if (uses.length === 0) return;
     problems.push(...uses.flatMap((use) => problemsOf(use, { ...around, owner, fields })));
-    const limits = uses.map(({ args, node }) => ({ limit: declare(args), owner, node }));
+    const limits = uses.map(({ args, node }) => ({
+      limit: { ...declare(args), place: placeOf(node) },
+      owner,
+      node,
+    }));
     written.set(element, limits);
   };
   for (const type of typesWithFields(source.schema)) {
@@ -35,24 +39,43 @@ export function readLimits(
     if (isObjectType(type)) read(type, type.name, fields);
     for (const field of fields) read(field, `${type.name}.${field.name}`, [field]);
   }
-  problems.push(...disagreements([...written.values()].flat()));
+  const all = [...written.values()].flat();
+  const buckets = all.map(({ limit }) => limit.bucket);
+  problems.unshift(...configuredProblems(options, around, source.schema, buckets));
+  problems.push(...disagreements(all));
 
   const limits = new Map<Field, Limit[]>();
+  const dryRunLimits = new Map<Field, Limit[]>();
   for (const site of source.sites) {
     const { field, coordinate } = site;
     const applying = [site.type, ...declarationsOf(site)].flatMap((element) => written.get(element) ?? []);
     if (applying.length === 0) continue;
     const declared = oncePerBucket(coordinate, applying, problems);
-    const applied = applyTo(coordinate, declared).map((limit) => ({ ...limit, field }));
-    limits.set(field, applied);
+    // Apart, so that a dry run changes no real limit's name or id.
+    for (const kept of [limits, dryRunLimits]) {
+      const own = declared.filter(({ dryRun }) => dryRun === (kept === dryRunLimits));
+      if (own.length > 0)
+        kept.set(
+          field,
+          applyTo(coordinate, own).map((limit) => ({ ...limit, field })),
+        );
+    }
   }
-  return { limits, problems };
+  return { limits, dryRunLimits, problems };
 }
 
 function problemsOf({ args, node }: DirectiveUse<LimitArgs>, around: Surroundings): Problem[] {
   const nodeOf = (name: string) => node.arguments?.find((argument) => argument.name.value === name)?.value;
-  // A `by` that only a default supplies does not contradict `key`.
-  return faultsOf({ ...args, by: nodeOf('by') && args.by }, around).map(([name, value, remedy]) =>
+  // What only a default supplies contradicts neither `key` nor `period`.
+  const written = {
+    ...args,
+    by: nodeOf('by') && args.by,
+    ...(args.period && {
+      window: nodeOf('window') && args.window,
+      algorithm: nodeOf('algorithm') && args.algorithm,
+    }),
+  };
+  return faultsOf(written, around).map(([name, value, remedy]) =>
     problemAt(
       nodeOf(name) ?? node,
       `Invalid ${name} ${JSON.stringify(value)} in @rateLimit on ${around.owner}. ${remedy}`,

@@ -1,5 +1,5 @@
 import { wholeCost } from '../limits/cost/price.js';
-import type { Limiter } from '../limits/limiter.js';
+import type { ChosenOperation, Limiter } from '../limits/limiter.js';
 import { andThen, type MaybePromise } from '../platform/maybe-async.js';
 import type { Call } from './plan/plan.js';
 import type { OperationScope } from './context/scope.js';
@@ -10,9 +10,10 @@ export async function chargeRoots(
   calls: readonly Call[],
   scope: OperationScope,
   estimate: number,
+  chosen: ChosenOperation,
 ): Promise<() => MaybePromise<void>> {
   if (limiter.hasBudget) scope.cost = { estimate, actual: 0 };
-  await limiter.chargeRoots(calls, scope, estimate);
+  await limiter.chargeRoots(calls, scope, estimate, chosen);
   return () => settle(limiter, calls, scope, estimate);
 }
 

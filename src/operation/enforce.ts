@@ -1,4 +1,5 @@
 import { defaultFieldResolver, defaultTypeResolver, isAbstractType, type GraphQLSchema } from 'graphql';
+import { tryDryRuns } from '../auth/dry-run.js';
 import { guardEvents, guardOutput } from '../auth/guard-output.js';
 import { guardFields } from '../auth/guard-fields.js';
 import { rootScopes } from '../auth/narrow.js';
@@ -6,6 +7,7 @@ import { undoReidentify } from '../auth/reidentify.js';
 import type { Cache } from '../cache/cache.js';
 import { applyHints } from '../cache/hints.js';
 import { cacheResults } from '../cache/results.js';
+import { constrainInputs } from '../constraints/check.js';
 import type { Database } from '../data/database.js';
 import { pageCollections } from '../data/read/paginate.js';
 import { holdEvents } from '../data/pubsub.js';
@@ -29,6 +31,7 @@ import { convertBigInts } from './execute/bigints.js';
 import { paceLists } from './execute/paced-lists.js';
 import { superviseFields } from './execute/supervise.js';
 import type { Bounds } from './input-limits.js';
+import { traceSources } from './live/unwatched.js';
 
 function resolveEntityTypes(schema: GraphQLSchema, database: Database): void {
   for (const type of Object.values(schema.getTypeMap()).filter(isAbstractType)) {
@@ -60,6 +63,7 @@ export function enforce(parts: EnforceParts, hasPlugins: boolean): void {
   const supervising = superviseFields(checked, mostItems, hasPlugins);
   const planner = database && new ReadPlanner(checked, database, parts.dev ? parts.log : undefined);
   const hinting = applyHints(hints);
+  const tracing = checked.hasLive ? traceSources(checked.finders, database) : undefined;
   if (subgraph) serveSubgraph(subgraph, { checked, database, charging: limiter.transformer, hinting });
   /** A subgraph's `_entities` does these for each representation, and not for its list. */
   const exceptEntities =
@@ -67,7 +71,14 @@ export function enforce(parts: EnforceParts, hasPlugins: boolean): void {
     (site, next) =>
       site.field === subgraph?.entitiesField ? next : transformer(site, next);
   // Compiled code does what these do by itself, for a field that only reads a property.
-  const leavePlain = new Set<unknown>([paceLists, routing, supervising, hinting, ignoreItemRejections]);
+  const leavePlain = new Set<unknown>([
+    paceLists,
+    routing,
+    supervising,
+    tracing,
+    hinting,
+    ignoreItemRejections,
+  ]);
   // Outermost first. The order in which directives are written plays no part.
   const transformers = [
     // Only graphql-js may get what it gives.
@@ -80,8 +91,14 @@ export function enforce(parts: EnforceParts, hasPlugins: boolean): void {
     // A caller whom a rule refuses spends no limit and opens no transaction.
     parts.gateway && guardProtocol(parts.gateway),
     guardFields(rules),
+    // Nor does one whose input is refused.
+    constrainInputs(checked.constraints),
+    // Only calls that are allowed today.
+    tryDryRuns(rules),
     limiter.transformer,
     priceCalls(prices),
+    // It sees the tags that `hinting` notes, and all that is read below.
+    tracing,
     hinting,
     guardEvents(rules, schema),
     undoReidentify,

@@ -1,4 +1,4 @@
-import { getLocation, type ASTNode } from 'graphql';
+import { getLocation, Source, type ASTNode } from 'graphql';
 import { didYouMean, suggestionList } from './graphql-internals.js';
 import { messageOf } from './errors.js';
 
@@ -15,6 +15,20 @@ export interface Problem {
 export function problemAt(node: ASTNode | null | undefined, message: string): Problem {
   const at = node?.loc;
   return at ? { message, file: at.source.name, ...getLocation(at.source, at.start) } : { message };
+}
+
+/** Where something is written. For SDL in the configuration, `file` is its key there, such as `typeDefs`. */
+export interface Place {
+  readonly file?: string;
+  readonly line?: number;
+}
+
+/** What graphql-js calls a text that was parsed with no name, as by a `gql` tag. */
+const UNNAMED = new Source('').name;
+
+export function placeOf(node: ASTNode | undefined): Place {
+  const at = node?.loc;
+  return at && at.source.name !== UNNAMED ? { file: at.source.name, line: at.startToken.line } : {};
 }
 
 /** ` Did you mean X?`, or nothing when no name is close. */

@@ -1,6 +1,7 @@
 import type { GraphQLResolveInfo } from 'graphql';
 import type { Log } from './log.js';
 import type { MaybePromise } from './maybe-async.js';
+import type { Refusal } from './monitor.js';
 import type { Caller } from './viewer.js';
 import type { RuntimeWarnings } from './warnings.js';
 
@@ -32,6 +33,18 @@ export interface Scope {
    * The same field reached another way, as through a payload's `query`, is checked where it resolves.
    */
   isRoot(info: GraphQLResolveInfo): boolean;
+}
+
+/** What an operation gives its dry runs, so that they cannot change it. */
+export interface DryRuns<S> {
+  /** Gives what to wait for, which never rejects, and ends early if `work` is slow. A failure is logged. */
+  run(coordinate: string, work: () => unknown): MaybePromise<void>;
+  /** A dry run would have refused. `name` is a rule's coordinate or a limit's name. */
+  report(name: string, refusal: Refusal): void;
+  /** A scope whose reads count for no result. It has no context. */
+  scopeFor(caller: Caller): S;
+  /** The same with a context for the project's code, which has its own em and values of the `context` function. */
+  contextFor(caller: Caller): Promise<{ readonly [SCOPE]: S }>;
 }
 
 /** Wraps the argument of a policy or a key function, and calls `disclose` if that reads both `context` and the viewer or request. */

@@ -40,6 +40,12 @@ export function section<Shape extends z.ZodRawShape, Required extends keyof Shap
   });
 }
 
+/** What is wrong with a value that the project's code or a file gave, after the path to it. */
+export function firstFault(shape: z.ZodType, value: unknown): string | undefined {
+  const [issue] = shape.safeParse(value).error?.issues ?? [];
+  return issue && [issue.path.join('.'), issue.message].filter(Boolean).join(': ');
+}
+
 /** A union that reports the faults of the form that the value has, and not those of both forms. */
 export function either<First, Second>(
   isFirst: (value: unknown) => boolean,

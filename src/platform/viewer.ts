@@ -85,6 +85,8 @@ export interface Viewer {
   readonly narrow?: true;
   /** The roles of a narrow API key's account. They choose a limit's tier or exemption, and satisfy no rule. */
   readonly limitRoles?: readonly string[];
+  /** Set for a tenant's API key. It is the only one of `tenants`, and `roles` is empty. `id` is the key's owner. */
+  readonly keyTenant?: string;
   /** What a resource token was issued for. */
   readonly resource?: { readonly type: string; readonly id: string };
 }
@@ -114,6 +116,9 @@ export type Rejection = 'expired' | 'invalid' | 'unavailable' | 'unverified';
 export interface Caller {
   readonly viewer: Viewer | null;
   /** Why a caller who sent a credential is anonymous. */
-  readonly rejected?: Rejection | 'narrow';
+  readonly rejected?: Rejection | 'narrow' | 'tenantKey';
   readonly request: RequestDetails;
 }
+
+/** Marks the request of a live query's later run, which the server made and its caller did not send. */
+export const REPEATED = Symbol('gatewright.repeated');

@@ -6,6 +6,7 @@ import type { ScopedContext } from '../operation/context/context.js';
 import { isLongDocument } from '../operation/document/shape.js';
 import type { ErrorMask } from '../operation/errors.js';
 import { beginLookup, executeOrReuse, type Result } from '../operation/execute/execute.js';
+import { asksLive, needsStream, type LiveRun } from '../operation/live/run.js';
 import { prepare, type PrepareParts } from '../operation/plan/prepare.js';
 import type { EventParts } from '../operation/subscription/events.js';
 import { openSource, type Source } from '../operation/subscription/source.js';
@@ -17,12 +18,14 @@ import { isMultipart } from './http-request.js';
 import type { IncomingRequest } from './incoming.js';
 import type { Progress, Reply } from './outcome.js';
 import type { ContextOf, Question } from './protocol.js';
+import type { Renewals } from './renewals.js';
 import { DocumentRefusal, type TrustedDocuments } from './trusted.js';
 
 export interface PathParts extends EventParts, PrepareParts {
   readonly apollo: Apollo;
   readonly limiter: Limiter;
   readonly mask: ErrorMask;
+  readonly renewals: Renewals;
   readonly trusted: TrustedDocuments | undefined;
 }
 
@@ -32,6 +35,8 @@ export interface Attempt extends Progress {
   readonly begin: (caller: Caller) => MaybePromise<ScopedContext>;
   /** A subscription's, once it has opened. */
   source?: Source;
+  /** Set if the operation may be a live query: the project has those, and the transport can stream. */
+  readonly run: LiveRun | undefined;
 }
 
 /**
@@ -46,7 +51,8 @@ export async function handle(
   attempt: Attempt,
 ): Promise<Reply> {
   // Admit. HTTP has done so before it read the body, so that what cannot be parsed counts too.
-  await incoming.admit();
+  // A live query's later run is admitted below, and only if it cannot share another's result.
+  if (!attempt.run?.repeat) await incoming.admit();
 
   // An id becomes its trusted document's text, and `documents.only` refuses any other.
   const question = parts.trusted?.resolve(asked) ?? asked;
@@ -72,6 +78,10 @@ export async function handle(
     }
 
     try {
+      const live = attempt.run?.begin(request.operation) ? attempt.run : undefined;
+      if (!live && parts.checked.hasLive && asksLive(request.operation))
+        return respond({ errors: [needsStream(request.operation)] });
+
       // Plan. A long document takes a while at each step.
       const isLong = isLongDocument(request.document);
       if (isLong) await scope.takeTurn();
@@ -79,17 +89,21 @@ export async function handle(
       if ('errors' in planned) return respond(planned);
       const { plan, coerced } = planned;
 
-      // Authorize. Rules come before limits, so that a caller who is refused spends nothing.
+      // Authorize. Rules and constraints come before limits, so that a caller who is refused spends nothing.
       if (isLong) await scope.takeTurn();
       const calls = await authorizeRoots(parts, planned, request.context);
       if (isLong) await scope.takeTurn();
       if ('errors' in calls) return respond(calls);
 
+      const shared = live && (await live.follow(parts, request));
+      if (shared) return respond(shared);
+      if (live?.repeat) await incoming.admit();
+
       // Charge. That comes before the cache, so that a hit spends what a miss would. But reading the cache's versions
       // spends nothing, so it starts now, and shares the charges' round trip.
-      const lookup = parts.limiter.mayLinger(calls) ? undefined : beginLookup(parts, request, plan);
+      const lookup = live || parts.limiter.mayLinger(calls) ? undefined : beginLookup(parts, request, plan);
       const estimate = planned.estimateWithout(scope.refusedRoots);
-      const settle = await chargeRoots(parts.limiter, calls, scope, estimate);
+      const settle = await chargeRoots(parts.limiter, calls, scope, estimate, request);
 
       // A subscription pays its estimate, and holds its leases until its stream ends.
       if (calls[0] && request.operation.operation === OperationTypeNode.SUBSCRIPTION) {
@@ -102,13 +116,18 @@ export async function handle(
       }
 
       // Cache, or execute.
+      if (!live && parts.checked.hints.allowsStale)
+        scope.renew = (stale, root) => parts.renewals.start({ parts, question, request }, stale, root);
       let result: Result;
       try {
         // Many charges are answered at once, and their operations must not all run before the next poll for I/O.
         const turn = waitsItsTurn && scope.takeTurn();
         if (turn) await turn;
         scope.assertWanted();
-        result = await executeOrReuse(parts, request, { plan, coerced, estimate }, lookup);
+        const work = { plan, coerced, estimate };
+        result = await (live
+          ? live.execute(parts, request, work)
+          : executeOrReuse(parts, request, work, lookup));
       } finally {
         await settle();
       }

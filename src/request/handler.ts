@@ -2,11 +2,15 @@ import { locatedError } from 'graphql';
 import { rootScopes } from '../auth/narrow.js';
 import type { IdentifyAgain } from '../auth/reidentify.js';
 import type { ResourceTokens } from '../auth/resources/tokens.js';
+import { tenantRoots } from '../auth/tenant-keys.js';
 import type { Cache } from '../cache/cache.js';
+import type { Changes } from '../cache/changes.js';
 import type { Database } from '../data/database.js';
 import type { Hub } from '../data/pubsub.js';
 import type { GatewayCheck } from '../federation/gateway.js';
 import type { JobService } from '../jobs/api.js';
+import type { Mailer } from '../mail/mailer.js';
+import type { AccountsService } from '../operation/context/accounts.js';
 import type { Limiter } from '../limits/limiter.js';
 import type { Clock } from '../platform/clock.js';
 import type { Log } from '../platform/log.js';
@@ -28,10 +32,19 @@ import { DocumentStore } from '../operation/document/store.js';
 import { ErrorMask } from '../operation/errors.js';
 import type { ErrorOptions } from '../operation/exposure.js';
 import type { Bounds } from '../operation/input-limits.js';
+import { liveTimesOf, type LiveOptions } from '../operation/live/options.js';
+import { LiveQuery, type LiveParts, type Origin, type Ran } from '../operation/live/query.js';
+import { LiveRun } from '../operation/live/run.js';
+import { Slots } from '../operation/live/slots.js';
+import { UnwatchedNotices } from '../operation/live/unwatched.js';
+import { codesOf } from '../operation/result.js';
 import { Planner } from '../operation/plan/plan.js';
-import { OperationScope, type Requester } from '../operation/context/scope.js';
+import { OperationScope } from '../operation/context/scope.js';
+import { OperationDryRuns } from '../operation/context/dry-runs.js';
+import type { Requester, ScopeParts } from '../operation/context/scope-parts.js';
 import { Meter, type Tally } from '../operation/execute/size/meter.js';
 import { Events } from '../operation/subscription/events.js';
+import { ResultStream, type Subscriber } from '../operation/subscription/stream.js';
 import { Streams } from '../operation/subscription/streams.js';
 import type { Caller } from '../platform/viewer.js';
 import { Apollo, hasPlugins, type ApolloOptions } from './apollo.js';
@@ -39,18 +52,24 @@ import { handle, type Attempt, type PathParts } from './handle.js';
 import type { IncomingRequest } from './incoming.js';
 import { answerOf, plainAnswer, reportOf, type Answer, type Outcome, type Reply } from './outcome.js';
 import type { Question } from './protocol.js';
+import type { Renewals } from './renewals.js';
 import type { TrustedDocuments } from './trusted.js';
 
-interface HandlerParts {
-  readonly checked: CheckedSchema;
+export interface HandlerParts {
+  readonly checked: CheckedSchema & { readonly accounts?: object };
   readonly gateway: GatewayCheck | undefined;
   readonly limiter: Limiter;
   readonly inputLimits: Bounds;
   readonly loop: LoopTurns;
   readonly cache: Cache;
+  readonly renewals: Renewals;
   readonly database: Database | undefined;
   readonly hub: Hub;
+  readonly changes: Changes | undefined;
+  readonly live: LiveOptions | undefined;
   readonly jobs: JobService;
+  readonly mailer: Mailer;
+  readonly accounts: AccountsService | undefined;
   readonly clock: Clock;
   readonly tokens: ResourceTokens;
   readonly identifyAgain: IdentifyAgain | undefined;
@@ -59,9 +78,12 @@ interface HandlerParts {
   readonly errors: ErrorOptions | undefined;
   readonly trusted: TrustedDocuments | undefined;
   readonly dev: boolean;
+  readonly hidesWhy?: boolean;
   readonly log: Log;
   readonly monitor: Monitor;
   readonly warnings: RuntimeWarnings;
+  /** For a schema that is not the project's: what the project's own code finds in its context. */
+  readonly forContext?: Pick<ScopeParts<OperationScope>, 'rules' | 'database' | 'limiter'>;
 }
 
 /** In characters. */
@@ -77,6 +99,8 @@ function hasLongText({ http, params }: Question): boolean {
 
 /** An operation's caller. Their leaving does not abort it while others wait for the cache entry that it is making. */
 class OperationRequester implements Requester {
+  refusals: Requester['refusals'];
+  isEvent = false;
   #shield: ReturnType<Cache['flights']['shield']> | undefined;
 
   constructor(
@@ -100,6 +124,17 @@ class OperationRequester implements Requester {
   }
 }
 
+/** Made apart from the opening operation, so that a stream does not keep that operation's scope alive. */
+function subscriberOf(
+  incoming: IncomingRequest,
+  caller: Caller,
+  signal: AbortSignal,
+  tally: Tally | undefined,
+): Subscriber {
+  const { id } = incoming.request;
+  return { id, caller, signal, tally, log: () => incoming.log, callerNow: () => incoming.callerNow() };
+}
+
 /** What every transport hands its operations to. It sends each along `handle`, and sees that each gets an outcome. */
 export class RequestHandler {
   /** How many operations have no answer yet. An open subscription has had its answer. */
@@ -107,7 +142,10 @@ export class RequestHandler {
   /** Set if the project has any. A transport reads a document's id only then. */
   readonly trusted: TrustedDocuments | undefined;
   readonly #parts: HandlerParts;
+  readonly #scopeParts: ScopeParts<OperationScope>;
   readonly #path: PathParts;
+  readonly #live: LiveParts | undefined;
+  readonly #notices = new UnwatchedNotices();
 
   constructor(parts: HandlerParts) {
     this.#parts = parts;
@@ -124,24 +162,40 @@ export class RequestHandler {
 
     const mask = new ErrorMask(log, inputLimits, parts.errors, options.formatError);
     const documents = new DocumentStore();
-    const scopeParts = { ...parts, rules: checked.rules };
+    const dryRunsOf = (scope: OperationScope): OperationDryRuns =>
+      new OperationDryRuns(scope, { ...parts, contextOf });
+    const scopeParts = (this.#scopeParts = {
+      ...parts,
+      rules: checked.rules,
+      dryRunsOf,
+      ...parts.forContext,
+    });
     this.#path = {
       ...parts,
       apollo: new Apollo({ options, schema, documents, inputLimits, mask, dev, log }),
       planner: new Planner(checked),
       compiler: new Compiler(schema, documents),
       rootScopes: rootScopes(checked.rules),
+      tenantRoots: checked.accounts === undefined ? undefined : tenantRoots(checked.rules),
       contextOf,
       scopeOf: (requester: Requester, tally: Tally | undefined) =>
         new OperationScope(requester, parts.cache.dependencies(), scopeParts, new Meter(inputLimits, tally)),
       mask,
       streams: new Streams(parts.clock),
     };
+    const { cache, changes } = parts;
+    if (changes && checked.hasLive)
+      this.#live = { cache, changes, flights: new Map(), slots: new Slots(), ...liveTimesOf(parts.live) };
+  }
+
+  get hasLive(): boolean {
+    return this.#live !== undefined;
   }
 
   async start(): Promise<this> {
     await this.#path.apollo.start();
     if (this.#parts.checked.schema.getSubscriptionType()) await this.#parts.hub.listen();
+    await this.#live?.changes.listen(this.#live.checkMs);
     return this;
   }
 
@@ -164,7 +218,68 @@ export class RequestHandler {
   }
 
   async #run(incoming: IncomingRequest, question: Question): Promise<Outcome> {
-    const { cache, monitor } = this.#parts;
+    const { monitor } = this.#parts;
+    const { subscriber: signal, tally } = question;
+    const live = this.#live;
+    const run = live && signal && new LiveRun(live);
+    const [attempt, { status, headers, result }] = await this.#attempt(incoming, question, run);
+    const { scope, source } = attempt;
+    if (typeof result === 'string') return plainAnswer(200, headers, result);
+    if (source && scope && signal && !result.errors) {
+      const report = reportOf(attempt, result);
+      monitor.answered(report);
+      const subscriber = subscriberOf(incoming, scope.identified, signal, tally);
+      const events = new ResultStream(this.#path, new Events(this.#path, source, subscriber), subscriber);
+      return { kind: 'stream', usage: scope.usage, events, report };
+    }
+    if (source) await source.close();
+    let answer: ReturnType<typeof answerOf>;
+    try {
+      const unwatched = run?.reads.trace?.unwatched;
+      const shown = unwatched?.length ? this.#notices.addTo(result, unwatched, incoming.log) : result;
+      answer = answerOf(attempt, { status, headers, result: shown });
+    } catch (error) {
+      monitor.answered(reportOf(attempt, UNSENDABLE));
+      throw error;
+    }
+    const { report, usage, body } = answer;
+    monitor.answered(report);
+    if (!live || !run?.isLive || !scope || !signal || result.data === undefined) return answer;
+
+    const caller = scope.identified;
+    const origin = this.#originOf(incoming, question, caller);
+    const query = new LiveQuery(live, origin, { run, ran: { result, body }, caller });
+    const events = new ResultStream(this.#path, query, subscriberOf(incoming, caller, signal, tally));
+    return { kind: 'stream', usage, events, report };
+  }
+
+  /** A live query's later runs take the whole path, so plugins see each. Like events, they get no line in the log. */
+  #originOf(incoming: IncomingRequest, question: Question, opener: Caller): Origin {
+    return {
+      isBusy: () => incoming.isBusy(opener),
+      runAgain: async (run, caller, subscriber): Promise<Ran> => {
+        const [attempt, reply] = await this.#attempt(
+          incoming.again(caller),
+          { ...question, subscriber },
+          run,
+        );
+        const { result } = reply;
+        if (typeof result === 'string') throw new Error('A live query was answered with a page.');
+        if (run.repeat) run.repeat.refusals = attempt.scope?.refusals ?? run.repeat.refusals;
+        for (const code of codesOf(result)) this.#parts.monitor.count?.('error', code);
+        const { body } = answerOf(attempt, { ...reply, result });
+        return { result, body, refusal: attempt.refusal, wasCrowded: attempt.scope?.meter.wasCrowded };
+      },
+    };
+  }
+
+  /** Sends one operation along `handle`. It has a reply even if that fails or hangs. */
+  async #attempt(
+    incoming: IncomingRequest,
+    question: Question,
+    run: LiveRun | undefined,
+  ): Promise<[Attempt, Reply]> {
+    const { cache, inputLimits } = this.#parts;
     const { transport, subscriber, tally } = question;
     let requester = undefined as OperationRequester | undefined;
     let abandon: ((reason: Error) => void) | undefined;
@@ -173,9 +288,13 @@ export class RequestHandler {
       transport,
       startedAt: performance.now(),
       scope: undefined,
+      run,
       begin: (caller) => {
         requester = new OperationRequester(caller, incoming, subscriber, cache);
-        const scope = (attempt.scope = this.#path.scopeOf(requester, tally));
+        if (run?.repeat) Object.assign(requester, { isEvent: true, refusals: run.repeat.refusals });
+        const scope = (attempt.scope = run
+          ? new OperationScope(requester, run.reads, this.#scopeParts, new Meter(inputLimits, tally))
+          : this.#path.scopeOf(requester, tally));
         scope.deadline.onAbandon = abandon;
         const { loop } = this.#parts;
         if (transport === 'direct') return (loop.openSlice(), this.#contextOf(scope));
@@ -195,13 +314,15 @@ export class RequestHandler {
       });
     } catch (thrown) {
       hooksHaveRun = false;
+      attempt.refusedBy = incoming.refusedBy;
       const errors = [this.#path.mask.format(locatedError(thrown, undefined).toJSON(), thrown)];
       reply = { status: 500, headers: [], result: { errors } };
     } finally {
       this.running--;
+      run?.end();
     }
 
-    const { scope, source } = attempt;
+    const { scope } = attempt;
     scope?.deadline.end();
     if (scope?.pluginPolicy) {
       await scope.pluginPolicy.finish(hooksHaveRun);
@@ -209,25 +330,7 @@ export class RequestHandler {
     }
     requester?.end();
     if (subscriber) scope?.meter.release();
-
-    const { status, headers, result } = reply;
-    if (typeof result === 'string') return plainAnswer(200, headers, result);
-    if (source && subscriber && !result.errors) {
-      const report = reportOf(attempt, result);
-      monitor.answered(report);
-      const listener = { callerNow: () => incoming.callerNow(), signal: subscriber, tally };
-      const events = new Events(this.#path, source, listener, attempt.requestId);
-      return { kind: 'stream', usage: scope?.usage ?? [], events, report };
-    }
-    if (source) await source.close();
-    try {
-      const answer = answerOf(attempt, { status, headers, result });
-      monitor.answered(answer.report);
-      return answer;
-    } catch (error) {
-      monitor.answered(reportOf(attempt, UNSENDABLE));
-      throw error;
-    }
+    return [attempt, reply];
   }
 
   #contextOf(scope: OperationScope): MaybePromise<ScopedContext> {

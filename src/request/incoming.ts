@@ -4,10 +4,11 @@ import { GraphQLError } from 'graphql';
 import type { Identify } from '../auth/identify.js';
 import type { Gate } from '../limits/gate/gate.js';
 import type { Usage } from '../limits/limiter.js';
+import { callerKeyOf } from '../platform/fair-queue.js';
 import type { Log } from '../platform/log.js';
 import type { MaybePromise } from '../platform/maybe-async.js';
-import type { Monitor } from '../platform/monitor.js';
-import type { Caller, RequestDetails, RequestHeaders } from '../platform/viewer.js';
+import type { Monitor, Refusal } from '../platform/monitor.js';
+import { REPEATED, type Caller, type RequestDetails, type RequestHeaders } from '../platform/viewer.js';
 import { Overloaded, type Overload } from './overload.js';
 
 export interface IncomingParts {
@@ -26,6 +27,8 @@ export interface IncomingParts {
 export class IncomingRequest {
   /** What it has been charged by `limits.default`. */
   readonly usage: Usage[] = [];
+  /** Set once the gate has refused it. */
+  refusedBy: readonly Refusal[] | undefined;
   #admitted = 0;
   #caller: MaybePromise<Caller> | undefined;
   #log: Log | undefined;
@@ -62,10 +65,15 @@ export class IncomingRequest {
         if (!(error instanceof GraphQLError)) throw error;
         const { monitor } = this.parts;
         if (error instanceof Overloaded) monitor.overloaded?.();
-        else monitor.turnedAway(this.request.id, String(error.extensions.code));
+        else monitor.turnedAway(this.request.id, String(error.extensions.code), this.refusedBy);
         return error;
       },
     );
+  }
+
+  refused(refusal: Refusal, caller: Caller): void {
+    this.refusedBy = [refusal];
+    this.parts.monitor.refused?.(refusal, { caller, operationName: undefined, during: 'gate' });
   }
 
   caller(): MaybePromise<Caller> {
@@ -75,6 +83,18 @@ export class IncomingRequest {
   /** Asks afresh, since a credential may lapse while a stream is open. */
   callerNow(): MaybePromise<Caller> {
     return this.parts.identify(this.request);
+  }
+
+  /** The same request for a live query's next run, by a caller who has just been identified. */
+  again(caller: Caller): IncomingRequest {
+    const request = { ...this.request, [REPEATED]: true };
+    const identify = (): Caller => ({ ...caller, request });
+    return new IncomingRequest({ ...this.parts, identify, overload: undefined }, request);
+  }
+
+  /** Whether work that can wait should. */
+  isBusy(caller: Caller): boolean {
+    return this.parts.overload?.isNear(callerKeyOf(caller)) === true;
   }
 
   /** Carries the request's id. Few requests use it, or the signal, so each is made when it is first asked for. */

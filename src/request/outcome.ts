@@ -28,7 +28,7 @@ export interface Answer {
   readonly report?: OperationReport;
 }
 
-/** A subscription that was admitted. */
+/** A subscription or a live query that was admitted. */
 export interface Stream {
   readonly kind: 'stream';
   readonly usage: readonly Usage[];
@@ -83,10 +83,12 @@ export interface Progress {
   scope?: OperationScope;
   /** The code of the error for which nothing ran, before the project's `formatError` can change it. */
   refusal?: unknown;
+  /** The gate's refusal, on a transport that leaves admission to the operation. */
+  refusedBy?: OperationReport['refusedBy'];
 }
 
 export function reportOf(
-  { requestId, transport, startedAt, scope }: Progress,
+  { requestId, transport, startedAt, scope, refusedBy }: Progress,
   result: FormattedExecutionResult,
 ): OperationReport {
   const codes = codesOf(result);
@@ -102,6 +104,7 @@ export function reportOf(
     codes,
     durationMs: performance.now() - startedAt,
     cache: freshness && (freshness.hit ? 'hit' : 'miss'),
+    refusedBy: scope?.refusals?.all ?? refusedBy,
   };
 }
 

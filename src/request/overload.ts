@@ -72,6 +72,16 @@ export class Overload {
     return isIdle || this.#maxWait === Infinity ? undefined : this.#judge(incoming);
   }
 
+  /** Whether this caller would wait a quarter of what gets a request refused. Live queries and renewals then hold back. */
+  isNear(callerKey: string): boolean {
+    const { loop, pool } = this.parts;
+    const mostMs = this.#maxWait / 4;
+    if (mostMs === Infinity) return false;
+    return (
+      loop.expectedWait(callerKey, mostMs / 2) + (pool?.expectedWait(callerKey, mostMs / 2) ?? 0) > mostMs
+    );
+  }
+
   async #judge(incoming: Incoming): Promise<void> {
     const { headers, ip } = incoming.request;
     const presented = headers.authorization ?? headers['x-api-key'] ?? headers.cookie;

@@ -4,6 +4,8 @@ import { readRules, type RuleOptions, type Rules } from '../auth/read.js';
 import { checkManual, checkRowRules, uncheckedWrites } from '../auth/row-checks.js';
 import type { Hints } from '../cache/hints.js';
 import { readHints } from '../cache/read.js';
+import type { Constraints } from '../constraints/check.js';
+import { readConstraints } from '../constraints/read.js';
 import type { EntityDefinition } from '../data/entities.js';
 import { outlineEntities } from '../data/orm/outline.js';
 import { readFederation } from '../federation/read.js';
@@ -31,7 +33,7 @@ import { assemble } from './assemble.js';
 import { copySchema } from './copy.js';
 import { CodeFirstSchema } from './code-first.js';
 import { addResolvers, resolverProblems, type NamedResolvers } from './resolvers.js';
-import { acceptInternalRoles, readRoles, loadVocabulary, takenNames } from './vocabulary.js';
+import { acceptInternalRoles, liveDefinition, readRoles, loadVocabulary, takenNames } from './vocabulary.js';
 import { loadSources, problemOf, type NamedTypeDefs } from './sources.js';
 import { ambiguousLimits, idleLeafRules, missingResolvers, unenforcedDirectives } from './warnings.js';
 
@@ -50,18 +52,24 @@ interface SchemaParts {
   /** An operation's deadline. */
   readonly timeoutMs: number;
   readonly uploads: Required<UploadOptions> | undefined;
+  readonly live?: boolean;
 }
 
 /** A checked schema, and its directives as plain data. Nothing enforces them until `enforce` has run. */
 export interface CheckedSchema extends AnnotatedSchema {
   readonly rules: Rules;
   readonly limits: FieldLimits;
+  /** Each `@rateLimit(dryRun: true)`. None of them is in `limits`. */
+  readonly dryRunLimits: FieldLimits;
   readonly prices: Prices;
   readonly hints: Hints;
+  readonly constraints: Constraints;
   readonly finders: Finders;
   readonly supplied: SuppliedTypes;
   readonly subgraph?: Subgraph;
   readonly uploads: Required<UploadOptions> | undefined;
+  /** Whether the schema's `@live` is Gatewright's. */
+  readonly hasLive: boolean;
   readonly fingerprint: string;
   readonly warnings: readonly Warning[];
 }
@@ -117,7 +125,8 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
     if (!problems.some((known) => known.message === message)) problems.push({ message });
   acceptInternalRoles(vocabulary, code?.enumValues.Role);
   const entities = outlineEntities(parts.entities);
-  const complete = parts.uploads ? withUploadDefined(linked.definitions) : linked.definitions;
+  const live = parts.live ? liveDefinition(definitions) : [];
+  const complete = [...(parts.uploads ? withUploadDefined(linked.definitions) : linked.definitions), ...live];
   const { schema: bare, declarations, supplied } = noting(assemble(complete, roles, vocabulary, entities));
   if (!bare) throw new StartupError(problems);
   code?.copyExtensions(bare);
@@ -148,13 +157,14 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   const federation = isSubgraph ? noting(readFederation(annotated, own)) : undefined;
   const source = federation?.source ?? annotated;
   const { rules } = noting(readRules(source, parts.auth, parts.entities));
-  const { limits } = noting(readLimits(source, parts.limits, parts.timeoutMs));
+  const { limits, dryRunLimits } = noting(readLimits(source, parts.limits, parts.timeoutMs));
   const { finders } = noting(readFinders(source, entities));
   const { prices } = noting(readPrices(source, sizesOf(finders)));
   const { hints } = noting(readHints(source, pagedTypes(supplied)));
+  const { constraints } = noting(await readConstraints(source));
   problems.push(...checkRules({ source, rules, default: parts.auth.default }));
   problems.push(...checkRowRules(rules, parts.entities), ...checkManual(rules, parts.auth.manual));
-  const policy = { rules, limits, prices, hints };
+  const policy = { rules, limits, dryRunLimits, prices, hints };
   const federated =
     federation &&
     noting(
@@ -181,9 +191,11 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
     ...source,
     ...policy,
     ...federated?.checked,
+    constraints,
     finders,
     supplied,
     uploads: parts.uploads,
+    hasLive: live.length > 0,
     fingerprint,
     warnings,
   };

@@ -176,12 +176,16 @@ export class CodeFirstSchema {
 
   /** Code may use directives that it never declares, so only a name that is close to one of ours is refused. */
   #misspelt(built: GraphQLSchema, vocabulary: Vocabulary): Problem[] {
+    const namesOn = (element: Annotated): string[] =>
+      [...writtenOn(element).map(({ name }) => name.value), ...namesInExtensions(element)].map(String);
+    // A schema that does not use @constraint may have a name of its own that is close to it.
+    const isUsed = [...this.#elements.values()].some((element) => namesOn(element).includes('constraint'));
+    const ours = [...vocabulary.keys()].filter((name) => isUsed || name !== 'constraint');
     return [...this.#elements].flatMap(([coordinate, element]) =>
-      [...writtenOn(element).map(({ name }) => name.value), ...namesInExtensions(element)]
-        .map(String)
+      namesOn(element)
         .filter((name) => !vocabulary.has(name) && !built.getDirective(name))
         .flatMap((name) => {
-          const meant = suggest(name, vocabulary.keys()).replace('mean ', 'mean @');
+          const meant = suggest(name, ours).replace('mean ', 'mean @');
           const message = `Unknown directive @${name} on ${coordinate}.${meant} If not, declare it.`;
           return meant ? { message } : [];
         }),

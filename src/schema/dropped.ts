@@ -35,7 +35,14 @@ function inherits(child: unknown, ancestor: unknown): boolean {
   return child === ancestor || Object.prototype.isPrototypeOf.call(ancestor, child as object);
 }
 
-function replaces(own: string, inherited: string): boolean {
+function isDryRun({ arguments: args = [] }: ConstDirectiveNode): boolean {
+  return args.some(({ name, value }) => name.value === 'dryRun' && print(value) === 'true');
+}
+
+/** A dry run enforces nothing, so it cannot stand in for what does. */
+function replaces(node: ConstDirectiveNode, replaced: ConstDirectiveNode): boolean {
+  if (isDryRun(node) && !isDryRun(replaced)) return false;
+  const [own, inherited] = [node.name.value, replaced.name.value];
   return own === inherited || (own === 'public' && inherited === 'auth');
 }
 
@@ -114,7 +121,7 @@ class Origins {
             inherits(owner, own.target) &&
             inherits(own.target, decoration.target) &&
             own.member === member &&
-            replaces(own.node.name.value, decoration.node.name.value),
+            replaces(own.node, decoration.node),
         );
         return { coordinate, decoration, mayBeReplaced, remedy };
       });
@@ -182,7 +189,7 @@ function droppedByDecorators(
     // Without @public, a field is no more open than with it. An input may extend a class whose directives it cannot have.
     if (name === 'public' || !location || !vocabulary.get(name)?.locations.includes(location)) return false;
     return !usesAt(coordinate).some((use) =>
-      mayBeReplaced ? replaces(use.name.value, name) : textOf(use) === textOf(node),
+      mayBeReplaced ? replaces(use, node) : textOf(use) === textOf(node),
     );
   }
 

@@ -4,6 +4,7 @@ import {
   buildSchema,
   getNamedType,
   isSpecifiedDirective,
+  parse,
   type DefinitionNode,
   type GraphQLDirective,
   type GraphQLEnumType,
@@ -56,22 +57,34 @@ export function readRoles(
 
 const FILES = ['auth', 'apollo-access', 'rate-limit', 'cost', 'cache-control'];
 
+/** A project that declares one of these itself keeps its own meaning, so ours is then left out. */
+const YIELDING = ['find', 'constraint'];
+
 /**
  * Gatewright's directives, by the name that a project writes, which `@link` can change for Apollo's. They are read at
  * start-up, and are not part of the schema that clients see.
  */
 export type Vocabulary = ReadonlyMap<string, GraphQLDirective>;
 
+const LIVE = `
+  "Sends the result again whenever it changes. It needs a WebSocket or an event stream."
+  directive @live on QUERY
+`;
+
+/** The definition of `@live`, which clients write, and so is in their schema. None if the project has its own. */
+export function liveDefinition(project: readonly DefinitionNode[]): readonly DefinitionNode[] {
+  const isOwn = project.some((node) => node.kind === Kind.DIRECTIVE_DEFINITION && node.name.value === 'live');
+  return isOwn ? [] : parse(LIVE, { noLocation: true }).definitions;
+}
+
 export function roleEnum(roles: Roles): string {
   return `enum Role { ${roles.names.join(' ')} }`;
 }
 
-/** A project that declares a `@find` of its own keeps its meaning, so ours is then left out. */
 export function loadVocabulary(roles: Roles, project: readonly DefinitionNode[]): Vocabulary {
-  const hasOwnFind = project.some(
-    (node) => node.kind === Kind.DIRECTIVE_DEFINITION && node.name.value === 'find',
-  );
-  const sdl = (hasOwnFind ? FILES : [...FILES, 'find']).map((name) =>
+  const isDeclared = (name: string): boolean =>
+    project.some((node) => node.kind === Kind.DIRECTIVE_DEFINITION && node.name.value === name);
+  const sdl = [...FILES, ...YIELDING.filter((name) => !isDeclared(name))].map((name) =>
     readFileSync(new URL(`../../schema/${name}.graphql`, import.meta.url), 'utf8'),
   );
   const schema = buildSchema([...sdl, roles.names.length > 0 ? roleEnum(roles) : 'enum Role'].join('\n'), {

@@ -70,7 +70,8 @@ export function unenforcedDirectives(schema: GraphQLSchema, vocabulary: Vocabula
   }
   return [...places].map(([name, { node, coordinate, others }]) => {
     const rest = others === 0 ? '' : `, or in ${others} other ${others === 1 ? 'place' : 'places'}`;
-    const message = `Nothing enforces @${name} on ${coordinate}${rest}. List the transform that does in \`transforms\`, or remove it.`;
+    const ours = name === 'constraint' ? " To have Gatewright's own, remove only its declaration." : '';
+    const message = `Nothing enforces @${name} on ${coordinate}${rest}. List the transform that does in \`transforms\`, or remove it.${ours}`;
     return { warning: 'unenforced-directive', ...problemAt(node, message) };
   });
 }

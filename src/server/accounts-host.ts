@@ -1,21 +1,29 @@
 import type { AccountsHost, AccountVersions } from '../accounts/index.js';
+import type { Cache } from '../cache/cache.js';
 import { redisStore } from '../cache/store.js';
 import { EVERYTHING, Versions } from '../cache/versions.js';
 import type { Database } from '../data/database.js';
+import type { Hub } from '../data/pubsub.js';
+import type { Session } from '../data/session.js';
 import { UNWATCHED } from '../data/stand-ins.js';
+import type { JobService } from '../jobs/api.js';
 import { MemoryStore } from '../limits/stores/memory.js';
 import type { LimitStore } from '../limits/stores/store.js';
 import type { ScopedContext } from '../operation/context/context.js';
 import type { Redis } from '../platform/redis.js';
 import { SCOPE } from '../platform/scope.js';
+import { transactionServices } from './jobs.js';
 import type { Closer } from './shutdown.js';
 
 interface HostParts extends Pick<
   AccountsHost,
-  'env' | 'mode' | 'roles' | 'secrets' | 'clock' | 'log' | 'identify'
+  'env' | 'mode' | 'roles' | 'secrets' | 'clock' | 'log' | 'identify' | 'mailer'
 > {
   readonly database: Database;
   readonly redis: Redis | undefined;
+  readonly cache: Cache;
+  readonly hub: Hub;
+  readonly jobs: JobService;
   readonly sharedLimits?: LimitStore | undefined;
 }
 
@@ -34,11 +42,12 @@ async function accountVersions(redis: Redis, closers: Closer[]): Promise<Account
 }
 
 export async function accountsHost(
-  { database, redis, sharedLimits, ...plain }: HostParts,
+  { database, redis, cache, hub, jobs, sharedLimits, ...plain }: HostParts,
   closers: Closer[],
 ): Promise<AccountsHost> {
   const memory = new MemoryStore(plain.clock, plain.log);
   closers.push(() => memory.close());
+  const services = transactionServices({ ...plain, cache, hub }, jobs);
   return {
     ...plain,
     limitStores: { memory, shared: sharedLimits },
@@ -46,6 +55,11 @@ export async function accountsHost(
     transaction(work) {
       const data = database.session(UNWATCHED);
       return data.transaction(() => work(data));
+    },
+    servicesOf(data) {
+      // Every actor's data comes from `transaction`, `actorOf` or a mutation's scope.
+      const session = data as Session;
+      return { ...services(session, (task) => session.afterCommit(task)), em: session.em, log: plain.log };
     },
     actorOf(context, dependsOn) {
       // From the scope, since a project's `context` function may have replaced `em` or `viewer`.

@@ -3,20 +3,23 @@ import cors from '@fastify/cors';
 import { fastify, type FastifyError, type FastifyInstance, type FastifyReply } from 'fastify';
 import type { RunningAccounts } from '../accounts/index.js';
 import type { Execute } from '../transports/direct.js';
+import type { ConsoleSources } from './console/parts.js';
 import type { Drain } from './shutdown.js';
 import type { Project } from './stores.js';
 import { addLive, type Live } from '../transports/streaming.js';
 import { addMetricsRoute, addMonitoring } from './monitor/open.js';
 import { addProbes, type Readiness } from './readiness.js';
 import { requestIdOf } from '../request/incoming.js';
+import type { RouteParts } from '../transports/routes/operations.js';
 import { addRoutes } from '../transports/routes/routes.js';
 import { Bodies, BROTLI, ENCODINGS, LEAST_COMPRESSED_BYTES } from '../transports/http/bodies.js';
 import { addCookies } from '../transports/http/cookies.js';
-import { GRAPHQL_PATH, graphqlRoute, type GraphqlParts } from '../transports/http/graphql.js';
+import { GRAPHQL_PATH, graphqlRoute } from '../transports/http/graphql.js';
 import { explain, sendError } from '../transports/http/malformed.js';
-import { replayBody } from '../transports/http/mount.js';
+import { replayBody, type RouteAddress } from '../transports/http/mount.js';
 import { addOAuth } from '../transports/http/oauth.js';
 import type { HttpOptions } from '../transports/http/options.js';
+import { addProviderRoutes } from '../transports/http/providers.js';
 import { addSecurityHeaders, secureData } from '../transports/http/security-headers.js';
 import { dropStalledReaders, receivingTimeouts } from '../transports/http/slow-clients.js';
 import { Traffic } from '../transports/http/drain.js';
@@ -62,18 +65,24 @@ async function addPlugins(
     });
 }
 
-interface AppParts
-  extends Omit<GraphqlParts, 'bodies' | 'monitor'>, Pick<Project, 'api' | 'root' | 'mode' | 'monitor'> {
+interface AppParts extends Omit<RouteParts, 'bodies' | 'monitor'>, Project {
+  /** Undefined if the console is off. */
+  readonly forConsole: ConsoleSources | undefined;
   readonly readiness: Readiness;
   readonly accounts: RunningAccounts | undefined;
   readonly execute: Execute;
 }
 
-export async function createApp(
-  given: AppParts,
-): Promise<{ app: FastifyInstance; live: Live; traffic: Traffic; drainUploads: Drain | undefined }> {
+export async function createApp(given: AppParts): Promise<{
+  app: FastifyInstance;
+  live: Live;
+  traffic: Traffic;
+  drainUploads: Drain | undefined;
+  /** Empty if there is no console. */
+  consoleRoutes: RouteAddress[];
+}> {
   const parts = { ...given, bodies: new Bodies() };
-  const { accounts } = parts;
+  const { accounts, forConsole } = parts;
   const { http = {}, uploads } = parts.config;
   const { maxBodyBytes } = parts.inputLimits;
   function onError(error: FastifyError, _request: unknown, reply: FastifyReply): void {
@@ -121,8 +130,12 @@ export async function createApp(
     drainUploads = await addRouteWithUploads(app, parts, uploads, live.serveEvents);
   } else app.all(GRAPHQL_PATH, graphqlRoute(parts, live.serveEvents));
   await addRoutes(app, parts, parts.api.routes);
+  if (accounts) addProviderRoutes(app, parts, accounts);
   addMetricsRoute(app, parts);
+  const consoleRoutes = forConsole
+    ? (await import('./console/routes.js')).addConsole(app, { ...parts, ...forConsole })
+    : [];
   await app.ready();
   app.server.once('close', dropStalledReaders(traffic, http, parts.log));
-  return { app, live, traffic, drainUploads };
+  return { app, live, traffic, drainUploads, consoleRoutes };
 }

@@ -2,11 +2,13 @@ import { glob } from 'tinyglobby';
 import { loadAccounts, type AccountsModule } from '../accounts/index.js';
 import type { PolicyFunction } from '../auth/rule.js';
 import type { Config, Module } from '../config/config.js';
+import { consoleProblems } from '../config/console.js';
 import { configProblems } from '../config/shape.js';
 import type { EntityDefinition } from '../data/database.js';
 import type { JobDefinition } from '../jobs/options.js';
 import { inputLimitsOf } from '../operation/input-limits.js';
 import { StartupError, type Problem } from '../platform/problems.js';
+import type { Warning } from '../platform/warnings.js';
 import { buildCheckedSchema, type CheckedSchema } from '../schema/build.js';
 import type { NamedResolvers } from '../schema/resolvers.js';
 import type { NamedRoutes } from '../transports/routes/options.js';
@@ -26,6 +28,7 @@ export async function operationFiles(
 export interface Api extends CheckedSchema {
   readonly config: Config;
   readonly entities: readonly EntityDefinition[];
+  readonly policies: ReadonlyMap<string, PolicyFunction>;
   readonly jobs: ReadonlyMap<string, JobDefinition>;
   readonly routes: readonly NamedRoutes[];
   readonly accounts: AccountsModule | undefined;
@@ -48,6 +51,12 @@ const SCHEMA_KEYS = new Set<unknown>([
   'policies',
   'transforms',
 ]);
+
+const SHADOWED_LIVE: Warning = {
+  warning: 'shadowed-live',
+  message: 'The schema declares its own @live, so `live` does nothing. Remove the declaration, or the key.',
+  configPath: ['live'],
+};
 
 function mergeByName<T>(
   modules: readonly NamedModule[],
@@ -88,6 +97,7 @@ export async function defineApi(
     typeDefs === undefined ? [] : { typeDefs, configPath: [...at, 'typeDefs'] },
   );
   const entities = modules.flatMap(([module]) => module.entities ?? []);
+  const policies = mergeByName<PolicyFunction>(modules, 'policies', problems);
   try {
     const checked = await buildCheckedSchema({
       root,
@@ -107,17 +117,22 @@ export async function defineApi(
       limits: faults.some(({ configPath }) => configPath?.[0] === 'limits') ? undefined : config.limits,
       timeoutMs: inputLimitsOf(config.limits).timeoutMs,
       uploads: config.uploads && uploadLimitsOf(config.uploads),
+      live: config.live !== undefined,
       transforms: config.transforms ?? [],
       auth: {
-        policies: mergeByName<PolicyFunction>(modules, 'policies', problems),
+        policies,
         default: config.auth?.default ?? 'explicit',
         manual: faults.some(({ configPath }) => configPath?.[1] === 'manual')
           ? []
           : (config.auth?.manual ?? []),
+        tenantKeyFields: faults.length === 0 ? accounts?.tenantKeyFields : [],
       },
     });
     if (faults.length === 0) {
       problems.push(...(accounts?.problems(checked.roles.names, config.auth?.issuers ?? []) ?? []));
+      problems.push(...(accounts?.identifyProblems(config.auth?.identify !== undefined) ?? []));
+      const { roles } = checked;
+      problems.push(...consoleProblems(config.console, { roles, policies }, accounts?.defaultRoles(roles)));
       problems.push(...warmProblems(checked.schema, config.cache));
     }
     const jobs = mergeByName<JobDefinition>(modules, 'jobs', problems);
@@ -126,7 +141,8 @@ export async function defineApi(
     );
     if (problems.length === 0) {
       const warnings = [...checked.warnings, ...configWarnings(config)];
-      return { ...checked, warnings, config, entities, jobs, routes, accounts };
+      if (config.live && !checked.hasLive) warnings.push(SHADOWED_LIVE);
+      return { ...checked, warnings, config, entities, policies, jobs, routes, accounts };
     }
   } catch (error) {
     if (!(error instanceof StartupError)) throw error;

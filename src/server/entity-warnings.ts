@@ -46,15 +46,21 @@ export function checkMapped(api: Api, driver: AbstractSqlDriver): Warning[] {
   ];
 }
 
-/** A rule guards the entity of its type's name. One of another name, with most of the type's fields, was probably meant. */
-function unmatchedEntities({ schema, rules }: Api, metadata: MetadataStorage): Warning[] {
-  const untyped = Object.values(metadata.getAll()).filter(
+/** The entities with a table that no type names, and so no rule can guard. */
+export function untypedEntities({ schema }: Api, metadata: MetadataStorage): EntityMetadata[] {
+  return Object.values(metadata.getAll()).filter(
     (meta) =>
       meta.tableName &&
       !meta.pivotTable &&
       !meta.embeddable &&
       !lineageOf(meta, metadata).some((name) => schema.getType(name)),
   );
+}
+
+/** A rule guards the entity of its type's name. One of another name, with most of the type's fields, was probably meant. */
+function unmatchedEntities(api: Api, metadata: MetadataStorage): Warning[] {
+  const { schema, rules } = api;
+  const untyped = untypedEntities(api, metadata);
   return [...rules.rows].flatMap(([name, actions]) => {
     const type = schema.getType(name);
     if (!isObjectType(type) || rules.enforcement.get(name) !== 'output') return [];

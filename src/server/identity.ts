@@ -28,7 +28,8 @@ export function identityProblems(
   const { issuers = [], identify } = auth;
   if (secrets.keys.length > 0) return secrets.isStandIn ? [] : unprefixedProblems(issuers);
   if (accounts) return [missingSecretProblem('accounts')];
-  if ([...rules.origins.keys()].flatMap(branchesOf).some(({ resource }) => resource))
+  const enforced = [...rules.origins.keys()].filter(({ written }) => !written.dryRun);
+  if (enforced.flatMap(branchesOf).some(({ resource }) => resource))
     return [missingSecretProblem('a resource token')];
   const hasRules = rules.fields.size + rules.types.size + rules.rows.size > 0;
   return hasRules && issuers.length === 0 && !identify ? [missingSecretProblem('a signed-in viewer')] : [];

@@ -1,11 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { cacheApi } from '../cache/api.js';
+import type { Database } from '../data/database.js';
 import { pubsubOf } from '../data/pubsub.js';
 import type { Session } from '../data/session.js';
+import { UNWATCHED } from '../data/stand-ins.js';
 import { jobService, type JobService } from '../jobs/api.js';
 import { jobOf } from '../jobs/options.js';
 import { JobRows, type Due } from '../jobs/rows.js';
 import { startWorking, type Working } from '../jobs/worker.js';
+import type { Allowances } from '../limits/limiter.js';
+import { mailAfterCommit } from '../mail/api.js';
 import { parseDuration } from '../platform/duration.js';
 import { startupError, StartupError, type Problem } from '../platform/problems.js';
 import { allSafeToIgnore } from '../platform/unawaited.js';
@@ -26,6 +30,7 @@ interface Jobs {
 }
 
 interface JobParts extends Project, Stores {
+  readonly limits: Allowances;
   readonly isWorker: boolean;
 }
 
@@ -46,8 +51,39 @@ function readSettings(env: Env) {
   return { inServer: inServer === 'true', leaseMs, retentionMs };
 }
 
+/** What a job, a route or `accounts.onCreate` is given beside its em. Each acts only once the transaction has committed. */
+export function transactionServices(
+  parts: Pick<Project & Stores, 'cache' | 'hub' | 'mailer' | 'log'>,
+  jobs: JobService,
+) {
+  const { invalidate, clear } = cacheApi(parts.cache);
+  return (session: Session | undefined, afterCommit: Session['afterCommit']) => ({
+    pubsub: allSafeToIgnore('pubsub', pubsubOf(parts.hub, { session: { afterCommit } }), parts),
+    jobs: allSafeToIgnore('jobs', jobs.for({ session }), parts),
+    mail: allSafeToIgnore('mail', mailAfterCommit(parts.mailer, { afterCommit }), parts),
+    cache: allSafeToIgnore(
+      'cache',
+      {
+        invalidate: (...tags: string[]) => afterCommit(() => invalidate(...tags)),
+        clear: () => afterCommit(clear),
+      },
+      parts,
+    ),
+  });
+}
+
+/** For a command, which runs no job. A server or a worker finds the rows when it next looks. */
+export function enqueueOnly(
+  { jobs }: Project['api'],
+  database: Database,
+  clock: Project['clock'],
+): JobService {
+  const backEnd = { session: () => database.session(UNWATCHED), announce: () => {} };
+  return jobService({ names: new Set(jobs.keys()), clock, backEnd });
+}
+
 export function startJobs(parts: JobParts): Promise<Jobs> {
-  const { api, database, redis, redisUrl, hub, cache, clock, log, monitor, isWorker } = parts;
+  const { api, database, redis, redisUrl, mailer, cache, clock, log, monitor, isWorker } = parts;
   const jobs = new Map([...api.jobs].map(([name, definition]) => [name, jobOf(name, definition)]));
   const names = new Set(jobs.keys());
 
@@ -74,21 +110,21 @@ export function startJobs(parts: JobParts): Promise<Jobs> {
     const backEnd = { session: () => rows.session(), announce: (job: Due) => void announce(job) };
     const service = jobService({ names, clock, backEnd });
 
-    const { invalidate, clear } = cacheApi(cache);
-    const servicesOf = (session: Session) => ({
-      pubsub: allSafeToIgnore('pubsub', pubsubOf(hub, { session }), parts),
-      jobs: allSafeToIgnore('jobs', service.for({ session }), parts),
-      cache: allSafeToIgnore(
-        'cache',
-        {
-          invalidate: (...tags: string[]) => session.afterCommit(() => invalidate(...tags)),
-          clear: () => session.afterCommit(clear),
-        },
-        parts,
-      ),
-    });
+    const services = transactionServices(parts, service);
+    const servicesOf = (session: Session) => services(session, (task) => session.afterCommit(task));
     if (isWorker || inServer) {
-      working = await startWorking({ jobs, queues, rows, retentionMs, servicesOf, clock, log, monitor });
+      working = await startWorking({
+        jobs,
+        queues,
+        rows,
+        retentionMs,
+        servicesOf,
+        limits: parts.limits,
+        mailer,
+        clock,
+        log,
+        monitor,
+      });
       closers.push(() => working?.stop(briefly()));
     }
     const drain: Drain = async (overdue) => {

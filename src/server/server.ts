@@ -7,6 +7,7 @@ import { createGate } from '../limits/gate/gate.js';
 import { LoopTurns } from '../platform/loop-turns.js';
 import { Overload } from '../request/overload.js';
 import { RequestHandler } from '../request/handler.js';
+import { Renewals } from '../request/renewals.js';
 import { TrustedDocuments } from '../request/trusted.js';
 import { readManifests } from '../operation/document/manifest.js';
 import { inputLimitsOf } from '../operation/input-limits.js';
@@ -19,6 +20,8 @@ import { reportWarnings, RuntimeWarnings, type WarningPrinter } from '../platfor
 import type { Config } from '../config/config.js';
 import { defineApi } from './definition.js';
 import { describePolicy } from './describe/describe.js';
+import { logDryRuns } from './describe/dry-runs.js';
+import type { Explain } from './explain/types.js';
 import { directTransport } from '../transports/direct.js';
 import { startupWarnings } from './duration-warnings.js';
 import { readEnvironment } from '../config/environment.js';
@@ -27,14 +30,15 @@ import { createApp } from './app.js';
 import { drainHttp } from '../transports/http/drain.js';
 import { Listener } from '../transports/http/listen.js';
 import { mountable } from '../transports/http/mount.js';
+import { RouteTransactions } from '../transports/routes/unguarded.js';
 import { identityProblems, wireIdentity } from './identity.js';
-import { startJobs } from './jobs.js';
+import { startJobs, transactionServices } from './jobs.js';
 import { opening, Shutdown, type Closer, type Drain } from './shutdown.js';
 import { openMonitor } from './monitor/open.js';
 import type { Siblings } from './monitor/scrape.js';
 import { createReadiness } from './readiness.js';
 import { projectSecrets, secretProblems } from './secret.js';
-import { openStores, seed, sharedLimitStore } from './stores.js';
+import { openStores, quotaStore, seed, sharedLimitStore } from './stores.js';
 import type { Server, ServerOptions } from './types.js';
 import { warm } from './warm.js';
 
@@ -43,16 +47,20 @@ interface Overrides {
   readonly clock?: Clock;
   /** Stands in for a `JWT_SECRET` that is not set. */
   readonly testSecret?: string;
+  /** Leaves `extensions.why` out of errors, although the mode is `dev`. */
+  readonly hidesWhy?: boolean;
   readonly siblings?: Siblings;
   /** The command's own finds each warning's line first. */
   readonly printWarnings?: WarningPrinter;
+  /** Called if the server has a console. */
+  readonly onConsole?: () => void;
 }
 
 /** The one place where the parts are wired together. Each part that opens something adds its closer. */
 async function wire(
   given: unknown,
   options: ServerOptions,
-  { clock = systemClock, testSecret, siblings, printWarnings }: Overrides,
+  { clock = systemClock, testSecret, hidesWhy, siblings, printWarnings, onConsole }: Overrides,
   closers: Closer[],
 ): Promise<Omit<Server, 'close'>> {
   const { env = process.env, mode = 'serve' } = options;
@@ -80,35 +88,50 @@ async function wire(
   ];
   if (faults.length > 0) throw new StartupError(faults);
   const isOpen = api.subgraph && mode === 'serve' && !gateway && !config.federation?.open;
-  await reportWarnings(
-    [...startupWarnings(api, env), ...(isOpen ? [OPEN_SUBGRAPH] : [])],
-    config.strict,
-    printWarnings,
-  );
+  const warned = [...startupWarnings(api, env), ...(isOpen ? [OPEN_SUBGRAPH] : [])];
+  await reportWarnings(warned, config.strict, printWarnings);
   const log = createLog(environment.logLevel, options.logStream);
   const warnings = new RuntimeWarnings(config.strict === true, log);
+  logDryRuns(api, log);
 
   const basics = { api, root, mode, env, environment, clock, log, warnings, printWarnings };
   const monitor = await openMonitor({ ...basics, siblings }, closers);
   const project = { ...basics, monitor };
   const stores = await openStores(project, closers);
-  const { redis, cache, database, hub } = stores;
+  const { redis, cache, database, hub, mailer, mappingWarnings = [] } = stores;
+  const feed =
+    mode === 'dev' || config.console
+      ? (await import('./console/feed.js')).openFeed(project, stores, closers)
+      : undefined;
 
   const sharedLimits = sharedLimitStore(project, stores);
   const { gate, limiter } = createGate({
     ...project,
     limits: api.limits,
+    dryRunLimits: api.dryRunLimits,
     options: config.limits,
     roles,
     shared: sharedLimits,
+    quotas: quotaStore(project, stores),
   });
   closers.push(() => limiter.close());
+  const limits = allSafeToIgnore('limits', limiter.allowances(), project);
 
   let running: RunningAccounts | undefined;
   if (api.accounts && database) {
     const parts = { env, mode, roles, secrets: secrets.keys, database, redis, sharedLimits, clock, log };
-    // `identify` is made below, from the sources that accounts gives.
-    const host = await accountsHost({ ...parts, identify: (request) => identify(request) }, closers);
+    // `identify` is made below, from the sources that accounts gives. Jobs start once the seed has run.
+    const host = await accountsHost(
+      {
+        ...parts,
+        cache,
+        hub,
+        mailer,
+        identify: (request) => identify(request),
+        jobs: { for: (scope) => jobs.service.for(scope) },
+      },
+      closers,
+    );
     running = await api.accounts.start(host);
     closers.push(running.close);
   }
@@ -122,7 +145,7 @@ async function wire(
   });
   closers.push(close);
 
-  const jobs = await startJobs({ ...stores, ...project, isWorker: false });
+  const jobs = await startJobs({ ...stores, ...project, limits, isWorker: false });
   closers.push(jobs.close);
 
   const loop = new LoopTurns();
@@ -133,38 +156,65 @@ async function wire(
     pool: database?.queue,
     log,
   });
+  const renewals = new Renewals(overload);
   if (config.describePolicy !== false) describePolicy(api);
-  const handler = await blaming(['apollo'], () =>
-    new RequestHandler({
-      ...project,
-      checked: api,
-      gateway,
-      limiter,
-      cache,
-      database,
-      hub,
-      jobs: jobs.service,
-      tokens,
-      identifyAgain,
-      inputLimits,
-      loop,
-      context: config.context,
-      errors: config.errors,
-      trusted,
-      apollo: config.apollo ?? {},
-      dev: mode === 'dev',
-    }).start(),
-  );
+  const handlerParts = {
+    ...project,
+    checked: api,
+    gateway,
+    limiter,
+    cache,
+    renewals,
+    database,
+    hub,
+    changes: stores.changes,
+    live: config.live,
+    jobs: jobs.service,
+    mailer,
+    accounts: running?.flows,
+    tokens,
+    identifyAgain,
+    inputLimits,
+    loop,
+    context: config.context,
+    errors: config.errors,
+    trusted,
+    apollo: config.apollo ?? {},
+    dev: mode === 'dev',
+    hidesWhy,
+  };
+  const handler = await blaming(['apollo'], () => new RequestHandler(handlerParts).start());
   closers.push(() => handler.stop());
 
   const { execute, subscribe } = directTransport({ handler, gate, identify, roles, log, monitor });
+  let explaining: Promise<Explain> | undefined;
+  const explain: Explain = async (document, asked) => {
+    explaining ??= import('./explain/explain.js').then(({ explainer }) =>
+      explainer({ api, driver: database?.driver, gateway, dev: mode === 'dev' }),
+    );
+    return (await explaining)(document, asked);
+  };
   const shutdown = new Shutdown(environment.shutdownTimeoutMs, log);
-  const { app, live, traffic, drainUploads } = await createApp({
+  const transactions = new RouteTransactions({
+    database,
+    timeoutMs: inputLimits.timeoutMs,
+    limits,
+    servicesOf: transactionServices({ ...project, ...stores }, jobs.service),
+  });
+  const { app, live, traffic, drainUploads, consoleRoutes } = await createApp({
     ...project,
     ...stores,
     readiness: createReadiness(stores, { queue: jobs.checkQueue, issuers: checkIssuers }, shutdown),
     accounts: running,
     execute,
+    forConsole: feed && {
+      feed,
+      handlerParts,
+      explain,
+      startupWarnings: [...warned, ...mappingWarnings],
+      closers,
+    },
+    transactions,
     handler,
     gate,
     overload,
@@ -174,13 +224,15 @@ async function wire(
     // No cache on the way may give a gateway's answer to another caller.
     config: gateway ? { ...config, cache: { vary: [...(config.cache?.vary ?? []), SECRET_HEADER] } } : config,
   });
+  if (consoleRoutes.length > 0) onConsole?.();
   const listener = new Listener(app);
   const drainRequests: Drain = (overdue) =>
     drainHttp({ app, listener, traffic, mode, log }, overdue).finally(() => drainUploads?.(overdue));
   closers.push(() => {
     // No load balancer knows of a server that nothing could reach.
     const delayMs = app.server.listening || traffic.hasServed ? environment.shutdownDelayMs : 0;
-    return shutdown.run(delayMs, [live.drain, drainRequests, jobs.drain], () => handler.running);
+    const underWay = (): number => handler.running + transactions.running;
+    return shutdown.run(delayMs, [live.drain, drainRequests, jobs.drain, renewals.drain], underWay);
   });
 
   // By now every library has been loaded.
@@ -194,11 +246,12 @@ async function wire(
     }),
     execute,
     subscribe,
+    explain,
     cache: cacheApi(cache),
     pubsub: allSafeToIgnore('pubsub', pubsubOf(hub), project),
     jobs: allSafeToIgnore('jobs', jobs.service.for(), project),
-    limits: allSafeToIgnore('limits', limiter.allowances(), project),
-    handler: mountable(app, traffic),
+    limits,
+    handler: mountable(app, traffic, consoleRoutes),
     upgrade: (request, socket, head) => live.upgrade(request, socket, head),
   };
 }
@@ -223,7 +276,20 @@ export function startWorker(
     const basics = { api, root, mode, env, environment, clock: systemClock, log, printWarnings };
     const project = { ...basics, monitor: await openMonitor(basics, closers) };
     const stores = await openStores(project, closers);
-    const jobs = await startJobs({ ...stores, ...project, isWorker: true });
+    const { limiter } = createGate({
+      ...project,
+      isWorker: true,
+      limits: api.limits,
+      dryRunLimits: api.dryRunLimits,
+      options: api.config.limits,
+      roles: api.roles,
+      // With no shared store a worker still starts, quietly. A job that uses a limit is told then.
+      shared: sharedLimitStore({ ...project, mode: 'dev' }, stores),
+      quotas: quotaStore(project, stores),
+    });
+    closers.push(() => limiter.close());
+    const limits = allSafeToIgnore('limits', limiter.allowances(), project);
+    const jobs = await startJobs({ ...stores, ...project, limits, isWorker: true });
     closers.push(jobs.close, () => new Shutdown(environment.shutdownTimeoutMs, log).run(0, [jobs.drain]));
     return {};
   });

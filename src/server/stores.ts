@@ -1,23 +1,27 @@
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
+import { appNameOf } from '../accounts/index.js';
+import { readPaths } from '../auth/rows.js';
 import { createCache, type Cache } from '../cache/cache.js';
+import { openChanges, type Changes } from '../cache/changes.js';
 import type { Database } from '../data/database.js';
 import { Hub } from '../data/pubsub/hub.js';
 import { UNWATCHED } from '../data/stand-ins.js';
 import { databaseStore } from '../limits/stores/database.js';
 import { redisStore } from '../limits/stores/redis.js';
 import type { LimitStore } from '../limits/stores/store.js';
+import { Mailer } from '../mail/mailer.js';
 import type { Clock } from '../platform/clock.js';
 import type { Log } from '../platform/log.js';
 import { blaming, StartupError } from '../platform/problems.js';
 import { connectRedis, type Redis } from '../platform/redis.js';
-import { reportWarnings, type WarningPrinter } from '../platform/warnings.js';
+import { reportWarnings, type Warning, type WarningPrinter } from '../platform/warnings.js';
 import type { Api } from './definition.js';
 import { checkMapped } from './entity-warnings.js';
 import type { Config } from '../config/config.js';
 import type { Env, Environment, Mode } from '../config/environment.js';
 import type { Closer } from './shutdown.js';
 import type { ServerMonitor } from './monitor/open.js';
-import { needsDatabase, ownTablesOf } from './own-tables.js';
+import { hasQuotas, needsDatabase, ownTablesOf } from './own-tables.js';
 
 /** What every part of a running server or worker may use. */
 export interface Project {
@@ -34,11 +38,36 @@ export interface Project {
 
 /** Where a project's data is, for a server and a worker alike. */
 export interface Stores {
+  /** What showed once the entities were mapped. It has been printed. */
+  readonly mappingWarnings?: readonly Warning[];
   readonly redis: Redis | undefined;
   readonly redisUrl: string | undefined;
   readonly cache: Cache;
   readonly database: Database | undefined;
   readonly hub: Hub;
+  /** Set if the project has live queries. */
+  readonly changes: Changes | undefined;
+  readonly mailer: Mailer;
+}
+
+export function openMailer(
+  { api: { config }, env, mode, log }: Pick<Project, 'api' | 'env' | 'mode' | 'log'>,
+  closers: Closer[],
+): Mailer {
+  const { mail, accounts } = config;
+  const link = accounts?.mail?.verifyUrl ?? accounts?.mail?.resetUrl;
+  const mailer = new Mailer({
+    send: mail?.send,
+    from: mail?.from ?? accounts?.mail?.from,
+    appName: accounts && appNameOf(accounts),
+    domain: link && new URL(link).hostname,
+    smtpUrl: env.SMTP_URL,
+    dev: mode === 'dev',
+    log,
+  });
+  closers.push(() => mailer.close());
+  if (mail && !mailer.isSetUp()) log.warn('No mail can be sent. Set SMTP_URL or mail.send.');
+  return mailer;
 }
 
 export async function openStores(project: Project, closers: Closer[]): Promise<Stores> {
@@ -63,10 +92,16 @@ export async function openStores(project: Project, closers: Closer[]): Promise<S
   const hub = new Hub({ redis, redisUrl, namespace: cache.options.namespace, log });
   closers.push(() => hub.close());
 
-  if (!needsDatabase(api)) return { redis, redisUrl, cache, hub, database: undefined };
+  const changes = api.hasLive ? await openChanges(cache, redis, hub) : undefined;
+  closers.push(() => changes?.close());
+
+  const opened = { redis, redisUrl, cache, hub, changes };
+  if (!needsDatabase(api)) return { ...opened, database: undefined, mailer: openMailer(project, closers) };
   const { openDatabase } = await import('../data/open.js');
   const onCommit = (tables: readonly string[]): Promise<void> => cache.invalidate(tables);
+  const keepsResults = api.hasLive || (api.hints.isUsed && config.cache?.store !== false);
   const ownTables = ownTablesOf(api);
+  let mappingWarnings: readonly Warning[] = [];
   let mapped: AbstractSqlDriver | undefined;
   const database = await openDatabase({
     url,
@@ -78,9 +113,11 @@ export async function openStores(project: Project, closers: Closer[]): Promise<S
     log,
     monitor,
     onCommit,
+    rulePaths: keepsResults ? readPaths(api.rules) : undefined,
     onMapped: (driver) => {
       mapped = driver;
-      return reportWarnings(checkMapped(api, driver), config.strict, project.printWarnings);
+      mappingWarnings = checkMapped(api, driver);
+      return reportWarnings(mappingWarnings, config.strict, project.printWarnings);
     },
   });
   closers.push(() => database.close());
@@ -89,7 +126,8 @@ export async function openStores(project: Project, closers: Closer[]): Promise<S
     const { missingIndexes } = await import('./missing-indexes.js');
     for (const line of missingIndexes(api.rules.rows, mapped)) log.info(line);
   }
-  return { redis, redisUrl, cache, hub, database };
+  // Last, so that it closes first: a mail that is still being written may need the database.
+  return { ...opened, database, mappingWarnings, mailer: openMailer(project, closers) };
 }
 
 /** The store that `limits.store` names. Undefined counts in this process. */
@@ -98,7 +136,8 @@ export function sharedLimitStore(
   { redis, database }: Stores,
 ): LimitStore | undefined {
   const store = api.config.limits?.store;
-  if (store === 'database') return database && databaseStore(database, clock);
+  if (store === 'database')
+    return database && databaseStore(database, clock, { mayUseSpare: hasQuotas(api) });
   if (redis) return store === 'memory' ? undefined : redisStore(redis);
   if (mode === 'dev') return undefined;
   if (store === 'redis') {
@@ -106,6 +145,22 @@ export function sharedLimitStore(
     throw new StartupError([{ message, configPath: ['limits', 'store'] }]);
   }
   log.warn('REDIS_URL is not set, so limits and the cache belong to this process alone.');
+  return undefined;
+}
+
+/** Quotas are counted in the database, if there is one. Undefined leaves them with the other limits. */
+export function quotaStore(
+  { api, mode, clock, log }: Project,
+  { redis, database }: Stores,
+): LimitStore | undefined {
+  const store = api.config.limits?.store;
+  if (store === 'database' || !hasQuotas(api)) return undefined;
+  if (database) return databaseStore(database, clock, { mayUseSpare: true });
+  const loss = redis && store !== 'memory' ? 'Redis loses its data' : 'this process restarts';
+  if (mode !== 'dev')
+    log.warn(
+      `This project has no database, so quotas start again from 0 when ${loss}. Set limits.store to 'database' to keep them.`,
+    );
   return undefined;
 }
 

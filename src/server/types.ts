@@ -8,6 +8,7 @@ import type { Allowances } from '../limits/limiter.js';
 import type { LogStream } from '../platform/log.js';
 import type { Execute, Subscribe } from '../transports/direct.js';
 import type { Env, Mode } from '../config/environment.js';
+import type { Explain } from './explain/types.js';
 
 export interface ServerOptions {
   /** The project's folder, against which globs and the SQLite file are resolved. Default: the working directory. */
@@ -29,6 +30,8 @@ export interface Server {
   readonly execute: Execute;
   /** The same for a subscription. A refusal is its only result. */
   readonly subscribe: Subscribe;
+  /** What an operation's rules, limits, cost and cache policy come to for a viewer. It runs and charges nothing. */
+  readonly explain: Explain;
   readonly pubsub: PubSub;
   /** Enqueues jobs, and reads the status of any. */
   readonly jobs: JobsApi;

@@ -1,9 +1,10 @@
 import type { ServerResponse } from 'node:http';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { getOperationAST, OperationTypeNode, parse } from 'graphql';
+import { getOperationAST, OperationTypeNode, parse, type OperationDefinitionNode } from 'graphql';
 import { limitHeaders } from '../limits/headers.js';
 import type { Usage } from '../limits/limiter.js';
 import { parseLimits } from '../operation/document/gate.js';
+import { asksLive } from '../operation/live/run.js';
 import {
   csrfFault,
   documentIdIn,
@@ -103,27 +104,36 @@ function askedIn(request: FastifyRequest, { handler }: GraphqlParts): Asked | st
   return { params: { query, variables, operationName: operationName || undefined }, documentId };
 }
 
-function asksFor(kind: OperationTypeNode, request: FastifyRequest, parts: GraphqlParts): boolean {
+/** The operation that is asked for. A document without `word` in it is not parsed, and gives none. */
+function operationWith(
+  word: string,
+  request: FastifyRequest,
+  parts: GraphqlParts,
+): OperationDefinitionNode | undefined {
   const asked = askedIn(request, parts);
-  if (typeof asked === 'string') return false;
+  if (typeof asked === 'string') return undefined;
   const { params, documentId } = asked;
   const text = params.query || parts.handler.trusted?.textOf(documentId?.value);
-  if (!text?.includes(kind)) return false;
+  if (!text?.includes(word)) return undefined;
   try {
-    return (
-      getOperationAST(parse(text, parseLimits(parts.inputLimits)), params.operationName)?.operation === kind
-    );
+    return getOperationAST(parse(text, parseLimits(parts.inputLimits)), params.operationName) ?? undefined;
   } catch {
     // Apollo Server parses it under the same limits, and names the fault.
-    return false;
+    return undefined;
   }
 }
 
-/** A client that accepts JSON too, as urql does, gets a stream only for a subscription. */
+function asksFor(kind: OperationTypeNode, request: FastifyRequest, parts: GraphqlParts): boolean {
+  return operationWith(kind, request, parts)?.operation === kind;
+}
+
+/** A client that accepts JSON too, as urql does, gets a stream only for a subscription or a live query. */
 export function wantsEvents(request: FastifyRequest, parts: GraphqlParts): boolean {
   const { accept = '' } = request.headers;
   if (!/text\/event-stream/i.test(accept) || !['GET', 'POST'].includes(request.method)) return false;
-  return !/json/i.test(accept) || asksFor(OperationTypeNode.SUBSCRIPTION, request, parts);
+  if (!/json/i.test(accept) || asksFor(OperationTypeNode.SUBSCRIPTION, request, parts)) return true;
+  const operation = parts.handler.hasLive ? operationWith('live', request, parts) : undefined;
+  return operation !== undefined && asksLive(operation);
 }
 
 /** The graphql-sse protocol, with a connection for each operation. The request has passed the gate already. */

@@ -206,3 +206,29 @@ describeWith(['script', 'setsid'], 'gatewright account in a terminal', () => {
     await signIn(await listen(CONFIG, { env }), 'ann@example.com');
   });
 });
+
+test('create runs onCreate, whose job a server then runs, and import does not', async () => {
+  const config = `export default {
+    typeDefs: '${SCHEMA}',
+    jobs: { welcome() {} },
+    accounts: {
+      async onCreate({ email }, { jobs, via }) {
+        await jobs.enqueue('welcome', via + ' ' + email);
+        if (email.startsWith('bob')) throw new Error('Not Bob.');
+      },
+    },
+  };`;
+  const folder = accountsProject({ 'gatewright.config.js': config });
+  const env = { DATABASE_URL: `sqlite:${folder}/data.sqlite` };
+  const run = (args, input) => account(folder, args, { env, input });
+  expect((await run(['create', 'ann@example.com'], PASSWORD)).code).toBe(0);
+  expect(await run(['create', 'bob@example.com'], PASSWORD)).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('Not Bob.'),
+  });
+  expect((await run(['import', '-'], lines({ email: 'bob@example.com' }))).code).toBe(0);
+  const welcomed = [];
+  await listen({ ...CONFIG, jobs: { welcome: (data) => welcomed.push(data) } }, { env });
+  await eventually(() => welcomed.length > 0);
+  expect(welcomed).toEqual(['command ann@example.com']);
+});

@@ -1,34 +1,7 @@
-import { text } from 'node:stream/consumers';
 import { expect, test } from '@jest/globals';
-import { SMTPServer } from 'smtp-server';
-import { afterTest, eventually } from '../support/services.js';
+import { eventually } from '../support/services.js';
+import { startSmtp } from '../support/smtp.js';
 import { ANN, NEXT, outcome, PASSWORD, startSite } from './passwords-support.js';
-
-/** With `disabledCommands: []` it offers STARTTLS, under the library's own certificate, which does not verify. */
-async function startSmtp(options = {}) {
-  const received = [];
-  const logins = [];
-  const smtp = new SMTPServer({
-    allowInsecureAuth: true,
-    disabledCommands: ['STARTTLS'],
-    logger: false,
-    onAuth({ username, password }, { secure }, done) {
-      logins.push(secure ? 'encrypted' : 'in the clear');
-      return password === 'p@ss/word' ? done(null, { user: username }) : done(new Error('No.'));
-    },
-    async onData(stream, { envelope }, done) {
-      const body = (await text(stream)).replaceAll('=\r\n', '');
-      received.push({ to: envelope.rcptTo.map(({ address }) => address), body });
-      done();
-    },
-    ...options,
-  });
-  // A client that turns the certificate down drops the connection.
-  smtp.on('error', () => {});
-  await new Promise((resolve) => smtp.listen(0, '127.0.0.1', resolve));
-  afterTest(() => new Promise((resolve) => smtp.close(resolve)));
-  return { received, logins, url: `smtp://shop:p%40ss%2Fword@127.0.0.1:${smtp.server.address().port}` };
-}
 
 const failure = (site) => eventually(() => site.logs.find(({ msg }) => msg === 'A mail was not sent.'));
 
@@ -83,7 +56,12 @@ test('the answer does not wait for the sender, whose failure is logged without t
   let release;
   const held = new Promise((resolve) => (release = resolve));
   const send = ({ token }) => held.then(() => Promise.reject(new Error(`Refused ${token}`)));
-  const site = await startSite({ mode: 'serve', mail: { send } });
+  // In these links, the token is only part of a word.
+  const links = {
+    verifyUrl: 'https://shop.example/verify-{token}',
+    resetUrl: 'https://shop.example/?to=%2F{token}',
+  };
+  const site = await startSite({ mode: 'serve', mail: { send, ...links } });
   expect([await site.signUp(), await site.requestReset()].map(outcome)).toEqual(['ok', 'ok']);
   release();
   expect((await failure(site)).cause).toBe('Refused [token]');

@@ -1,16 +1,8 @@
 import { afterAll, beforeAll, expect, test } from '@jest/globals';
 import { chromium } from 'playwright-core';
 import { afterTest, describeWith, findProgram } from '../support/services.js';
-import { ANN, host, ME, SIGN_IN, site } from './web-support.js';
+import { ANN, CHROMIUM_FLAGS, host, ME, SIGN_IN, site } from './web-support.js';
 
-const FLAGS = [
-  '--disable-gpu',
-  '--disable-quic',
-  '--no-first-run',
-  '--disable-background-networking',
-  '--disable-component-update',
-  '--disable-sync',
-];
 const RENAME = 'mutation { updateAccount(name: "Changed") { name } }';
 const AS_ANN = { data: { me: { email: ANN.email, name: 'Ann' } } };
 
@@ -21,7 +13,7 @@ function blank(_request, response) {
 describeWith(['chromium'], 'cookies in Chromium', () => {
   let browser;
   beforeAll(async () => {
-    browser = await chromium.launch({ executablePath: findProgram('chromium'), args: FLAGS });
+    browser = await chromium.launch({ executablePath: findProgram('chromium'), args: CHROMIUM_FLAGS });
   }, 60_000);
   afterAll(() => browser?.close());
 

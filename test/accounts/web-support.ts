@@ -11,6 +11,15 @@ export const SIGN_IN = `mutation ($email: String!, $password: String!) {
 }`;
 export const PASSWORD_GRANT = { grant_type: 'password', username: ANN.email, password: ANN.password };
 
+export const CHROMIUM_FLAGS = [
+  '--disable-gpu',
+  '--disable-quic',
+  '--no-first-run',
+  '--disable-background-networking',
+  '--disable-component-update',
+  '--disable-sync',
+];
+
 export const bearer = (token) => ({ headers: { authorization: `Bearer ${token}` } });
 
 export function newPem(type = 'ec', options = { namedCurve: 'P-256' }) {

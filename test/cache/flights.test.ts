@@ -1,6 +1,7 @@
+import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
-import { codes, listen } from '../support/server.js';
+import { codes, listen, start } from '../support/server.js';
 import { describeWith, eventually, startRedis } from '../support/services.js';
 
 /** Time for requests that were sent to reach the cache. */
@@ -125,3 +126,33 @@ describe('equal concurrent misses in one process', () => suite(() => ({})));
 describeWith(['redis-server'], 'equal concurrent misses on Redis', () =>
   suite(async () => ({ REDIS_URL: (await startRedis()).url })),
 );
+
+describe('what is given after the deadline has aborted the signal is not stored', () => {
+  const wrap = ({ cache }, work) => cache.wrap('part', { maxAge: 60 }, work);
+  const aborted = ({ signal }) => once(signal, 'abort');
+
+  test.each([
+    ['as a root result', '@cacheControl(maxAge: 60)', (_, wait, work) => wait().then(work)],
+    ['by cache.wrap', '', (context, wait, work) => wrap(context, () => wait().then(work))],
+    ['by a cache.wrap that begins then', '', (context, wait, work) => wait().then(() => wrap(context, work))],
+  ])('%s', async (_, hint, resolve) => {
+    let first;
+    function part(_, __, context) {
+      if (first) return hint ? 'whole' : wrap(context, () => 'whole');
+      return (first = resolve(
+        context,
+        () => aborted(context),
+        () => 'partial',
+      ));
+    }
+    const server = await start({
+      typeDefs: `type Query @public { part: String ${hint} }`,
+      resolvers: { Query: { part } },
+      limits: { timeout: '500ms' },
+    });
+    expect(codes(await server.execute('{ part }'))).toEqual(['SERVICE_UNAVAILABLE']);
+    await Promise.allSettled([first]);
+    await sleep(20);
+    expect(await server.execute('{ part }')).toEqual({ data: { part: 'whole' } });
+  });
+});

@@ -92,6 +92,9 @@ export const SELECTIONS = {
   'shelves { books { digest(of: "stock") } }': ['restock'],
 };
 
+/** The periodic check would hide a change that no message told of. */
+export const LIVE = { interval: '1ms', checkInterval: '1h' };
+
 const AUTHORS = ['ann', 'bob'];
 const TEAMS = ['x', 'y'];
 const byId = { orderBy: { id: 'asc' } };
@@ -201,6 +204,7 @@ export function project({ isCached, warehouse, afterRead = () => {}, onWrap = ()
   return {
     typeDefs: isCached ? typeDefs : typeDefs.replace(/@cacheControl\(.*?\)/g, ''),
     entities: entities(),
+    live: LIVE,
     policies: { isEven: ({ object, viewer }) => (object.id % 2 === 0) === (viewer.id === 'ann') },
     resolvers: {
       Query: { ...Object.fromEntries(observed), live: () => 1 },

@@ -2,11 +2,19 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { listen } from '../support/server.js';
-import { describeWith, newPostgresDatabase, startRedis, tempFolder } from '../support/services.js';
+import {
+  describeWith,
+  expectEventually,
+  newPostgresDatabase,
+  startRedis,
+  tempFolder,
+} from '../support/services.js';
+import { bearer, CLIENTS } from '../transports/live-support.js';
 import { project, seed, SELECTIONS, VIEWERS, WRITES } from './invisible-project.js';
 
 const SEED = Number(process.env.TEST_SEED ?? 5);
-const ROUNDS = 50;
+const ROUNDS = 45;
+const LIVE_ROUNDS = 15;
 
 const instance = fc.nat(1);
 const viewer = fc.constantFrom(...VIEWERS);
@@ -29,6 +37,7 @@ const rounds = fc
       selections: fc.constant(selections),
       readers: fc.array(reader, { minLength: 3, maxLength: 4 }),
       timing: fc.constantFrom('inTurn', 'inTurn', 'together', 'overtaken', 'overtaken', 'racing'),
+      transport: fc.constantFrom(...Object.keys(CLIENTS)),
       writes: fc.tuple(writeFor(selections), writeFor(selections)),
     }),
   );
@@ -44,7 +53,15 @@ const textsIn = (value) =>
 
 /** Cached instances, and one with no hints that gives the right answers, all on one database. */
 class Trial {
-  seen = { responses: 0, privateResponses: 0, results: 0, wrapped: 0, changed: 0, overtaken: 0 };
+  seen = {
+    responses: 0,
+    privateResponses: 0,
+    results: 0,
+    wrapped: 0,
+    changed: 0,
+    overtaken: 0,
+    liveUpdates: 0,
+  };
   #runs = [];
   #hold;
   #writes = 0;
@@ -159,6 +176,37 @@ class Trial {
     await this.#checkOverlapping(reads, responses, before);
   }
 
+  #watch({ instance, viewer, query }, transport) {
+    const server = this.#server({ instance });
+    return CLIENTS[transport](server.url, viewer && bearer(server, viewer)).watch(`query @live ${query}`);
+  }
+
+  async #expectPresent(read, { results }) {
+    const { data, errors } = await this.#right(read);
+    const latest = () => ({ read, ...answerOf({ status: 200, body: results.at(-1) ?? {} }) });
+    await expectEventually(latest, { read, status: 200, data, errors });
+  }
+
+  /** Two live queries of one document, which may share their runs. They open as the writes begin, or before. */
+  async playLive({ selections, readers, writes, timing, transport }) {
+    const query = `{ ${selections.map((selection, index) => `f${index}: ${selection}`).join(' ')} }`;
+    const reads = readers.slice(0, 2).map((reader) => ({ ...reader, instance: readers[0].instance, query }));
+    const answers = await this.#allRight(reads);
+    // A query that is refused whole has no stream.
+    const open = reads.filter((_, index) => answers[index].status === 200);
+    const watches = open.map((read) => this.#watch(read, transport));
+    const settle = () => Promise.all(open.map((read, index) => this.#expectPresent(read, watches[index])));
+    for (const write of writes) {
+      if (timing !== 'racing') await settle();
+      await this.#write(write);
+    }
+    await settle();
+    for (const { results, stop } of watches) {
+      if (results.length > 1) this.seen.liveUpdates++;
+      stop();
+    }
+  }
+
   async play({ selections, readers, timing, writes }) {
     const fields = selections.map((selection, index) => `f${index}: ${selection}`).join(' ');
     const reads = readers.map(({ beside, ...reader }) => ({
@@ -176,7 +224,9 @@ class Trial {
 
 async function expectInvisible(count, env) {
   const trial = await Trial.start(count, env);
-  for (const round of fc.sample(fc.noBias(rounds), { seed: SEED, numRuns: ROUNDS })) await trial.play(round);
+  const all = fc.sample(fc.noBias(rounds), { seed: SEED, numRuns: ROUNDS + LIVE_ROUNDS });
+  for (const round of all.slice(ROUNDS)) await trial.playLive(round);
+  for (const round of all.slice(0, ROUNDS)) await trial.play(round);
   expect(Object.entries(trial.seen).filter(([, times]) => times < 10)).toEqual([]);
 }
 

@@ -39,6 +39,10 @@ const json = (value) => `scalar J type Query { a(j: J = { b: ${value} }): Int @p
 test.each([
   [field('@auth'), field('@public'), ['widened | Query.a | anonymous']],
   [field('@public'), field('@auth'), ['tightened | Query.a']],
+  [field('@auth'), field('@public @auth(dryRun: true)'), ['widened | Query.a | anonymous']],
+  [field('@auth'), field('@auth @auth(scopes: ["s"], dryRun: true) @rateLimit(dryRun: true)'), []],
+  [field('@public @auth(dryRun: true)'), field('@auth'), ['tightened | Query.a']],
+  [limited('max: 1'), limited('max: 1, dryRun: true'), [expect.stringMatching(/^loosened \| Query.a/)]],
   [field('@auth(requires: USER)'), field('@auth(requires: ADMIN, mfa: true)'), ['tightened | Query.a']],
   [field('@auth(requires: [USER, ADMIN], mfa: true)'), field('@auth(mfa: true) @auth(requires: USER)'), []],
   [
@@ -115,11 +119,27 @@ test.each([
   [limited('max: 0'), limited('max: 0, exempt: [ADMIN]'), ['loosened | Query.a']],
   [limited('exempt: [USER]'), limited('exempt: [ADMIN]'), ['tightened | Query.a']],
   [limited('bucket: "b"'), limited('max: 5'), ['loosened | Query.a']],
+  [limited('period: MONTH'), limited('period: MONTH, max: 4'), ['tightened | Query.a']],
+  [limited('period: MONTH'), limited('period: DAY'), ['loosened | Query.a']],
+  [limited('period: DAY'), limited('period: MONTH'), ['tightened | Query.a']],
+  [limited('period: WEEK'), limited('period: MONTH'), ['loosened | Query.a']],
+  [limited('period: MONTH, max: 30'), limited('period: DAY, max: 1'), ['loosened | Query.a']],
+  [limited('period: DAY'), limited('window: "1d"'), ['loosened | Query.a']],
   [limited('max: 5'), limited('local: true'), ['loosened | Query.a']],
   [limited('max: 5'), limited('onOutage: ALLOW'), ['loosened | Query.a']],
   [limited('max: 5'), limited('count: FAILURE'), ['loosened | Query.a']],
   [{ typeDefs: limited(), limits: { default: '9/minute' } }, limited(), ['loosened | (limits.default)']],
   [limited(), { typeDefs: limited(), limits: { budget: '9/minute' } }, ['tightened | (limits.budget)']],
+  [
+    { typeDefs: limited(), limits: { default: { max: 9, period: 'MONTH' } } },
+    { typeDefs: limited(), limits: { default: { max: 9, period: 'MONTH', except: ['Query.a'] } } },
+    ['loosened | (limits.default)'],
+  ],
+  [
+    { typeDefs: limited(), limits: { budget: { rate: '9/minute', except: ['Query.a'] } } },
+    { typeDefs: limited(), limits: { budget: '9/minute' } },
+    ['tightened | (limits.budget)'],
+  ],
   [limited('by: IP'), limited('by: CALLER'), ['loosened | Query.a']],
   [limited('by: IP'), limited('by: EVERYONE'), ['tightened | Query.a']],
   [limited('arrayLengthField: "y"'), limited('max: 5'), ['loosened | Query.a']],
@@ -307,4 +327,35 @@ test.each([
   expect((await changes(sdl(before), sdl(after))).filter((line) => line.startsWith('widened'))).toEqual(
     isWidened ? ['widened | Query.a(o:) | whoever leaves it out gets the new value'] : [],
   );
+});
+
+test('a rule that opens to tenant keys is widened, though it admits fewer people', async () => {
+  const notes = (rule, fields = []) => ({
+    typeDefs: `type Query @auth { a: Note, b: Int } type Note @auth(${rule}) { id: ID, org: ID, by: ID }`,
+    accounts: { tenantKeys: { fields } },
+    auth: { identify() {} },
+  });
+  const [own, shared] = ['owner: "by"', 'owner: "by", tenant: "org"'];
+  expect(await changes(notes(own), notes(shared, ['Query.b']))).toEqual([
+    "widened | Note | a tenant's key",
+    "widened | Query.a | a tenant's key",
+    "widened | Query.b | a tenant's key",
+    'tightened | Note',
+  ]);
+  expect(await changes(notes(shared), notes(shared))).toEqual([]);
+  const { tables } = reportPage(saved(await apiOf(notes(shared))));
+  expect(tables.find(({ title }) => title === 'Open to tenant keys').rows).toEqual([
+    ['Note', 'read'],
+    ['Query.a', 'call'],
+  ]);
+});
+
+test('the report lists dry runs apart from what is enforced', async () => {
+  const api = await apiOf(field('@public @auth(mfa: true, dryRun: true) @rateLimit(max: 2, dryRun: true)'));
+  const { summary, tables } = reportPage(saved(api));
+  expect(summary).toBe('No problems: 1 root field, 1 public.');
+  expect(tables[0].rows).toEqual([['Query.a', 'public', '', '']]);
+  expect(tables.find(({ title }) => title.startsWith('Dry runs')).rows).toEqual([
+    ['Query.a', 'second factor', '2 per 1m'],
+  ]);
 });

@@ -131,3 +131,17 @@ test('a project’s text stays text', async () => {
   expect(json).toMatch(/^[\n -~]+$/);
   expect(JSON.parse(json).places['Query.a'].rules).toEqual([{ scopes: ['é|`<b>\u001b[2J\u202e'] }]);
 });
+
+test('lists an entity that has no type, where others have row rules', async () => {
+  const config = CONFIG.replace(
+    'entities: [',
+    "entities: [defineEntity({ name: 'Member', properties: { id: p.integer().primary() } }), ",
+  );
+  const withMember = (schema) =>
+    check(project({ 'gatewright.config.mjs': config, 'schema/api.graphql': schema }));
+  const { code, stdout } = await withMember(SCHEMA);
+  expect(code).toBe(0);
+  expect(stdout).toMatch(/no row rule\n.*\n {2}Member +any resolver\n\n[^]*\nNo problems: .*\n$/);
+  const open = await withMember('type Query { one: Int @public }');
+  expect([open.code, open.stdout.includes('Member')]).toEqual([0, false]);
+});

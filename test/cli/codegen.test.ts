@@ -89,6 +89,7 @@ const LIBRARY = {
       resolvers: [resolvers, { Size: { SMALL: 1, LARGE: 2 }, Genre: { KIDS: "children's" } }],
       context,
       uploads: {},
+      live: {},
       codegen: { sdk: 'web/api.ts', scalars: { Day: { client: 'string', server: 'Date' } } },
     });`,
   'model.ts': `
@@ -99,13 +100,14 @@ const LIBRARY = {
       name: 'Volume',
       properties: { id: p.integer().primary(), shelf: () => p.manyToOne(Shelf).ref() },
     });
-    export const context = async () => ({ locale: 'en', log: 7, can: (task: string) => task.length });`,
+    export const context = async () => ({ locale: 'en', log: 7, can: (task: string) => task.length,
+      accounts: [1], mail: { send: (to: string) => to.length } });`,
   'own-names.ts': `
     import { defineConfig, defineModule, type Context } from 'gatewright';
     import { context } from './model.js';
     import type { Resolvers } from './resolvers.generated.js';
     const idOf = ({ viewer }: Omit<Context, 'log'>) => viewer?.id ?? '';
-    const resolvers: Resolvers = { Shelf: { label: (_, __, given) => given.can('read').toFixed() + idOf(given) } };
+    const resolvers: Resolvers = { Shelf: { label: (_, __, given) => given.can('read').toFixed() + given.mail.send('a').toFixed() + idOf(given) } };
     defineConfig({
       context,
       resolvers,
@@ -113,6 +115,7 @@ const LIBRARY = {
       limits: { keys: { own: ({ context }) => context.can('read') } },
       policies: {
         own: ({ context }) => context.can('read') > 0 && context.rowFilter('Shelf') === true,
+        ownToo: ({ context }) => context.mail.send('a') > context.accounts.length,
         passedOn: ({ context }) => idOf(context) !== '',
       },
     });`,
@@ -155,7 +158,7 @@ const LIBRARY = {
     (await createSdk(createClient({ url: '/graphql' })).volumes({ where: { id: { in: [1] } } })).now.trim();
     export const wrong: Resolvers = { Query: { volumes: (_: unknown) => right as never } };`,
   'operations/shelf.graphql':
-    'query find_shelf($on: Day) { shelf(size: SMALL, on: $on) { checked } } query HTMLPage { role }',
+    'query find_shelf($on: Day) { shelf(size: SMALL, on: $on) { checked } } query HTMLPage { role } query Clock @live { now }',
   'resolvers.ts': `
     import { Shelf } from './model.js';
     import type { Resolvers } from './resolvers.generated.js';
@@ -180,6 +183,7 @@ const LIBRARY = {
     const sdk = createSdk(client);
     (await library.createSdk(client).find_shelf()).shelf?.checked.trim();
     await library.createSdk(client).htmlPage();
+    for await (const { now } of library.createSdk(client).clock({}, { onConnect() {} })) now.trim();
     bearerSession().set((await sdk.signUp({ email: '', password: '' })).signUp);
     (await sdk.placeOrder({ bookId: 1 })).placeOrder.totalCents.toFixed();
     for await (const { orderStatus } of sdk.followOrder({ id: '1' })) orderStatus.status.trim();
@@ -190,6 +194,7 @@ const LIBRARY = {
     sdk.placeOrder({ bookId: 1, quantity: 'two' });
     sdk.placeOrder({ bookId: 1, copies: 2 });
     sdk.placeOrder();
+    for await (const { role } of client.live(library.ClockDocument));
     (await sdk.books()).books[0].reviews;`,
 };
 
@@ -212,6 +217,7 @@ test('the generated types admit what is right and reject what is wrong, and --ch
       "use.ts: TS2322 sdk.placeOrder({ bookId: 1, quantity: 'two' });",
       'use.ts: TS2353 sdk.placeOrder({ bookId: 1, copies: 2 });',
       'use.ts: TS2554 sdk.placeOrder();',
+      'use.ts: TS2339 for await (const { role } of client.live(library.ClockDocument));',
       'use.ts: TS2339 (await sdk.books()).books[0].reviews;',
       'find.ts: TS2322 export const wrong: Resolvers = { Query: { volumes: (_: unknown) => right as never } };',
       'upload.ts: TS2339 export const wrong: Resolvers = { Query: { title: (_, { scan }) => scan.filename } };',

@@ -41,7 +41,7 @@ const resolvers = {
 };
 
 const serve = (root, manifest?) =>
-  listen({ typeDefs, resolvers, documents: { manifest, only: true } }, { root });
+  listen({ typeDefs, resolvers, live: {}, documents: { manifest, only: true } }, { root });
 
 function socketTo(url) {
   const client = createSocketClient({
@@ -156,7 +156,7 @@ test("Apollo Client's manifest and links work with only", async () => {
 
 const SOURCE = 'resolvers: { Subscription: { added: { subscribe() {} } } }';
 const configOf = (documents) =>
-  `export default { documents: ${JSON.stringify(documents)}, codegen: { resolvers: false }, ${SOURCE} };`;
+  `export default { documents: ${JSON.stringify(documents)}, live: {}, codegen: { resolvers: false }, ${SOURCE} };`;
 
 test('codegen writes a manifest, with which its SDK works under only', async () => {
   const root = project({
@@ -169,18 +169,21 @@ test('codegen writes a manifest, with which its SDK works under only', async () 
       fragment All on Book { ...Title ...Year }
       query Book($id: ID!) { book(id: $id) { ...All ...Year } }
       mutation Rename { rename(title: """É "b" \\ """) { title } again: rename(title: "a\\n\\"$&") { title } }
-      subscription Added { added { ...Title } }`,
+      subscription Added { added { ...Title } }
+      query Watch @live { book(id: 1) { ...Title } }`,
   });
   expect(await run(['codegen', root])).toMatchObject({
     code: 0,
     stdout: expect.stringContaining('documents.generated.json'),
   });
   expect(await run(['codegen', root, '--check'])).toMatchObject({ code: 0 });
+  expect(await run(['check', root])).toMatchObject({ code: 0 });
   const { operations } = readJson(root, 'documents.generated.json');
   expect(operations.map(({ name, type }) => `${type} ${name}`)).toEqual([
     'query Book',
     'mutation Rename',
     'subscription Added',
+    'query Watch',
   ]);
 
   const { url } = await serve(root);
@@ -199,6 +202,9 @@ test('codegen writes a manifest, with which its SDK works under only', async () 
   const events = [];
   for await (const { added } of sdk.added()) events.push(added);
   expect(events).toEqual([{ id: '1', title: 'Dune' }]);
+  const watching = sdk.watch();
+  expect((await watching.next()).value).toEqual({ book: { id: '1', title: 'Dune' } });
+  await watching.return();
   for (const persistedQueries of [false, true])
     await expect(
       createClient({ url, persistedQueries }).request('{ book(id: 1) { id } }'),
@@ -206,11 +212,16 @@ test('codegen writes a manifest, with which its SDK works under only', async () 
       code: 'PERSISTED_QUERY_ONLY',
     });
 
-  writeFiles(root, { 'gatewright.config.ts': configOf({ manifest: 'relay.json', only: true }) });
+  writeFiles(root, {
+    'gatewright.config.ts': configOf({ manifest: 'relay.json', only: true }).replace('live: {},', ''),
+    'schema/own.graphql': 'directive @live on QUERY',
+  });
   expect((await run(['codegen', root])).stderr).toContain(
     '`documents.manifest` does not list documents.generated.json',
   );
   expect(existsSync(join(root, 'relay.json'))).toBe(false);
+  // A project's own `@live` makes no stream.
+  expect(readFileSync(join(root, 'sdk.generated.ts'), 'utf8')).toContain('client.request(WatchDocument');
 });
 
 test('check holds each document to the schema and the limits, and start-up does not', async () => {

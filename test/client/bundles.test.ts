@@ -7,7 +7,7 @@ import { parse } from 'graphql';
 import { chromium } from 'playwright-core';
 import { readPage } from '../docs/markdown.js';
 import { afterTest, describeWith, eventually, findProgram, tempFolder } from '../support/services.js';
-import { ANN, CANCEL, host, ORDERS, PLACE, recorder, shop, SIGN_UP, STATUS } from './support.js';
+import { ANN, CANCEL, host, LIVE_ORDERS, ORDERS, PLACE, recorder, shop, SIGN_UP, STATUS } from './support.js';
 
 async function bundle(entry) {
   const options = {
@@ -23,44 +23,51 @@ async function bundle(entry) {
 /** The manual's files, each named by its first line, bundled as an application would. */
 async function recipe(name) {
   const folder = tempFolder();
-  for (const { text } of readPage('docs/client.md').blocks) {
-    const [, file] = /^\/\/ (\w+\.js)\n/.exec(text) ?? [];
+  for (const { text } of ['client', 'live-queries'].flatMap((page) => readPage(`docs/${page}.md`).blocks)) {
+    const [, file] = /^\/\/ ([\w-]+\.js)\n/.exec(text) ?? [];
     if (file) writeFileSync(join(folder, file), text);
   }
-  writeFileSync(join(folder, 'main.js'), `export * from './session.js'; export * from './${name}.js';`);
+  const files = ['session', name, `${name}-live`];
+  writeFileSync(join(folder, 'main.js'), files.map((file) => `export * from './${file}.js';`).join(''));
   writeFileSync(join(folder, 'bundle.mjs'), await bundle(join(folder, 'main.js')));
   return import(join(folder, 'bundle.mjs'));
 }
 
 const LIBRARIES = {
-  apollo({ createApollo }, url, session) {
+  apollo({ createApollo, watchLive }, url, session) {
     const client = createApollo(url, session);
     return {
       query: async (text) => (await client.query({ query: parse(text), fetchPolicy: 'network-only' })).data,
       mutate: async (text, variables?) => (await client.mutate({ mutation: parse(text), variables })).data,
       follow: (text, variables, next) => client.subscribe({ query: parse(text), variables }).subscribe(next),
+      // The data is read back from the cache, as another component would read it.
+      watch: (text, next) =>
+        watchLive(client, session, { query: parse(text) }).subscribe(({ errors }) =>
+          next({ data: client.readQuery({ query: parse(text.replace('@live', '')) }), error: errors }),
+        ),
     };
   },
-  urql({ createUrql }, url, session) {
-    const client = createUrql(url, session);
+  urql({ createUrql, liveExchange }, url, session) {
+    const client = createUrql(url, session, [liveExchange(session)]);
     const dataOf = ({ data, error }) => (error ? Promise.reject(error) : data);
     return {
       query: (text) => client.query(text, {}, { requestPolicy: 'network-only' }).then(dataOf),
       mutate: (text, variables?) => client.mutation(text, variables).then(dataOf),
       follow: (text, variables, next) => client.subscription(text, variables).subscribe(next),
+      watch: (text, next) => client.query(text, {}).subscribe(next),
     };
   },
 };
 
 test.each(Object.keys(LIBRARIES))(
-  "the manual's %s recipe signs up, orders, refreshes and subscribes",
+  "the manual's %s recipe signs up, orders, refreshes, subscribes and runs a live query",
   async (name) => {
-    const [server, files] = [await shop(), await recipe(name)];
+    const [server, files] = [await shop({ live: {} }), await recipe(name)];
     const [wire, real] = [recorder(), globalThis.fetch];
     globalThis.fetch = wire.fetch;
     afterTest(() => (globalThis.fetch = real));
     const session = files.createSession(server.url);
-    const { query, mutate, follow } = LIBRARIES[name](files, server.url, session);
+    const { query, mutate, follow, watch } = LIBRARIES[name](files, server.url, session);
     const streams = (count) =>
       eventually(() => wire.sent.filter(({ isStream }) => isStream).length === count);
 
@@ -93,6 +100,22 @@ test.each(Object.keys(LIBRARIES))(
     expect(results).toMatchObject([{ data: { orderStatus: { status: 'CANCELLED' } } }]);
 
     following.unsubscribe();
+
+    // A live query outlives a token, and its connection closes when it is left.
+    const lists = [];
+    const watching = watch(LIVE_ORDERS, ({ data, error }) => lists.push(error ?? data.orders.length));
+    afterTest(() => watching.unsubscribe());
+    await eventually(() => lists.length > 0);
+    server.clock.advance('16m');
+    await streams(5);
+    await mutate(PLACE);
+    await eventually(() => lists.includes(3));
+    expect([...new Set(lists)]).toEqual([2, 3]);
+    const { signal } = wire.sent.findLast(({ isStream }) => isStream);
+    expect(signal.aborted).toBe(false);
+    watching.unsubscribe();
+    await eventually(() => signal.aborted);
+
     server.clock.advance('91d');
     await expect(mutate(PLACE)).rejects.toThrow('Sign in again');
   },

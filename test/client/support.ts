@@ -11,6 +11,7 @@ export const SIGN_UP = `mutation SignUp($email: String!, $password: String!) {
 export const PLACE = 'mutation Place { placeOrder(bookId: 1) { id } }';
 export const CANCEL = 'mutation Cancel($id: ID!) { cancelOrder(id: $id) { id } }';
 export const ORDERS = 'query Orders { orders { id } }';
+export const LIVE_ORDERS = 'query LiveOrders @live { orders { id status } }';
 export const STATUS = 'subscription Status($id: ID!) { orderStatus(id: $id) { status } }';
 
 export const shop = (more = {}) => listen({ ...config, ...more }, { root: 'examples/shop' });
@@ -30,7 +31,8 @@ export function recorder() {
   async function fetch(url, init) {
     const response = await real(url, init);
     const isStream = response.headers.get('content-type')?.includes('event-stream');
-    sent.push({ method: init.method, text: `${url} ${init.body}`, status: response.status, isStream });
+    const { method, body, signal } = init;
+    sent.push({ method, text: `${url} ${body}`, status: response.status, isStream, signal });
     return response;
   }
   return { sent, fetch, count: (word) => sent.filter(({ text }) => text.includes(word)).length };

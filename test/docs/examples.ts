@@ -47,6 +47,7 @@ const GIVEN = {
   Session: { sdl: 'type Session { accessToken: String! }' },
   Upload: { config: { uploads: {} } },
   find: { config: { entities: [Author, Book, Order] } },
+  'key: organisation': { config: { limits: { keys: { organisation: () => 'acme' } } } },
   PREMIUM: { config: { roles: { PREMIUM: {} } } },
 };
 
@@ -58,6 +59,7 @@ async function startWith(sdl, name) {
   const named = new Set(['Query']);
   visit(document, {
     Name: ({ value }) => void named.add(value.replace(/Connection$/, '')),
+    Argument: ({ name, value }) => void named.add(`${name.value}: ${value.value}`),
     EnumValue: ({ value }) => void named.add(value),
   });
   const types = document.definitions.filter(({ kind }) => kind.endsWith('TypeDefinition'));

@@ -15,6 +15,10 @@ const schemas = [];
 beforeAll(async () => {
   for (const [folder, config] of Object.entries({ 'examples/shop': shop, 'templates/starter': starter }))
     schemas.push((await defineApi(config, join(REPOSITORY, folder))).schema);
+  const withProviders = { typeDefs: 'type Query { ping: Boolean @public }', accounts: { providers: {} } };
+  schemas.push((await defineApi(withProviders, REPOSITORY)).schema);
+  const tasks = 'type Query { tasks: [Task!]! @public }  type Task { id: ID!  title: String! }';
+  schemas.push((await defineApi({ typeDefs: tasks, live: {} }, REPOSITORY)).schema);
 });
 
 test.each(PAGES)('the GraphQL and the links of %s are sound', async (path) => {

@@ -190,7 +190,7 @@ test("a bad key or request is refused in OpenAI's shape, and never reaches the u
 
   const { ask, headers } = tier('ADMIN');
   for (const [body, cause] of [
-    [{ max_tokens: -1 }, 'token limit'],
+    [{ max_tokens: -1 }, 'maxTokens must be at least 1'],
     [{ max_tokens: '9' }, 'maxTokens'],
     [{ messages: [] }, 'messages'],
     [{ messages: [{ role: 'tool', content: '' }] }, 'role'],
@@ -303,9 +303,31 @@ describeOnDatabases('usage', (newDatabase) => {
     expect((await tier('ADMIN').post(ofBob)).body.data.usage.calls).toBe(1);
   });
 
+  test("the month's tokens are spent by every way in, and a call past them is refused", async () => {
+    const { server, upstream, tier } = await openOn();
+    const { ask, post, calls } = tier('FREE');
+    await ask();
+    await read(ask({ stream: true }));
+    const months = async () => (await post('{ months { used max } }')).body.data.months;
+    expect(await months()).toEqual([{ used: 20, max: 100_000 }]);
+
+    await server.limits.spend('tokens', 99_979, { viewer: { id: 'FREE' } });
+    await ask();
+    for (const stream of [true, false]) {
+      expect(await failure(ask({ stream }))).toMatchObject({
+        status: 429,
+        error: { message: 'This account has used its tokens for the month.' },
+      });
+    }
+    expect(await months()).toEqual([{ used: 100_009, max: 100_000 }]);
+    expect(await calls()).toHaveLength(3);
+    await tier('BASIC', 'FREE').ask();
+    expect(upstream.calls).toHaveLength(4);
+  });
+
   test('a caller who leaves aborts the upstream, is recorded, and gets the place back', async () => {
     const { server, upstream, tier } = await openOn();
-    const { ask, calls } = tier('FREE');
+    const { ask, post, calls } = tier('FREE');
     for await (const chunk of await ask({ model: 'held', stream: true })) if (chunk) break;
     await until(async () => upstream.calls[0].wasAborted && (await calls()).length === 1);
 
@@ -323,6 +345,7 @@ describeOnDatabases('usage', (newDatabase) => {
       { ...abandoned, model: 'silent', completionTokens: 0 },
       { ...abandoned, model: 'held', completionTokens: 2 },
     ]);
+    expect((await post('{ months { used } }')).body.data.months).toEqual([{ used: 11 }]);
     expect(server.logs.filter(({ err }) => err)).toEqual([]);
   });
 

@@ -32,6 +32,10 @@ describeOnDatabases('the shop', (newDatabase) => {
     expect(await refusal('mutation { placeOrder(bookId: 9) { id } }', bob)).toEqual(['NOT_FOUND']);
     expect(await refusal('mutation { placeOrder(bookId: "x") { id } }', bob)).toEqual(['BAD_USER_INPUT']);
     expect(await refusal(order.replace('3', '-3'), bob)).toEqual(['BAD_USER_INPUT']);
+    for (const args of ['rating: 6, text: "a"', 'rating: 5, text: " "', 'rating: 5, text: "a\\u0000"'])
+      expect(await refusal(`mutation { addReview(bookId: 1, ${args}) { id } }`, bob)).toEqual([
+        'BAD_USER_INPUT',
+      ]);
 
     expect(await data('{ orders { id } }', ann)).toEqual({ orders: [{ id: '1' }] });
     expect(await data('{ orders { id } }', bob)).toEqual({ orders: [] });

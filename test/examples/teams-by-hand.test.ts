@@ -11,8 +11,11 @@ import { describeOnDatabases } from '../support/services.js';
 const byName = { orderBy: { name: 'asc' } };
 const newestFirst = ({ status }) => ({ where: status ? { status } : undefined, orderBy: { id: 'desc' } });
 
+const SDL = readFileSync(new URL('teams-by-hand.graphql', import.meta.url), 'utf8');
+const mutations = Object.entries(config.resolvers.Mutation).filter(([name]) => SDL.includes(` ${name}(`));
+
 const BY_HAND = {
-  typeDefs: readFileSync(new URL('teams-by-hand.graphql', import.meta.url), 'utf8'),
+  typeDefs: SDL,
   resolvers: {
     Query: {
       organisations: (_, args, { paginate }) => paginate(Organisation, args, byName),
@@ -25,7 +28,7 @@ const BY_HAND = {
       projects: ({ projects }, args, { paginate }) => paginate(projects, args, byName),
     },
     Project: { invoices: ({ invoices }, args, { paginate }) => paginate(invoices, args, newestFirst(args)) },
-    Mutation: config.resolvers.Mutation,
+    Mutation: Object.fromEntries(mutations),
   },
 };
 
@@ -111,7 +114,7 @@ async function open(DATABASE_URL) {
 describeOnDatabases('teams, beside resolvers written by hand', (newDatabase) => {
   test('has the same fields, and gives the same rows by key and after a write', async () => {
     const { found, byHand, same } = await open(await newDatabase());
-    expect(Object.keys(config.resolvers)).toEqual(['Mutation']);
+    expect(Object.keys(config.resolvers)).toEqual(['Organisation', 'Attachment', 'Mutation']);
     expect(findBreakingChanges(byHand.schema, found.schema)).toEqual([]);
 
     const fields = IDS.map(

@@ -148,11 +148,15 @@ describeOnDatabases('teams', (newDatabase) => {
   });
 
   test('gatewright serve makes the tables from its migrations', async () => {
-    const { post } = await serve(example('teams'), { DATABASE_URL: await newDatabase() });
+    const { post, url } = await serve(example('teams'), { DATABASE_URL: await newDatabase() });
     const as = { sub: 'dan' };
     await post('mutation { createOrganisation(name: "Initech") }', { as });
     expect((await post('{ organisations { nodes { name } } }', { as })).body).toEqual({
       data: { organisations: { nodes: [{ name: 'Initech' }] } },
     });
+    // With none of their variables set, there is no provider and no webhook.
+    const start = await fetch(new URL('/oauth/sso/start', url), { redirect: 'manual' });
+    const webhook = await fetch(new URL('/webhooks/billing', url), { method: 'POST' });
+    expect([start.status, webhook.status]).toEqual([404, 404]);
   });
 });

@@ -183,7 +183,9 @@ describe('the warning meaningless-key', () => {
   }
 
   test.each([
-    [{ key: 'secret', limit: 9, window: '1h' }, 'gave `limit`, `window`, which nothing reads.'],
+    [{ key: 'secret', limit: 9, per: '1h' }, 'gave `limit`, `per`, which nothing reads.'],
+    [{ key: 'secret', window: 60 }, 'gave a `window` that cannot be used.'],
+    [{ key: 'secret', window: '1M' }, 'The unit M is read as minutes.'],
     ['', 'gave an empty key'],
     ['secret-undefined', 'gave a key with "undefined" in it'],
     [{ key: 'secret:null:a' }, 'gave a key with "null" in it'],

@@ -86,6 +86,19 @@ describe('the log', () => {
     ]);
   });
 
+  test("a dry run's line is as short for people as an operation's", async () => {
+    const lines = [];
+    const logStream = withReadableOperations({ write: (line) => lines.push(JSON.parse(line)) });
+    const typeDefs = 'type Query { trial: Int @public @auth(mfa: true, dryRun: true) }';
+    const server = await listen({ typeDefs }, { logStream });
+    await server.post('query Try { trial }', { viewer: ANN, headers: { 'x-request-id': 'r-4' } });
+    const line = lines.find(({ msg }) => msg.startsWith('A dry run would'));
+    expect(Object.keys(line)).toEqual(['level', 'time', 'msg']);
+    expect(line.msg).toMatch(
+      /^A dry run would have refused, operation Try, viewer ann, request r-4\n {2}The rule on .*:1\)$/,
+    );
+  });
+
   test("gets a route's own lines and late errors, but not its address or headers", async () => {
     const routes = (app) => {
       app.get('/said', (request) => (request.log.info({ req: request }, 'Said.'), 'ok'));
@@ -333,7 +346,12 @@ const dashboard = JSON.parse(readFileSync('deploy/grafana.json', 'utf8'));
 const queries = dashboard.panels.flatMap(({ targets = [] }) => targets.map(({ expr }) => expr));
 
 test('the dashboard and the manual name only metrics that exist, and all of them', async () => {
-  const text = await (await busy()).scrape();
+  const trying = await listen({
+    typeDefs: 'type Query { a: Int @public @auth(dryRun: true) }',
+    resolvers: { Query: { a: () => 1 } },
+  });
+  await trying.post('{ a }');
+  const text = (await (await busy()).scrape()) + (await metricsOf(trying)).body;
   const namesIn = (source) => new Set(source.match(/\b(gatewright|process|nodejs)_[a-z0-9_]+/g));
   const served = namesIn(text.replace(/^#.*/gm, ''));
   expect([...namesIn(queries.join())].filter((name) => !served.has(name))).toEqual([]);

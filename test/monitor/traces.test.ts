@@ -59,10 +59,13 @@ describeOnDatabases('traces', (newDatabase, system) => {
     const shelve = () => traced(server, 'mutation { shelve(title: "hunter2") { title } }');
     const read = () => traced(server, 'query Shelves { books(title: "hunter2") { shelf { label } } }');
 
-    // Side by side, so that they wait for each other's connections.
+    // Side by side, so that they wait for each other's connections. Each SELECT finds whose cached results to retire.
     for (const spans of await Promise.all([shelve(), shelve(), shelve()]))
       expect(below(spans, CALLER_SPAN)).toEqual([
-        ['POST /graphql', [['mutation shelve', ['BEGIN', 'INSERT', 'INSERT', 'INSERT', 'COMMIT']]]],
+        [
+          'POST /graphql',
+          [['mutation shelve', ['BEGIN', 'INSERT', 'INSERT', 'SELECT', 'INSERT', 'SELECT', 'COMMIT']]],
+        ],
       ]);
     const reads = await Promise.all([read(), read(), read()]);
     for (const spans of reads)

@@ -7,6 +7,8 @@ import { afterTest, describeWith, startRedis } from '../support/services.js';
 
 /** What the cache sends by the clock, whatever is asked. */
 const PROBES = /\*2\r\n\$3\r\nDEL\r\n\$\d+\r\n\S+:probe\r\n/g;
+/** The start of a write of the console's records, which goes by the clock too. */
+const RECORDS = /\*\d+\r\n\$4\r\nEVAL\r\n\$\d+\r\n[^\r]*\r\n\$1\r\n\d\r\n\$\d+\r\ngatewright:\{console\}/g;
 
 /** A way to `redis` that notes the commands in each write for limits or versions. */
 async function startTap(redis) {
@@ -14,7 +16,7 @@ async function startTap(redis) {
   const server = createServer((near) => {
     const far = connect(redis.port, '127.0.0.1');
     near.on('data', (chunk) => {
-      const data = String(chunk).replace(PROBES, '');
+      const data = String(chunk).replace(PROBES, '').replace(RECORDS, '');
       if (/gatewright:(\{limits\}|cache|account):/.test(data))
         writes.push([...data.matchAll(/\*\d+\r\n\$\d+\r\n(\w+)/g)].map(([, name]) => name).join(' '));
     });

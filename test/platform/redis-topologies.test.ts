@@ -74,14 +74,16 @@ for (const program of ['redis-server', 'valkey-server']) {
   });
 }
 
+const cacheKeys = async (node) => (await node.send('KEYS', 'gatewright:cache:*')).length;
+
 /** Caches a count, and then makes a write that the replica never hears of. */
 async function writePastReplica(server, master, replica) {
   await eventually(async () => (await server.count()) === 'HIT 0');
-  await eventually(async () => (await replica.send('DBSIZE')) === (await master.send('DBSIZE')));
+  await eventually(async () => (await cacheKeys(replica)) === (await cacheKeys(master)));
   await replica.send('CONFIG', 'SET', 'masterauth', 'wrong');
   await master.send('CLIENT', 'KILL', 'TYPE', 'replica');
   await server.add();
-  expect(await replica.send('DBSIZE')).toBeGreaterThan(await master.send('DBSIZE'));
+  expect(await cacheKeys(replica)).toBeGreaterThan(await cacheKeys(master));
 }
 
 describeWith(['redis-server'], 'Sentinel', () => {

@@ -6,6 +6,7 @@ import { Redis } from 'ioredis';
 import { ask, get, query, SESSION, signIn, totpAt } from '../accounts/admin-project.js';
 import { outcome } from '../accounts/passwords-support.js';
 import { project, run } from '../support/command.js';
+import { gitHubStandIn, throughProvider } from '../support/providers.js';
 import { listen } from '../support/server.js';
 import {
   describeOnDatabases,
@@ -98,21 +99,68 @@ async function expectAccounts(server, held) {
   }
 }
 
-async function expectDatabaseToWork(kind, env) {
+async function expectDatabaseToWork(kind, env, settings = config) {
   const held = heldFor(kind);
   await query(env.DATABASE_URL, read(`${kind}.sql`).replaceAll('public.', `${POSTGRES_SCHEMA}.`));
-  const server = await serveAfter(held, config, env);
+  const server = await serveAfter(held, settings, env);
   await expectJobs(server, held);
   await expectAccounts(server, held);
   await expectCountsAndGrants(server, held);
   expect(await get(server, held.accessToken, 'mutation { addNote(text: "new") { id } }')).toEqual({
     id: '5',
   });
+  return server;
 }
 
 describeOnDatabases("the release's database", (newDatabase, kind) => {
   test('opens, and all that is in it works', async () => {
     await expectDatabaseToWork(kind, { DATABASE_URL: await newDatabase() });
+  });
+
+  test('keeps its keys as they were with tenant keys on, and takes one beside them', async () => {
+    const [held, DATABASE_URL] = [heldFor(kind), await newDatabase()];
+    await query(DATABASE_URL, read(`${kind}.sql`).replaceAll('public.', `${POSTGRES_SCHEMA}.`));
+    const identify = ({ viewer }) => viewer && { ...viewer, tenants: { x: [] } };
+    const settings = { ...config, accounts: { ...config.accounts, tenantKeys: true }, auth: { identify } };
+    const server = await serveAfter(held, settings, { DATABASE_URL });
+    const { secret } = await get(
+      server,
+      held.accessToken,
+      'mutation { createApiKey(name: "x", tenant: "x") { secret } }',
+    );
+    expect(await get(server, held.accessToken, '{ apiKeys { tenant } }')).toEqual(
+      ['x', null, null].map((tenant) => ({ tenant })),
+    );
+    expect(outcome(await ask(server, secret, '{ notes { text } }'))).toBe('FORBIDDEN');
+    expect(await get(server, held.apiKey, '{ me { email } }')).toEqual({ email: 'ann@example.com' });
+    expect(await get(server, held.scopedKey, '{ noteCount }')).toBeGreaterThan(0);
+  });
+
+  test('opens with `providers` on, and an account of its own links one', async () => {
+    const providers = { github: (await gitHubStandIn()).options };
+    const accounts = { ...config.accounts, providers, returnUrls: ['/'] };
+    const server = await expectDatabaseToWork(
+      kind,
+      { DATABASE_URL: await newDatabase() },
+      { ...config, accounts },
+    );
+    async function returned() {
+      const { code, verifier } = await throughProvider(new URL('/oauth/github/start', server.url));
+      return `code: "${code}", verifier: "${verifier}"`;
+    }
+    const { accessToken, password, totpSecret } = heldFor(kind);
+    const otp = () => (server.clock.advance('30s'), `otp: "${totpAt(totpSecret, server.clock.now())}"`);
+    await get(
+      server,
+      accessToken,
+      `mutation { linkProvider(${await returned()}, password: "${password}", ${otp()}) { id } }`,
+    );
+    const session = await get(
+      server,
+      null,
+      `mutation { finishSignIn(${await returned()}, ${otp()}) ${SESSION} }`,
+    );
+    expect(await get(server, session.accessToken, '{ vault }')).toBe(true);
   });
 });
 

@@ -77,12 +77,14 @@ function exportedTypes() {
 }
 
 /** Start-up answers an unknown key with the keys that it knows there. A key may hold a section, or a list or map of them. */
-async function configKeys(path = '', place = (value) => value) {
+async function configKeys(path = '', place = (value) => value, above = []) {
   const UNKNOWN = 'zzzzzzzzzzzz';
   const typeDefs = 'type Query { a: Int @public }';
   const config = { typeDefs, ...place({ [UNKNOWN]: 1 }), yyyyyyyyyyyy: 1 };
   const { message } = await createServer(config, { env: ENV }).catch((error) => error);
   const [, keys] = new RegExp(`${UNKNOWN}: Unknown key. The keys here are (.*)\\.$`, 'm').exec(message) ?? [];
+  // A section may hold itself, as a rule's `anyOf` does.
+  if (above.includes(keys)) return [];
   const found = [];
   for (const key of keys?.split(', ') ?? []) {
     found.push(path + key);
@@ -91,7 +93,9 @@ async function configKeys(path = '', place = (value) => value) {
       ['[].', (value) => [value]],
       ['.*.', (value) => ({ A: value })],
     ])
-      found.push(...(await configKeys(path + key + step, (value) => place({ [key]: wrap(value) }))));
+      found.push(
+        ...(await configKeys(path + key + step, (value) => place({ [key]: wrap(value) }), [...above, keys])),
+      );
   }
   return found;
 }

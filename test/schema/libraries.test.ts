@@ -180,12 +180,14 @@ describe('a directive that a library drops stops start-up:', () => {
     class Base {
       @Query(text) inherited(@Arg('id', text) @Rule _id) {}
       @Query(text) @Rule replaced() {}
+      @Query(text) @Rule tried() {}
     }
     @Resolver(() => Book)
     class Books extends Base {
       @Query(() => Book) book(@Args(() => Page) _page) {}
       @Query(text) whole(@Args(() => Page) @Directive('@auth') _page) {}
       @Query(text) replaced() {}
+      @Query(text) @Directive('@auth(dryRun: true)') tried() {}
       @Query(text)
       @Extensions({ directives: { cost: { weight: 2 } } })
       @Extensions({ directives: { auth: {} } })
@@ -205,6 +207,7 @@ describe('a directive that a library drops stops start-up:', () => {
       '@auth off Query.gold: the class Vault. Write it on each method.',
       '@auth off Query.inherited(id:): Base.inherited. Write it on a field of an @ArgsType.',
       '@auth off Query.replaced: Base.replaced. Write it once, on the last class that declares the field.',
+      '@auth off Query.tried: Base.tried. Write it once, on the last class that declares the field.',
       '@auth off Query.whole: Books.whole. Write it on the method.',
       '@auth off Query.whole: the class Page. Write it on the method.',
       '@cost off Query.twice: Books.twice. Write it once, on the last class that declares the field.',

@@ -46,7 +46,7 @@ describe('unenforced-directive', () => {
   const using = (name) => `directive @${name} on FIELD_DEFINITION type Query { a: Int @public @${name} }`;
 
   test.each([
-    ...['authenticated', 'requiresScopes', 'policy', 'federation__authenticated', 'constraint', 'skipAuth'],
+    ...['authenticated', 'requiresScopes', 'policy', 'federation__authenticated', 'skipAuth'],
     ...['aws_cognito_user_pools', 'aws_iam', 'authorization', 'authz', 'hasRole', 'has_role', 'Authorize'],
   ])('@%s', async (name) => {
     expect(await warnings({ typeDefs: using(name) })).toEqual([

@@ -192,14 +192,14 @@ describeWith(['chromium'], 'in Chromium with no network', () => {
     expect([page.outside, page.faults]).toEqual([[], []]);
   });
 
-  test('mounted under a path, it opens on the operation files as text, and subscribes', async () => {
+  test('mounted under a path, it opens on the operation files as text, subscribes and runs a live query', async () => {
     const root = tempFolder();
     const written = '# </script><h1>$& é\nsubscription Ticks { ...Tick }';
     writeFiles(root, {
       'operations/ticks.graphql': written,
       'operations/parts.graphql': 'fragment Tick on Subscription { ticks } fragment Spare on Query { motto }',
     });
-    const server = await start(NOTES, { root });
+    const server = await start({ ...NOTES, live: {} }, { root });
     const origin = await host(express().use('/api/v1', server.handler));
     const page = await newPage();
     await page.goto(`${origin}/api/v1?graphiql`);
@@ -216,6 +216,16 @@ describeWith(['chromium'], 'in Chromium with no network', () => {
     const ended = page.waitForEvent('requestfailed');
     await page.run();
     await ended;
+
+    await page.write('query-editor', 'query Secret @live { secret }');
+    await page
+      .locator('.graphiql-tab-button, .graphiql-session-header', { hasText: 'Secret' })
+      .first()
+      .waitFor();
+    const answer = page.waitForResponse((response) => response.request().postData()?.includes('@live'));
+    await page.run();
+    await page.shows('"secret": "For ann"');
+    expect((await answer).headers()['content-type']).toContain('text/event-stream');
     expect([page.outside, page.faults]).toEqual([[], []]);
   });
 

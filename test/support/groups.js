@@ -10,9 +10,9 @@ const TESTS = join(fileURLToPath(import.meta.url), '../..');
  * listed runs file by file.
  */
 const FOLDERS = {
-  accounts: ['accounts', 'jobs', 'release', 'docs', 'client'],
+  accounts: ['accounts', 'jobs', 'mail', 'release', 'docs', 'client'],
   commands: ['cli', 'examples', 'deploy', 'server'],
-  data: ['data', 'find', 'auth', 'schema', 'fuzz', 'federation'],
+  data: ['data', 'find', 'auth', 'schema', 'fuzz', 'federation', 'constraints'],
   requests: ['platform', 'limits', 'limits/stores', 'cache', 'operation', 'transports'],
 };
 

@@ -6,7 +6,8 @@ import { connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { afterEach, beforeEach, describe } from '@jest/globals';
+import { isDeepStrictEqual } from 'node:util';
+import { afterEach, beforeEach, describe, expect } from '@jest/globals';
 import pg from 'pg';
 
 /** With TEST_PGBOUNCER_PORT, the tests of POOLED_FILES reach each new database through that PgBouncer, in another schema. */
@@ -127,6 +128,14 @@ export async function eventually(condition, timeout = 20_000) {
     if (Date.now() > end) throw new Error(`Still false after ${timeout} ms: ${condition}`);
     await sleep(20);
   }
+}
+
+/** Polls until `read` gives `wanted`, and otherwise fails with the difference. */
+export async function expectEventually(read, wanted, timeout = 20_000) {
+  const end = Date.now() + timeout;
+  const matches = () => isDeepStrictEqual(structuredClone(read()), structuredClone(wanted));
+  while (!matches() && Date.now() < end) await sleep(5);
+  expect(read()).toEqual(wanted);
 }
 
 function isListening(port) {

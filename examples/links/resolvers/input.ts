@@ -28,15 +28,3 @@ export function validUrl(text: string): string {
     )
   );
 }
-
-export function validCode(text: string): string {
-  if (!/^[\w-]{3,32}$/.test(text))
-    refuse('BAD_USER_INPUT', 'code must be 3 to 32 letters, digits, "_" or "-".');
-  return text;
-}
-
-export function validPassword(text: string): string {
-  if (text.length < 8 || text.length > 200)
-    refuse('BAD_USER_INPUT', 'password must have 8 to 200 characters.');
-  return text;
-}

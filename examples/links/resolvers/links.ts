@@ -4,7 +4,7 @@ import type { Context } from 'gatewright';
 import { Link } from '../entities.js';
 import { hashPassword } from '../passwords.js';
 import type { Resolvers } from '../resolvers.generated.js';
-import { missing, validCode, validPassword, validUrl, webAddress } from './input.js';
+import { missing, validUrl, webAddress } from './input.js';
 import { locked } from './locked.js';
 import { openSession } from './sessions.js';
 
@@ -16,8 +16,8 @@ export const links = {
   Mutation: {
     async createLink(_, args, { em, tokens }) {
       const url = validUrl(args.url);
-      const code = validCode(args.code ?? randomBytes(6).toString('base64url'));
-      const passwordHash = await hashPassword(validPassword(args.password));
+      const code = args.code ?? randomBytes(6).toString('base64url');
+      const passwordHash = await hashPassword(args.password);
       const link = em.create(Link, { id: randomUUID(), code, url, passwordHash, paused: false, hits: 0 });
       return openSession(tokens, link);
     },

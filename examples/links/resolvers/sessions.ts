@@ -2,7 +2,7 @@ import type { Context } from 'gatewright';
 import { Link } from '../entities.js';
 import { hashPassword, isPassword } from '../passwords.js';
 import type { Resolvers } from '../resolvers.generated.js';
-import { missing, refuse, validPassword } from './input.js';
+import { missing, refuse } from './input.js';
 import { locked } from './locked.js';
 
 /** Refuses a caller whose own token was revoked after the request began. */
@@ -35,7 +35,7 @@ export const sessions = {
     refreshToken: async (_, { id }, { em, tokens }) => openSession(tokens, await locked(em, id)),
 
     async changePassword(_, { id, password }, { em, tokens }) {
-      const passwordHash = await hashPassword(validPassword(password));
+      const passwordHash = await hashPassword(password);
       const link = await locked(em, id);
       link.passwordHash = passwordHash;
       await tokens.revoke({ type: 'Link', id });

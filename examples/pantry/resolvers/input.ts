@@ -9,18 +9,6 @@ export function missing(what: string): never {
   refuse('NOT_FOUND', `There is no such ${what}.`);
 }
 
-export function validName(name: string): string {
-  if (name.trim() === '' || name.length > 200) {
-    refuse('BAD_USER_INPUT', 'name must be text of 1 to 200 characters.');
-  }
-  return name;
-}
-
-export function validQuantity(quantity: number): number {
-  if (quantity < 1) refuse('BAD_USER_INPUT', 'quantity must be 1 or more.');
-  return quantity;
-}
-
 export const DateScalar = new GraphQLScalarType({
   name: 'Date',
   parseValue(value) {

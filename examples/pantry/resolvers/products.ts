@@ -1,7 +1,7 @@
 import { LockMode } from '@mikro-orm/core';
 import { Product } from '../entities.js';
 import type { Resolvers } from '../resolvers.generated.js';
-import { missing, validName, validQuantity } from './input.js';
+import { missing } from './input.js';
 
 const ORDERS = { EXPIRY: { expiresOn: 'asc' }, ADDED: { id: 'asc' } } as const;
 
@@ -12,22 +12,14 @@ export const products = {
   },
   Mutation: {
     addProducts: (_, args, { em, viewer }) =>
-      args.products.map(({ name, quantity, expiresOn }) =>
-        em.create(Product, {
-          owner: viewer!.id,
-          name: validName(name),
-          quantity: validQuantity(quantity),
-          expiresOn,
-          toldAs: 'FRESH',
-        }),
-      ),
+      args.products.map((product) => em.create(Product, { ...product, owner: viewer!.id, toldAs: 'FRESH' })),
 
     async updateProduct(_, { id, name, quantity, expiresOn }, { em, loaders }) {
       const product = (await loaders.byKey(Product, id)) ?? missing('product');
       // Without the lock, the job could record a notification of the old date against the new one.
       await em.refreshOrFail(product, { lockMode: LockMode.PESSIMISTIC_WRITE });
-      product.name = validName(name ?? product.name);
-      product.quantity = validQuantity(quantity ?? product.quantity);
+      product.name = name ?? product.name;
+      product.quantity = quantity ?? product.quantity;
       if (expiresOn && expiresOn !== product.expiresOn) em.assign(product, { expiresOn, toldAs: 'FRESH' });
       return product;
     },

@@ -1,5 +1,4 @@
 import { defineConfig } from 'gatewright';
-import { GraphQLError } from 'graphql';
 import { Address } from './entities.js';
 import type { Resolvers } from './resolvers.generated.js';
 
@@ -9,14 +8,8 @@ export default defineConfig({
   entities: [Address],
   resolvers: {
     Mutation: {
-      addAddress(_, args, { em, viewer }) {
-        const text = args.text.trim();
-        if (text === '' || text.length > 500)
-          throw new GraphQLError('An address has 1 to 500 characters.', {
-            extensions: { code: 'BAD_USER_INPUT' },
-          });
-        return em.create(Address, { account: viewer!.id, text });
-      },
+      addAddress: (_, { text }, { em, viewer }) =>
+        em.create(Address, { account: viewer!.id, text: text.trim() }),
     },
   } satisfies Resolvers,
 });

@@ -2,10 +2,7 @@ import { raw } from '@mikro-orm/core';
 import type { Context } from 'gatewright';
 import { Author, Book } from '../entities.js';
 import type { Resolvers } from '../resolvers.generated.js';
-import { between, filled, key, page, refuse } from './input.js';
-
-const MAX_PRICE_CENTS = 1_000_000;
-const MAX_DELIVERY = 10_000;
+import { key, page, refuse } from './input.js';
 
 /** The book as it is stored now, which a native update does not tell the entity manager. */
 export async function findBook(em: Context['em'], id: string): Promise<Book> {
@@ -22,7 +19,7 @@ export const catalog = {
   },
   Mutation: {
     async addAuthor(_, { name }, { em }) {
-      const author = em.create(Author, { name: filled('name', name, 200) });
+      const author = em.create(Author, { name });
       await em.flush();
       return author;
     },
@@ -30,10 +27,10 @@ export const catalog = {
     async addBook(_, { input }, { em }) {
       const author = await em.findOne(Author, key(input.authorId));
       const book = em.create(Book, {
-        title: filled('title', input.title, 200),
+        title: input.title,
         author: author ?? refuse('NOT_FOUND', `There is no author ${input.authorId}.`),
-        priceCents: between('priceCents', input.priceCents, 0, MAX_PRICE_CENTS),
-        stock: between('stock', input.stock, 0, MAX_DELIVERY),
+        priceCents: input.priceCents,
+        stock: input.stock,
       });
       await em.flush();
       return book;
@@ -41,13 +38,12 @@ export const catalog = {
 
     async setPrice(_, { bookId, priceCents }, { em }) {
       const book = await findBook(em, bookId);
-      book.priceCents = between('priceCents', priceCents, 0, MAX_PRICE_CENTS);
+      book.priceCents = priceCents;
       await em.flush();
       return book;
     },
 
     async restock(_, { bookId, quantity }, { em }) {
-      between('quantity', quantity, 1, MAX_DELIVERY);
       await em.nativeUpdate(Book, key(bookId), { stock: raw('stock + ?', [quantity]) });
       return findBook(em, bookId);
     },

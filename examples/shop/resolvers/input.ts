@@ -12,23 +12,11 @@ export function key(id: string): number {
   return Number(id);
 }
 
-export function between(name: string, value: number, min: number, max: number): number {
-  if (value < min || value > max) refuse('BAD_USER_INPUT', `${name} must be from ${min} to ${max}.`);
-  return value;
-}
-
-export function filled(name: string, text: string, maxLength: number): string {
-  if (text.trim() === '' || text.length > maxLength || text.includes('\0')) {
-    refuse('BAD_USER_INPUT', `${name} must be text of 1 to ${maxLength} characters.`);
-  }
-  return text;
-}
-
 /** Options for `em.findAll`: the `first` rows that match `where`, after the id `after`. */
 export function page<Where>({ first, after }: { first: number; after?: string | null }, where?: Where) {
   return {
     where: { ...where, id: { $gt: after ? key(after) : 0 } },
     orderBy: { id: 'asc' as const },
-    limit: between('first', first, 1, 100),
+    limit: first,
   };
 }

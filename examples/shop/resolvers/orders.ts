@@ -3,7 +3,7 @@ import type { Context } from 'gatewright';
 import { Book, Order } from '../entities.js';
 import type { Resolvers } from '../resolvers.generated.js';
 import { findBook } from './catalog.js';
-import { between, key, page, refuse } from './input.js';
+import { key, page, refuse } from './input.js';
 
 export const orders = {
   Query: {
@@ -12,7 +12,6 @@ export const orders = {
   },
   Mutation: {
     async placeOrder(_, { bookId, quantity }, { em, viewer, jobs }) {
-      between('quantity', quantity, 1, 100);
       // One statement checks and takes the stock, so two buyers cannot both have the last copy.
       const reserved = await em.nativeUpdate(
         Book,

@@ -1,7 +1,7 @@
 import { Review } from '../entities.js';
 import type { Resolvers } from '../resolvers.generated.js';
 import { findBook } from './catalog.js';
-import { between, filled, key } from './input.js';
+import { key } from './input.js';
 
 export const reviews = {
   Mutation: {
@@ -9,8 +9,8 @@ export const reviews = {
       const review = em.create(Review, {
         book: await findBook(em, bookId),
         customer: viewer!.id,
-        rating: between('rating', rating, 1, 5),
-        text: filled('text', text, 5000),
+        rating,
+        text,
       });
       // A second review of one book breaks the unique index, which the caller sees as CONFLICT.
       await em.flush();

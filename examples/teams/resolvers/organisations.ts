@@ -2,7 +2,7 @@ import { LockMode } from '@mikro-orm/core';
 import type { Context } from 'gatewright';
 import { Member, Organisation } from '../entities.js';
 import type { Resolvers } from '../resolvers.generated.js';
-import { filled, missing, refuse } from './input.js';
+import { missing, refuse } from './errors.js';
 
 /** The lock makes two admins who step down at once take turns, so that the second one stays. */
 async function keepAnAdmin(em: Context['em'], { id, organisation }: Member): Promise<void> {
@@ -21,7 +21,7 @@ async function addOrganisation(
   // Nobody belongs to an organisation that does not exist yet, so no rule could admit these two rows.
   const { organisation } = await unguarded(() =>
     em.create(Member, {
-      organisation: em.create(Organisation, { name: filled('name', name) }),
+      organisation: em.create(Organisation, { name }),
       user: viewer!.id,
       role: 'ADMIN',
     }),
@@ -38,13 +38,13 @@ export const organisations = {
 
     async renameOrganisation(_, { id, name }, { loaders }) {
       const organisation = (await loaders.byKey(Organisation, id)) ?? missing('organisation');
-      organisation.name = filled('name', name);
+      organisation.name = name;
       return organisation;
     },
 
     async addMember(_, { organisationId, user, role }, { em, loaders }) {
       const organisation = (await loaders.byKey(Organisation, organisationId)) ?? missing('organisation');
-      return em.create(Member, { organisation, user: filled('user', user), role });
+      return em.create(Member, { organisation, user, role });
     },
 
     async setRole(_, { memberId, role }, { em, loaders }) {

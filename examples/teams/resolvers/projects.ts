@@ -1,17 +1,17 @@
 import { Invoice, Organisation, Project } from '../entities.js';
 import type { Resolvers } from '../resolvers.generated.js';
-import { filled, missing, refuse } from './input.js';
+import { missing, refuse } from './errors.js';
 
 export const projects = {
   Mutation: {
     async createProject(_, { organisationId, name }, { em, loaders }) {
       const organisation = (await loaders.byKey(Organisation, organisationId)) ?? missing('organisation');
-      return em.create(Project, { organisation, name: filled('name', name) });
+      return em.create(Project, { organisation, name });
     },
 
     async renameProject(_, { id, name }, { loaders }) {
       const project = (await loaders.byKey(Project, id)) ?? missing('project');
-      project.name = filled('name', name);
+      project.name = name;
       return project;
     },
 

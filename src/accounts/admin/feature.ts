@@ -7,8 +7,10 @@ import { changeAccount, findAccount, lockAccount } from '../directory.js';
 import { normalEmail, spellingsOf } from '../email.js';
 import { VERSIONS, pageByKey, type Actor, type KeyedPage, type PageRequest } from '../host.js';
 import { adminRoleOf } from '../options.js';
+import { prove, type Proof } from '../passwords/prove.js';
 import { announceChange } from '../sessions/credential-state.js';
 import { endSessions } from '../sessions/sessions.js';
+import { clearCookies } from '../web/cookies.js';
 import { AUDIT_TABLES, record, listEvents, sweepEvents } from './audit.js';
 
 const MAX_SHOWN = 64;
@@ -108,6 +110,22 @@ export async function deleteAccount(accounts: Accounts, actor: Actor, id: string
   await record(accounts, actor, 'ACCOUNT_DELETED', id, { email: account.email });
   await announceChange(accounts, actor, id);
 }
+
+export const ownDeletion: Feature = {
+  isOn: (options) => options.deleteOwnAccount === true,
+  sdl: 'delete-own-account',
+  resolvers: {
+    Mutation: {
+      async deleteOwnAccount(accounts, actor, proof: Proof) {
+        // The locks are taken in the order of an admin's change, or the two could wait for each other.
+        const { account } = await prove(accounts, actor, proof, () => lockAdmins(actor));
+        await deleteAccount(accounts, actor, account.id);
+        clearCookies(accounts, actor);
+        return true;
+      },
+    },
+  },
+};
 
 interface AccountSearch extends PageRequest {
   readonly search?: string | null;

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { GraphQLError } from 'graphql';
 import { z } from 'zod';
 import { apiError } from '../../platform/errors.js';
-import { section } from '../../platform/shape.js';
+import { firstFault, section } from '../../platform/shape.js';
 import { Account } from '../account.js';
 import { sql, type Accounts } from '../core.js';
 import { checkedName, defaultRolesOf } from '../directory.js';
@@ -50,8 +50,8 @@ function parse(text: string, line: number): Line {
     // The parser's message would quote the line, and so the hash.
     throw fault(line, 'This is not JSON. Write one object a line.');
   }
-  const [issue] = LINE.safeParse(value).error?.issues ?? [];
-  if (issue) throw fault(line, [issue.path.join('.'), issue.message].filter(Boolean).join(': '));
+  const message = firstFault(LINE, value);
+  if (message) throw fault(line, message);
   return value as Line;
 }
 

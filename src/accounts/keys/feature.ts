@@ -4,13 +4,13 @@ import { DURATION_FORM, parseDuration } from '../../platform/duration.js';
 import { apiError } from '../../platform/errors.js';
 import type { Account } from '../account.js';
 import { record } from '../admin/audit.js';
-import { sql, sqlAlone, hashToken, type Accounts, type Feature } from '../core.js';
+import { sql, sqlAlone, type Accounts, type Feature } from '../core.js';
 import { checkedName } from '../directory.js';
 import type { Actor } from '../host.js';
 import { lockSession, ownAccount } from '../own-account.js';
 import { announceChange } from '../sessions/credential-state.js';
 import { keySource } from './identity.js';
-import { insertKey, KEY_TABLES, keysOf, newKeySecret, type StoredKey } from './store.js';
+import { insertKey, KEY_TABLES, keyHash, keysOf, newKeySecret, type StoredKey } from './store.js';
 
 const PREFIX_LENGTH = 10;
 
@@ -18,6 +18,7 @@ interface KeyRequest {
   readonly name: string;
   readonly scopes?: readonly string[] | null;
   readonly ttl?: string | null;
+  readonly tenant?: string | null;
 }
 
 function badInput(argument: keyof KeyRequest, message: string): GraphQLError {
@@ -52,15 +53,21 @@ async function createApiKey(accounts: Accounts, actor: Actor, request: KeyReques
   const account = await ownAccount(actor);
   const name = checkedName(request.name);
   if (name === null) throw badInput('name', 'A key needs a name.');
+  const { tenant = null } = request;
+  if (tenant !== null && !actor.viewer?.tenants[tenant])
+    throw apiError('FORBIDDEN', 'A key can be made only for a tenant that you belong to.', {
+      argument: 'tenant',
+    });
   const now = accounts.clock.now();
   const secret = newKeySecret(account.id);
   const key: StoredKey = {
     id: randomUUID(),
     accountId: account.id,
-    hash: hashToken(secret),
+    hash: keyHash(secret, tenant !== null),
     name,
     prefix: secret.slice(0, PREFIX_LENGTH),
     scopes: request.scopes ? checkedScopes(accounts, actor, account, request.scopes) : null,
+    tenant,
     createdAt: now,
     expiresAt: typeof request.ttl === 'string' ? expiryOf(request.ttl, now) : null,
     lastUsedAt: null,
@@ -73,8 +80,9 @@ async function createApiKey(accounts: Accounts, actor: Actor, request: KeyReques
   }
   await insertKey(actor, key);
   await announceChange(accounts, actor, account.id);
-  await record(accounts, actor, 'API_KEY_CREATED', account.id, { key: key.id, name, scopes: key.scopes });
-  return { secret, apiKey: shown(key) };
+  const details = { key: key.id, name, scopes: key.scopes, ...(tenant !== null && { tenant }) };
+  await record(accounts, actor, 'API_KEY_CREATED', account.id, details);
+  return { secret, apiKey: shown(accounts, key) };
 }
 
 async function revokeApiKey(accounts: Accounts, actor: Actor, { id }: { id: string }): Promise<boolean> {
@@ -95,13 +103,16 @@ async function revokeApiKey(accounts: Accounts, actor: Actor, { id }: { id: stri
 /** An expired key stays in the list this long, so that its owner can see why a program stopped. */
 const KEEP_EXPIRED_MS = 30 * 86_400_000;
 
-function shown({ id, name, prefix, scopes, createdAt, expiresAt, lastUsedAt }: StoredKey): object {
+function shown({ options }: Accounts, key: StoredKey): object {
+  const { id, name, prefix, scopes, tenant, createdAt, expiresAt, lastUsedAt } = key;
   const iso = (time: number | null): string | null => (time === null ? null : new Date(time).toISOString());
   return {
     id,
     name,
     prefix,
-    scopes,
+    // With tenant keys turned off, one can do nothing, and must not look like a key that acts as its account.
+    scopes: tenant === null || options.tenantKeys ? scopes : [],
+    ...(options.tenantKeys && { tenant }),
     createdAt: iso(createdAt),
     expiresAt: iso(expiresAt),
     lastUsedAt: iso(lastUsedAt),
@@ -109,7 +120,7 @@ function shown({ id, name, prefix, scopes, createdAt, expiresAt, lastUsedAt }: S
 }
 
 export const keys: Feature = {
-  sdl: 'keys',
+  sdl: ({ tenantKeys }) => [tenantKeys ? 'create-tenant-key' : 'create-key', 'keys'],
   tables: KEY_TABLES,
   sources: (accounts) => [keySource(accounts)],
   sweep: (accounts) =>
@@ -118,8 +129,8 @@ export const keys: Feature = {
     ]),
   resolvers: {
     Query: {
-      async apiKeys(_, actor) {
-        return (await keysOf(actor, (await ownAccount(actor)).id)).map(shown);
+      async apiKeys(accounts, actor) {
+        return (await keysOf(actor, (await ownAccount(actor)).id)).map((key) => shown(accounts, key));
       },
     },
     Mutation: { createApiKey, revokeApiKey },

@@ -1,6 +1,6 @@
 import { apiError } from '../../platform/errors.js';
 import { andThen, type MaybePromise } from '../../platform/maybe-async.js';
-import { sql, sqlAlone, hashToken, type Accounts } from '../core.js';
+import { sql, sqlAlone, type Accounts } from '../core.js';
 import {
   holderOf,
   type Actor,
@@ -18,7 +18,7 @@ import {
   type AccountFacts,
 } from '../sessions/credential-state.js';
 import { readAccess } from '../web/signing.js';
-import { accountIdIn, hasExpired, keysOf, looksLikeKey, type StoredKey } from './store.js';
+import { accountIdIn, hasExpired, keyHash, keysOf, looksLikeKey, type StoredKey } from './store.js';
 
 const INTERVAL_MS = 60_000;
 
@@ -85,13 +85,17 @@ function lookUp(
 function bySecret(accounts: Accounts, secret: string): MaybePromise<Found> {
   const accountId = accountIdIn(secret);
   if (accountId === undefined) return 'invalid';
-  const hash = hashToken(secret);
-  return lookUp(accounts, accountId, (key) => key.hash === hash);
+  const plain = keyHash(secret, false);
+  const forTenant = accounts.options.tenantKeys ? keyHash(secret, true) : undefined;
+  return lookUp(accounts, accountId, ({ hash, tenant }) => hash === (tenant === null ? plain : forTenant));
 }
 
 /** `asked` is what an access token has narrowed the key to. */
 function keyViewer({ roles }: Accounts, { account, key }: OwnedKey, asked?: readonly string[]): ViewerInput {
-  const viewer = viewerOf(account, { mfa: false, claims: { key: key.id } });
+  const viewer = {
+    ...viewerOf(account, { mfa: false, claims: { key: key.id } }),
+    ...(key.tenant !== null && { keyTenant: key.tenant }),
+  };
   const named = key.scopes ?? asked;
   if (!named) return viewer;
   const held = roles.scopesOf(account.roles);
@@ -106,7 +110,7 @@ function byAccessToken(accounts: Accounts, jwt: Jwt): MaybePromise<Identity | un
   if (typeof sub !== 'string') return 'invalid';
   const asked = typeof scope === 'string' ? scope.split(' ') : undefined;
   return andThen(
-    lookUp(accounts, sub, ({ id }) => id === key),
+    lookUp(accounts, sub, ({ id, tenant }) => id === key && tenant === null),
     // Any change to the account has its keys read anew.
     (found) =>
       typeof found === 'string' ? found : holderOf(jwt, found.key, () => keyViewer(accounts, found, asked)),
@@ -125,14 +129,14 @@ export function keySource(accounts: Accounts): CredentialSource {
   };
 }
 
-/** The key, if it is in force, with those of its scopes that its account still has. */
+/** The key, if it is in force, with those of its scopes that its account still has. Never a tenant's key. */
 export async function findKey(
   accounts: Accounts,
   secret: string,
 ): Promise<Pick<StoredKey, 'id' | 'accountId' | 'scopes' | 'expiresAt'> | undefined> {
   const found = await bySecret(accounts, secret);
   if (found === 'unavailable') throw apiError('SERVICE_UNAVAILABLE', 'The key cannot be checked now.');
-  if (typeof found === 'string') return undefined;
+  if (typeof found === 'string' || found.key.tenant !== null) return undefined;
   const { id, accountId, scopes, expiresAt } = found.key;
   const held = accounts.roles.scopesOf(found.account.roles);
   return { id, accountId, scopes: scopes && scopes.filter((scope) => held.includes(scope)), expiresAt };

@@ -1,7 +1,9 @@
-import { portableTables, sql, newToken } from '../core.js';
+import { hashToken, portableTables, sql, newToken } from '../core.js';
 import type { Actor } from '../host.js';
 
 const PREFIX = 'gwk';
+/** No scope begins so, since a scope is one word. */
+const TENANT = 'tenant ';
 const FORM = /^gwk_[\w-]{43}([\w-]{2,48})$/;
 
 /** A key ends with its account's id, so it is checked against what is remembered of that account, with no SQL. */
@@ -20,7 +22,15 @@ export function accountIdIn(secret: string): string | undefined {
   return /^[\w-]{1,36}$/.test(id) ? id : undefined;
 }
 
-/** `scopes` is a JSON list, or null for a key that acts as its account. */
+/**
+ * A tenant's key is a row like any other, so that every release lists, counts and revokes it. Its hash is of a text
+ * that has no key's form, so a release that would not confine it cannot match it.
+ */
+export function keyHash(secret: string, isForTenant: boolean): string {
+  return hashToken(isForTenant ? TENANT + secret : secret);
+}
+
+/** `scopes` is a JSON list, or null for a key that acts as its account. A tenant's key has `"tenant ID"` first in it. */
 const FIRST = `
   create table gatewright_api_keys (
     id varchar(36) not null primary key,
@@ -44,6 +54,7 @@ export interface StoredKey {
   readonly name: string;
   readonly prefix: string;
   readonly scopes: string[] | null;
+  readonly tenant: string | null;
   readonly createdAt: number;
   readonly expiresAt: number | null;
   readonly lastUsedAt: number | null;
@@ -54,6 +65,12 @@ type Row = Record<'id' | 'hash' | 'name' | 'prefix', string> &
 
 function timeOf(value: string | number | null): number | null {
   return value === null ? null : Number(value);
+}
+
+function reachIn(stored: string | null): Pick<StoredKey, 'scopes' | 'tenant'> {
+  const scopes = stored === null ? null : (JSON.parse(stored) as string[]);
+  if (!scopes?.[0]?.startsWith(TENANT)) return { scopes, tenant: null };
+  return { scopes: scopes.length > 1 ? scopes.slice(1) : null, tenant: scopes[0].slice(TENANT.length) };
 }
 
 /** Newest first, the expired among them. */
@@ -69,7 +86,7 @@ export async function keysOf(actor: Actor, accountId: string): Promise<StoredKey
     hash: row.hash,
     name: row.name,
     prefix: row.prefix,
-    scopes: row.scopes === null ? null : (JSON.parse(row.scopes) as string[]),
+    ...reachIn(row.scopes),
     createdAt: Number(row.created_at),
     expiresAt: timeOf(row.expires_at),
     lastUsedAt: timeOf(row.last_used_at),
@@ -77,7 +94,8 @@ export async function keysOf(actor: Actor, accountId: string): Promise<StoredKey
 }
 
 export async function insertKey(actor: Actor, key: StoredKey): Promise<void> {
-  const { id, accountId, hash, name, prefix, scopes, createdAt, expiresAt } = key;
+  const { id, accountId, hash, name, prefix, tenant, createdAt, expiresAt } = key;
+  const scopes = tenant === null ? key.scopes : [TENANT + tenant, ...(key.scopes ?? [])];
   await sql(
     actor,
     `insert into gatewright_api_keys (id, account_id, hash, name, prefix, scopes, created_at, expires_at)

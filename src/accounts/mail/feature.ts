@@ -1,4 +1,3 @@
-import { apiError } from '../../platform/errors.js';
 import { StartupError } from '../../platform/problems.js';
 import type { Account } from '../account.js';
 import { record } from '../admin/audit.js';
@@ -7,18 +6,21 @@ import { changeAccount, findAccount, lockAccount } from '../directory.js';
 import { checkedEmail } from '../email.js';
 import type { Actor } from '../host.js';
 import { revokeKeys } from '../keys/identity.js';
-import { lockSession, ownAccount, presentedAccountId } from '../own-account.js';
+import { lockSession, ownAccount, presentedAccountId, sessionRequired } from '../own-account.js';
 import { passwordSubject } from '../passwords/check.js';
 import { clearFailures } from '../passwords/guesses.js';
 import { hashNewPassword } from '../passwords/hash.js';
 import { storePassword } from '../passwords/store.js';
+import { dropForeignIdentities } from '../providers/store.js';
 import { announceChange } from '../sessions/credential-state.js';
 import { endSessions } from '../sessions/sessions.js';
+import { confirmChange } from './change.js';
 import { chargeMail, compose, outbox } from './outbox.js';
 import {
   dropTokens,
   holderOf,
   invalidToken,
+  isChangeToken,
   issueToken,
   spendToken,
   sweepTokens,
@@ -31,10 +33,6 @@ export async function sendVerification(accounts: Accounts, actor: Actor, account
   const token = await issueToken(accounts, actor, 'verification', account);
   const mail = compose(accounts.options, 'verification', account.email, token);
   await accounts.use(outbox).post(actor, () => mail);
-}
-
-function sessionRequired(message: string): Error {
-  return apiError('UNAUTHENTICATED', message, { reason: 'SESSION_REQUIRED' });
 }
 
 /** Under `requireVerifiedEmail` the caller may have no viewer, and is known by their session alone. */
@@ -70,6 +68,8 @@ async function proveAddress(accounts: Accounts, actor: Actor, id: string, token:
 }
 
 async function verifyEmail(accounts: Accounts, actor: Actor, { token }: { token: string }): Promise<true> {
+  if (accounts.options.changeEmail && isChangeToken(token))
+    return confirmChange(accounts, actor, token).then(() => true);
   const { id } = await holderOf(accounts, actor, 'verification', token);
   // The token shows who reads the mail, and the session who knows the password. Both must be the same person, or the
   // owner who opens the mail would verify a stranger's sign-up.
@@ -118,8 +118,9 @@ async function resetPassword(
   await proveAddress(accounts, actor, id, token);
   await storePassword(actor, id, hash);
   await endSessions(accounts, actor, id);
-  // Whoever had the account before may have left a key behind.
+  // Whoever had the account before may have left a key or an identity behind.
   await revokeKeys(accounts, actor, id);
+  await dropForeignIdentities(accounts, actor, { id, email });
   await record(accounts, actor, 'PASSWORD_RESET', id);
   await actor.data.afterCommit(() => clearFailures(accounts, actor, passwordSubject(email)));
   return true;

@@ -1,13 +1,12 @@
 import { randomInt } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { apiError, messageOf } from '../../platform/errors.js';
+import { messageOf } from '../../platform/errors.js';
 import type { Accounts } from '../core.js';
 import { canonicalEmail } from '../email.js';
-import { addressKey, type Actor } from '../host.js';
+import { addressKey, mailNotConfigured, sendWith, type Actor } from '../host.js';
 import { appNameOf, type AccountMail, type AccountOptions } from '../options.js';
 import { allowance, attempts, MINUTE, rateLimited } from '../passwords/guesses.js';
-import { smtpSender } from './smtp.js';
-import { LIFE_IN_HOURS } from './tokens.js';
+import { LIFE_IN_HOURS, type Kind } from './tokens.js';
 
 const byAddress = allowance('mail.address', { max: 20, windowMs: 60 * MINUTE });
 /** The window is shorter than a token's life, so an owner who is refused has a good token in their inbox. */
@@ -17,10 +16,16 @@ const byRecipient = allowance('mail.recipient', { max: 3, windowMs: 30 * MINUTE 
 export async function chargeMail(
   accounts: Accounts,
   actor: Actor,
-  kind: AccountMail['kind'],
+  kind: Kind,
   email: string,
+  askedBy?: string,
 ): Promise<void> {
-  const charges = [byAddress(addressKey(actor.request?.ip)), byRecipient(kind, canonicalEmail(email))];
+  const charges = [
+    byAddress(addressKey(actor.request?.ip)),
+    byRecipient(kind, canonicalEmail(email)),
+    // An account that is mailed a notice is counted by its id, since anyone can use up an address's allowance.
+    ...(askedBy ? [byRecipient(kind, askedBy)] : []),
+  ];
   const { waitMs } = await accounts.use(attempts).take(charges);
   if (waitMs > 0) throw rateLimited('Too many requests for mail', waitMs);
 }
@@ -53,65 +58,40 @@ export function compose(
   return { kind, to, subject: `${subject} for ${app}`, text, token, url };
 }
 
-type Sender = (mail: AccountMail) => unknown;
 type Draft = () => Promise<AccountMail | undefined> | AccountMail;
 
 const MAX_PENDING = 200;
-const SEND_MS = 60_000;
-const CLOSE_MS = 5000;
-
-function senderOf({ options, env, mode, log }: Accounts): Sender | undefined {
-  if (options.mail?.send) return options.mail.send;
-  if (env.SMTP_URL) return smtpSender(env.SMTP_URL, options);
-  if (mode !== 'dev') return undefined;
-  return ({ to, subject, text }) =>
-    log.info(`Mail to ${to}, not sent as SMTP_URL is not set: ${subject}\n\n${text}`);
-}
-
-function within(milliseconds: number, work: unknown): Promise<unknown> {
-  let timer: NodeJS.Timeout;
-  const late = new Promise((_, reject) => {
-    timer = setTimeout(
-      () => reject(new Error(`No answer came in ${milliseconds / 1000}s.`)),
-      milliseconds,
-    ).unref();
-  });
-  return Promise.race([work, late]).finally(() => clearTimeout(timer));
-}
 
 /** Sends mail behind the response, so that neither its time nor its failure reaches the caller. */
 class Outbox {
-  readonly #send: Sender | undefined;
-  readonly #pending = new Set<Promise<void>>();
+  readonly canSend: boolean;
+  #pending = 0;
 
   constructor(private readonly accounts: Accounts) {
-    this.#send = senderOf(accounts);
-  }
-
-  get canSend(): boolean {
-    return this.#send !== undefined;
+    this.canSend = accounts.options.mail?.send !== undefined || accounts.mailer.isSetUp();
   }
 
   assertCanSend(): void {
-    if (!this.canSend)
-      throw apiError('SERVICE_UNAVAILABLE', 'This server is not set up to send mail.', {
-        reason: 'MAIL_NOT_CONFIGURED',
-      });
+    if (!this.canSend) throw mailNotConfigured();
   }
 
   /** Once the actor's transaction has committed, runs `draft` and sends what it gives. */
   post(actor: Actor, draft: Draft): Promise<void> {
+    const { mailer, log } = this.accounts;
     return actor.data.afterCommit(() => {
-      if (this.#pending.size >= MAX_PENDING)
-        return this.accounts.log.error('A mail was not sent: too many are waiting.');
-      const delivery = this.#deliver(draft).finally(() => this.#pending.delete(delivery));
-      this.#pending.add(delivery);
+      if (this.#pending >= MAX_PENDING) return log.error('A mail was not sent: too many are waiting.');
+      this.#pending++;
+      mailer.finishBeforeClosing(this.#deliver(draft).finally(() => this.#pending--));
     });
   }
 
-  async close(): Promise<void> {
-    await within(CLOSE_MS, Promise.all(this.#pending)).catch(() =>
-      this.accounts.log.warn({ count: this.#pending.size }, 'The server is stopping with mail unsent.'),
+  #send(mail: AccountMail): Promise<void> {
+    const { options, mailer } = this.accounts;
+    if (options.mail?.send) return sendWith(options.mail.send, mail);
+    const { to, subject, text, url } = mail;
+    return mailer.send(
+      { to, subject, text },
+      { from: options.mail?.from, domain: url && new URL(url).hostname },
     );
   }
 
@@ -121,9 +101,9 @@ class Outbox {
       // SQLite works on this thread. The pause lets the response leave first, and blurs which later one is delayed.
       await sleep(randomInt(10, 60));
       mail = await draft();
-      if (mail) await within(SEND_MS, this.#send?.(mail));
+      if (mail) await this.#send(mail);
     } catch (error) {
-      // A mail service's error may quote the message.
+      // `sendWith` hides whole words of the text, and in a link the token may be only part of one.
       const cause = mail ? messageOf(error).replaceAll(mail.token, '[token]') : messageOf(error);
       this.accounts.log.error({ kind: mail?.kind, cause }, 'A mail was not sent.');
     }

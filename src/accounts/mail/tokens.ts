@@ -4,7 +4,8 @@ import { portableTables, sql, sqlAlone, hashToken, newToken, type Accounts } fro
 import type { Actor } from '../host.js';
 import type { AccountMail } from '../options.js';
 
-type Kind = AccountMail['kind'];
+/** A token for a change of address travels in a verification mail. */
+export type Kind = AccountMail['kind'] | 'change';
 
 const CREATE = `create table gatewright_mail_tokens (
   hash varchar(64) not null primary key,
@@ -18,8 +19,12 @@ create index gatewright_mail_tokens_account on gatewright_mail_tokens (account_i
 /** `email` is where the token went: it proves nothing about an address that the account has later. */
 export const MAIL_TABLES = portableTables('accounts-mail', CREATE);
 
-export const LIFE_IN_HOURS: Readonly<Record<Kind, number>> = { verification: 24, reset: 1 };
-const PREFIXES: Readonly<Record<Kind, string>> = { verification: 'gwv', reset: 'gwp' };
+export const LIFE_IN_HOURS: Readonly<Record<Kind, number>> = { verification: 24, reset: 1, change: 24 };
+const PREFIXES: Readonly<Record<Kind, string>> = { verification: 'gwv', reset: 'gwp', change: 'gwe' };
+
+export function isChangeToken(token: string): boolean {
+  return token.startsWith(`${PREFIXES.change}_`);
+}
 
 export function invalidToken(): Error {
   return apiError('BAD_USER_INPUT', 'This token is wrong, has expired or has been used. Ask for a new one.', {
@@ -33,7 +38,7 @@ export async function issueToken(
   { clock }: Accounts,
   actor: Actor,
   kind: Kind,
-  account: Account,
+  account: Pick<Account, 'id' | 'email'>,
 ): Promise<string> {
   const token = newToken(PREFIXES[kind]);
   await sql(
@@ -62,6 +67,21 @@ export async function holderOf(
   return holder;
 }
 
+/** The account that a token of `changeEmail` is for, and the address that it asked for. It does not spend the token. */
+export async function changeAskedBy(
+  { clock }: Accounts,
+  actor: Actor,
+  token: string,
+): Promise<Pick<Account, 'id' | 'email'>> {
+  const [change] = await sql<Pick<Account, 'id' | 'email'>>(
+    actor,
+    "select account_id as id, email from gatewright_mail_tokens where hash = ? and kind = 'change' and expires_at > ?",
+    [hashToken(token), clock.now()],
+  );
+  if (!change) throw invalidToken();
+  return change;
+}
+
 /** Of calls at once, one succeeds. */
 export async function spendToken(actor: Actor, token: string): Promise<void> {
   const spent = await sql(actor, 'delete from gatewright_mail_tokens where hash = ? returning hash', [
@@ -70,8 +90,11 @@ export async function spendToken(actor: Actor, token: string): Promise<void> {
   if (spent.length === 0) throw invalidToken();
 }
 
-export async function dropTokens(actor: Actor, accountId: string, kind: Kind): Promise<void> {
-  await sql(actor, 'delete from gatewright_mail_tokens where account_id = ? and kind = ?', [accountId, kind]);
+export async function dropTokens(actor: Actor, accountId: string, ...kinds: Kind[]): Promise<void> {
+  await sql(actor, 'delete from gatewright_mail_tokens where account_id = ? and kind in (?)', [
+    accountId,
+    kinds,
+  ]);
 }
 
 export function sweepTokens(accounts: Accounts): Promise<unknown> {

@@ -5,12 +5,15 @@ import { ownTransaction, type Accounts } from '../core.js';
 import { findAccount, lockAccount } from '../directory.js';
 import { canonicalEmail } from '../email.js';
 import type { Actor } from '../host.js';
+import { sessionIdOf } from '../sessions/credential-state.js';
+import { signedInAt } from '../sessions/sessions.js';
 import { limitGuesses } from './guesses.js';
 import { hashPassword, isOutdated, verifyPassword } from './hash.js';
 import { findPassword, replaceHash } from './store.js';
 
 /** For each account that `checkPassword` returned, the revision of the password that it checked. */
 const proved = new WeakMap<Account, number>();
+const NO_PASSWORD = 0;
 
 function wrongPassword(message = 'The email address or the password is wrong.'): Error {
   return apiError('UNAUTHENTICATED', message, { reason: 'INVALID_CREDENTIALS' });
@@ -21,7 +24,23 @@ export function passwordSubject(email: string): string {
   return `password:${email}`;
 }
 
-/** Gives the account whose password this is. It writes nothing in the actor's transaction. */
+const FRESH_MINUTES = 5;
+
+/** A refresh does not count, since a thief with the session's tokens could do that. */
+async function assertFreshSignIn({ clock }: Accounts, actor: Actor, { id }: Account): Promise<void> {
+  const since = await signedInAt(actor, id, sessionIdOf(actor.viewer) ?? '');
+  if (since !== undefined && clock.now() - since <= FRESH_MINUTES * 60_000) return;
+  throw apiError(
+    'UNAUTHENTICATED',
+    `This account has no password. Sign in again, and repeat this within ${FRESH_MINUTES} minutes.`,
+    { reason: 'FRESH_SIGN_IN_REQUIRED' },
+  );
+}
+
+/**
+ * Gives the account whose password this is. It writes nothing in the actor's transaction. The viewer's own account,
+ * given by `id`, may have no password: then a fresh sign-in is needed instead, and `password` is not looked at.
+ */
 export async function checkPassword(
   accounts: Accounts,
   actor: Actor,
@@ -30,6 +49,11 @@ export async function checkPassword(
 ): Promise<Account> {
   const isSignIn = 'email' in who;
   const found = await findAccount(actor, who);
+  if (!isSignIn && found && !(await findPassword(actor, found.id))) {
+    await assertFreshSignIn(accounts, actor, found);
+    proved.set(found, NO_PASSWORD);
+    return found;
+  }
   const recordFailure = (reason: string) =>
     ownTransaction(accounts, actor, (own) =>
       record(accounts, own, isSignIn ? 'SIGN_IN_FAILED' : 'PASSWORD_CHECK_FAILED', found?.id ?? null, {
@@ -64,6 +88,7 @@ export async function checkPassword(
 
 /** The first write after `checkPassword`. It locks the account, and fails if what was checked no longer holds. */
 export async function assertPasswordUnchanged(actor: Actor, account: Account): Promise<void> {
-  const stored = (await lockAccount(actor, account.id)) ? await findPassword(actor, account.id) : undefined;
-  if (!stored || stored.revision !== proved.get(account)) throw wrongPassword();
+  if (!(await lockAccount(actor, account.id))) throw wrongPassword();
+  const revision = (await findPassword(actor, account.id))?.revision ?? NO_PASSWORD;
+  if (revision !== proved.get(account)) throw wrongPassword();
 }

@@ -22,7 +22,7 @@ export async function findPassword(actor: Actor, accountId: string): Promise<Sto
   return (await sql<StoredPassword>(actor, text, [accountId]))[0];
 }
 
-/** Also ends the account's reset tokens. The lock orders it with any sign-in that used the old password. */
+/** Also ends the account's reset tokens, and a change of address that is waiting. The lock orders it with any sign-in that used the old password. */
 export async function storePassword(actor: Actor, accountId: string, hash: string): Promise<void> {
   await lockAccount(actor, accountId);
   await sql(
@@ -31,7 +31,7 @@ export async function storePassword(actor: Actor, accountId: string, hash: strin
      on conflict (account_id) do update set hash = excluded.hash, revision = gatewright_passwords.revision + 1`,
     [accountId, hash],
   );
-  await dropTokens(actor, accountId, 'reset');
+  await dropTokens(actor, accountId, 'reset', 'change');
 }
 
 /** Does nothing if the password has changed since `old` was read. */

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { ConnectionException } from '@mikro-orm/core';
 import { isPromise, type MaybePromise } from '../../platform/maybe-async.js';
 import type { Accounts } from '../core.js';
@@ -82,14 +83,22 @@ export interface SessionName {
   readonly accountId: string;
 }
 
-/** Authentication methods of RFC 8176. */
-export function methodsOf(mfa: boolean): string[] {
-  return mfa ? ['pwd', 'mfa'] : ['pwd'];
+/** A session that no password opened has a UUID of version 8. So every stored format of the table can hold one. */
+export function newSessionId(passwordless: boolean): string {
+  const id = randomUUID();
+  return passwordless ? `${id.slice(0, 14)}8${id.slice(15)}` : id;
+}
+
+export const isPasswordless = (sessionId: string): boolean => sessionId[14] === '8';
+
+/** Authentication methods of RFC 8176, which has no name for a provider's sign-in. */
+export function methodsOf(sessionId: string, mfa: boolean): string[] {
+  return [...(isPasswordless(sessionId) ? [] : ['pwd']), ...(mfa ? ['mfa'] : [])];
 }
 
 export function sessionViewer(account: AccountFacts, id: string, mfa: boolean): ViewerInput {
   const session: SessionName = { id, accountId: account.id };
-  return viewerOf(account, { mfa, claims: { amr: methodsOf(mfa), [SESSION]: session } });
+  return viewerOf(account, { mfa, claims: { amr: methodsOf(id, mfa), [SESSION]: session } });
 }
 
 /** Undefined unless the viewer signed in with a session, and `auth.identify` left them the same person. */

@@ -43,7 +43,7 @@ async function signUp(accounts: Accounts, actor: Actor, given: SignUp): Promise<
     throw apiError('FORBIDDEN', 'Sign-up is closed.', { reason: 'SIGN_UP_CLOSED' });
   const [email, name] = [checkedEmail(given.email), checkedName(given.name)];
   const hash = await hashNewPassword(accounts, given.password, email);
-  const account = await createAccount(accounts, actor, { email, name });
+  const account = await createAccount(accounts, actor, { email, name, via: 'signUp' });
   await storePassword(actor, account.id, hash);
   await record(accounts, actor, 'SIGNED_UP', account.id);
   await sendVerification(accounts, actor, account);

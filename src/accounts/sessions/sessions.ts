@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import { apiError } from '../../platform/errors.js';
 import type { Account } from '../account.js';
 import { record } from '../admin/audit.js';
@@ -8,7 +7,13 @@ import { READ_AS, type Actor, type ReadAs } from '../host.js';
 import { lifetimeOf } from '../options.js';
 import { writeCookies } from '../web/cookies.js';
 import { signAccess } from '../web/signing.js';
-import { announceChange, methodsOf, needsVerification } from './credential-state.js';
+import {
+  announceChange,
+  isPasswordless,
+  methodsOf,
+  needsVerification,
+  newSessionId,
+} from './credential-state.js';
 import { callerWith } from './source.js';
 
 const CREATE = `
@@ -94,7 +99,7 @@ async function issueTokens(
   // No access token outlasts its session, so a request need not ask when that ends.
   const expiresIn = Math.min(Math.ceil(lifetimeOf(accounts.options, 'accessTtl') / 1000), refreshExpiresIn);
   // The roles and methods are for other services. This one asks the account and the session.
-  const claims = { sub: account.id, sid: id, roles: account.roles, amr: methodsOf(mfa) };
+  const claims = { sub: account.id, sid: id, roles: account.roles, amr: methodsOf(id, mfa) };
   const accessToken = signAccess(accounts, claims, expiresIn * 1000, {
     local: needsVerification(accounts, account),
   });
@@ -114,19 +119,37 @@ async function issueTokens(
   };
 }
 
+/** How, and when, the holder of a session signed in. By default with a password, just now. */
+interface Origin {
+  readonly passwordless?: boolean;
+  readonly createdAt?: number;
+}
+
+/** Undefined if the account has no such session. */
+export async function signedInAt(actor: Actor, accountId: string, id: string): Promise<number | undefined> {
+  const text = 'select created_at from gatewright_sessions where account_id = ? and id = ?';
+  const [row] = await sql<{ created_at: Time }>(actor, text, [accountId, id]);
+  return row && Number(row.created_at);
+}
+
+/** For the session that replaces this one. It keeps a passwordless one's age, or it would pass for a fresh sign-in. */
+export async function originOf(actor: Actor, accountId: string, id: string): Promise<Origin> {
+  return isPasswordless(id) ? { passwordless: true, createdAt: await signedInAt(actor, accountId, id) } : {};
+}
+
 export async function openSession(
   accounts: Accounts,
   actor: Actor,
   account: Account,
-  { mfa }: { mfa: boolean },
+  { mfa, passwordless = false, createdAt }: Origin & { mfa: boolean },
 ): Promise<SessionResult> {
-  const [id, now] = [randomUUID(), accounts.clock.now()];
-  const expiresAt = expiryOf(accounts, now);
+  const [id, now] = [newSessionId(passwordless), accounts.clock.now()];
+  const expiresAt = expiryOf(accounts, createdAt ?? now);
   await sql(
     actor,
     `insert into gatewright_sessions (id, account_id, mfa, ip, user_agent, created_at, refreshed_at, expires_at)
      values (?, ?, ?, ?, ?, ?, ?, ?)`,
-    [id, account.id, Number(mfa), ...deviceOf(actor), now, now, expiresAt],
+    [id, account.id, Number(mfa), ...deviceOf(actor), createdAt ?? now, now, expiresAt],
   );
   return issueTokens(accounts, actor, account, { id, mfa, expiresAt });
 }

@@ -38,12 +38,14 @@ async function spend(
 /**
  * False if the account has no second factor, and true if the code is right. Otherwise it throws. The code is spent
  * in its own transaction, so it stays spent if the caller's transaction fails, and that transaction must not have written yet.
+ * If it has, pass `hasWritten`: the code is then spent with it.
  */
 export async function checkSecondFactor(
   accounts: Accounts,
   actor: Actor,
   { id }: Account,
   code: string | null | undefined,
+  { hasWritten = false } = {},
 ): Promise<boolean> {
   const [factor] = await sql<{ sealed_secret: string }>(
     actor,
@@ -58,6 +60,14 @@ export async function checkSecondFactor(
     });
   }
   return limitGuesses(accounts, actor, `factor ${id}`, async () => {
+    if (hasWritten) {
+      if (await spend(accounts, actor, id, factor.sealed_secret, normal)) return true;
+      // Not awaited: on SQLite, it gets the connection once the caller's transaction has ended.
+      ownTransaction(accounts, actor, (own) => record(accounts, own, 'SECOND_FACTOR_FAILED', id)).catch(
+        (err: unknown) => accounts.log.error({ err }, 'A wrong code was not recorded in the audit log.'),
+      );
+      throw wrongCode();
+    }
     const isRight = await ownTransaction(accounts, actor, async (own) => {
       if (await spend(accounts, own, id, factor.sealed_secret, normal)) return true;
       await record(accounts, own, 'SECOND_FACTOR_FAILED', id);

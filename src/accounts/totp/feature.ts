@@ -1,15 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import { renderSVG } from 'uqr';
 import { apiError } from '../../platform/errors.js';
-import type { Account } from '../account.js';
 import { record } from '../admin/audit.js';
 import { portableTables, sql, sqlAlone, type Accounts, type Feature } from '../core.js';
 import type { Actor } from '../host.js';
 import { appNameOf } from '../options.js';
 import { lockSession, ownAccount } from '../own-account.js';
-import { assertPasswordUnchanged, checkPassword } from '../passwords/check.js';
 import { limitGuesses } from '../passwords/guesses.js';
-import { endSession, endSessions, openSession } from '../sessions/sessions.js';
+import { prove, type Proof } from '../passwords/prove.js';
+import { endSession, endSessions, openSession, originOf } from '../sessions/sessions.js';
 import { markMfaEnabled, wrongCode, checkSecondFactor, removeSecondFactor } from './check.js';
 import { normalCode, setupOf, stepOf, replaceRecoveryCodes, countRecoveryCodes } from './codes.js';
 import { unseal, vault, REMEDY, reseal } from './vault.js';
@@ -38,27 +37,8 @@ const FIRST = `
 
 const TOTP_TABLES = portableTables('accounts-totp', FIRST);
 
-interface Proof {
-  readonly password: string;
-  readonly code?: string | null;
-}
-
 function noFactor(): Error {
   return apiError('BAD_USER_INPUT', 'This account has no second factor. Add one with enrolTotp.');
-}
-
-/** A stolen session is not enough to change a factor: that takes all that signing in does. */
-async function prove(
-  accounts: Accounts,
-  actor: Actor,
-  { password, code }: Proof,
-): Promise<{ account: Account; hasFactor: boolean }> {
-  const { id } = await ownAccount(actor);
-  const account = await checkPassword(accounts, actor, { id }, password);
-  const hasFactor = await checkSecondFactor(accounts, actor, account, code);
-  await assertPasswordUnchanged(actor, account);
-  await lockSession(actor, id);
-  return { account, hasFactor };
 }
 
 const ENROLMENT_MS = 900_000;
@@ -101,7 +81,7 @@ async function confirmTotp(accounts: Accounts, actor: Actor, { code }: { code: s
     return found === undefined ? Promise.reject(wrongCode()) : Promise.resolve(found);
   });
 
-  await lockSession(actor, id);
+  const origin = await originOf(actor, id, await lockSession(actor, id));
   const taken = await sql(
     actor,
     'delete from gatewright_totp_enrolments where account_id = ? and sealed_secret = ? returning account_id',
@@ -118,7 +98,7 @@ async function confirmTotp(accounts: Accounts, actor: Actor, { code }: { code: s
   await record(accounts, actor, 'MFA_ENABLED', id);
   const recoveryCodes = await replaceRecoveryCodes(actor, id);
   await endSessions(accounts, actor, id);
-  return { recoveryCodes, session: await openSession(accounts, actor, account, { mfa: true }) };
+  return { recoveryCodes, session: await openSession(accounts, actor, account, { ...origin, mfa: true }) };
 }
 
 const totpResolvers: Feature['resolvers'] = {
@@ -132,12 +112,13 @@ const totpResolvers: Feature['resolvers'] = {
     confirmTotp,
 
     async disableTotp(accounts, actor, proof: Proof) {
-      const { account, hasFactor } = await prove(accounts, actor, proof);
+      const { account, hasFactor, sessionId } = await prove(accounts, actor, proof);
       if (!hasFactor) throw noFactor();
+      const origin = await originOf(actor, account.id, sessionId);
       await removeSecondFactor(actor, account.id);
       await record(accounts, actor, 'MFA_DISABLED', account.id);
       await endSessions(accounts, actor, account.id);
-      return openSession(accounts, actor, account, { mfa: false });
+      return openSession(accounts, actor, account, { ...origin, mfa: false });
     },
 
     async regenerateRecoveryCodes(accounts, actor, proof: Proof) {
@@ -150,9 +131,11 @@ const totpResolvers: Feature['resolvers'] = {
     async stepUp(accounts, actor, { code }: { code: string }) {
       const account = await ownAccount(actor);
       if (!(await checkSecondFactor(accounts, actor, account, code))) throw noFactor();
-      await endSession(accounts, actor, account.id, await lockSession(actor, account.id));
+      const sessionId = await lockSession(actor, account.id);
+      const origin = await originOf(actor, account.id, sessionId);
+      await endSession(accounts, actor, account.id, sessionId);
       await record(accounts, actor, 'STEPPED_UP', account.id);
-      return openSession(accounts, actor, account, { mfa: true });
+      return openSession(accounts, actor, account, { ...origin, mfa: true });
     },
   },
 };

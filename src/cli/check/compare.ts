@@ -9,10 +9,12 @@ import { canonical } from '../../platform/canonical.js';
 import { isObject } from '../../platform/shape.js';
 import type { StoredLimit } from '../../server/describe/place.js';
 import { cacheWords, findWords, limitWords, ruleWords, word } from '../../server/describe/words.js';
+import { constraintChanges } from './constraints.js';
 import { KINDS, Side, type Finding } from './finding.js';
 import { newcomer } from './implication.js';
 import { newPaths } from './paths.js';
 import { CONFIGURED, placeAt, WRITES, type Report } from './report.js';
+import { tenantKeyChanges } from './tenant-keys.js';
 import { OPERATIONS } from './sdl.js';
 
 type IsGuarded = (coordinate: string) => boolean;
@@ -59,17 +61,25 @@ function callersOf(...limits: StoredLimit[]): string[][] {
 
 const OUTAGES = ['DENY', undefined, 'ALLOW'];
 
+/** Whether each of the shorter quota's periods lies within one of the longer's. A week can span two months or years. */
+function periodsNest(one: StoredLimit, other: StoredLimit): boolean {
+  const periods = [one.period, other.period];
+  return !periods.includes(undefined) && (periods.includes('DAY') || !periods.includes('WEEK'));
+}
+
 /** True only if every run of calls that `now` admits is within `before`. */
 function covers(now: StoredLimit, before: StoredLimit): boolean {
   const callers = callersOf(now, before);
   if (now.key === undefined && callers.every((roles) => maxFor(now, roles) === 0)) return true;
   const windows = Math.ceil(before.windowMs / now.windowMs);
-  const isWindowFree = now.algorithm === 'SLIDING_WINDOW' && now.key === undefined;
+  const isWindowFree =
+    (now.algorithm === 'SLIDING_WINDOW' || periodsNest(now, before)) && now.key === undefined;
   return (
     (['algorithm', 'burst', 'key', 'count'] as const).every((name) => now[name] === before[name]) &&
     (now.windowMs === before.windowMs || isWindowFree) &&
     callers.every((roles) => maxFor(now, roles) * windows <= maxFor(before, roles)) &&
     (now.by === before.by || now.by === 'EVERYONE') &&
+    (now.except ?? []).every((field) => before.except?.includes(field)) &&
     (now.identityArgs ?? []).every((path) => before.identityArgs?.includes(path)) &&
     (before.arrayLengthField === undefined || now.arrayLengthField === before.arrayLengthField) &&
     (before.bucket === undefined || now.bucket === before.bucket) &&
@@ -169,7 +179,7 @@ const byKey: Comparison = (name, before, now) => {
   return [{ kind: detail === undefined ? 'changed' : 'widened', ...change, detail }];
 };
 
-const COMPARISONS = [rules, byKey, rowFilter, manual, guardedDefault, limits, cache, find];
+const COMPARISONS = [tenantKeyChanges, rules, byKey, rowFilter, manual, guardedDefault, limits, cache, find];
 
 /** A new type stands for its fields, unless it is a root type. */
 function additions(before: Side, now: Side): Finding[] {
@@ -241,6 +251,7 @@ export function compare(saved: Report, current: Report): Finding[] {
   const findings = [
     ...shared.flatMap((where) => COMPARISONS.flatMap((comparison) => comparison(where, before, now))),
     ...Object.values(CONFIGURED).flatMap((where) => limits(where, before, now)),
+    ...constraintChanges(before, now),
     ...newPaths(before, now),
     ...additions(before, now),
     ...schemaChanges(before, now),

@@ -3,6 +3,7 @@ import {
   code,
   visible,
   cacheWords,
+  constraintWords,
   findWords,
   limitWords,
   ruleWords,
@@ -10,6 +11,7 @@ import {
 } from '../../server/describe/words.js';
 import { fails, KINDS, Side, type Finding } from './finding.js';
 import { CONFIGURED, placeAt, WRITES, type Report } from './report.js';
+import { tenantKeyRows } from './tenant-keys.js';
 
 /** The title and the heads are our own words. Cells hold the project's, and are shown as text whatever they hold. */
 interface Table {
@@ -63,7 +65,8 @@ export function count(number: number, noun: string): string {
   return `${number} ${noun}${number === 1 ? '' : 's'}`;
 }
 
-export function reportPage(report: Report): Page {
+/** `untyped` names the entities that have no type. They are listed only beside entities that have rules. */
+export function reportPage(report: Report, untyped: readonly string[] = []): Page {
   const side = new Side(report);
   const rulesAt = (coordinate: string) => side.guard(coordinate).rules;
   const coordinates = Object.keys(report.places);
@@ -125,6 +128,13 @@ export function reportPage(report: Report): Page {
         rows: types.filter(isGuarded).map(typeRow),
       },
       {
+        title: 'Entities with no type, and so no row rule',
+        heads: ['Entity', 'Read and written by'],
+        rows: types.some((name) => placeAt(report, name).entity)
+          ? untyped.toSorted().map((name) => [name, 'any resolver'])
+          : [],
+      },
+      {
         title: 'Other fields',
         heads,
         rows: fields.filter((field) => !side.isRootField(field)).map(fieldRow),
@@ -139,9 +149,21 @@ export function reportPage(report: Report): Page {
       },
       {
         title: 'Arguments and input fields',
-        heads: ['Input', 'Rule'],
-        rows: inputs.map((input) => [input, ruleWords(rulesAt(input))]),
+        heads: ['Input', 'Rule', 'Constraint'],
+        rows: inputs.map((input) => [
+          input,
+          ruleWords(rulesAt(input), ''),
+          constraintWords(placeAt(report, input).constraints, side.members.get(input)?.type),
+        ]),
       },
+      {
+        title: 'Dry runs, which are not enforced',
+        heads: ['Place', 'Rule', 'Limits'],
+        rows: Object.entries(report.places).flatMap(([coordinate, { dryRuns }]) =>
+          dryRuns ? [[coordinate, ruleWords(dryRuns.rules, ''), limitWords(dryRuns.limits)]] : [],
+        ),
+      },
+      { title: 'Open to tenant keys', heads: ['Place', 'A key may'], rows: tenantKeyRows(side) },
       {
         title: 'Roles',
         heads: ['Role', 'Includes', 'Grants'],

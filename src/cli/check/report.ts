@@ -52,7 +52,7 @@ export const reportShape = z.strictObject({
   version: z.literal(VERSION),
   /** Each role, with every role that it includes and every scope that it grants, however indirectly. */
   roles: z.array(z.strictObject({ name: z.string(), includes: names, scopes: names })),
-  /** By schema coordinate: every object type, interface and object's field, and the inputs that have a rule. Also `CONFIGURED`. */
+  /** By schema coordinate: every object type, interface and object's field, and the inputs that have a rule or a constraint. Also `CONFIGURED`. */
   places: z.record(z.string(), place),
   /** The lines of the SDL, with no descriptions or applied directives. */
   schema: names,

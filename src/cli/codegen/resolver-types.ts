@@ -132,7 +132,7 @@ function contextType({ api: { config }, modules, file, note }: Request): string 
   // The plugin declares an `Omit` of its own, which takes only keys that exist. The functions that yield to a
   // project's own stay behind those, so that its context may still be passed where a `Context` is expected.
   return `type $Added = Awaited<ReturnType<${extend}>>;
-type $Replaced = Exclude<keyof $Added, 'can' | 'authorize' | 'rowFilter' | 'reidentify'>;
+type $Replaced = Exclude<keyof $Added, 'can' | 'authorize' | 'rowFilter' | 'reidentify' | 'accounts' | 'mail'>;
 export type ResolverContext = $Added & Pick<$gatewright.Context, Exclude<keyof $gatewright.Context, $Replaced>>;`;
 }
 

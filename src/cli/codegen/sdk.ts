@@ -39,6 +39,7 @@ export async function sdk(
   schema: GraphQLSchema,
   document: DocumentNode,
   scalars: ScalarTypes,
+  hasLive: boolean,
 ): Promise<string> {
   const { run, typescript, operations, documents } = await loadGenerator();
   // Its one import is of a package that the project may not have, and the prelude stands in for it.
@@ -56,7 +57,9 @@ export async function sdk(
   };
   const { safe, restore } = withoutBackslashes(document);
   const types = restore(await run(schema, { typescript, operations, documentsAlone }, settings, safe));
-  const methods = document.definitions.filter((node) => node.kind === Kind.OPERATION_DEFINITION).map(method);
+  const methods = document.definitions
+    .filter((node) => node.kind === Kind.OPERATION_DEFINITION)
+    .map((node) => method(node, hasLive));
   return `${PRELUDE}
 ${types.trim()}
 
@@ -69,14 +72,18 @@ ${methods.join('')}  };
 export type Sdk = ReturnType<typeof createSdk>;`;
 }
 
-function method({ name, operation, variableDefinitions = [] }: OperationDefinitionNode): string {
+/** Without `hasLive`, a `@live` is the project's own directive. */
+function method(node: OperationDefinitionNode, hasLive: boolean): string {
+  const { name, operation, directives = [], variableDefinitions = [] } = node;
   const title = capitalised(name!.value);
-  const call = operation === OperationTypeNode.SUBSCRIPTION ? 'subscribe' : 'request';
+  const isLive = hasLive && directives.some((directive) => directive.name.value === 'live');
+  const call = operation === OperationTypeNode.SUBSCRIPTION ? 'subscribe' : isLive ? 'live' : 'request';
+  const options = call === 'request' ? 'RequestOptions' : 'SubscribeOptions';
   const needsVariables = variableDefinitions.some(
     ({ type, defaultValue }) => type.kind === Kind.NON_NULL_TYPE && !defaultValue,
   );
   const variables = `variables: ${title}${capitalised(operation)}Variables${needsVariables ? '' : ' = {}'}`;
-  return `    ${methodName(title)}: (${variables}, options?: $client.${capitalised(call)}Options) =>
+  return `    ${methodName(title)}: (${variables}, options?: $client.${options}) =>
       client.${call}(${title}Document, variables, options),
 `;
 }

@@ -58,6 +58,8 @@ export interface Project {
   readonly env: Readonly<Record<string, string | undefined>>;
   /** What each of its compiled source files exports, by path. */
   readonly modules: ReadonlyMap<string, object>;
+  /** Finds the file and line of a key of the configuration, or of SDL that is written there. */
+  readonly place: (problem: Problem) => Promise<Problem>;
   /** Prints each with its file and line. */
   readonly printWarnings: WarningPrinter;
 }
@@ -132,6 +134,7 @@ export async function withProject<T>(
       config: exported.default,
       env: { ...process.env },
       modules,
+      place,
       printWarnings: async (warnings) => printWarnings(await Promise.all(warnings.map(place))),
     });
   } catch (error) {

@@ -76,7 +76,8 @@ export class Pool {
         log: { warn: note, error: note, deprecate: note, debug: note },
         pool: {
           min: 1,
-          max: dialect.poolSize,
+          // The last is for `leaseSpare`.
+          max: dialect.poolSize + (dialect.name === 'sqlite' ? 0 : 1),
           afterCreate: (connection: object, done: (error?: unknown) => void) =>
             void this.#setUp(connection).then(
               () => done(),
@@ -123,12 +124,22 @@ export class Pool {
 
   async lease(borrower: Borrower = { callerKey: NO_CALLER }, isDroppable = false): Promise<Lease> {
     await this.#waitForTurn(borrower, isDroppable);
+    return this.#lend(() => this.#passTurn());
+  }
+
+  /** Where `lease` would wait, this takes one connection more, which SQLite lacks. It is for one holder at a time. */
+  leaseSpare(): Promise<Lease> {
+    const { name, poolSize } = this.dialect;
+    return name === 'sqlite' || this.#lent < poolSize ? this.lease() : this.#lend(() => {});
+  }
+
+  async #lend(onEnd: () => void): Promise<Lease> {
     const { client, dialect } = this;
     let connection: object;
     try {
       connection = (await client.acquireConnection()) as object;
     } catch (error) {
-      this.#passTurn();
+      onEnd();
       const timedOut = error instanceof Error && error.name === 'KnexTimeoutError';
       throw this.#lost(
         unavailable(timedOut ? 'No connection became free in time.' : this.#explain(error).message),
@@ -156,7 +167,7 @@ export class Pool {
       sever,
       release: () => {
         void client.releaseConnection(connection);
-        this.#passTurn();
+        onEnd();
       },
     };
   }
@@ -207,9 +218,9 @@ export class Pool {
 export async function atomically<T>(
   pool: Pool,
   work: (lease: Lease) => Promise<T>,
-  own?: { readonly begin: string; readonly deadline?: number },
+  own?: { readonly begin: string; readonly deadline?: number; readonly mayUseSpare?: boolean },
 ): Promise<T> {
-  const lease = await pool.lease();
+  const lease = await (own?.mayUseSpare ? pool.leaseSpare() : pool.lease());
   try {
     await lease.script(own?.begin ?? pool.dialect.beginSql({}), own?.deadline);
     const result = await work(lease);

@@ -69,6 +69,18 @@ const CATALOG = `
   union select 'cascade', parent.relname, child.relname from pg_constraint k join lineage on member = k.confrelid
     join pg_class parent on parent.oid = ancestor join pg_class child on child.oid = k.conrelid
     where k.confdeltype not in ('a', 'r') or k.confupdtype not in ('a', 'r')
+  union select 'removal', parent.relname, child.relname from pg_constraint k join lineage on member = k.confrelid
+    join pg_class parent on parent.oid = ancestor join pg_class child on child.oid = k.conrelid
+    where k.confdeltype not in ('a', 'r')
+  union select 'referenced', parent.relname, attname from pg_constraint k join lineage on member = k.confrelid
+    join pg_class parent on parent.oid = ancestor join pg_attribute on attrelid = k.confrelid and attnum = any(k.confkey)
+  union select 'generated', parent.relname, null from pg_attribute join lineage on member = attrelid
+    join pg_class parent on parent.oid = ancestor where attgenerated <> ''
+  union select 'unique', relname, attname from pg_index join pg_class c on c.oid = indrelid
+    join pg_attribute on attrelid = indrelid and attnum = any(indkey) where indisunique
+  union select 'unreadable', relname, null from pg_class where relkind = 'r' and not has_table_privilege(oid, 'select')
+  union select 'unlockable', relname, null from pg_class
+    where relkind = 'r' and not has_any_column_privilege(oid, 'update')
   union select 'reader', proname, null from functions where provolatile = 's'
   union select 'writer', proname, null from functions
     where provolatile = 'v' or oid in (select id from writing where class = 'pg_proc'::regclass)`;

@@ -77,7 +77,14 @@ const CATALOG = `
     where type = 'trigger' or sql like '%conflict%replace%'
   union all select 'cascade', k."table", t.name from sqlite_master t, pragma_foreign_key_list(t.name) k
     where t.type = 'table'
-      and (k.on_delete not in ('NO ACTION', 'RESTRICT') or k.on_update not in ('NO ACTION', 'RESTRICT'))`;
+      and (k.on_delete not in ('NO ACTION', 'RESTRICT') or k.on_update not in ('NO ACTION', 'RESTRICT'))
+  union all select 'removal', k."table", t.name from sqlite_master t, pragma_foreign_key_list(t.name) k
+    where t.type = 'table' and k.on_delete not in ('NO ACTION', 'RESTRICT')
+  union all select 'referenced', k."table", c.name
+    from sqlite_master t, pragma_foreign_key_list(t.name) k, pragma_table_xinfo(k."table") c
+    where t.type = 'table' and (c.name = k."to" collate nocase or c.pk > 0)
+  union all select 'generated', t.name, null from sqlite_master t, pragma_table_xinfo(t.name) c
+    where t.type = 'table' and t.sql not like 'create virtual%' and c.hidden > 1`;
 
 /** `file` is an absolute path, or `:memory:`. */
 export function sqlite(file: string, bounds: Bounds): Dialect {

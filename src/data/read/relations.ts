@@ -34,6 +34,8 @@ interface Holder {
   /** Only a session has these two, and reads plain rows. */
   readonly selector?: Selector;
   readonly isCustomised?: boolean;
+  /** Stands in for `em.find` by key. */
+  findByKeys?(meta: EntityMetadata, entities: readonly Entity[]): Promise<Entity[]>;
 }
 
 /** Loads rows and relations in batches: as entities, or with a plan as plain rows. The em's identity map is the only cache. */
@@ -48,10 +50,12 @@ export class Relations {
   /** The loaded entity, or null if its row is gone. */
   row(entity: Entity): MaybePromise<Entity | null> {
     if (isLoaded(entity)) return entity;
-    const name = metadataOf(entity).root.className;
-    return this.#batch(name, entity, async (entities) => {
-      const keys = [...new Set(entities)].map(keyOf);
-      const rows = await this.holder.em.find<Entity>(name, keys);
+    const { root } = metadataOf(entity);
+    return this.#batch(root.className, entity, async (entities) => {
+      const { holder } = this;
+      const wanted = [...new Set(entities)];
+      const rows = await (holder.findByKeys?.(root, wanted) ??
+        holder.em.find<Entity>(root.className, wanted.map(keyOf)));
       const byKey = new Map(rows.map((row) => [serializedKeyOf(row), row]));
       return entities.map((one) => byKey.get(serializedKeyOf(one)) ?? null);
     });

@@ -202,8 +202,18 @@ export class RowAccess implements OrmAccess {
 
   #currentInspector(): Inspector {
     const { writes } = this.statements;
-    if (this.#inspector?.writes !== writes) this.#inspector = { current: this.#newInspector(), writes };
+    if (this.#inspector?.writes !== writes) {
+      const filterOf = this.statements.tellsRowsApart ? this.#quietFilter.bind(this) : undefined;
+      this.#inspector = { current: new Inspector(this.unguardedDriver, this.ems[0], filterOf), writes };
+    }
     return this.#inspector.current;
+  }
+
+  /** For a read whose answer it does not change, so it does not count as reading the viewer. */
+  #quietFilter(meta: EntityMetadata, alias: string): string | undefined {
+    const { guard, metadata } = this.rules;
+    const rules = new EntityRules({ ...guard, condition: guard.peek }, metadata);
+    return new FilterSql(this.unguardedDriver, this.ems[0]?.schema).of(rules, meta, alias);
   }
 
   #newInspector(): Inspector {

@@ -14,6 +14,7 @@ import { isPostgres } from '../drivers/dialect.js';
 import { isAsStored, propertyOf } from '../entities.js';
 import { defaultFilters } from '../orm/project-hooks.js';
 import { isInt64 } from '../read/column-values.js';
+import { RULE_STEP as STEP } from '../sql/conditions.js';
 import { INTEGER_COLUMN, type SqlValues } from '../sql/parameters.js';
 import type { EntityRules, RowCondition } from './guard.js';
 import { keyColumns } from './keys.js';
@@ -135,9 +136,6 @@ export class IdSql {
 function among(expression: string, values: readonly string[]): string {
   return values.length > 0 ? `${expression} in (${values.join(', ')})` : NEVER;
 }
-
-/** Each subquery of a path uses it. None refers to an outer one, so they do not clash. */
-const STEP = 'rule_step';
 
 type Ids = readonly string[];
 type Steps = readonly string[];

@@ -71,9 +71,10 @@ export interface RowGuard {
   /** The same, for a question that will not shape the result. It does not count as reading the viewer. */
   readonly peek: RowGuard['condition'];
   admits(types: readonly string[], action: RowAction, row: object): MaybePromise<boolean>;
-  refusal(types: readonly string[], action: RowAction): Error;
-  /** The error of a field whose one object the filter hid. */
-  hidden(coordinate: string): Error;
+  /** `row` is the one that `admits` refused, if there is one. */
+  refusal(types: readonly string[], action: RowAction, row?: object): Error;
+  /** The error of a field whose one object the filter hid. `classes` has the `types` of each class that it may have. */
+  hidden(coordinate: string, classes: readonly (readonly string[])[]): Error;
   readonly strict: boolean;
   /** Logs a warning, once for the running field. */
   warn(name: WarningName, message: string): void;
@@ -139,8 +140,16 @@ export class EntityRules {
     return this.guard.admits(lineageOf(metadataOf(row), this.metadata), action, row);
   }
 
-  refusal(meta: EntityMetadata, action: RowAction): Error {
-    return this.guard.refusal(lineageOf(meta, this.metadata), action);
+  refusal(meta: EntityMetadata, action: RowAction, row?: Entity): Error {
+    return this.guard.refusal(lineageOf(meta, this.metadata), action, row);
+  }
+
+  hidden(entity: Entity, coordinate: string): Error {
+    const classes = classesOf(metadataOf(entity), this.metadata);
+    return this.guard.hidden(
+      coordinate,
+      classes.map((one) => lineageOf(one, this.metadata)),
+    );
   }
 
   /**

@@ -25,7 +25,10 @@ export class PreparedStatements {
   });
   #namesGiven = 0;
 
-  constructor(private readonly catalog: Catalog) {}
+  constructor(
+    private readonly catalog: Catalog,
+    private readonly byRows = false,
+  ) {}
 
   of(text: string): Known {
     const known = this.#named.get(text) ?? this.#recent.get(text) ?? this.#add(text);
@@ -37,7 +40,7 @@ export class PreparedStatements {
 
   #add(text: string): Known {
     const known: Known = {
-      effects: effectsOf(text, this.catalog),
+      effects: effectsOf(text, this.catalog, this.byRows),
       name: undefined,
       runs: 0,
       rename: () => {

@@ -10,6 +10,11 @@ export interface TableUse {
   readonly origin: 'orm' | 'cleared' | 'declared' | 'project';
   /** Its `where` or `on` has a row filter, and no `or` beside it by which a row could get round it. */
   isFiltered: boolean;
+  /** The places among the tokens of its name, and of that `where` or `on`. */
+  readonly at: number;
+  conditionAt?: number;
+  /** What qualifies its columns. Undefined if they may have other names there. */
+  readonly alias: string | undefined;
 }
 
 /** The statement itself, or a pair of parentheses in it. */
@@ -33,6 +38,15 @@ const SUBQUERY = words('select with values');
 const NOT_AN_UPDATE = words('for key do then on');
 const CALLS = words('extract substring trim overlay position');
 
+const AFTER_NAME = words('where on set join left inner cross group order limit returning ) ,');
+
+function aliasAfter(tokens: readonly Token[], at: number): string | undefined {
+  const next = tokens[at + 1];
+  if (!next || AFTER_NAME.has(next.text)) return tokens[at]?.name;
+  const place = at + (next.text === 'as' ? 2 : 1);
+  return tokens[place + 1]?.text === '(' ? undefined : tokens[place]?.name;
+}
+
 function useAt(tokens: readonly Token[], start: number, isWrite: boolean): TableUse {
   let at = start;
   while (BEFORE_NAME.has(tokens[at]?.text ?? '')) at++;
@@ -45,12 +59,23 @@ function useAt(tokens: readonly Token[], start: number, isWrite: boolean): Table
   }
   const written = isDeclared ? 'declared' : 'project';
   const origin = mark === MARKS.orm ? 'orm' : mark === MARKS.cleared ? 'cleared' : written;
-  return { name: tokens[at]?.name ?? '', schema, isWrite, origin, isFiltered: false };
+  // After these a table has no condition of its own, whichever follows.
+  const isBare = ['in', 'using', 'table', 'copy'].includes(tokens[start - 1]?.text ?? '');
+  return {
+    name: tokens[at]?.name ?? '',
+    schema,
+    isWrite,
+    origin,
+    isFiltered: false,
+    at,
+    alias: isBare ? undefined : aliasAfter(tokens, at),
+  };
 }
 
-function followCondition(level: Level, { text, mark }: Token): void {
+function followCondition(level: Level, { text, mark }: Token, at: number): void {
   if (text === 'where' || text === 'on') {
     level.condition = { use: text === 'on' ? level.joined : level.first, hasFilter: false, hasOr: false };
+    if (level.condition.use) level.condition.use.conditionAt = at;
     // A table has one condition. A later `on conflict`, `distinct on` or `where` says nothing of it.
     level.joined = undefined;
     if (text === 'where') level.first = undefined;
@@ -101,7 +126,7 @@ export function tableUses(tokens: readonly Token[]): TableUse[] {
   let expected: ReturnType<typeof nextIs>;
   for (const [at, token] of tokens.entries()) {
     const { text } = token;
-    followCondition(level, token);
+    followCondition(level, token, at);
     if (text === '(') {
       outer.push(level);
       const isCall = !expected && CALLS.has(tokens[at - 1]?.text ?? '');

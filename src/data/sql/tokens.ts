@@ -46,9 +46,15 @@ export interface Token {
   readonly text: string;
   /** What the token names, in lower case, if it can be a name. */
   readonly name?: string;
+  /** A name in quotes, in its own case. */
+  readonly quoted?: string;
+  /** A value as it is written. */
+  readonly value?: string;
   /** The comment just before it. */
   readonly mark?: string;
   readonly isDeclared: boolean;
+  /** An earlier comment holds the start of another, so PostgreSQL may take this token for part of it. */
+  readonly mayBeComment: boolean;
 }
 
 /** A list of whole numbers may count as one value. */
@@ -56,28 +62,32 @@ export function tokensOf(sql: string): Token[] {
   const tokens: Token[] = [];
   let mark: string | undefined;
   let declared = 0;
+  let mayBeComment = false;
   TOKEN.lastIndex = 0;
   for (let match; (match = TOKEN.exec(sql));) {
     const { 0: text, groups = {} } = match;
     if (groups.comment) {
       declared += Number(text === DECLARED) - Number(text === END_DECLARED);
+      mayBeComment ||= text[0] === '/' && text.includes('/*', 2);
       mark = text;
       continue;
     }
     const word = groups.word?.toLowerCase();
     const isQuoted = groups.quoted ?? (text[0] === "'" && BEFORE_TABLE.has(tokens.at(-1)?.text ?? ''));
-    const name = isQuoted ? text.slice(1, -1).toLowerCase() : word;
+    const quoted = isQuoted ? text.slice(1, -1) : undefined;
     const isQualified = word !== undefined && tokens.at(-1)?.text === '.';
+    MORE_NUMBERS.lastIndex = TOKEN.lastIndex;
+    if (groups.value && /^\d/.test(text) && MORE_NUMBERS.test(sql)) TOKEN.lastIndex = MORE_NUMBERS.lastIndex;
     tokens.push({
       text: isQuoted || isQualified || groups.value ? '' : (word ?? text),
-      name,
+      name: quoted?.toLowerCase() ?? word,
+      quoted,
+      value: groups.value && sql.slice(match.index, TOKEN.lastIndex),
       mark,
       isDeclared: declared > 0,
+      mayBeComment,
     });
     mark = undefined;
-    if (!groups.value || !/^\d/.test(text)) continue;
-    MORE_NUMBERS.lastIndex = TOKEN.lastIndex;
-    if (MORE_NUMBERS.test(sql)) TOKEN.lastIndex = MORE_NUMBERS.lastIndex;
   }
   return tokens;
 }

@@ -131,8 +131,8 @@ export class WriteCheck {
     this.links.report();
   }
 
-  refuse(meta: EntityMetadata, action: RowAction): Promise<never> {
-    return this.parts.refuse(this.parts.rules.refusal(meta, action));
+  refuse(meta: EntityMetadata, action: RowAction, row?: Entity): Promise<never> {
+    return this.parts.refuse(this.parts.rules.refusal(meta, action, row));
   }
 
   async load({ meta, schema }: Table, keys: readonly Key[]): Promise<Entity[]> {
@@ -199,7 +199,7 @@ export class WriteCheck {
       isAnyMissing,
     } = await this.failing(table, action, keys);
     if (mustExist && isAnyMissing) await this.refuse(table.meta, action);
-    if (refused) await this.refuse(metadataOf(refused), action);
+    if (refused) await this.refuse(metadataOf(refused), action, refused);
   }
 
   #nameOf(table: Table, action: RowAction, key: Key): string {

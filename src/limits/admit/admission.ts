@@ -4,34 +4,31 @@ import type { Log } from '../../platform/log.js';
 import { andThen, type MaybePromise } from '../../platform/maybe-async.js';
 import type { Caller } from '../../platform/viewer.js';
 import type { LimitCharge } from '../charges.js';
-import type { Limit, LimitScope } from '../limit.js';
-import { capacityOf } from '../stores/settle.js';
+import type { LimitScope } from '../limit.js';
+import { describe, limitRefusal } from '../refusal.js';
 import { blockerOf, type ChargeResult, type Counts } from './counts.js';
 import { mayWait, takeInTurn, type WaitQueues } from './queue.js';
 
-function wordsFor({ coordinate, bucket }: Limit): [subject: string, unit: string] {
-  if (coordinate === 'default') return ['This API', 'operation'];
-  if (coordinate === 'budget') return ['The cost budget', 'point'];
-  return [bucket === undefined ? coordinate : `The limit "${bucket}"`, 'call'];
-}
-
-function describe(charge: LimitCharge): string {
-  const { limit, max, algorithm } = charge;
-  const [subject, unit] = wordsFor(limit);
-  const allows = `${subject} allows ${max} ${unit}${max === 1 ? '' : 's'}`;
-  if (algorithm === 'CONCURRENT') return `${allows} at once`;
-  const capacity = capacityOf(charge);
-  return `${allows} in ${limit.window}${capacity === max ? '' : `, ${capacity} at a time`}`;
-}
-
-function refusal(charge: LimitCharge, retryAfter: number | undefined): GraphQLError {
+function refusal({ charge, period, usage }: ChargeResult, retryAfter: number | undefined): GraphQLError {
   const { message } = charge.limit;
+  const reason = charge.limit.period && { reason: 'QUOTA' };
+  if (retryAfter !== undefined && period) {
+    const resetsAt = new Date(period.end).toISOString();
+    const size = charge.units > 1 ? ` This request counts as ${charge.units}.` : '';
+    const spent = `${describe(charge)}, and has ${usage.remaining} left.${size} It resets at ${resetsAt}.`;
+    return apiError('RATE_LIMITED', message ?? spent, {
+      ...reason,
+      retryAfter,
+      resetsAt,
+    });
+  }
   if (retryAfter !== undefined)
     return apiError('RATE_LIMITED', message ?? `${describe(charge)}. Try again in ${retryAfter}s.`, {
+      ...reason,
       retryAfter,
     });
   const never = `${describe(charge)}. This request counts as ${charge.units}, so it can never fit.`;
-  return apiError('RATE_LIMITED', message ? `${message} (${never})` : never);
+  return apiError('RATE_LIMITED', message ? `${message} (${never})` : never, reason);
 }
 
 export interface Refusal {
@@ -43,7 +40,7 @@ export interface Refusal {
 }
 
 /** Only a charge that may wait needs the signal. */
-type ChargeScope = Pick<LimitScope, 'caller' | 'usage'> & Partial<Pick<LimitScope, 'signal'>>;
+type ChargeScope = Pick<LimitScope, 'caller' | 'usage' | 'refused'> & Partial<Pick<LimitScope, 'signal'>>;
 
 /** The one way in for every charge: take it, wait if it may, record it for the headers, and report a refusal. */
 export class Admission {
@@ -74,10 +71,11 @@ export class Admission {
       const { charge, waitMs } = blocker;
       const retryAfter = Number.isFinite(waitMs) ? Math.max(1, Math.ceil(waitMs / 1000)) : undefined;
       for (const { usage } of results) usage.retryAfter = retryAfter;
+      scope.refused(limitRefusal(charge));
       if (!batch || !this.#reported.has(scope.usage))
         void this.#report({ limit: charge.limit.name, caller: scope.caller, retryAfter });
       if (batch) this.#reported.add(scope.usage);
-      throw refusal(charge, retryAfter);
+      throw refusal(blocker, retryAfter);
     });
   }
 

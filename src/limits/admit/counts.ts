@@ -4,7 +4,8 @@ import { all, andThen, type MaybePromise } from '../../platform/maybe-async.js';
 import { RedisAwayError } from '../../platform/redis.js';
 import type { LimitCharge } from '../charges.js';
 import type { Usage } from '../limit.js';
-import type { Charge, LimitStore, Outcome, Taken } from '../stores/store.js';
+import type { Charge, LimitStore, Outcome, PeriodCount, Taken } from '../stores/store.js';
+import { UnrecordedUsage } from './unrecorded.js';
 
 /** A failure that took this long was a wait for a store that is silent. */
 const SLOW_MS = 400;
@@ -62,8 +63,10 @@ export function watchingOutages(store: LimitStore, log: Log): LimitStore {
   }
 
   return {
-    take: (groups) => send(() => store.take(groups), groups[0] ?? [], true),
+    take: (groups) =>
+      send(() => store.take(groups), groups[0]?.[0]?.isSpent ? undefined : (groups[0] ?? []), true),
     read: (charges) => send(() => store.read(charges), charges),
+    history: (charges) => send(() => store.history(charges), charges),
     refund: (taken) => send(() => store.refund(taken)),
     renew: (taken) => send(() => store.renew(taken)),
     reset: (charges) => send(() => store.reset(charges)),
@@ -78,6 +81,8 @@ export interface ChargeResult {
   /** Until the same charge would fit. */
   readonly waitMs: number;
   readonly usage: Usage;
+  /** A quota's running period. */
+  readonly period: PeriodCount | undefined;
 }
 
 /** Some or all of a charge's units. */
@@ -90,7 +95,8 @@ export interface Portion {
 const LEASE_GUESS_MS = 1000;
 
 export const isLease = ({ charge }: ChargeResult): boolean => charge.algorithm === 'CONCURRENT';
-const isAdmitted = (results: readonly ChargeResult[]): boolean => !results.some(({ usage }) => usage.refused);
+const isAdmitted = (answer: GroupResult): boolean =>
+  Array.isArray(answer) && !answer.some(({ usage }) => usage.refused);
 export const whole = (result: ChargeResult): Portion => ({ result, units: result.charge.units });
 
 function takenOf({ result: { charge, receipt }, units }: Portion): Taken {
@@ -99,18 +105,19 @@ function takenOf({ result: { charge, receipt }, units }: Portion): Taken {
 
 function resultOf(charge: LimitCharge, store: LimitStore, outcome: Outcome | undefined): ChargeResult {
   if (!outcome) throw new Error('The limit store left a charge unanswered.');
-  const { fits, remaining, receipt } = outcome;
+  const { fits, remaining, receipt, period } = outcome;
   const lease = charge.algorithm === 'CONCURRENT';
   const guess = (ms: number): number => (lease && Number.isFinite(ms) ? Math.min(ms, LEASE_GUESS_MS) : ms);
   return {
     charge,
     store,
     receipt,
+    period,
     waitMs: guess(outcome.waitMs),
     usage: {
       name: charge.limit.name,
       max: charge.max,
-      windowMs: lease ? undefined : charge.windowMs,
+      windowMs: lease ? undefined : period ? period.end - period.start : charge.windowMs,
       remaining,
       resetMs: guess(outcome.resetMs),
       refused: !fits,
@@ -137,8 +144,13 @@ function resultsOf(answer: GroupResult | undefined): ChargeResult[] {
   throw answer ?? new Error('The limit store left a charge unanswered.');
 }
 
-const isLocal = ({ limit }: LimitCharge): boolean => limit.local;
-const isShared = ({ limit }: LimitCharge): boolean => !limit.local;
+/** The charges whose units were taken. */
+function countedIn(answer: GroupResult): ChargeResult[] {
+  if (answer instanceof Error) return [];
+  return isAdmitted(answer)
+    ? answer
+    : answer.filter(({ charge, usage }) => usage.refused && charge.countsRefusals);
+}
 
 function unavailable({ limit }: LimitCharge): Error {
   return apiError(
@@ -171,19 +183,31 @@ async function readIn(store: LimitStore, charges: Group): Promise<ChargeResult[]
   return charges.map((charge, index) => resultOf(charge, store, outcomes[index]));
 }
 
-/** Sends each charge to the store that should count it now, by its `local` and `onOutage`. `shared` logs its own failures. */
+/** Sends each charge to the store that should count it now, by its `local`, `period` and `onOutage`. */
 export class Counts {
+  /** In the order of charging. A quota comes last, so that a call which a window refuses never touches it. */
+  readonly #stores: readonly LimitStore[];
+  readonly #unrecorded: UnrecordedUsage;
+
+  /** The shared stores log their own failures. `quotas` may be the same as `shared`. */
   constructor(
     private readonly memory: LimitStore,
-    private readonly shared: LimitStore | undefined,
-  ) {}
+    private readonly shared: LimitStore = memory,
+    private readonly quotas: LimitStore = shared,
+  ) {
+    this.#stores = [...new Set([memory, shared, quotas])];
+    this.#unrecorded = new UnrecordedUsage(quotas);
+  }
 
   /** Each group is taken whole or not at all. */
   take(groups: readonly Group[]): MaybePromise<GroupResult[]> {
-    const { memory, shared } = this;
-    if (!shared || groups.every((group) => group.every(isLocal))) return takeIn(memory, groups);
-    if (groups.every((group) => group.every(isShared))) return this.#takeShared(shared, groups);
-    return this.#takeInBoth(shared, groups);
+    if (this.#stores.length === 1) return takeIn(this.memory, groups);
+    const stores = this.#stores.filter((store) =>
+      groups.some((group) => group.some((charge) => this.#storeOf(charge) === store)),
+    );
+    return stores.length > 1
+      ? this.#takeInEach(stores, groups)
+      : this.#takeIn(stores[0] ?? this.memory, groups);
   }
 
   /** Throws where `take` would give an error. */
@@ -193,6 +217,8 @@ export class Counts {
 
   /** Never rejects. What an absent store is not given back expires there by itself. */
   refund(portions: readonly Portion[]): MaybePromise<unknown> {
+    for (const { result, units } of portions)
+      if (result.period && result.store !== this.quotas) this.#unrecorded.add(result.charge, -units);
     return this.#byStore(portions, (store, own) =>
       andThen(store.refund(own.map(takenOf)), (outcomes) => {
         for (const [index, { result }] of own.entries()) {
@@ -210,46 +236,87 @@ export class Counts {
 
   /** What `take` would say. */
   async read(charges: Group): Promise<ChargeResult[]> {
-    const { memory, shared } = this;
-    if (!shared) return readIn(memory, charges);
-    const there = await readIn(shared, charges.filter(isShared)).catch(() => {
-      const rest = inOutage(charges.filter(isShared));
-      if (rest instanceof Error) throw rest;
-      return readIn(memory, rest);
-    });
-    const results = [...there, ...(await readIn(memory, charges.filter(isLocal)))];
-    return results.sort((a, b) => charges.indexOf(a.charge) - charges.indexOf(b.charge));
+    const results = await this.#inEach(charges, (store, own) =>
+      readIn(store, own).catch(() => {
+        const rest = inOutage(own);
+        if (rest instanceof Error) throw rest;
+        return readIn(this.memory, rest);
+      }),
+    );
+    return results.flat().sort((a, b) => charges.indexOf(a.charge) - charges.indexOf(b.charge));
+  }
+
+  /** Whatever `onOutage` says, it rejects while the store is away: this process does not know the past. */
+  async history(quota: LimitCharge): Promise<PeriodCount[]> {
+    try {
+      return (await this.#storeOf(quota).history([quota]))[0] ?? [];
+    } catch {
+      throw unavailable(quota);
+    }
   }
 
   /** Also forgets what this process counted during an outage. */
   async reset(charges: Group): Promise<void> {
+    this.#unrecorded.forget(charges);
     await this.memory.reset(charges);
-    const first = charges.find(isShared);
-    try {
-      if (first) await this.shared?.reset(charges.filter(isShared));
-    } catch {
-      if (first) throw unavailable(first);
-    }
+    await this.#inEach(charges, async (store, own) => {
+      try {
+        if (store !== this.memory) await store.reset(own);
+      } catch {
+        throw unavailable(own[0]!);
+      }
+    });
+  }
+
+  close(): Promise<void> {
+    return this.#unrecorded.close();
+  }
+
+  #storeOf({ limit }: LimitCharge): LimitStore {
+    return limit.local ? this.memory : limit.period ? this.quotas : this.shared;
+  }
+
+  #partIn(store: LimitStore, group: Group): Group {
+    return group.filter((charge) => this.#storeOf(charge) === store);
+  }
+
+  #inEach<T>(charges: Group, work: (store: LimitStore, own: Group) => Promise<T>): Promise<T[]> {
+    const stores = new Set(charges.map((charge) => this.#storeOf(charge)));
+    return Promise.all([...stores].map((store) => work(store, this.#partIn(store, charges))));
+  }
+
+  #takeIn(store: LimitStore, groups: readonly Group[]): MaybePromise<GroupResult[]> {
+    return store === this.memory ? takeIn(store, groups) : this.#takeShared(store, groups);
   }
 
   async #takeShared(shared: LimitStore, groups: readonly Group[]): Promise<GroupResult[]> {
     try {
       return await takeIn(shared, groups);
     } catch {
-      return takeIn(this.memory, groups.map(inOutage));
+      const answers = await takeIn(this.memory, groups.map(inOutage));
+      for (const { charge } of answers.flatMap(countedIn))
+        if (charge.period) this.#unrecorded.add(charge, charge.units);
+      return answers;
     }
   }
 
-  /** Two stores cannot act as one. Memory goes first, because a refund there cannot fail. */
-  async #takeInBoth(shared: LimitStore, groups: readonly Group[]): Promise<GroupResult[]> {
-    const locals = groups.map((group) => group.filter(isLocal));
-    const here = (await takeIn(this.memory, locals)).map(resultsOf);
-    const rest = groups.map((group, index) => (isAdmitted(here[index] ?? []) ? group.filter(isShared) : []));
-    return (await this.#takeShared(shared, rest)).map((there, index) => {
-      const own = here[index] ?? [];
-      if (there instanceof Error || !isAdmitted(there)) void this.refund(own.map(whole));
-      return there instanceof Error ? there : [...own, ...there];
-    });
+  /** Two stores cannot act as one. So a group goes from one to the next, and a refusal refunds what it took before. */
+  async #takeInEach(stores: readonly LimitStore[], groups: readonly Group[]): Promise<GroupResult[]> {
+    let answers: GroupResult[] = groups.map(() => []);
+    for (const store of stores) {
+      const parts = groups.map((group, i) =>
+        isAdmitted(answers[i] ?? []) ? this.#partIn(store, group) : [],
+      );
+      const undone: Portion[] = [];
+      answers = (await this.#takeIn(store, parts)).map((answer, i) => {
+        const earlier = answers[i] ?? [];
+        if (earlier instanceof Error) return earlier;
+        if (!isAdmitted(answer)) undone.push(...earlier.map(whole));
+        return answer instanceof Error ? answer : [...earlier, ...answer];
+      });
+      await this.refund(undone);
+    }
+    return answers;
   }
 
   #byStore(

@@ -110,6 +110,14 @@ interface Place {
   readonly omittedKeys?: Pick<ReadonlySet<string>, 'has'>;
 }
 
+/** The size that a call asks for, and the lists of its object that have that size. */
+export interface Page {
+  readonly size: number;
+  readonly sizedFields: readonly string[];
+}
+
+const NO_PAGE: Page = { size: 0, sizedFields: [] };
+
 const FREE: Readonly<Cost> = { fixed: 0, perItem: 0 };
 
 type Representations = readonly (Args | null)[];
@@ -134,9 +142,9 @@ function countByType(
 }
 
 /** Works out each selection once for each type that it can meet, so spreading a fragment again adds no work. */
-class Estimator {
+export class Estimator {
   readonly #fragments = new Map<string, Selection>();
-  readonly #known = new Map<Selection, Map<string, Cost>>();
+  readonly #known = new WeakMap<Selection, Map<string, Cost>>();
 
   constructor(
     private readonly subject: Estimated,
@@ -163,6 +171,25 @@ class Estimator {
     }
     known.set(key, most);
     return most;
+  }
+
+  /** The page that a call gives, for the fields below it. */
+  pageOf(field: Field, node: FieldNode): Page {
+    const price = this.subject.prices.get(field);
+    if (!price) return NO_PAGE;
+    const size = sizeOf(price, this.#argumentsOf(field, price, node), node);
+    return { size, sizedFields: price.sizing.sizedFields };
+  }
+
+  /** What one call costs, with all below it, on an object that stands for this page. */
+  costOfCall(
+    type: GraphQLObjectType,
+    nodes: readonly FieldNode[],
+    { size, sizedFields }: Page = NO_PAGE,
+  ): number {
+    const selection = this.select({ kind: Kind.SELECTION_SET, selections: nodes });
+    const { fixed, perItem } = this.costOf(selection, type, { id: sizedFields.join(), sizedFields });
+    return wholeCost(fixed + perItem * size);
   }
 
   #add(total: Cost, selection: Selection, type: GraphQLObjectType, place: Place): void {

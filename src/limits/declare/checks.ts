@@ -29,10 +29,21 @@ const SHORTEST_LEASE_MS = 1000;
 const size: Check = function* ({ max, windowMs, burst, algorithm }, { window }) {
   if (max < 0) yield ['max', max, MAX_FORM];
   if (windowMs === 0) yield ['window', window, DURATION_FORM];
-  if (burst === undefined) return;
+  if (burst === undefined || algorithm === 'QUOTA') return;
   if (algorithm !== 'TOKEN_BUCKET' && algorithm !== 'LEAKY_BUCKET')
     yield ['burst', burst, `${algorithm} has no burst. Use TOKEN_BUCKET or LEAKY_BUCKET, or remove it.`];
   else if (burst < 1) yield ['burst', burst, 'Write 1 or more.'];
+};
+
+const quota: Check = function* ({ period, burst, local }, { window, algorithm }) {
+  if (period === undefined) return;
+  if (window !== undefined)
+    yield ['window', window, '`period` replaces `window`. Keep one, or write two limits.'];
+  if (algorithm !== undefined)
+    yield ['algorithm', algorithm, 'A quota counts from the start of its `period`. Remove `algorithm`.'];
+  if (burst !== undefined)
+    yield ['burst', burst, 'A quota has no burst. Add a second limit with a `window`.'];
+  if (local) yield ['local', local, 'A quota is shared by every process. Remove `local`, or use `window`.'];
 };
 
 const paths: Check = function* (_, { identityArgs = [], arrayLengthField: counted }, { owner, fields }) {
@@ -110,7 +121,7 @@ const outage: Check = function* ({ local, onOutage }) {
     yield ['onOutage', onOutage, 'A `local` limit has no store that can be away. Keep one.'];
 };
 
-const CHECKS = [size, paths, payer, bucketName, tiersAndExemptions, leases, waiting, outage];
+const CHECKS = [size, quota, paths, payer, bucketName, tiersAndExemptions, leases, waiting, outage];
 
 export function faultsOf(args: LimitArgs, around: Surroundings): Fault[] {
   const limit = declare(args);
@@ -128,7 +139,8 @@ export interface Written {
 function termsOf(limit: Declared): Record<string, unknown> {
   const { max, algorithm, burst, by, key, tiers, local, onOutage, identityArgs } = limit;
   return {
-    ...{ max, window: limit.windowMs, algorithm, burst, by, key, tiers, local, onOutage },
+    ...(limit.period ? { period: limit.period } : { window: limit.windowMs, algorithm }),
+    ...{ max, burst, by, key, tiers, local, onOutage },
     wait: limit.waitMs,
     uncountRejected: limit.countsRefusals,
     // Several values are paired by their names. One needs no pairing.
@@ -140,6 +152,14 @@ export function disagreements(written: readonly Written[]): Problem[] {
   return written.flatMap(({ limit, owner, node }) => {
     const first = limit.bucket !== undefined && written.find((other) => other.limit.bucket === limit.bucket);
     if (!first) return [];
+    if (limit.dryRun !== first.limit.dryRun) {
+      const [tried, real] = limit.dryRun ? [owner, first.owner] : [first.owner, owner];
+      return problemAt(
+        node,
+        `The bucket "${limit.bucket}" is a dry run on ${tried} and real on ${real}. ` +
+          'Write `dryRun` on all of its limits or on none, or name two buckets.',
+      );
+    }
     const [ours, theirs] = [termsOf(limit), termsOf(first.limit)];
     const names = Object.keys(ours).filter((name) => canonical(ours[name]) !== canonical(theirs[name]));
     if (names.length === 0) return [];
@@ -157,7 +177,8 @@ export function oncePerBucket(
   applying: readonly Written[],
   problems: Problem[],
 ): Declared[] {
-  const meaning = (limit: Declared): string => canonical({ ...limit, window: undefined });
+  const meaning = (limit: Declared): string =>
+    canonical({ ...limit, window: undefined, dryRun: undefined, place: undefined });
   return applying.flatMap(({ limit, node }, index) => {
     const earlier =
       limit.bucket !== undefined &&

@@ -3,18 +3,18 @@ import { parseDuration } from '../../platform/duration.js';
 import { parsePath, type ArgumentPath } from '../argument-path.js';
 import type { Limit, Tier } from '../limit.js';
 import type { RateOptions } from '../options.js';
+import { PERIOD_MS } from '../stores/calendar.js';
 
 /** The arguments of `@rateLimit`, or the same keys in the configuration. */
 export interface LimitArgs extends Omit<RateOptions, 'rate' | 'algorithm' | 'tiers'> {
   readonly identityArgs?: readonly string[];
   readonly arrayLengthField?: string;
-  readonly key?: string;
-  readonly bucket?: string;
   readonly algorithm?: Limit['algorithm'];
   /** A tier whose fault is already reported lacks a part. */
   readonly tiers?: readonly Partial<Tier>[];
   readonly count?: Limit['count'];
   readonly wait?: string;
+  readonly dryRun?: boolean;
 }
 
 /** A limit as it is written, before it is applied to a field. */
@@ -30,13 +30,15 @@ function identityOf({ identityArgs = [], bucket }: LimitArgs): ArgumentPath[] {
 
 /** Lists are sorted, so that limits which mean the same are equal. */
 export function declare(args: LimitArgs): Declared {
-  const window = (args.window ?? '60s').trim();
+  const { period } = args;
+  const window = period ?? (args.window ?? '60s').trim();
   return {
-    algorithm: args.algorithm ?? 'SLIDING_WINDOW',
+    algorithm: period ? 'QUOTA' : (args.algorithm ?? 'SLIDING_WINDOW'),
     max: args.max ?? 5,
     burst: args.burst,
     window,
-    windowMs: parseDuration(window) ?? 0,
+    windowMs: period ? PERIOD_MS[period] : (parseDuration(window) ?? 0),
+    period,
     by: args.by ?? 'CALLER',
     key: args.key,
     bucket: args.bucket,
@@ -44,6 +46,7 @@ export function declare(args: LimitArgs): Declared {
       .flatMap(({ role, max }) => (role === undefined || max === undefined ? [] : { role, max }))
       .sort((a, b) => b.max - a.max || byText(a.role, b.role)),
     exempt: [...new Set(args.exempt)].sort(),
+    except: [...new Set(args.except)].sort(),
     identityArgs: identityOf(args),
     arrayLengthField: args.arrayLengthField === undefined ? undefined : parsePath(args.arrayLengthField),
     countsRefusals: args.uncountRejected === false,
@@ -52,20 +55,23 @@ export function declare(args: LimitArgs): Declared {
     local: args.local ?? false,
     onOutage: args.onOutage ?? 'LOCAL',
     message: args.message || undefined,
+    dryRun: args.dryRun ?? false,
   };
 }
 
 /** Sorted, so that the order in which directives are written changes no id, name or message. */
 export function applyTo(coordinate: string, declared: readonly Declared[]): Limit[] {
+  const textOf = (limit: Declared): string => canonical({ ...limit, place: undefined });
   const sorted = declared.toSorted(
-    (a, b) => a.windowMs - b.windowMs || a.max - b.max || byText(canonical(a), canonical(b)),
+    (a, b) => a.windowMs - b.windowMs || a.max - b.max || byText(textOf(a), textOf(b)),
   );
   const seen: string[] = [];
   return sorted.map((limit) => {
     const { algorithm, windowMs, by, key, bucket, identityArgs, arrayLengthField, count } = limit;
     const payer = key === undefined ? by : { key };
+    const idOf = (text: string): string => digest(limit.dryRun ? `dry run ${text}` : text);
     if (bucket !== undefined) {
-      const id = digest(canonical([{ bucket }, algorithm, windowMs, payer]));
+      const id = idOf(canonical([{ bucket }, algorithm, windowMs, payer]));
       return { ...limit, id, name: bucket, coordinate };
     }
     const counted = count === 'ALL' ? arrayLengthField : [arrayLengthField, { count }];
@@ -74,6 +80,6 @@ export function applyTo(coordinate: string, declared: readonly Declared[]): Limi
     const twins = seen.filter((other) => other === counts).length;
     seen.push(counts);
     const name = seen.length === 1 ? coordinate : `${coordinate}-${seen.length}`;
-    return { ...limit, id: digest(`${counts}${twins}`), name, coordinate };
+    return { ...limit, id: idOf(`${counts}${twins}`), name, coordinate };
   });
 }

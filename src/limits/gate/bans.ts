@@ -4,7 +4,8 @@ import { parseDuration } from '../../platform/duration.js';
 import { apiError } from '../../platform/errors.js';
 import type { MaybePromise } from '../../platform/maybe-async.js';
 import type { Viewer } from '../../platform/viewer.js';
-import type { AllowanceOwner, Allowances, LimitScope } from '../limiter.js';
+import type { Allowance, AllowanceOwner, Allowances, LimitScope } from '../limiter.js';
+import type { AllowanceReferences } from '../references.js';
 import type { Charge, LimitStore } from '../stores/store.js';
 import type { BanOptions } from '../options.js';
 
@@ -13,12 +14,14 @@ interface BanSubject {
   readonly request: { readonly ip: string | undefined };
 }
 
-/** Anyone can collect resource tokens, so their holder is banned by address. */
-function keyOf({ viewer, request }: BanSubject): string {
+/** Anyone can collect resource tokens, so their holder is banned by address. A string is the key already. */
+function keyOf(subject: BanSubject | string): string {
+  if (typeof subject === 'string') return subject;
+  const { viewer, request } = subject;
   return digest(viewer && !viewer.resource ? `viewer ${viewer.id}` : `address ${addressKey(request.ip)}`);
 }
 
-function allowance(name: string, max: number, span: string): (caller: BanSubject) => Charge {
+function allowance(name: string, max: number, span: string): (caller: BanSubject | string) => Charge {
   const windowMs = parseDuration(span) ?? 0;
   const limitId = digest(`${name} ${windowMs}`);
   const terms = { algorithm: 'SLIDING_WINDOW', max, windowMs, burst: undefined } as const;
@@ -27,8 +30,8 @@ function allowance(name: string, max: number, span: string): (caller: BanSubject
 
 /** Two allowances for each caller: refusals use up the first, and a ban is the one unit of the second. */
 export class Bans {
-  readonly #strike: (caller: BanSubject) => Charge;
-  readonly #ban: (caller: BanSubject) => Charge;
+  readonly #strike: (caller: BanSubject | string) => Charge;
+  readonly #ban: (caller: BanSubject | string) => Charge;
 
   constructor(
     options: BanOptions,
@@ -40,7 +43,7 @@ export class Bans {
   }
 
   /** How long the caller's ban still lasts: 0 if there is none. */
-  async remainingMs(caller: BanSubject): Promise<number> {
+  async remainingMs(caller: BanSubject | string): Promise<number> {
     const [outcome] = await this.#inStore((store) => store.read([this.#ban(caller)]));
     return outcome?.waitMs ?? 0;
   }
@@ -57,7 +60,7 @@ export class Bans {
   }
 
   /** Rejects if the shared store is away, since the ban would then still stand. */
-  async lift(caller: BanSubject): Promise<void> {
+  async lift(caller: BanSubject | string): Promise<void> {
     for (const store of [this.local, this.shared])
       await store?.reset([this.#strike(caller), this.#ban(caller)]);
   }
@@ -72,7 +75,45 @@ export class Bans {
   }
 }
 
-const NAME = 'ban';
+/** What `limits.read` and `limits.reset` call a ban. */
+export const BAN = 'ban';
+
+/** Names a caller's ban, as `refOf` names an allowance. */
+export const banRef = (caller: BanSubject): string => `${BAN}~${keyOf(caller)}`;
+
+async function standingOf(bans: Bans, subject: BanSubject | string): Promise<Allowance> {
+  const resetAfter = Math.ceil((await bans.remainingMs(subject)) / 1000);
+  return { name: BAN, max: 1, remaining: resetAfter > 0 ? 0 : 1, resetAfter };
+}
+
+function lift(bans: Bans, subject: BanSubject | string): Promise<void> {
+  return bans.lift(subject).catch(() => {
+    throw apiError('SERVICE_UNAVAILABLE', 'The store of rate limits is away. Try again later.');
+  });
+}
+
+export function withBanReferences(others: AllowanceReferences, bans: Bans | undefined): AllowanceReferences {
+  if (!bans) return others;
+  return {
+    ...others,
+    async of(owner) {
+      const { viewer = null, ip } = owner;
+      const own = viewer || ip !== undefined ? [banRef({ viewer, request: { ip } })] : [];
+      return [...(await others.of(owner)), ...own];
+    },
+    open(reference) {
+      const key = /^ban~([\w-]{22})$/.exec(reference)?.[1];
+      if (!key) return others.open(reference);
+      return {
+        limit: undefined,
+        belongsTo: (payer) => digest(payer) === key,
+        read: () => standingOf(bans, key),
+        history: () => Promise.resolve([]),
+        reset: () => lift(bans, key),
+      };
+    },
+  };
+}
 
 /** Makes a ban one more allowance to read and reset: `remaining` is 0 while the ban lasts, and otherwise 1. */
 export function withBans(allowances: Allowances, bans: Bans | undefined, scope?: LimitScope): Allowances {
@@ -87,16 +128,14 @@ export function withBans(allowances: Allowances, bans: Bans | undefined, scope?:
   }
 
   return {
+    ...allowances,
     async read(name, owner) {
-      if (name !== NAME) return allowances.read(name, owner);
-      const resetAfter = Math.ceil((await bans.remainingMs(subjectOf(owner))) / 1000);
-      return [{ name, max: 1, remaining: resetAfter > 0 ? 0 : 1, resetAfter }];
+      if (name !== BAN) return allowances.read(name, owner);
+      return [await standingOf(bans, subjectOf(owner))];
     },
     async reset(name, owner) {
-      if (name !== NAME) return allowances.reset(name, owner);
-      await bans.lift(subjectOf(owner)).catch(() => {
-        throw apiError('SERVICE_UNAVAILABLE', 'The store of rate limits is away. Try again later.');
-      });
+      if (name !== BAN) return allowances.reset(name, owner);
+      await lift(bans, subjectOf(owner));
     },
   };
 }

@@ -1,14 +1,15 @@
 import { Ranges } from '../../platform/address.js';
 import { apiError } from '../../platform/errors.js';
 import type { MaybePromise } from '../../platform/maybe-async.js';
-import type { Monitor } from '../../platform/monitor.js';
-import { ownViewer, type Caller, type RequestDetails } from '../../platform/viewer.js';
+import type { Monitor, Refusal as RefusalRecord } from '../../platform/monitor.js';
+import { ownViewer, REPEATED, type Caller, type RequestDetails } from '../../platform/viewer.js';
 import { SCOPE } from '../../platform/scope.js';
-import { configuredLimits } from '../declare/configured.js';
-import { createLimiter, type Limiter, type LimiterParts, type Refusal, type Usage } from '../limiter.js';
+import { configuredLimits, needsOperation } from '../declare/configured.js';
+import { withDryRuns, type DryRunParts } from '../dry-run.js';
+import { createLimiter, type Limiter, type Refusal, type Usage } from '../limiter.js';
 import type { LimiterOptions, GateOptions } from '../options.js';
 import { MemoryStore } from '../stores/memory.js';
-import { Bans, withBans } from './bans.js';
+import { BAN, banRef, Bans, withBanReferences, withBans } from './bans.js';
 
 type Standing = 'allowed' | 'blocked' | undefined;
 
@@ -26,8 +27,8 @@ function standingBy({ allow = [], block = [] }: GateOptions): (ip: string | unde
 function exempting(limiter: Limiter, isExempt: (ip: string | undefined) => boolean): Limiter {
   return {
     ...limiter,
-    chargeRoots: (calls, scope, estimate) =>
-      isExempt(scope.caller.request.ip) ? undefined : limiter.chargeRoots(calls, scope, estimate),
+    chargeRoots: (calls, scope, estimate, chosen) =>
+      isExempt(scope.caller.request.ip) ? undefined : limiter.chargeRoots(calls, scope, estimate, chosen),
     transformer(site, next) {
       const limited = limiter.transformer(site, next);
       if (limited === next) return next;
@@ -48,7 +49,22 @@ interface Incoming {
   /** Not called for a blocked address, nor when nothing here depends on who is calling. */
   caller(): MaybePromise<Caller>;
   readonly usage: Usage[];
+  refused(refusal: RefusalRecord, caller: Caller): void;
 }
+
+const BLOCKED: RefusalRecord = {
+  kind: 'block',
+  code: 'FORBIDDEN',
+  limit: 'limits.block',
+  reason: 'The address is in `limits.block`.',
+};
+
+const BANNED: RefusalRecord = {
+  kind: 'ban',
+  code: 'RATE_LIMITED',
+  limit: 'limits.ban',
+  reason: 'The caller is banned for a while, since limits refused too many of their requests.',
+};
 
 /** What every transport passes before it parses anything: the lists, a ban, then `limits.default`. */
 export interface Gate {
@@ -59,7 +75,7 @@ export interface Gate {
   readonly isActive: boolean;
 }
 
-interface GateParts extends Omit<LimiterParts, 'onRefusal'> {
+interface GateParts extends Omit<DryRunParts, 'isAllowed' | 'gateNames'> {
   readonly options: (LimiterOptions & GateOptions) | undefined;
   readonly monitor: Monitor;
 }
@@ -83,17 +99,19 @@ export function createGate(parts: GateParts): { gate: Gate; limiter: Limiter } {
   const defaults = configuredLimits('default', options);
   const memory = options.ban && new MemoryStore(clock, log);
   const bans = options.ban && memory && new Bans(options.ban, shared, memory);
-  // A caller is not to blame for an allowance that others have used up.
+  // A caller is not to blame for an allowance that others have used up. And a ban would keep them from paying for more quota.
   const blameless = new Set(
     [...parts.limits.values(), defaults, configuredLimits('budget', options)]
       .flat()
-      .filter(({ by }) => by === 'EVERYONE')
+      .filter(({ by, period }) => by === 'EVERYONE' || period !== undefined)
       .map(({ name }) => name),
   );
 
   async function onRefusal({ limit, caller, retryAfter }: Refusal): Promise<void> {
     monitor.count?.('limit', limit);
-    const banned = bans && !blameless.has(limit) ? await bans.strike(caller) : false;
+    // A live query that outruns its allowance waits. Other people's writes woke it.
+    const isToBlame = !blameless.has(limit) && !(REPEATED in caller.request);
+    const banned = bans && isToBlame ? await bans.strike(caller) : false;
     if (banned) log.warn({ requestId: caller.request.id, limit }, 'A caller is banned for a while.');
     await options.onRefusal?.({
       limit,
@@ -105,17 +123,21 @@ export function createGate(parts: GateParts): { gate: Gate; limiter: Limiter } {
   }
 
   const counting = createLimiter({ ...parts, onRefusal });
+  const isAllowed = (ip: string | undefined): boolean => standingOf(ip) === 'allowed';
   const limiter: Limiter = {
-    ...(options.allow?.length ? exempting(counting, (ip) => standingOf(ip) === 'allowed') : counting),
-    allowances: (scope) => withBans(counting.allowances(scope), bans, scope),
+    ...(options.allow?.length ? exempting(counting, isAllowed) : counting),
+    allowances: (scope) =>
+      withBans(counting.allowances(scope, scope && isAllowed(scope.caller.request.ip)), bans, scope),
+    references: () => withBanReferences(counting.references(), bans),
     close: () => (memory?.close(), counting.close()),
   };
 
-  const asksWho = bans !== undefined || defaults.length > 0;
+  const asksWho = bans !== undefined || !defaults.every(needsOperation);
   async function admit(operations: number, incoming: Incoming): Promise<void> {
     const standing = standingOf(incoming.request.ip);
     if (standing === 'blocked') {
       monitor.count?.('limit', 'limits.block');
+      incoming.refused(BLOCKED, { viewer: null, request: incoming.request });
       throw apiError('FORBIDDEN', 'Requests from your address are refused.');
     }
     if (standing === 'allowed' || !asksWho) return;
@@ -123,12 +145,20 @@ export function createGate(parts: GateParts): { gate: Gate; limiter: Limiter } {
     const retryAfter = Math.ceil(((await bans?.remainingMs(caller)) ?? 0) / 1000);
     if (retryAfter > 0) {
       monitor.count?.('limit', 'limits.ban');
+      incoming.refused({ ...BANNED, allowance: banRef(caller) }, caller);
       const message = `Too many of your requests were refused. Try again in ${retryAfter}s.`;
       throw apiError('RATE_LIMITED', message, { reason: 'BANNED', retryAfter });
     }
-    await counting.chargeDefault(operations, { caller, usage: incoming.usage });
+    await counting.chargeDefault(operations, {
+      caller,
+      usage: incoming.usage,
+      refused: (refusal) => incoming.refused(refusal, caller),
+    });
   }
 
   const blocks = (ip: string | undefined): boolean => standingOf(ip) === 'blocked';
-  return { gate: { admit, blocks, isActive: asksWho || Boolean(options.block?.length) }, limiter };
+  return {
+    gate: { admit, blocks, isActive: asksWho || Boolean(options.block?.length) },
+    limiter: withDryRuns(limiter, { ...parts, isAllowed, gateNames: bans ? [BAN] : [] }),
+  };
 }

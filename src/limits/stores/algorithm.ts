@@ -23,10 +23,12 @@ export interface Algorithm {
   receipt(state: State): number;
   refund(state: State, terms: Terms, now: number, units: number, receipt: number): State;
   renew?(state: State, now: number, receipt: number): State;
+  /** What a reset leaves. Default nothing. */
+  reset?(state: State): State;
   /** Milliseconds until that many units fit, which now do not, and are at most the capacity. */
   waitFor(state: State, terms: Terms, now: number, units: number): number;
   /** When a state that is not empty becomes the same as none. */
-  expiry(state: State, terms: Pick<Terms, 'windowMs'>): number;
+  expiry(state: State, terms: Pick<Terms, 'windowMs' | 'period'>): number;
 }
 
 export const at = (state: State, index: number): number => state[index] ?? 0;

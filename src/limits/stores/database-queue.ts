@@ -11,6 +11,8 @@ export interface StoreCall<T = unknown> {
 
 interface Waiter {
   readonly began: number;
+  /** It waits for as long as the transaction does. */
+  readonly isPatient: boolean;
   resolve(result: unknown): void;
   reject(error: unknown): void;
 }
@@ -26,6 +28,8 @@ const BEATS_FOR_ONE_CALL = 60;
 const CHARGES_IN_A_BATCH = 1000;
 const MAX_CALLS = 50_000;
 
+const hasQuota = (charges: readonly Charge[]): boolean => charges.some(({ period }) => period);
+
 /** Runs one transaction at a time, for all the calls that came meanwhile, so that limits need only one connection. */
 export class TransactionQueue {
   /** Not yet begun, oldest first. */
@@ -38,19 +42,26 @@ export class TransactionQueue {
   #beat = 0;
   #lastHeard = 0;
 
-  constructor(private readonly transact: Transact) {}
+  /** `isHeld` says that the connection is there, but that an operation has it. */
+  constructor(
+    private readonly transact: Transact,
+    private readonly isHeld: () => boolean,
+  ) {}
 
   get pending(): StoreCall[] {
     return [...this.#calls];
   }
 
-  /** Rejects once the database has been silent for about half a second. A call that was rejected may still be done. */
+  /**
+   * Rejects once the database has been silent for about half a second. A quota would lose its count by that, so it
+   * waits until the transaction fails. A call that was rejected may still be done.
+   */
   add<T>(call: StoreCall<T>): Promise<T> {
     if (this.#calls.size >= MAX_CALLS)
       return Promise.reject(new Error('Too many limits await the database.'));
     return new Promise((resolve, reject) => {
       this.#calls.add(call);
-      this.#waiters.set(call, { began: this.#beat, resolve, reject });
+      this.#waiters.set(call, { began: this.#beat, isPatient: hasQuota(call.charges), resolve, reject });
       if (!this.#isDraining) void this.#drain();
     });
   }
@@ -74,9 +85,12 @@ export class TransactionQueue {
       this.#lastHeard = this.#beat;
       batch?.forEach((call, i) => this.#dismiss(call)?.resolve(results[i]));
     } catch (error) {
-      // If the transaction could not begin, neither would the next one.
+      // If the transaction could not begin, neither would the next one. But an operation's hold will end.
+      const willBeFree = !batch && this.isHeld();
       for (const call of batch ?? this.pending) {
-        this.#calls.delete(call);
+        if (!(willBeFree && call.isLasting)) this.#calls.delete(call);
+        // Told that it failed, its caller would add the same units again later.
+        else if (call.charges.some(({ isSpent, period }) => isSpent && period)) continue;
         this.#dismiss(call)?.reject(error);
       }
     } finally {
@@ -98,7 +112,8 @@ export class TransactionQueue {
 
   #checkPulse(): void {
     this.#beat++;
-    for (const [call, { began }] of this.#waiters) {
+    for (const [call, { began, isPatient }] of this.#waiters) {
+      if (isPatient) continue;
       const silence = this.#beat - Math.max(began, this.#lastHeard);
       if (silence < BEATS_OF_SILENCE && this.#beat - began < BEATS_FOR_ONE_CALL) return;
       if (!call.isLasting) this.#calls.delete(call);

@@ -5,7 +5,17 @@ import type { Run } from '../../data/own-statements.js';
 import type { Clock } from '../../platform/clock.js';
 import type { State } from './algorithm.js';
 import { TransactionQueue, type StoreCall } from './database-queue.js';
-import { ALGORITHMS, chargesOf, read, refund, renew, reset, take, type StateTable } from './settle.js';
+import {
+  ALGORITHMS,
+  chargesOf,
+  history,
+  read,
+  refund,
+  renew,
+  reset,
+  take,
+  type StateTable,
+} from './settle.js';
 import type { Charge, LimitStore } from './store.js';
 
 const TABLE = 'gatewright_limits';
@@ -112,25 +122,34 @@ class Rows implements StateTable {
 }
 
 const SWEEP_MS = 10_000;
+const SPEND_RETRY_MS = 500;
+/** An hour's worth. The store is not told when its database closes. */
+const SPEND_TRIES = 7200;
 
-/** Counts in the project's database, for every process that opens it. A call is atomic because its rows are locked. */
-export function databaseStore(database: Database, clock: Clock): LimitStore {
+/**
+ * Counts in the project's database, for every process that opens it. A call is atomic because its rows are locked.
+ *
+ * Quotas need `mayUseSpare`: they must be counted even while mutations hold every connection of the pool.
+ */
+export function databaseStore(database: Database, clock: Clock, { mayUseSpare = false } = {}): LimitStore {
   const statements = database.ownStatements();
   let swept = -Infinity;
 
-  const queue = new TransactionQueue((nextCalls) =>
-    statements.transaction(async (run) => {
-      const calls = nextCalls();
-      const charges = calls.flatMap((call) => call.charges);
-      const rows = new Rows(statements.dialect, run, clock);
-      await rows.load(charges);
-      const results = calls.map((call) => call.work(rows, rows.now));
-      await rows.save();
-      // With no row, PostgreSQL gave no time.
-      const isDue = charges.length > 0 && Math.abs(rows.now - swept) >= SWEEP_MS;
-      if (isDue && (await rows.sweep())) swept = rows.now;
-      return results;
-    }),
+  async function runCalls(run: Run, calls: readonly StoreCall[]): Promise<unknown[]> {
+    const charges = calls.flatMap((call) => call.charges);
+    const rows = new Rows(statements.dialect, run, clock);
+    await rows.load(charges);
+    const results = calls.map((call) => call.work(rows, rows.now));
+    await rows.save();
+    // With no row, PostgreSQL gave no time.
+    const isDue = charges.length > 0 && Math.abs(rows.now - swept) >= SWEEP_MS;
+    if (isDue && (await rows.sweep())) swept = rows.now;
+    return results;
+  }
+
+  const queue = new TransactionQueue(
+    (nextCalls) => statements.transaction((run) => runCalls(run, nextCalls()), { mayUseSpare }),
+    () => statements.borrow() !== undefined,
   );
 
   const promptly = <T>(charges: readonly Charge[], work: StoreCall<T>['work']) =>
@@ -138,26 +157,45 @@ export function databaseStore(database: Database, clock: Clock): LimitStore {
   const evenIfLate = <T>(charges: readonly Charge[], work: StoreCall<T>['work']) =>
     queue.add({ charges, work, isLasting: true });
 
-  // A resolver may read or reset a limit while its mutation holds SQLite's one connection. Neither may wait for it.
+  // A resolver may read, spend or reset a limit while its mutation holds SQLite's one connection. None may wait for it.
   const heldByOperation = () => (queue.isBatchRunning ? undefined : statements.borrow());
 
+  async function look<T>(charges: readonly Charge[], work: StoreCall<T>['work']): Promise<T> {
+    const run = heldByOperation();
+    if (!run) return promptly(charges, work);
+    const earlier = queue.pending.filter((call) => call.isLasting);
+    const copy = new Rows(statements.dialect, run, clock);
+    await copy.load(charges);
+    for (const call of earlier) call.work(copy, copy.now);
+    return work(copy, copy.now);
+  }
+
+  /** Its caller already has an answer, so it tries again by itself. Only a quota's failure means that nothing was added. */
+  function spendLater(charges: readonly Charge[], work: StoreCall['work'], tries = SPEND_TRIES): void {
+    evenIfLate(charges, work).catch(() => {
+      if (tries > 1 && charges.some(({ period }) => period))
+        setTimeout(() => spendLater(charges, work, tries - 1), SPEND_RETRY_MS).unref();
+    });
+  }
+
   return {
-    take: (groups) => promptly(groups.flat(), (rows, now) => groups.map((group) => take(group, rows, now))),
+    take(groups) {
+      const charges = groups.flat();
+      const work = (rows: StateTable, now: number) => groups.map((group) => take(group, rows, now));
+      if (!charges.every(({ isSpent }) => isSpent)) return promptly(charges, work);
+      if (!heldByOperation()) return evenIfLate(charges, work);
+      const foreseen = look(charges, work);
+      spendLater(charges, work);
+      return foreseen;
+    },
     refund: (taken) => evenIfLate(chargesOf(taken), (rows, now) => refund(taken, rows, now)),
     renew: (taken) => evenIfLate(chargesOf(taken), (rows, now) => renew(taken, rows, now)),
 
-    async read(charges) {
-      const run = heldByOperation();
-      if (!run) return promptly(charges, (rows, now) => read(charges, rows, now));
-      const earlier = queue.pending.filter((call) => call.isLasting);
-      const copy = new Rows(statements.dialect, run, clock);
-      await copy.load(charges);
-      for (const call of earlier) call.work(copy, copy.now);
-      return read(charges, copy, copy.now);
-    },
+    read: (charges) => look(charges, (rows, now) => read(charges, rows, now)),
+    history: (charges) => look(charges, (rows, now) => history(charges, rows, now)),
 
     async reset(charges) {
-      const done = evenIfLate(charges, (rows) => reset(charges, rows));
+      const done = evenIfLate(charges, (rows, now) => reset(charges, rows, now));
       // It is ahead of every later call of this process. Should it fail, the count stands, which frees nobody.
       if (heldByOperation()) done.catch(() => {});
       else await done;

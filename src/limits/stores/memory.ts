@@ -1,8 +1,19 @@
 import type { Clock } from '../../platform/clock.js';
 import type { Log } from '../../platform/log.js';
 import type { State } from './algorithm.js';
-import { ALGORITHMS, capacityOf, read, refund, renew, reset, take, type StateTable } from './settle.js';
-import type { Charge, LimitStore, Outcome, Taken, Terms } from './store.js';
+import { runningPeriod } from './quota.js';
+import {
+  ALGORITHMS,
+  capacityOf,
+  history,
+  read,
+  refund,
+  renew,
+  reset,
+  take,
+  type StateTable,
+} from './settle.js';
+import type { Charge, LimitStore, Outcome, PeriodCount, Taken, Terms } from './store.js';
 
 /** A state's numbers as the bytes of a string, which takes half the memory of a short array. */
 type Packed = string;
@@ -27,7 +38,7 @@ const placesOf = (packed: Packed): number => Math.max(1, (96 + packed.length) / 
 
 /** One limit's allowances in memory. Each map is in order of last write, which is about the order of expiry. */
 class MemoryTable {
-  readonly #terms: Pick<Terms, 'algorithm' | 'windowMs'>;
+  readonly #terms: Pick<Terms, 'algorithm' | 'windowMs' | 'period'>;
   /** Those with half or more left, which are the first to be forgotten. */
   readonly #light = new Map<string, Packed>();
   readonly #heavy = new Map<string, Packed>();
@@ -36,8 +47,8 @@ class MemoryTable {
   readonly #ranks = [this.#light, this.#heavy, this.#kept];
   places = 0;
 
-  constructor({ algorithm, windowMs }: Terms) {
-    this.#terms = { algorithm, windowMs };
+  constructor({ algorithm, windowMs, period }: Terms) {
+    this.#terms = { algorithm, windowMs, period };
   }
 
   read(key: string): State {
@@ -75,6 +86,16 @@ class MemoryTable {
         if (algorithm.expiry(unpack(packed), this.#terms) > now) break;
         this.#remove(rank, key, packed);
       }
+    }
+    if (this.#terms.period) this.#releaseEnded(now);
+  }
+
+  /** A quota whose period has ended is only history, which may be forgotten to make room. */
+  #releaseEnded(now: number): void {
+    for (const [key, packed] of this.#kept) {
+      if ((runningPeriod(unpack(packed))?.end ?? 0) > now) break;
+      this.#kept.delete(key);
+      this.#light.set(key, packed);
     }
   }
 
@@ -135,7 +156,11 @@ export class MemoryStore implements LimitStore {
   }
 
   reset(charges: readonly Charge[]): void {
-    reset(charges, this.#states);
+    reset(charges, this.#states, this.clock.now());
+  }
+
+  history(charges: readonly Charge[]): PeriodCount[][] {
+    return history(charges, this.#states, this.clock.now());
   }
 
   close(): void {

@@ -1,6 +1,7 @@
 import { leakyBucketLua, tokenBucketLua } from './bucket.js';
 import { concurrentLua } from './concurrent.js';
 import { fixedWindowLua } from './fixed-window.js';
+import { quotaLua, RUNNING_LENGTH } from './quota.js';
 import { slidingWindowLua } from './sliding-window.js';
 import type { AlgorithmName } from './store.js';
 
@@ -10,6 +11,7 @@ const ALGORITHMS: Readonly<Record<AlgorithmName, string>> = {
   TOKEN_BUCKET: tokenBucketLua,
   LEAKY_BUCKET: leakyBucketLua,
   CONCURRENT: concurrentLua,
+  QUOTA: quotaLua,
 };
 
 /** Stands for Infinity, which a script cannot return. */
@@ -18,7 +20,8 @@ export const NEVER = -1;
 /**
  * settle.ts, in Lua. ARGV is a method's name and groups of charges as JSON, and KEYS has the key of each charge in
  * the same order. Each key is read once and written at most once, always with its expiry. The reply is one list,
- * with `fits, remaining, resetMs, waitMs, receipt` for each charge.
+ * with `fits, remaining, resetMs, waitMs, receipt` for each charge, and for a quota the start of its state. `history`
+ * gives each state whole, after its length.
  */
 export const SCRIPT = `
 local builders, algorithms = {}, {}
@@ -30,11 +33,18 @@ local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
 local states, writers, methods, reply = {}, {}, {}, {}
 
+local function stored(charge)
+  local packed = redis.call('GET', charge.key)
+  return packed and cmsgpack.unpack(packed) or {}
+end
+
 local function current(charge)
-  if not states[charge.key] then
-    local stored = redis.call('GET', charge.key)
-    states[charge.key] = charge.algorithm.advance(stored and cmsgpack.unpack(stored) or {}, charge, now)
+  -- Each charge on a quota may have an anchor of its own, which counts only once it is written.
+  if charge.period then
+    states[charge.key] = states[charge.key] or stored(charge)
+    return charge.algorithm.advance(states[charge.key], charge, now)
   end
+  states[charge.key] = states[charge.key] or charge.algorithm.advance(stored(charge), charge, now)
   return states[charge.key]
 end
 
@@ -55,6 +65,7 @@ local function answer(charge, fits, receipt)
   local n = #reply
   reply[n + 1], reply[n + 2], reply[n + 3] = fits and 1 or 0, remaining, reset
   reply[n + 4], reply[n + 5] = wait, receipt or 0
+  if charge.period then for i = 1, ${RUNNING_LENGTH} do reply[n + 5 + i] = state[i] end end
 end
 
 function methods.take(group)
@@ -90,7 +101,18 @@ function methods.read(group)
 end
 
 function methods.reset(group)
-  for _, charge in ipairs(group) do write(charge, {}) end
+  for _, charge in ipairs(group) do
+    local state = charge.algorithm.reset and current(charge)
+    write(charge, state and #states[charge.key] > 0 and charge.algorithm.reset(state) or {})
+  end
+end
+
+function methods.history(group)
+  for _, charge in ipairs(group) do
+    local state = current(charge)
+    reply[#reply + 1] = #state
+    for _, number in ipairs(state) do reply[#reply + 1] = number end
+  end
 end
 
 local position = 0
@@ -102,6 +124,7 @@ for _, group in ipairs(cjson.decode(ARGV[2])) do
     group[c] = {
       key = KEYS[position], algorithm = algorithms[name], max = given[2], windowMs = given[3], burst = given[4],
       units = given[5], countsRefusals = given[6], ticket = given[7], refunded = given[8], fits = false,
+      period = given[9], anchor = given[10],
     }
   end
   methods[ARGV[1]](group)

@@ -4,6 +4,7 @@ import type { MaybePromise } from '../../platform/maybe-async.js';
 import type { Redis, RedisUse } from '../../platform/redis.js';
 import { Batcher } from '../../platform/redis/batches.js';
 import { at, newTicket } from './algorithm.js';
+import { periodsIn, RUNNING_LENGTH, runningPeriod } from './quota.js';
 import { NEVER, SCRIPT } from './redis-script.js';
 import { chargesOf } from './settle.js';
 import type { Charge, LimitStore, Outcome, Taken } from './store.js';
@@ -35,16 +36,26 @@ type Groups = readonly (readonly Charge[])[];
 function forScript(charge: Charge, taken?: Taken): unknown[] {
   const { algorithm, max, windowMs, burst = false, units, countsRefusals } = charge;
   const ticket = taken?.receipt ?? (algorithm === 'CONCURRENT' ? newTicket() : 0);
-  return [algorithm, max, windowMs, burst, units, countsRefusals, ticket, taken?.units ?? 0];
+  const common = [algorithm, max, windowMs, burst, units, countsRefusals, ticket, taken?.units ?? 0];
+  return charge.period ? [...common, charge.period, charge.anchor ?? false] : common;
 }
 
 /** Gives the outcomes in a reply, one at each call. */
-function outcomesIn(reply: readonly number[]): () => Outcome {
+function outcomesIn(reply: readonly number[]): (charge: Charge) => Outcome {
   let position = 0;
   const next = (): number => at(reply, position++);
-  return () => {
+  return ({ period }) => {
     const [fits, remaining, resetMs, waitMs] = [next() === 1, next(), next(), next()];
-    return { fits, remaining, resetMs, waitMs: waitMs === NEVER ? Infinity : waitMs, receipt: next() };
+    const outcome = {
+      fits,
+      remaining,
+      resetMs,
+      waitMs: waitMs === NEVER ? Infinity : waitMs,
+      receipt: next(),
+    };
+    return period
+      ? { ...outcome, period: runningPeriod(Array.from({ length: RUNNING_LENGTH }, next)) }
+      : outcome;
   };
 }
 
@@ -57,20 +68,22 @@ export function redisStore(redis: Redis): LimitStore {
   };
 
   /** `taken` goes with the charges of a lone group. */
-  async function run(method: keyof LimitStore, groups: Groups, taken?: readonly Taken[]) {
+  async function send(method: keyof LimitStore, groups: Groups, taken?: readonly Taken[]): Promise<number[]> {
     const keys: string[] = [];
     for (const group of groups) for (const { limitId, key } of group) keys.push(`${PREFIX}${limitId}:${key}`);
-    if (keys.length === 0) return outcomesIn([]);
+    if (keys.length === 0) return [];
     const charges = groups.map((group) => group.map((charge, index) => forScript(charge, taken?.[index])));
     const input = { keys, arguments: [method, JSON.stringify(charges)] };
     try {
-      return outcomesIn((await redis.run((client) => client.evalSha(sha, input), use)) as number[]);
+      return (await redis.run((client) => client.evalSha(sha, input), use)) as number[];
     } catch (error) {
       // Nothing ran. EVAL runs the script, and leaves it loaded for the next call.
       if (!messageOf(error).startsWith('NOSCRIPT')) throw error;
-      return outcomesIn((await redis.run((client) => client.eval(SCRIPT, input), use)) as number[]);
+      return (await redis.run((client) => client.eval(SCRIPT, input), use)) as number[];
     }
   }
+
+  const run = (...call: Parameters<typeof send>) => send(...call).then(outcomesIn);
 
   async function takeAlone(groups: Groups): Promise<Outcome[][]> {
     const next = await run('take', groups);
@@ -95,9 +108,13 @@ export function redisStore(redis: Redis): LimitStore {
         groups,
         groups.reduce((sum, group) => sum + group.length, 0),
       ),
-    refund: async (taken) => taken.map(await run('refund', [chargesOf(taken)], taken)),
+    refund: async (taken) => chargesOf(taken).map(await run('refund', [chargesOf(taken)], taken)),
     renew: async (taken) => void (await run('renew', [chargesOf(taken)], taken)),
     read: async (charges) => charges.map(await run('read', [charges])),
     reset: async (charges) => void (await run('reset', [charges])),
+    async history(charges) {
+      const reply = await send('history', [charges]);
+      return charges.map(() => periodsIn(reply.splice(0, reply.shift())));
+    },
   };
 }

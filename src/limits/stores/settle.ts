@@ -2,8 +2,9 @@ import { newTicket, type Algorithm, type State } from './algorithm.js';
 import { leakyBucket, tokenBucket } from './bucket.js';
 import { concurrent } from './concurrent.js';
 import { fixedWindow } from './fixed-window.js';
+import { periodsIn, quota, runningPeriod } from './quota.js';
 import { slidingWindow } from './sliding-window.js';
-import type { AlgorithmName, Charge, Outcome, Taken, Terms } from './store.js';
+import type { AlgorithmName, Charge, Outcome, PeriodCount, Taken, Terms } from './store.js';
 
 // What each method of a store does to its states. The script in redis-script.ts follows the same steps.
 
@@ -13,6 +14,7 @@ export const ALGORITHMS: Readonly<Record<AlgorithmName, Algorithm>> = {
   TOKEN_BUCKET: tokenBucket,
   LEAKY_BUCKET: leakyBucket,
   CONCURRENT: concurrent,
+  QUOTA: quota,
 };
 
 /** The most units that one charge can ever take. */
@@ -48,6 +50,7 @@ function outcomeOf(charge: Charge, state: State, now: number, fits: boolean, rec
     resetMs: remaining < capacity ? until(remaining + 1) : 0,
     waitMs: fits ? 0 : charge.units > capacity ? Infinity : until(charge.units),
     receipt,
+    ...(charge.period && { period: runningPeriod(state) }),
   };
 }
 
@@ -60,7 +63,8 @@ function outOfRoom(charge: Charge): Outcome {
 export function take(group: readonly Charge[], states: StateTable, now: number): Outcome[] {
   const checked = group.map((charge) => {
     const before = current(charge, states, now);
-    const hasRoom = states.makeRoom?.(charge) !== false || before.length > 0;
+    const hasRoom =
+      states.makeRoom?.(charge) !== false || (before.length > 0 && states.read(charge).length > 0);
     return { charge, before, hasRoom, fits: hasRoom && fitsIn(before, charge) };
   });
   const admitted = checked.every((each) => each.fits);
@@ -101,8 +105,18 @@ export function read(charges: readonly Charge[], states: StateTable, now: number
   });
 }
 
-export function reset(charges: readonly Charge[], states: StateTable): void {
-  for (const charge of charges) states.write(charge, []);
+export function reset(charges: readonly Charge[], states: StateTable, now: number): void {
+  for (const charge of charges) {
+    const isUsed = states.read(charge).length > 0;
+    states.write(
+      charge,
+      (isUsed && ALGORITHMS[charge.algorithm].reset?.(current(charge, states, now))) || [],
+    );
+  }
+}
+
+export function history(charges: readonly Charge[], states: StateTable, now: number): PeriodCount[][] {
+  return charges.map((charge) => periodsIn(current(charge, states, now)));
 }
 
 export function chargesOf(taken: readonly Taken[]): Charge[] {

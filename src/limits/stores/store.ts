@@ -1,16 +1,30 @@
 import type { MaybePromise } from '../../platform/maybe-async.js';
 
 export type AlgorithmName =
-  'SLIDING_WINDOW' | 'FIXED_WINDOW' | 'TOKEN_BUCKET' | 'LEAKY_BUCKET' | 'CONCURRENT';
+  'SLIDING_WINDOW' | 'FIXED_WINDOW' | 'TOKEN_BUCKET' | 'LEAKY_BUCKET' | 'CONCURRENT' | 'QUOTA';
+
+export type Period = 'DAY' | 'WEEK' | 'MONTH' | 'YEAR';
+
+/** What a quota counted from `start` until just before `end`. `max` is that of its last charge. */
+export interface PeriodCount {
+  readonly start: number;
+  readonly end: number;
+  readonly used: number;
+  readonly max: number;
+}
 
 /** The size of an allowance. It comes with each charge, so usage outlives a change of `max`. */
 export interface Terms {
   readonly algorithm: AlgorithmName;
   readonly max: number;
-  /** For CONCURRENT, the length of a lease, which its holder renews. */
+  /** For CONCURRENT, the length of a lease, which its holder renews. For QUOTA, its period's average length. */
   readonly windowMs: number;
   /** How many units a bucket admits at once. By default `max` for TOKEN_BUCKET, and 1 for LEAKY_BUCKET. */
   readonly burst: number | undefined;
+  /** QUOTA has one, and no other algorithm does. */
+  readonly period?: Period | undefined;
+  /** A time at which one of a quota's periods begins. Default the allowance's last anchor, or else the calendar's. */
+  readonly anchor?: number | undefined;
 }
 
 /** Units to take from the allowance that `limitId` and `key` name. */
@@ -23,6 +37,8 @@ export interface Charge extends Terms {
   readonly units: number;
   /** Take the units even when they do not fit. CONCURRENT never does, as nobody would end the lease. */
   readonly countsRefusals: boolean;
+  /** The units are used already, so a store still counts them after its caller has stopped waiting. */
+  readonly isSpent?: true;
 }
 
 /** An allowance after a charge. */
@@ -36,6 +52,8 @@ export interface Outcome {
   readonly waitMs: number;
   /** Names what an admitted charge took, to the store that took it. Otherwise 0. */
   readonly receipt: number;
+  /** A quota's running period. */
+  readonly period?: PeriodCount | undefined;
 }
 
 /** All or part of what a charge took. */
@@ -58,5 +76,8 @@ export interface LimitStore {
   renew(taken: readonly Taken[]): MaybePromise<void>;
   /** What `take` would say of each alone, changing nothing: `remaining` is before the charge. */
   read(charges: readonly Charge[]): MaybePromise<Outcome[]>;
+  /** A quota keeps its past periods. */
   reset(charges: readonly Charge[]): MaybePromise<void>;
+  /** For each quota, its running period, and then the past ones in which something was used, newest first. */
+  history(charges: readonly Charge[]): MaybePromise<PeriodCount[][]>;
 }

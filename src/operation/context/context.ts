@@ -9,12 +9,14 @@ import { paginateOf, type Paginate } from '../../data/read/paginate.js';
 import { NO_DATABASE } from '../../data/stand-ins.js';
 import type { JobsApi } from '../../jobs/api.js';
 import type { Allowances } from '../../limits/limiter.js';
+import type { MailApi } from '../../mail/api.js';
 import type { Log } from '../../platform/log.js';
 import type { MaybePromise } from '../../platform/maybe-async.js';
 import { ownViewer, type RequestDetails, type Viewer } from '../../platform/viewer.js';
 import { SCOPE } from '../../platform/scope.js';
 import { setOwn } from '../../platform/set-own.js';
 import { allSafeToIgnore, safeToIgnore } from '../../platform/unawaited.js';
+import type { AccountsApi } from './accounts.js';
 import { ofScope } from './apart.js';
 import type { OperationScope } from './scope.js';
 
@@ -110,9 +112,13 @@ export interface Context extends RuleQuestions {
   readonly pubsub: PubSub;
   /** Enqueues jobs, and reads the status of those that the viewer started. */
   readonly jobs: JobsApi;
+  /** Sends the project's own mail, after the commit in a mutation. */
+  readonly mail: MailApi;
+  /** Makes accounts and starts sessions, in a mutation. It needs `accounts` in the configuration. */
+  readonly accounts: AccountsApi;
   /** Issues and revokes resource tokens. */
   readonly tokens: Tokens;
-  /** Reads and resets allowances, by default this caller's. A result that uses it is not cached. */
+  /** Reads, spends and resets allowances, by default this caller's. A result that uses it is not cached. */
   readonly limits: Allowances;
   readonly log: Log;
   /** Aborts when the caller leaves, the deadline passes, or the response grows over its limit. */
@@ -151,6 +157,8 @@ const VALUES: { readonly [K in keyof Context]: (scope: OperationScope) => Contex
   cache: (scope) => cacheApi(scope.cache, scope),
   pubsub: (scope) => scope.pubsub,
   jobs: (scope) => scope.jobs,
+  mail: (scope) => scope.mail,
+  accounts: (scope) => scope.accounts,
   tokens: (scope) => scope.tokens,
   limits: (scope) => scope.allowances,
   log: (scope) => scope.log,

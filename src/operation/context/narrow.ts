@@ -1,5 +1,5 @@
 import { OperationTypeNode, type GraphQLResolveInfo } from 'graphql';
-import type { RootScopes } from '../../auth/narrow.js';
+import { asAnonymous, assertKeyIsUsable, countsUnder, type ConfinedRoots } from '../../auth/narrow.js';
 import type { Field } from '../../platform/fields.js';
 import { andThen, type MaybePromise } from '../../platform/maybe-async.js';
 import { SCOPE } from '../../platform/scope.js';
@@ -10,8 +10,7 @@ import type { ContextRouter } from './scope.js';
 
 type Path = GraphQLResolveInfo['path'];
 
-export interface NarrowParts {
-  readonly rootScopes: RootScopes;
+export interface NarrowParts extends ConfinedRoots {
   readonly contextOf: ContextOf;
 }
 
@@ -22,6 +21,7 @@ function topKeyOf(path: Path): string | number {
 /**
  * An operation with a narrow credential runs as an anonymous caller's. A root field under which the credential
  * counts, and all below it, gets a second context, with its own scope, em and values of the `context` function.
+ * With a tenant's key it is the other way round: the second context is the anonymous one.
  */
 class NarrowContexts implements ContextRouter {
   readonly #made = new Map<string, MaybePromise<ScopedContext>>();
@@ -31,12 +31,13 @@ class NarrowContexts implements ContextRouter {
 
   constructor(
     private readonly parts: NarrowParts,
-    private readonly anonymous: ScopedContext,
+    private readonly first: ScopedContext,
   ) {}
 
   /** The context of one of the operation's own root fields. */
   forRoot(field: Field): MaybePromise<ScopedContext> {
-    return this.#counts(field) ? this.#context(true, '') : this.anonymous;
+    const counts = this.#counts(field);
+    return counts === (this.first[SCOPE].caller.viewer !== null) ? this.first : this.#context(counts, '');
   }
 
   /** The context of a root field wherever it is reached, as through a payload's `query`. */
@@ -54,7 +55,7 @@ class NarrowContexts implements ContextRouter {
 
   /** The context of the nearest root field at or above this place. */
   at(path: Path | undefined): ScopedContext {
-    if (!path) return this.anonymous;
+    if (!path) return this.first;
     const { prev, key } = path;
     const own =
       typeof key === 'number' ? prev && this.#underItems.get(prev)?.[key] : this.#underRoots.get(path);
@@ -71,17 +72,20 @@ class NarrowContexts implements ContextRouter {
   }
 
   #counts(field: Field): boolean {
-    const held = this.anonymous[SCOPE].identified.viewer?.scopes ?? [];
-    return this.parts.rootScopes.get(field)?.some((scope) => held.includes(scope)) ?? false;
+    return countsUnder(field, this.first[SCOPE].identified.viewer, this.parts);
   }
 
   #context(counts: boolean, turn: string | number): MaybePromise<ScopedContext> {
     const key = `${counts} ${turn}`;
-    const scope = this.anonymous[SCOPE];
+    const scope = this.first[SCOPE];
     const context =
       this.#made.get(key) ??
       andThen(
-        contextAs(counts ? scope.identified : scope.caller, this.anonymous, this.parts.contextOf),
+        contextAs(
+          counts ? scope.identified : asAnonymous(scope.identified),
+          this.first,
+          this.parts.contextOf,
+        ),
         (made) => {
           this.#made.set(key, made);
           return made;
@@ -98,6 +102,7 @@ export function narrowCalls(
   calls: readonly Call[],
   context: ScopedContext,
 ): Promise<Call[]> {
+  assertKeyIsUsable(context[SCOPE].identified.viewer, parts);
   const narrow = (context[SCOPE].narrow = new NarrowContexts(parts, context));
   return Promise.all(calls.map(async (call) => ({ ...call, context: await narrow.forRoot(call.field) })));
 }

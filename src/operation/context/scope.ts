@@ -3,65 +3,45 @@ import type { AuthContext, AuthScope } from '../../auth/evaluate.js';
 import { withoutNarrow } from '../../auth/narrow.js';
 import { ruleQuestions, type RuleQuestions } from '../../auth/questions.js';
 import type { Rules } from '../../auth/read.js';
-import { Reidentified, type IdentifyAgain } from '../../auth/reidentify.js';
-import type { ResourceTokens, Tokens } from '../../auth/resources/tokens.js';
+import { Reidentified } from '../../auth/reidentify.js';
+import type { Tokens } from '../../auth/resources/tokens.js';
 import { rowGuard } from '../../auth/rows.js';
 import type { Cache, Freshness } from '../../cache/cache.js';
 import type { CacheDependencies } from '../../cache/dependencies.js';
+import type { Renewal, RootRun, StaleEntry } from '../../cache/lookup.js';
 import type { PluginPolicy } from '../../cache/plugin-policy.js';
 import type { ResultScope } from '../../cache/results.js';
-import type { Database } from '../../data/database.js';
-import { pubsubOf, afterField, type Hub, type PubSub } from '../../data/pubsub.js';
+import type { PubSub } from '../../data/pubsub.js';
 import type { DataScope, Session } from '../../data/session.js';
 import { noDatabase } from '../../data/stand-ins.js';
-import type { JobsApi, JobService } from '../../jobs/api.js';
+import type { JobsApi } from '../../jobs/api.js';
 import type { CostScope } from '../../limits/cost/price.js';
-import type { Allowances, Limiter, LimitScope } from '../../limits/limiter.js';
+import type { Allowances, LimitScope } from '../../limits/limiter.js';
+import type { MailApi } from '../../mail/api.js';
 import { apiError } from '../../platform/errors.js';
 import { callerKeyOf } from '../../platform/fair-queue.js';
 import type { Field } from '../../platform/fields.js';
 import type { Log } from '../../platform/log.js';
-import type { BatchSize, LoopTurns } from '../../platform/loop-turns.js';
+import type { BatchSize } from '../../platform/loop-turns.js';
 import { onAbort, type MaybePromise } from '../../platform/maybe-async.js';
 import type { Monitor } from '../../platform/monitor.js';
-import type { SCOPE } from '../../platform/scope.js';
+import type { RefusalList } from '../../platform/refusals.js';
+import type { DryRuns, SCOPE } from '../../platform/scope.js';
 import { allSafeToIgnore } from '../../platform/unawaited.js';
 import type { Caller } from '../../platform/viewer.js';
 import type { RuntimeWarnings } from '../../platform/warnings.js';
+import { accountsOf, type AccountsApi } from './accounts.js';
 import { contextApart } from './apart.js';
-import type { Bounds } from '../input-limits.js';
+import { mailFor, pubsubFor, tokensFor } from './effects.js';
 import type { CostReport } from '../result.js';
 import type { Meter } from '../execute/size/meter.js';
 import { Deadline } from '../deadline.js';
-
-/** Whoever an operation runs for. */
-export interface Requester {
-  readonly caller: Caller;
-  /** Aborts when the caller leaves. Made on first use. */
-  readonly signal: AbortSignal;
-  /** Carries the request's id. Made on first use. */
-  readonly log: Log;
-}
+import { recordRefusal, type Requester, type ScopeParts } from './scope-parts.js';
 
 /** Chooses a resolver's context by its root field. */
 export interface ContextRouter {
   enter(field: Field, info: GraphQLResolveInfo): MaybePromise<AuthContext>;
   at(path: GraphQLResolveInfo['path']): AuthContext;
-}
-
-export interface ScopeParts {
-  readonly database: Database | undefined;
-  readonly cache: Cache;
-  readonly rules: Rules;
-  readonly tokens: ResourceTokens;
-  readonly identifyAgain: IdentifyAgain | undefined;
-  readonly limiter: Limiter;
-  readonly inputLimits: Bounds;
-  readonly loop: LoopTurns;
-  readonly hub: Hub;
-  readonly jobs: JobService;
-  readonly monitor: Monitor;
-  readonly warnings: RuntimeWarnings;
 }
 
 const LEFT = apiError('SERVICE_UNAVAILABLE', 'The caller left before the operation began.');
@@ -82,6 +62,9 @@ export class OperationScope implements AuthScope, ResultScope, LimitScope, CostS
   soleField: string | undefined;
   suppliedVariables: Readonly<Record<string, unknown>> = {};
   freshness: Freshness | undefined;
+  /** Set if the operation may be served stale entries. With no `root`, it renews the whole response. */
+  renew: ((stale: StaleEntry, root?: RootRun<OperationScope>) => void) | undefined;
+  renewal: Renewal | undefined;
   /** Set when the project has plugins. */
   pluginPolicy: PluginPolicy | undefined;
   /** What the project's `context` function returned. */
@@ -89,7 +72,8 @@ export class OperationScope implements AuthScope, ResultScope, LimitScope, CostS
   /** What that function and the plugins read before execution. It counts for a result that uses an added value. */
   readonly readEarly = { viewer: false, request: false, vary: false };
   isExecuting = false;
-  /** Set when the credential is narrow. */
+  isDryRun = false;
+  /** Set when the credential is narrow, or a tenant's key. */
   narrow: ContextRouter | undefined;
   /** Set once a part of the result is read as another caller. */
   handOvers: { at(path: GraphQLResolveInfo['path']): AuthContext | undefined } | undefined;
@@ -101,10 +85,13 @@ export class OperationScope implements AuthScope, ResultScope, LimitScope, CostS
 
   readonly #caller: Caller;
   readonly #requester: Requester;
-  readonly #parts: ScopeParts;
+  readonly #parts: ScopeParts<OperationScope>;
   #session: Session | undefined;
   #tokens: Tokens | undefined;
   #questions: RuleQuestions | undefined;
+  #dryRuns: DryRuns<OperationScope> | undefined;
+  /** The scope that this one was made from, by `as`. */
+  #first: OperationScope | undefined;
   #signal: AbortSignal | undefined;
   #callerKey: string | undefined;
   #hasWaited = false;
@@ -116,7 +103,7 @@ export class OperationScope implements AuthScope, ResultScope, LimitScope, CostS
   constructor(
     requester: Requester,
     readonly reads: CacheDependencies,
-    parts: ScopeParts,
+    parts: ScopeParts<OperationScope>,
     readonly meter: Meter,
     caller: Caller = withoutNarrow(requester.caller),
     readonly deadline = new Deadline(parts.inputLimits.timeoutMs),
@@ -176,6 +163,7 @@ export class OperationScope implements AuthScope, ResultScope, LimitScope, CostS
   as(caller: Caller, reads = this.reads): OperationScope {
     const { usage, refusedRoots, succeededRoots, operation, suppliedVariables, narrow } = this;
     const scope = new OperationScope(this.#requester, reads, this.#parts, this.meter, caller, this.deadline);
+    scope.#first = this;
     return Object.assign(scope, {
       usage,
       refusedRoots,
@@ -184,6 +172,9 @@ export class OperationScope implements AuthScope, ResultScope, LimitScope, CostS
       suppliedVariables,
       narrow,
       pluginPolicy: this.pluginPolicy,
+      renew: this.renew,
+      renewal: this.renewal,
+      isDryRun: this.isDryRun,
     });
   }
 
@@ -248,6 +239,19 @@ export class OperationScope implements AuthScope, ResultScope, LimitScope, CostS
     return this.#parts.monitor;
   }
 
+  get showsWhy(): boolean {
+    return this.#parts.dev && !this.#parts.hidesWhy;
+  }
+
+  get refusals(): RefusalList | undefined {
+    return this.#requester.refusals;
+  }
+
+  /** Not a method, whose `this` may be the proxy of `#giving`, which has no private members. */
+  get refused(): AuthScope['refused'] {
+    return (refusal) => recordRefusal(refusal, this.#requester, this);
+  }
+
   get warnings(): RuntimeWarnings {
     return this.#parts.warnings;
   }
@@ -266,32 +270,28 @@ export class OperationScope implements AuthScope, ResultScope, LimitScope, CostS
     }));
   }
 
+  get dryRuns(): DryRuns<OperationScope> {
+    return (this.#dryRuns ??= this.#first?.dryRuns ?? this.#parts.dryRunsOf(this));
+  }
+
   get tokens(): Tokens {
-    return (this.#tokens ??= allSafeToIgnore('tokens', this.#newTokens(), this));
+    return (this.#tokens ??= tokensFor(this.#parts.tokens, this));
   }
 
   get pubsub(): PubSub {
-    // With no database, a mutation field's success stands for its commit.
-    const session = this.session ?? { afterCommit: (send: () => unknown) => afterField(this, send) };
-    const signalOf = (): AbortSignal => this.signal;
-    const pubsub = pubsubOf(this.#parts.hub, {
-      session,
-      get signal() {
-        return signalOf();
-      },
-    });
-    const noting: PubSub = {
-      ...pubsub,
-      publish: (topic, payload) => (
-        this.given.unrepeatable('published an event'),
-        pubsub.publish(topic, payload)
-      ),
-    };
-    return allSafeToIgnore('pubsub', noting, this);
+    return pubsubFor(this.#parts.hub, this);
   }
 
   get jobs(): JobsApi {
     return allSafeToIgnore('jobs', this.#parts.jobs.for(this.#giving), this);
+  }
+
+  get mail(): MailApi {
+    return mailFor(this.#parts.mailer, this);
+  }
+
+  get accounts(): AccountsApi {
+    return accountsOf(this.#parts.accounts, this);
   }
 
   get log(): Log {
@@ -337,15 +337,5 @@ export class OperationScope implements AuthScope, ResultScope, LimitScope, CostS
     return new Proxy(this, {
       get: (scope, key) => Reflect.get(scope, key === 'reads' ? 'given' : key) as unknown,
     });
-  }
-
-  /** No cache may keep a response that issued or revoked a token, not even a browser's. */
-  #newTokens(): Tokens {
-    const tokens = this.#parts.tokens.for(this);
-    const forbidReuse = (): void => this.given.restrict({ maxAge: 0, private: true });
-    return {
-      issue: (token) => (forbidReuse(), tokens.issue(token)),
-      revoke: (resource) => (forbidReuse(), tokens.revoke(resource)),
-    };
   }
 }

@@ -47,7 +47,7 @@ export interface OperationRequest {
 }
 
 /** A plan, with what one request's variables make of it. */
-interface Planned {
+export interface Planned {
   readonly plan: Plan;
   readonly coerced: Variables;
   readonly estimate: number;
@@ -59,7 +59,7 @@ const PLAIN = supervisedWhenLarge(defaultFieldResolver);
 const ROUTED = supervisedWhenLarge(routedFieldResolver);
 
 /** With a narrow credential, different fields may run as different callers, so a private entry is the credential's. */
-const ownerOf = (scope: OperationScope): Caller => (scope.narrow ? scope.identified : scope.caller);
+export const ownerOf = (scope: OperationScope): Caller => (scope.narrow ? scope.identified : scope.caller);
 
 /** An operation as the cache sees it. An object literal with getters would keep its request alive until a full collection. */
 class ServedResponse implements ServeScope {
@@ -70,6 +70,7 @@ class ServedResponse implements ServeScope {
     private readonly operationName: string | undefined,
     readonly waiter: OperationScope,
     readonly headStart: HeadStart | undefined,
+    readonly counter: ServeScope['counter'],
   ) {}
 
   get name(): string {
@@ -84,6 +85,10 @@ class ServedResponse implements ServeScope {
     return this.waiter.pluginPolicy;
   }
 
+  get renew(): ServeScope['renew'] {
+    return this.waiter.renew;
+  }
+
   get caller(): Caller {
     return ownerOf(this.waiter);
   }
@@ -95,7 +100,7 @@ class ServedResponse implements ServeScope {
 }
 
 /** What tells this response from others in the cache. */
-function identityOf(
+export function identityOf(
   { checked }: ExecuteParts,
   { documentHash, operation, context }: OperationRequest,
 ): unknown {
@@ -133,9 +138,19 @@ export async function executeOrReuse(
     return executeThroughCache(parts, request, planned, { headStart });
   const result = await executeOperation(parts, request, undefined, planned);
   // A root resolver may have just set its first hint. That is too late to store this result, but not for its headers.
-  return hasAllRoots && planned.plan.isStorable
-    ? executeThroughCache(parts, request, planned, { ready: result })
-    : result;
+  if (hasAllRoots && planned.plan.isStorable)
+    return executeThroughCache(parts, request, planned, { ready: result });
+  if (parts.cache.counts && request.operation.operation === OperationTypeNode.QUERY) {
+    const counter = parts.cache.counts.ofResponse(
+      parts.checked.schema,
+      planned.plan,
+      request,
+      planned.coerced,
+    );
+    counter?.served(false);
+    counter?.notStored(hasAllRoots ? 'has a root field with no maxAge' : 'has a root field that was refused');
+  }
+  return result;
 }
 
 /** A hit costs what its miss did. An entry that does not say is taken to have cost the estimate. */
@@ -153,7 +168,13 @@ async function executeThroughCache(
     const { cost, objects } = scope.meter;
     return executed.errors ? undefined : { text: jsonOf(executed.data), cost, objects };
   };
-  const served = new ServedResponse(request.documentHash, name?.value, scope, headStart);
+  const counter = parts.cache.counts?.ofResponse(
+    parts.checked.schema,
+    planned.plan,
+    request,
+    planned.coerced,
+  );
+  const served = new ServedResponse(request.documentHash, name?.value, scope, headStart, counter);
   const { content, freshness } = await parts.cache.serve(
     headStart?.identity ?? identityOf(parts, request),
     served,
@@ -204,7 +225,7 @@ export async function executeOperation(
     fieldResolver: isMutation ? withinDeadline(fieldResolver, scope) : fieldResolver,
     readsProperties: () => fieldResolver === PLAIN && !meter.isLarge,
     // A field's cache hint matters until the response is known not to be stored.
-    plainMeter: () => (scope.reads.maxAge === 0 && !deadline.cutBy ? meter : undefined),
+    plainMeter: () => (!scope.reads.needsHints && !deadline.cutBy ? meter : undefined),
     prices: checked.prices,
     estimate: planned?.estimate,
   };

@@ -2,6 +2,7 @@ import { getArgumentValues, GraphQLError, OperationTypeNode } from 'graphql';
 import { estimateCost } from '../../limits/cost/estimate.js';
 import { SCOPE } from '../../platform/scope.js';
 import type { CheckedSchema } from '../../schema/build.js';
+import type { OperationScope } from '../context/scope.js';
 import type { OperationRequest } from '../execute/execute.js';
 import { overLimit, tooComplex, type Bounds } from '../input-limits.js';
 import type { Call, Plan, Planner } from './plan.js';
@@ -15,11 +16,17 @@ export interface PrepareParts {
   readonly inputLimits: Bounds;
 }
 
+/** As much of a context as planning reads and fills in. */
+export interface PlanContext {
+  readonly [SCOPE]: Pick<OperationScope, 'meter' | 'reads' | 'suppliedVariables'> &
+    Partial<Pick<OperationScope, 'operation' | 'soleField' | 'introspects'>>;
+}
+
 /** A plan, with one request's variables filled in. */
-interface Prepared {
+export interface Prepared<Context> {
   readonly plan: Plan;
   readonly coerced: Variables;
-  readonly calls: Call[];
+  readonly calls: (Omit<Call, 'context'> & { readonly context: Context })[];
   /** The estimated cost, less that of the root fields that will not run. */
   readonly estimateWithout: (refused: ReadonlyMap<string | number, unknown>) => number;
 }
@@ -51,11 +58,16 @@ function introspectionRefusal(
 }
 
 /** Plans an operation, and refuses one that is malformed or would cost too much. */
-export function prepare(
+export function prepare<Context extends PlanContext>(
   { checked: { schema }, planner, inputLimits }: PrepareParts,
-  { document, operation, variables, context }: OperationRequest,
+  {
+    document,
+    operation,
+    variables,
+    context,
+  }: Pick<OperationRequest, 'document' | 'operation' | 'variables'> & { readonly context: Context },
   canStream: boolean,
-): Prepared | Refused {
+): Prepared<Context> | Refused {
   const scope = context[SCOPE];
   scope.operation = operation;
   const refuse = (code: string, message: string): Refused => ({
@@ -83,7 +95,8 @@ export function prepare(
         : introspectionRefusal(plan, coerced, scope.meter);
     if (refusal) return { errors: [refusal] };
     if (operation.operation !== OperationTypeNode.QUERY) scope.reads.restrict({ maxAge: 0, private: false });
-    else if (!plan.isStorable) scope.reads.unrepeatable('has a root field with no maxAge');
+    else if (!plan.isStorable && !scope.reads.isWatched)
+      scope.reads.unrepeatable('has a root field with no maxAge');
     scope.introspects = plan.introspection && [...plan.introspection.keys()];
     return {
       plan,

@@ -1,5 +1,6 @@
 // Policy as plain data. `check` saves it in this form, so a change here is a change to that format.
 import { z } from 'zod';
+import { CONSTRAINT_NAMES } from '../../constraints/kinds.js';
 
 export const names = z.array(z.string());
 
@@ -20,6 +21,7 @@ const rule = z.strictObject({
 const limit = z.strictObject({
   max: z.number().nonnegative(),
   windowMs: z.number().positive(),
+  period: z.string().optional(),
   algorithm: z.string(),
   by: z.string(),
   identityArgs: names.optional(),
@@ -31,6 +33,7 @@ const limit = z.strictObject({
   /** By every role that a tier reaches, however indirectly. The same goes for `exempt`. */
   tiers: z.record(z.string(), z.number()).optional(),
   exempt: names.optional(),
+  except: names.optional(),
   count: z.string().optional(),
   local: z.literal(true).optional(),
   onOutage: z.string().optional(),
@@ -61,11 +64,25 @@ export const place = z.strictObject({
   delete: rules,
   /** On a root field: the scopes with which a narrow credential counts under it. */
   narrowScopes: names.optional(),
+  /** With `accounts.tenantKeys`: the rules here that such a key can pass. On a root field, that it can call it. */
+  tenantKeys: z.array(z.enum(['rules', 'create', 'update', 'delete'])).optional(),
   /** On a type that a subgraph's `_entities` gives. The type's `limits` and `cache` are then a representation's. */
   byKey: z.strictObject({ keys: names, rules, narrowScopes: names.optional() }).optional(),
   limits: z.array(limit).optional(),
+  /** What has `dryRun: true` here. It is listed, and never compared. */
+  dryRuns: z.strictObject({ rules, limits: z.array(limit).optional() }).optional(),
   find: find.optional(),
-  cache: z.strictObject({ maxAge: z.number().optional(), private: z.literal(true).optional() }).optional(),
+  /** On an argument or input field: each argument of its `@constraint`, and of its interfaces'. */
+  constraints: z
+    .array(z.strictObject({ name: z.enum(CONSTRAINT_NAMES), limit: z.union([z.number(), z.string()]) }))
+    .optional(),
+  cache: z
+    .strictObject({
+      maxAge: z.number().optional(),
+      staleWhileRevalidate: z.number().optional(),
+      private: z.literal(true).optional(),
+    })
+    .optional(),
 });
 
 export type Place = z.infer<typeof place>;

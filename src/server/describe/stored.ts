@@ -26,7 +26,7 @@ function storedRule(rule: RuleArgs): StoredRule {
     policy: rule.policy,
     mfa: rule.mfa || undefined,
     anyOf: tidy(rule.anyOf?.map(storedRule)),
-  } satisfies Record<Exclude<keyof RuleArgs, 'on'>, unknown>;
+  } satisfies Record<Exclude<keyof RuleArgs, 'on' | 'dryRun'>, unknown>;
 }
 
 function storedLimit(limit: Limit, roles: Roles): StoredLimit {
@@ -38,6 +38,7 @@ function storedLimit(limit: Limit, roles: Roles): StoredLimit {
   return {
     max: limit.max,
     windowMs: limit.windowMs,
+    period: limit.period,
     algorithm: limit.algorithm,
     by: limit.by,
     identityArgs: tidy(limit.identityArgs.map((path) => path.join('.'))),
@@ -48,11 +49,15 @@ function storedLimit(limit: Limit, roles: Roles): StoredLimit {
     bucket: limit.bucket,
     tiers: tiers.length > 0 ? Object.fromEntries(tiers) : undefined,
     exempt: tidy([...roles.satisfying(limit.exempt)]),
+    except: tidy(limit.except),
     count: limit.count === 'ALL' ? undefined : limit.count,
     local: limit.local || undefined,
     onOutage: limit.onOutage === 'LOCAL' ? undefined : limit.onOutage,
   } satisfies Record<
-    Exclude<keyof Limit, 'id' | 'name' | 'coordinate' | 'field' | 'window' | 'message' | 'waitMs'>,
+    Exclude<
+      keyof Limit,
+      'id' | 'name' | 'coordinate' | 'field' | 'place' | 'window' | 'message' | 'waitMs' | 'dryRun'
+    >,
     unknown
   >;
 }
@@ -68,8 +73,10 @@ export function storedLimits(limits: readonly Limit[] | undefined, roles: Roles)
 export function storedCache({ field, root }: FieldSite, hints: Hints): Place['cache'] {
   // A mutation inherits its type's hint, but is never cached.
   const hint = !hints.isUsed || root === 'mutation' || root === 'subscription' ? undefined : hints.get(field);
-  return hint && (hint.maxAge !== undefined || hint.private)
-    ? { maxAge: hint.maxAge, private: hint.private || undefined }
+  if (!hint) return undefined;
+  const { maxAge, staleWhileRevalidate } = hint;
+  return (maxAge ?? staleWhileRevalidate) !== undefined || hint.private
+    ? { maxAge, staleWhileRevalidate, private: hint.private || undefined }
     : undefined;
 }
 

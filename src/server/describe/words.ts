@@ -1,3 +1,5 @@
+import { getNullableType, isListType, type GraphQLInputType } from 'graphql';
+import { KINDS, requirementOf, type Constraint } from '../../constraints/kinds.js';
 import type { Place, StoredLimit, StoredRule } from './place.js';
 
 export function unicodeEscape(text: string): string {
@@ -75,13 +77,14 @@ export function limitWords(limits: readonly StoredLimit[] = []): string {
     [
       limit.algorithm === 'CONCURRENT'
         ? `${limit.max} at once`
-        : `${limit.max} per ${durationWords(limit.windowMs)}`,
+        : `${limit.max} per ${limit.period ? word(limit.period.toLowerCase()) : durationWords(limit.windowMs)}`,
       ...Object.entries(limit.tiers ?? {}).map(([role, max]) => `${max} for ${word(role)}`),
       limit.exempt && `not for ${limit.exempt.map(word).join(' or ')}`,
+      limit.except && `except ${limit.except.map(word).join(' and ')}`,
       limit.by !== 'CALLER' && `by ${word(limit.by)}`,
       limit.key !== undefined && `by key ${word(limit.key)}`,
       limit.bucket !== undefined && `bucket ${word(limit.bucket)}`,
-      !['SLIDING_WINDOW', 'CONCURRENT'].includes(limit.algorithm) && word(limit.algorithm),
+      !['SLIDING_WINDOW', 'CONCURRENT', 'QUOTA'].includes(limit.algorithm) && word(limit.algorithm),
       limit.burst !== undefined && `burst ${limit.burst}`,
       limit.identityArgs && `for each ${limit.identityArgs.map(word).join(' and ')}`,
       limit.arrayLengthField && `counting ${word(limit.arrayLengthField)}`,
@@ -98,7 +101,15 @@ export function limitWords(limits: readonly StoredLimit[] = []): string {
 export function cacheWords(cache: Place['cache']): string {
   const age =
     cache?.maxAge === 0 ? 'never' : cache?.maxAge !== undefined && durationWords(cache.maxAge * 1000);
-  return [age, cache?.private && 'private'].filter(Boolean).join(', ');
+  const seconds = cache?.maxAge === 0 ? undefined : cache?.staleWhileRevalidate;
+  const stale = seconds === 0 ? 'never stale' : seconds && `stale for ${durationWords(seconds * 1000)}`;
+  return [age, stale, cache?.private && 'private'].filter(Boolean).join(', ');
+}
+
+export function constraintWords(constraints: readonly Constraint[] = [], type?: GraphQLInputType): string {
+  const isOfItems = ({ name }: Constraint) =>
+    isListType(getNullableType(type)) && KINDS[name].target !== 'list';
+  return constraints.map((each) => `${isOfItems(each) ? 'each ' : ''}${requirementOf(each)}`).join('; ');
 }
 
 export function findWords({ by, filter, sort, search, order, maxSize }: Place['find'] = {}): string {

@@ -6,7 +6,7 @@ const SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5
 const JOB_SECONDS = [0.01, 0.05, 0.25, 1, 5, 15, 60, 300, 1800];
 
 export interface Metrics extends Required<
-  Pick<Monitor, 'count' | 'overloaded' | 'opened' | 'statement' | 'job'>
+  Pick<Monitor, 'count' | 'dryRun' | 'overloaded' | 'opened' | 'statement' | 'job'>
 > {
   readonly registry: Registry;
   readonly answered: (report: OperationReport) => void;
@@ -57,6 +57,9 @@ export function createMetrics(): Metrics {
     valueCache: { labels: (result: string) => lookups.labels('value', result) },
   };
   const overloads = counter('overload_refusals_total', 'Requests refused because the server was overloaded.');
+  const dryRuns = byPair(
+    counter('dry_run_refusals_total', 'Calls that this dry run would have refused.', 'kind', 'name'),
+  );
   const statements = byPair(
     histogram(SECONDS, 'sql_duration_seconds', 'Time that a SQL statement took.', 'verb', 'outcome'),
   );
@@ -83,6 +86,7 @@ export function createMetrics(): Metrics {
   return {
     registry,
     count,
+    dryRun: (kind, name) => dryRuns(kind)(name).inc(),
     overloaded() {
       overloads.inc();
       count('error', 'SERVICE_UNAVAILABLE');

@@ -4,7 +4,7 @@ import type { Log } from '../../platform/log.js';
 import type { Monitor } from '../../platform/monitor.js';
 import { StartupError, type Problem } from '../../platform/problems.js';
 import type { Closer } from '../shutdown.js';
-import { logOperation } from './lines.js';
+import { logged, logOperation, logRefusal } from './lines.js';
 import type { Metrics } from './metrics.js';
 import type { Scrape, Siblings } from './scrape.js';
 import type { Traces } from './traces.js';
@@ -20,7 +20,8 @@ export function addMonitoring(app: FastifyInstance, { monitor }: MonitoringParts
   if (onRequest) app.addHook('onRequest', onRequest);
   if (!responded) return;
   app.addHook('onResponse', (request, reply, done) => {
-    responded(request.routeOptions.url, reply.statusCode);
+    const { url, config } = request.routeOptions;
+    if (!('isUnmonitored' in config)) responded(url, reply.statusCode);
     done();
   });
 }
@@ -49,6 +50,8 @@ export interface ServerMonitor extends Monitor {
   readonly responded: Metrics['responded'] | undefined;
   /** Set when the metrics are served on the API's port. */
   readonly scrape: Scrape | undefined;
+  /** Passes every later refusal to the console, which opens after the monitor. */
+  watchRefusals(watcher: Monitor['refused']): void;
 }
 
 /** Where every copy of `@opentelemetry/api` 1.x keeps what an SDK registers. Looking there loads nothing. */
@@ -114,17 +117,24 @@ export async function openMonitor(parts: MonitorParts, closers: Closer[]): Promi
   const { metrics, scrape } = await openMetrics(parts, closers);
   const traces = await openTraces();
   const isLogged = log.isLevelEnabled('info');
+  let watcher: Monitor['refused'];
   return {
+    watchRefusals: (given) => void (watcher = given),
+    refused(refusal, who) {
+      if (who.during === 'event' || refusal.dryRun) logRefusal(log, refusal, who);
+      watcher?.(refusal, who);
+    },
     answered(report) {
       if (isLogged) logOperation(log, report);
       metrics?.answered(report);
     },
-    turnedAway(requestId, code) {
-      log.info({ requestId, code }, 'A request was refused at the gate.');
+    turnedAway(requestId, code, refusedBy) {
+      log.info({ requestId, code, refusedBy: logged(refusedBy) }, 'A request was refused at the gate.');
       metrics?.count('error', code);
     },
     overloaded: metrics?.overloaded,
     count: metrics?.count,
+    dryRun: metrics?.dryRun,
     opened: metrics?.opened,
     operation: traces?.operation,
     ...wrappersOf(traces, metrics),

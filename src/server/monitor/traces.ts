@@ -69,8 +69,8 @@ export function createTraces(): Traces {
   }
 
   return {
-    onRequest({ method, headers, routeOptions: { url: route } }, { raw: response }, done) {
-      if (UNTRACED.has(route)) return done();
+    onRequest({ method, headers, routeOptions: { url: route, config } }, { raw: response }, done) {
+      if (UNTRACED.has(route) || 'isUnmonitored' in config) return done();
       // A host application, or the SDK's own HTTP instrumentation, may have begun the request's span.
       const isNested = trace.getActiveSpan()?.isRecording() === true;
       const parent = isNested ? context.active() : propagation.extract(context.active(), headers);

@@ -16,7 +16,7 @@ export function isFromOwnPage(headers: IncomingHttpHeaders, { cors }: HttpOption
 }
 
 /** Fastify would replace a cookie that a host application has set on Node's response. */
-function addCookie(reply: FastifyReply, header: string): void {
+export function addCookie(reply: FastifyReply, header: string): void {
   if (reply.sent) return;
   const earlier = reply.getHeader('set-cookie') ?? [];
   reply.removeHeader('set-cookie').header('set-cookie', [earlier, header].flat());

@@ -1,4 +1,4 @@
-import type { FastifyReply, FastifyRequest, RouteShorthandOptionsWithHandler } from 'fastify';
+import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Freshness } from '../../cache/cache.js';
 import { Tally } from '../../operation/execute/size/meter.js';
 import type { Bounds } from '../../operation/input-limits.js';
@@ -24,7 +24,16 @@ function strictest(answers: readonly Answer[]): Freshness | undefined {
   const each = answers.map(({ freshness }) => freshness);
   if (!each.every((freshness) => freshness !== undefined)) return undefined;
   const { maxAge, age } = each.reduce((a, b) => (b.maxAge - b.age < a.maxAge - a.age ? b : a));
-  return { maxAge, age, private: each.some((one) => one.private), hit: each.every((one) => one.hit) };
+  const usableFor = Math.min(...each.map((one) => one.maxAge + (one.staleWhileRevalidate ?? 0) - one.age));
+  const hit = each.every((one) => one.hit);
+  return {
+    maxAge,
+    age,
+    staleWhileRevalidate: usableFor - (maxAge - age),
+    private: each.some((one) => one.private),
+    hit,
+    stale: hit && each.some((one) => one.stale),
+  };
 }
 
 /** A batch has its entries' status if they agree. Otherwise it is a partial result. */
@@ -93,11 +102,16 @@ export type ServeEvents = (request: FastifyRequest, reply: FastifyReply) => Prom
 
 type Serve = (request: FastifyRequest, reply: FastifyReply) => Promise<void>;
 
+export interface GraphqlRoute {
+  readonly onRequest: (request: FastifyRequest, reply: FastifyReply, done: (error?: Error) => void) => void;
+  readonly handler: (request: FastifyRequest, reply: FastifyReply) => void;
+}
+
 /** The HTTP transport. `intercept` takes a request that is not plain JSON both ways, and may hand it on to `serve`. */
 export function graphqlRoute(
   parts: GraphqlParts,
   intercept: (request: FastifyRequest, reply: FastifyReply, serve: Serve) => ReturnType<ServeEvents>,
-): RouteShorthandOptionsWithHandler {
+): GraphqlRoute {
   const { config, inputLimits } = parts;
   const allowsBatches = config.apollo?.allowBatchedHttpRequests ?? true;
 

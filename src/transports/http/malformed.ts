@@ -4,7 +4,13 @@ import { serialize } from '../../operation/result.js';
 import { isObject } from '../../platform/shape.js';
 
 /** Answers in the shape of any other error, for a request that never became an operation. */
-export function sendError(reply: FastifyReply, status: number, code: string, message: string): FastifyReply {
+export function sendError(
+  reply: FastifyReply,
+  status: number,
+  code: string,
+  message: string,
+  details?: object,
+): FastifyReply {
   return reply
     .status(status)
     .headers({
@@ -12,7 +18,7 @@ export function sendError(reply: FastifyReply, status: number, code: string, mes
       'cache-control': 'no-store',
       'x-request-id': reply.request.id,
     })
-    .send(serialize({ errors: [{ message, extensions: { code } }] }, reply.request.id));
+    .send(serialize({ errors: [{ message, extensions: { code, ...details } }] }, reply.request.id));
 }
 
 /** A project's route may have a `bodyLimit` of its own, and so may a parser that it adds. */

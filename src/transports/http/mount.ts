@@ -4,7 +4,15 @@ import { Readable } from 'node:stream';
 import type { FastifyInstance, HTTPMethods } from 'fastify';
 import { GRAPHQL_PATH } from './graphql.js';
 import { OAUTH_PATHS } from './oauth.js';
+import { PROVIDER_PATH } from './providers.js';
 import type { Traffic } from './drain.js';
+
+export const CONSOLE_PATH = '/console';
+
+export interface RouteAddress {
+  readonly method: string;
+  readonly url: string;
+}
 
 const OTHER_PATHS = ['/healthz', '/readyz', ...Object.values(OAUTH_PATHS)];
 
@@ -18,15 +26,25 @@ function keepCookiesPrivate(response: ServerResponse): void {
   };
 }
 
-/** Serves under any path of a host application: a route by its path, a probe or OAuth by how that ends, else GraphQL. */
+/** Serves under any path of a host application: a route by its path, a probe, OAuth or the console by how that ends, else GraphQL. */
 export function mountable(
   app: FastifyInstance,
   traffic: Traffic,
+  consoleRoutes: readonly RouteAddress[],
 ): (request: IncomingMessage, response: ServerResponse) => void {
   return (request, response) => {
     const [, path = '', search = ''] = /^([^?]*)(.*)$/s.exec(request.url ?? '') ?? [];
-    const isRoute = app.findRoute({ method: request.method as HTTPMethods, url: path }) !== null;
-    if (!isRoute) request.url = (OTHER_PATHS.find((other) => path.endsWith(other)) ?? GRAPHQL_PATH) + search;
+    const isRoute = (url: string): boolean =>
+      app.findRoute({ method: request.method as HTTPMethods, url }) !== null;
+    if (!isRoute(path)) {
+      const signIn = PROVIDER_PATH.exec(path)?.filter(isRoute)[0];
+      // Express keeps it in the same place. A provider must return to the mounted path.
+      if (signIn) (request as { originalUrl?: string }).originalUrl ??= request.url;
+      const known =
+        consoleRoutes.find(({ method, url }) => method === request.method && path.endsWith(url))?.url ??
+        OTHER_PATHS.find((other) => path.endsWith(other));
+      request.url = (signIn ?? known ?? GRAPHQL_PATH) + search;
+    }
     keepCookiesPrivate(response);
     traffic.follow(response);
     app.routing(request, response);

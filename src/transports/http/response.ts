@@ -108,9 +108,11 @@ export function respond(
   const kept = stored === undefined ? undefined : bodies.of(stored, content);
   const tag = kept?.tag ?? tagOf(content);
   addVary(reply, varyOf(config, isShared));
+  const { maxAge, staleWhileRevalidate } = freshness;
+  const whileStale = staleWhileRevalidate ? `, stale-while-revalidate=${staleWhileRevalidate}` : '';
   reply
-    .header('cache-control', `max-age=${freshness.maxAge}, ${isShared ? 'public' : 'private'}`)
-    .header('x-cache', freshness.hit ? 'HIT' : 'MISS')
+    .header('cache-control', `max-age=${maxAge}, ${isShared ? 'public' : 'private'}${whileStale}`)
+    .header('x-cache', freshness.stale ? 'STALE' : freshness.hit ? 'HIT' : 'MISS')
     .header('age', freshness.age)
     // Weak, because compression changes the bytes and not the content.
     .header('etag', `W/${tag}`);

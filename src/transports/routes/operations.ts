@@ -1,6 +1,7 @@
 import type { FastifyReply } from 'fastify';
 import {
   getOperationAST,
+  GraphQLError,
   OperationTypeNode,
   parse,
   type GraphQLFormattedError,
@@ -8,15 +9,23 @@ import {
   type FormattedExecutionResult,
 } from 'graphql';
 import { LRUCache } from 'lru-cache';
+import { dataError } from '../../data/errors.js';
 import { limitHeaders } from '../../limits/headers.js';
 import type { Usage } from '../../limits/limiter.js';
+import { asksLive } from '../../operation/live/run.js';
 import type { Variables } from '../../operation/plan/variables.js';
+import { callerKeyOf } from '../../platform/fair-queue.js';
 import type { IncomingRequest } from '../../request/incoming.js';
 import { REFUSAL_STATUS, retryAfterOf } from '../../request/outcome.js';
 import { asSent, mapEvents } from '../direct.js';
 import { challengeTo } from '../http/challenge.js';
 import { incomingOf, type GraphqlParts } from '../http/graphql.js';
-import type { RouteResult } from './options.js';
+import type { RouteResult, UnguardedWork } from './options.js';
+import type { RouteTransactions } from './unguarded.js';
+
+export interface RouteParts extends GraphqlParts {
+  readonly transactions: RouteTransactions;
+}
 
 const STATUS = new Map<unknown, number>([
   ...REFUSAL_STATUS,
@@ -53,19 +62,23 @@ export class OperationError extends Error {
   }
 }
 
-const KINDS = new LRUCache<string, boolean>({
+type Kind = 'subscription' | 'live' | 'single';
+
+const KINDS = new LRUCache<string, Kind>({
   maxSize: 1024 * 1024,
   sizeCalculation: (_, text) => text.length + 1,
 });
 
 /** Undefined for a document that does not parse or has no single operation, which Apollo Server then explains. */
-function isSubscription(query: string | DocumentNode): boolean | undefined {
+function kindOf(query: string | DocumentNode): Kind | undefined {
   if (typeof query !== 'string') {
-    const kind = getOperationAST(query)?.operation;
-    return kind && kind === OperationTypeNode.SUBSCRIPTION;
+    const operation = getOperationAST(query);
+    if (!operation) return undefined;
+    if (operation.operation === OperationTypeNode.SUBSCRIPTION) return 'subscription';
+    return asksLive(operation) ? 'live' : 'single';
   }
   try {
-    if (!KINDS.has(query)) KINDS.set(query, isSubscription(parse(query)));
+    if (!KINDS.has(query)) KINDS.set(query, kindOf(parse(query)));
     return KINDS.get(query);
   } catch {
     return undefined;
@@ -77,7 +90,7 @@ export class RouteOperations {
   readonly #incoming: IncomingRequest;
 
   constructor(
-    private readonly parts: GraphqlParts,
+    private readonly parts: RouteParts,
     private readonly reply: FastifyReply,
   ) {
     this.#incoming = incomingOf(parts, reply);
@@ -90,8 +103,11 @@ export class RouteOperations {
   }
 
   async execute<Data>(query: string | DocumentNode, variables?: Variables): Promise<RouteResult<Data>> {
-    if (isSubscription(query))
-      throw new TypeError('request.execute cannot run a subscription. Use request.subscribe.');
+    const kind = this.#kindOf(query);
+    if (kind === 'subscription' || kind === 'live')
+      throw new TypeError(
+        `request.execute cannot run a ${kind === 'live' ? 'live query' : kind}. Use request.subscribe.`,
+      );
     const params = { query, variables: asSent(variables) };
     const { usage, body } = await this.parts.handler.handle(this.#incoming, { transport: 'route', params });
     this.#show(usage);
@@ -102,7 +118,7 @@ export class RouteOperations {
     query: string | DocumentNode,
     variables?: Variables,
   ): Promise<AsyncIterableIterator<RouteResult<Data>>> {
-    if (isSubscription(query) === false)
+    if (this.#kindOf(query) === 'single')
       throw new TypeError('request.subscribe takes a subscription. Use request.execute.');
     const params = { query, variables: asSent(variables) };
     const question = { transport: 'route', params, subscriber: this.#ending() } as const;
@@ -111,6 +127,26 @@ export class RouteOperations {
     if (outcome.kind !== 'stream')
       this.#fail((JSON.parse(outcome.body) as FormattedExecutionResult).errors ?? []);
     return mapEvents(outcome.events, (text) => this.#resultOf<Data>(text));
+  }
+
+  /** It fails as a mutation would, so that a lost race is a 409 and an outage a 503. */
+  async unguarded<T>(work: UnguardedWork<T>): Promise<T> {
+    if (typeof work !== 'function') throw new TypeError('request.unguarded takes a function.');
+    // A webhook's own Authorization header is no credential, so the caller is not identified for this.
+    const callerKey = callerKeyOf({ viewer: null, request: this.#incoming.request });
+    try {
+      return await this.parts.transactions.run(this, { callerKey }, work);
+    } catch (error) {
+      const known = error instanceof GraphQLError ? error : dataError(error);
+      if (!known) throw error;
+      return this.#fail([known.toJSON()]);
+    }
+  }
+
+  /** A project's own `@live` makes no live query. */
+  #kindOf(query: string | DocumentNode): Kind | undefined {
+    const kind = kindOf(query);
+    return kind === 'live' && !this.parts.handler.hasLive ? 'single' : kind;
   }
 
   /** Unlike the caller's leaving, this includes a response that the route has ended. */

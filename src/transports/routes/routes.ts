@@ -4,8 +4,8 @@ import { describeError, type Log } from '../../platform/log.js';
 import { blaming } from '../../platform/problems.js';
 import { safeToIgnore } from '../../platform/unawaited.js';
 import { contentTypeFor } from '../../request/http-request.js';
-import type { GraphqlParts } from '../http/graphql.js';
-import { RouteOperations, OperationError } from './operations.js';
+import { keepBodyBytes } from './body-bytes.js';
+import { RouteOperations, OperationError, type RouteParts } from './operations.js';
 import type { NamedRoutes } from './options.js';
 
 const TWICE = 'A route answered twice. Is a "return reply" missing?';
@@ -37,7 +37,7 @@ function isForCaller(error: unknown): boolean {
   return expose === true || (typeof code === 'string' && code.startsWith('FST_'));
 }
 
-function prepare(app: FastifyInstance, parts: GraphqlParts): void {
+function prepare(app: FastifyInstance, parts: RouteParts): void {
   app.log = parts.log;
   app.decorateRequest('execute', null as never).decorateRequest('subscribe', null as never);
   app.addHook('onRequest', async (request: FastifyRequest, reply) => {
@@ -45,9 +45,13 @@ function prepare(app: FastifyInstance, parts: GraphqlParts): void {
     const operations = new RouteOperations(parts, reply);
     request.execute = safeToIgnore('request.execute', operations.execute.bind(operations), request);
     request.subscribe = safeToIgnore('request.subscribe', operations.subscribe.bind(operations), request);
+    // Not a decorator, which would stop a project that has its own of this name from starting.
+    if (!Reflect.has(request, 'unguarded'))
+      request.unguarded = safeToIgnore('request.unguarded', operations.unguarded.bind(operations), request);
     reply.header('cache-control', 'no-store');
     await operations.admit();
   });
+  app.addHook('preParsing', keepBodyBytes);
   app.addHook('onSend', (_request, reply, payload, done) => {
     // A shared cache would show one caller's figures to the next.
     if (!/no-store|private/i.test(String(reply.getHeader('cache-control'))))
@@ -70,7 +74,7 @@ function prepare(app: FastifyInstance, parts: GraphqlParts): void {
 /** Each module's routes have a Fastify context of their own, so that its hooks and parsers reach no other's. */
 export async function addRoutes(
   app: FastifyInstance,
-  parts: GraphqlParts,
+  parts: RouteParts,
   named: readonly NamedRoutes[],
 ): Promise<void> {
   for (const [routes, configPath] of named) {

@@ -36,7 +36,7 @@ export const FIELDS = {
   Edge: { cursor: field('String'), node: field('Post') },
 };
 
-const MEMBERS = { Node: ['Post', 'Note'], Found: ['Note', 'Tag'] };
+export const MEMBERS = { Node: ['Post', 'Note'], Found: ['Note', 'Tag'] };
 const USERS = ['ann', 'bob', '7'];
 const TENANTS = ['x', 'y', '1'];
 const ARGUMENTS = '(user: ID = "ann" %, filters: [Filter!])';
@@ -132,11 +132,18 @@ export function generator(below) {
     return { typeDefs, rules, open, root: data() };
   }
 
-  function viewer() {
+  function viewer(hasKeys) {
     if (oneIn(6)) return null;
     const roles = () => upTo(2, () => pick(Object.keys(ROLES)));
     const tenants = Object.fromEntries(some(TENANTS).map((id) => [id, roles()]));
-    return { id: pick(USERS), roles: roles(), scopes: some(['read', 'write']), tenants, mfa: oneIn(2) };
+    const person = {
+      id: pick(USERS),
+      roles: roles(),
+      scopes: some(['read', 'write']),
+      tenants,
+      mfa: oneIn(2),
+    };
+    return hasKeys && !oneIn(4) ? { ...person, keyTenant: pick(TENANTS) } : person;
   }
 
   /** A document as a tree for the reference, and as text with variables for the server. */

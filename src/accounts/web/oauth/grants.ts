@@ -102,6 +102,9 @@ async function authenticateClient(request: GrantRequest): Promise<OAuthClient | 
     throw new OAuthError('invalid_client', "The API key's account must verify its email address first.", {
       reason: 'EMAIL_NOT_VERIFIED',
     });
+  // Other services would take its token for the account's.
+  if (viewer?.keyTenant !== undefined)
+    throw new OAuthError('invalid_client', "A tenant's key gets no token. Send the key itself to the API.");
   const key = viewer && (await findKey(accounts, client.secret));
   if (!viewer || key?.id !== client.id)
     throw new OAuthError(

@@ -3,6 +3,7 @@ import type { EntityProperty } from '@mikro-orm/core';
 import { groupBy } from '../../../platform/group-by.js';
 import { isToMany } from '../../entities.js';
 import type { Row } from '../../rows/keys.js';
+import { OWNERS } from '../../sql/effects.js';
 import { castFor } from '../../sql/parameters.js';
 import { MARKS } from '../../sql/tokens.js';
 import { rowsSql, wholeListing } from '../pages/listing.js';
@@ -13,7 +14,6 @@ import { simpleKeyOf, type Layout, type PlainCollection, type PlainRow } from '.
 const ROWS_IN_A_SLICE = 2000;
 /** More rows than these are first counted against the operation's limits, and their relations are loaded afterwards. */
 const MOST_OWNERS = 10_000;
-const OWNERS = 'gw_owners';
 
 interface PlainSelect {
   /** What to select besides the layout's columns. */
@@ -163,12 +163,11 @@ export async function selectByKey(
 ): Promise<(PlainRow | null)[]> {
   const keys = references.map(simpleKeyOf);
   const distinct = [...new Set(keys)];
-  const isWanted = selector.values.among(
-    'v0',
-    distinct,
-    castFor(layout.meta.getPrimaryProps()[0] as EntityProperty),
-  );
-  const source = `from (${await rowsSql(selector, wholeListing(layout))}) listed where ${isWanted}`;
+  const key = layout.meta.getPrimaryProps()[0] as EntityProperty;
+  // Beside the table, where the cache looks for the rows that a statement reads.
+  const conditionsOn = (_: Selector, alias: string) =>
+    Promise.resolve([selector.values.among(selector.columns(alias, key.fieldNames), distinct, castFor(key))]);
+  const source = `from (${await rowsSql(selector, wholeListing(layout), { conditionsOn })}) listed`;
   const rows = await selectPlain(selector, layout, { columns: [], source, most: distinct.length });
   const byKey = new Map(rows.map(({ node }) => [String(simpleKeyOf(node)), node]));
   return keys.map((one) => byKey.get(String(one)) ?? null);

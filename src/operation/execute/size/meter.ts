@@ -73,6 +73,8 @@ export class Meter {
   hazards: Hazards | undefined;
   /** Set when execution begins. */
   pacer: Pacer | undefined;
+  /** It met a limit while others took room in the shared tally, so it might fit at another time. */
+  wasCrowded = false;
   readonly #own = new Tally();
   /** The same as `#own`, for an operation that is alone in its request. */
   #total: Tally;
@@ -192,6 +194,12 @@ export class Meter {
   /** The limit that has been passed, if any. */
   get excess(): GraphQLError | undefined {
     if (this.#refusal) return this.#refusal;
+    const excess = this.#excessOfTotal();
+    if (excess) this.#noteCrowd();
+    return excess;
+  }
+
+  #excessOfTotal(): GraphQLError | undefined {
     const { bounds } = this;
     const total = this.#total;
     if (total.places > MAX_PLACES)
@@ -210,7 +218,8 @@ export class Meter {
   /** Introspection is measured before anything runs. False if the request's other operations leave it no room. */
   admitIntrospection(bytes: number, allowance: number): boolean {
     const most = Math.max(allowance, this.bounds.maxResponseBytes);
-    if (bytes > allowance || this.#total.introspectionBytes + bytes > most) return false;
+    if (bytes > allowance) return false;
+    if (this.#total.introspectionBytes + bytes > most) return (this.#noteCrowd(), false);
     this.add('introspectionBytes', bytes);
     return true;
   }
@@ -226,7 +235,13 @@ export class Meter {
       this.add(kind, bytes);
       return true;
     }
+    this.#noteCrowd();
     return false;
+  }
+
+  #noteCrowd(): void {
+    const kinds = Object.keys(this.#own) as (keyof Tally)[];
+    this.wasCrowded ||= kinds.some((kind) => this.#total[kind] > this.#own[kind]);
   }
 
   #widthOf(info: GraphQLResolveInfo, mayIntrospect: boolean): Width {

@@ -1,5 +1,5 @@
-import { startupError } from '../../platform/problems.js';
-import { appNameOf, type AccountMail, type AccountOptions } from '../options.js';
+import { startupError } from '../platform/problems.js';
+import type { Mail } from './message.js';
 
 const DEADLINES = {
   dnsTimeout: 10_000,
@@ -41,22 +41,31 @@ function connectionOf(text: string) {
   }
 }
 
-export function smtpSender(url: string, options: AccountOptions): (mail: AccountMail) => Promise<void> {
+export interface SmtpSender {
+  readonly host: string;
+  send(mail: Mail, from: string | { name: string; address: string }): Promise<void>;
+}
+
+export function smtpSender(url: string): SmtpSender {
   const connection = connectionOf(url);
   if (!connection) {
     throw startupError(
       'SMTP_URL must look like smtp://user:password@host:587 or smtps://user:password@host:465, with the user and password percent-encoded. Its one parameter is requireTLS.',
     );
   }
-  return async ({ to, subject, text, url: link }) => {
-    const { createTransport } = await import('nodemailer');
-    const domain = (link && new URL(link).hostname) || connection.host;
-    await createTransport({ ...connection, ...DEADLINES }).sendMail({
-      from: options.mail?.from ?? { name: appNameOf(options), address: `no-reply@${domain}` },
-      to: { name: '', address: to },
-      subject,
-      text,
-      headers: { 'Auto-Submitted': 'auto-generated' },
-    });
+  return {
+    host: connection.host,
+    async send({ to, subject, text, html, replyTo }, from) {
+      const { createTransport } = await import('nodemailer');
+      await createTransport({ ...connection, ...DEADLINES }).sendMail({
+        from,
+        to: { name: '', address: to },
+        replyTo: replyTo && { name: '', address: replyTo },
+        subject,
+        text,
+        html,
+        headers: { 'Auto-Submitted': 'auto-generated' },
+      });
+    },
   };
 }
