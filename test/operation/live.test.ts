@@ -39,7 +39,13 @@ describe('a live query', () => {
 
   test("is in no schema without `live`, and yields to a project's own @live", async () => {
     const config = { typeDefs: 'type Query { a: Int @public }', resolvers: { Query: { a: () => 1 } } };
-    expect((await start(config)).schema.getDirective('live')).toBeUndefined();
+    const without = await start(config);
+    expect(without.schema.getDirective('live')).toBeUndefined();
+    expect((await without.execute('query @live { a }')).errors).toMatchObject([
+      {
+        message: `Unknown directive "@live". Live queries are off, since the server's config has no \`live\`.`,
+      },
+    ]);
     const own = await start(
       { ...config, typeDefs: [config.typeDefs, 'directive @live on QUERY'], live: {} },
       {},

@@ -137,6 +137,9 @@ function limitBehind({ message, originalError }: GraphQLError, bounds: Bounds): 
   return message === 'Validation aborted.' ? tooRepeated() : undefined;
 }
 
+const UNKNOWN_LIVE = 'Unknown directive "@live".';
+const LIVE_IS_OFF = `${UNKNOWN_LIVE} Live queries are off, since the server's config has no \`live\`.`;
+
 /** Puts back an error's locations. A syntax or validation error also loses its literal, or names the limit it hit. */
 export function aboutDocument(
   formatted: GraphQLFormattedError,
@@ -150,7 +153,7 @@ export function aboutDocument(
     code === ApolloServerErrorCode.GRAPHQL_PARSE_FAILED ||
     code === ApolloServerErrorCode.GRAPHQL_VALIDATION_FAILED;
   if (!isInvalid || !(error instanceof GraphQLError)) return located;
-  const message = withoutLiteral(error);
+  const message = error.message === UNKNOWN_LIVE ? LIVE_IS_OFF : withoutLiteral(error);
   return (
     limitBehind(error, bounds)?.toJSON() ?? {
       ...located,
