@@ -1,5 +1,5 @@
 // Holds 5,000 live queries on one server process, each on its own loopback socket, while their tenants write.
-//   node bench/live.js [--read find] [--path team] [--tenants 500] [--rate 20] [--seconds 20] [--idle 35] [--seed 1]
+//   node bench/live.js [--read find] [--path team] [--tenants 500] [--rate 20] [--seconds 120] [--idle 35] [--seed 1]
 //                      [--profile]
 // Needs `npm run build`, redis-server, TEST_POSTGRES_URL, and over 5,000 open files for a process (ulimit -n).
 // Exits with 1 if a client gets a wrong result or misses the last one, or if a target is missed.
@@ -29,7 +29,7 @@ const flags = readFlags(
     path: { type: 'string', multiple: true, default: ['team'] },
     tenants: flag(TEAMS),
     rate: flag(20),
-    seconds: flag(20),
+    seconds: flag(120),
     // Long enough for every credential to be checked again.
     idle: flag(35),
     seed: flag(1),

@@ -1,3 +1,4 @@
+import { limitHeapGrowth } from '../../dist/cli/memory.js';
 import { createServer } from '../../dist/index.js';
 import { OTHER_ROLE, ROLE } from '../harness/tokens.js';
 
@@ -22,6 +23,8 @@ export async function start(options) {
     { env: { JWT_SECRET: secret, ...stores, LOG_LEVEL: withSessions ? 'info' : 'warn' } },
   );
   const { url } = await server.listen({ port: 0, host: '127.0.0.1' });
+  // As `gatewright serve` does. Beside peers, every stack keeps Node's default.
+  if (live) limitHeapGrowth();
   return url;
 }
 

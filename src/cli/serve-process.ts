@@ -2,6 +2,7 @@ import { createLog } from '../platform/log.js';
 import { readEnvironment } from '../config/environment.js';
 import type { Siblings } from '../server/monitor/scrape.js';
 import { startServer } from '../server/server.js';
+import { limitHeapGrowth, releaseStartupMemory } from './memory.js';
 import { withProject, type Project } from './project/load.js';
 import { surviveRejections } from './rejections.js';
 import { exitByDeadline, whenStopped } from './signals.js';
@@ -38,34 +39,11 @@ export async function serveUntil(stop: AbortSignal, dir: string, worker?: Worker
       const { url } = await server.listen();
       if (worker) worker.onReady(url);
       else log.info({ url }, `Gatewright is ready at ${url}`);
+      limitHeapGrowth();
       releaseStartupMemory();
       await stopped;
     } finally {
       await server.close();
     }
   });
-}
-
-const QUIET_MS = 2000;
-/** A server counts as idle if its event loop was busy for less than this share of that time. */
-const MAX_IDLE_UTILIZATION = 0.2;
-
-async function collectGarbage(): Promise<void> {
-  const { Session } = await import('node:inspector/promises');
-  // Within this process: it opens no port.
-  const session = new Session();
-  session.connect();
-  await session.post('HeapProfiler.collectGarbage').finally(() => setImmediate(() => session.disconnect()));
-}
-
-/**
- * Gives back the memory that start-up used, which V8 may keep for minutes in an idle process. A busy server is
- * spared the pause, and so is a Node built without the inspector.
- */
-function releaseStartupMemory(): void {
-  const since = performance.eventLoopUtilization();
-  setTimeout(() => {
-    if (performance.eventLoopUtilization(since).utilization < MAX_IDLE_UTILIZATION)
-      collectGarbage().catch(() => undefined);
-  }, QUIET_MS).unref();
 }

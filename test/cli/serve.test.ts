@@ -20,3 +20,22 @@ test.each(['SIGTERM', 'SIGINT'])('%s lets a request finish, and ends in spite of
   expect(server.output.stdout).toContain(`"msg":"Gatewright is ready at ${server.url}"`);
   expect((await answer).body).toEqual({ data: { slow: 'done' } });
 });
+
+test.each([
+  ['bounds the growth of its heap', '', true],
+  ["keeps the operator's own bound", "process.execArgv.push('--heap-growing-percent=30');", false],
+])('serve %s', async (_, prelude, hasSetFlag) => {
+  const server = await serve(
+    project({
+      // The tag is a digest of V8's flags.
+      'gatewright.config.ts': `
+        import { cachedDataVersionTag } from 'node:v8';
+        ${prelude}
+        const atStart = cachedDataVersionTag();
+        const hasSetFlag = () => cachedDataVersionTag() !== atStart;
+        export default { typeDefs: 'type Query { hasSetFlag: Boolean @public }', resolvers: { Query: { hasSetFlag } } };`,
+    }),
+  );
+  expect((await server.post('{ hasSetFlag }')).body).toEqual({ data: { hasSetFlag } });
+  expect(await server.stop()).toMatchObject({ code: 0, stderr: '' });
+});
