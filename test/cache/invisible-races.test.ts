@@ -58,16 +58,26 @@ const RACES = {
   ],
 };
 
-/** Made after start-up, so the server does not know of it. It holds a commit for as long as the test has lock 1. */
+/**
+ * Made after start-up, so the server does not know of it. It holds a commit for as long as the test has lock 1. The server
+ * runs deferred triggers before it locks a row's parents, so the first trigger defers a second to the commit itself.
+ */
 const HOLD_COMMITS = `
   create function hold() returns trigger language plpgsql as $$ begin
     if current_setting('application_name') = 'slow' then perform pg_advisory_xact_lock_shared(1); end if;
     return null;
   end $$;
+  create table held ();
+  create constraint trigger hold after insert on held initially deferred for each row execute function hold();
+  create function hold_later() returns trigger language plpgsql as $$ begin
+    set constraints hold deferred;
+    insert into held default values;
+    return null;
+  end $$;
   ${Object.keys(firstRows())
     .map(
-      (table) => `create constraint trigger hold after insert or update or delete on ${table}
-        initially deferred for each row execute function hold();`,
+      (table) => `create constraint trigger hold_later after insert or update or delete on ${table}
+        initially deferred for each row execute function hold_later();`,
     )
     .join('')}`;
 

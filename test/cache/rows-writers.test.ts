@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { expect, test } from '@jest/globals';
 import { deferred } from '../../src/platform/maybe-async.js';
 import { describeWith, newDirectDatabase, sql } from '../support/services.js';
-import { ADMIN, seed, teams } from './rows-project.js';
+import { ADMIN, ANN, CY, seed, teams } from './rows-project.js';
 
 const REMARKS = '{ remarks { name } }';
 
@@ -22,6 +22,11 @@ async function begun({ change }, first, options?) {
   return (...more) => (rest.resolve(more), done);
 }
 const run = async (app, ...statements) => (await begun(app, statements))();
+
+async function someoneWaits(url) {
+  const blocked = `select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'`;
+  while ((await sql(url, blocked)).length === 0);
+}
 
 describeWith(['postgres'], 'looking up the rows of a write', () => {
   async function seeded() {
@@ -91,7 +96,6 @@ describeWith(['postgres'], 'looking up the rows of a write', () => {
     const { url } = await seeded();
     await sql(url, 'create unique index on task (name)');
     const app = await teams({ DATABASE_URL: url });
-    const blocked = `select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'`;
     const writes = [
       'delete from task where id = 1',
       `update task set project_id = 3, name = 'new' where id = 2`,
@@ -100,12 +104,46 @@ describeWith(['postgres'], 'looking up the rows of a write', () => {
       const id = at + 1;
       const commit = await begun(app, [`insert into remark (id, name, task_id) values (9, 'new', ${id})`]);
       const waiting = run(app, write);
-      while ((await sql(url, blocked)).length === 0);
+      await someoneWaits(url);
       await Promise.all([commit(`update task set project_id = 1 where id = ${id}`), waiting]);
     }
     expect(await sql(url, 'select name, project_id from task where id < 3')).toEqual([
       { name: 'new', project_id: 3 },
     ]);
+  });
+
+  test.each([
+    ['unique (name)', `update remark set name = 'renamed' where id = 2`, `'remark 2', 1, null`],
+    ['foreign key (label_id) references label', 'select from label where id = 2 for update', `'new', 1, 2`],
+  ])('holds no parent while a deferred %s waits for its writer', async (constraint, hold, values) => {
+    const { url, app } = await seeded();
+    await sql(
+      url,
+      `alter table remark drop constraint remark_label_id_foreign, add ${constraint} initially deferred`,
+    );
+    const insert = (id) => `insert into remark (id, name, task_id, label_id) values (${id}, ${values})`;
+    async function race() {
+      const commit = await begun(app, [hold]);
+      const waiting = run(app, insert(9));
+      await someoneWaits(url);
+      await Promise.all([commit(`update project set team = 'c' where id = 1`), waiting]);
+    }
+    await app.retiredBy(race, REMARKS);
+    expect((await app.ask(REMARKS, ANN)).data.remarks).toEqual([]);
+    expect((await app.ask(REMARKS, CY)).data.remarks).toHaveLength(3);
+    const add = () => run(app, `insert into remark (id, name, task_id) values (10, 'other', 1)`);
+    expect(await app.retiredBy(add, REMARKS)).toBe('cy');
+  });
+
+  test('leaves a deferred constraint to be met by the end, and to refuse the commit if it is not', async () => {
+    const { url, app } = await seeded();
+    await sql(url, 'alter table remark add unique (name) initially deferred');
+    const name = (id, as) => `update remark set name = 'remark ${as}' where id = ${id}`;
+    await run(app, name(1, 2), name(2, 1));
+    await expect(run(app, name(3, 1))).rejects.toThrow('CONFLICT');
+    expect(await sql(url, 'select name from remark order by id')).toEqual(
+      [2, 1, 3].map((n) => ({ name: `remark ${n}` })),
+    );
   });
 });
 

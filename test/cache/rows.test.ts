@@ -114,6 +114,22 @@ describeOnDatabases('a write', (newDatabase, dialect) => {
     expect(await retires(numbered, `{ label(id: ${dialect === 'sqlite' ? 11 : 2}) { name } }`)).toBe(true);
   });
 
+  test('retires the readers of a row’s new key, though another row keeps its old one', async () => {
+    const env = { DATABASE_URL: await newDatabase() };
+    const { change } = await teams(env);
+    const old = DEVICE.replace(/f$/, 'e');
+    await change(sql('drop table device'));
+    await change(sql('create table device (id uuid not null, name varchar(255) not null)'));
+    await change(sql(`insert into device values ('${old}', 'first'), ('${old}', 'twin')`));
+    const reads = { device: async ({ em }) => (await em.findOne('Device', DEVICE))?.name ?? null };
+    const app = await teams(env, { reads });
+    const query = '{ read(name: "device") }';
+    const part = () =>
+      app.change(sql(`update device set id = '${DEVICE}' where id = '${old}' and name = 'twin'`));
+    expect(await app.retiredBy(part, query, [ANN])).toBe('ann');
+    expect((await app.ask(query, ANN)).data).toEqual({ read: '"twin"' });
+  });
+
   test('retires SQL whose condition only seems to confine it', async () => {
     const statements = [
       'label where id = 1 or name is not null',

@@ -19,9 +19,9 @@ type Send = (query: Query) => Promise<Query>;
 /** The most rows that are looked up for one statement, and the most groups that one transaction ends. */
 const MOST_ROWS = 100;
 const MOST_GROUPS = 500;
-/** To SQLite, each is another name for an integer key. */
-const ROW_IDS = ['rowid', 'oid', '_rowid_'];
 const SAVEPOINT = 'gw_parents';
+/** A deferred constraint may wait for another transaction, which may then write a parent. So it is checked first. */
+const BEFORE_PARENTS = `set constraints all immediate; savepoint ${SAVEPOINT}`;
 /** Above that level, a lookup could make the transaction fail to serialize. It then finds no rows, and reads none. */
 const IF_READ_COMMITTED = ` and current_setting('transaction_isolation') = 'read committed'`;
 
@@ -160,7 +160,8 @@ export class WrittenSources {
 
   /**
    * Call it just before the commit. It reads which groups the rows' parents put them in, and holds those parents
-   * still until then. It waits for no lock, so it cannot deadlock: a parent that is being written leaves the rows unknown.
+   * still until then. It waits for no lock while it holds one of them, so it cannot deadlock: a parent that is being
+   * written leaves the rows unknown.
    */
   async followReferences(send: Send): Promise<void> {
     const open = [...this.#references].filter(([, { table }]) => !this.#isUnknown(table));
@@ -168,7 +169,7 @@ export class WrittenSources {
     if (open.length === 0 || this.#hasSettings) return this.#add(unknown);
     const isPostgres = this.watched?.isPostgres === true;
     const lock = isPostgres ? ' for share skip locked' : '';
-    if (isPostgres) await send({ sql: `savepoint ${SAVEPOINT}`, method: 'script' });
+    if (isPostgres) await send({ sql: BEFORE_PARENTS, method: 'script' });
     try {
       for (const [grouping, { table, values }] of open) {
         let texts = [...values];
@@ -191,8 +192,9 @@ export class WrittenSources {
     return !this.#hasSettings && !this.#isUnknown(table) && this.#groups < MOST_GROUPS;
   }
 
+  /** The old key is then usually found missing, but not if the table lets another row have it too. */
   #changesKey({ key }: WatchedTable, change: Change): boolean {
-    return change.kind === 'update' && [key.name, ...ROW_IDS].some((name) => change.assigned.includes(name));
+    return change.kind === 'update' && change.assigned.includes(key.name);
   }
 
   #noteReferences(table: WatchedTable, grouping: Grouping, texts: readonly (string | undefined)[]): void {
