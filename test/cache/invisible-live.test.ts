@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from '@jest/globals';
+import { Keyv } from 'keyv';
 import { deferred } from '../../src/platform/maybe-async.js';
 import { BOARD, project, serve } from '../operation/live-project.js';
 import { startNode } from '../support/redis.js';
@@ -49,6 +50,50 @@ test('a live query that joins a run sees a change that came between the two star
   await sleep(30);
   release();
   await Promise.all(both.map(({ holds }) => holds({ board: 'c' })));
+});
+
+test('a live query runs again if it took a stored value that is older than its own read', async () => {
+  const [checked, changed, read] = [deferred(), deferred(), deferred()];
+  const values = new Map();
+  let isSlow = false;
+  const store = {
+    async get(key) {
+      const value = values.get(key);
+      if (isSlow && key.endsWith('tag:board')) await ((isSlow = false), checked.resolve(), read.promise);
+      return value;
+    },
+    set: (key, value) => values.set(key, value),
+    delete: (key) => values.delete(key),
+    clear: () => values.clear(),
+  };
+  const { state } = project();
+  const settings = {
+    entities: [],
+    typeDefs: `
+      type Query @public { wrapped: String, wall: Wall }
+      type Wall { board(id: ID! = "board"): String @cacheControl(tags: ["{args.id}"]) }`,
+    resolvers: {
+      Query: {
+        wrapped: (_, __, { cache }) => cache.wrap('text', { maxAge: 60, tags: ['board'] }, () => state.text),
+        wall: () => changed.promise.then(() => ({})),
+      },
+      Wall: { board: () => (read.resolve(), state.text) },
+    },
+    policies: {},
+    live: { interval: '5ms', checkInterval: '20ms' },
+    cache: { store: new Keyv({ store }) },
+  };
+  // Without Redis no message passes between them, so only the versions can tell.
+  const [reader, writer] = await Promise.all([serve(settings, { state }), serve(settings, { state })]);
+  await reader.execute('{ wrapped }');
+  isSlow = true;
+  const opening = reader.watch('query @live { wrapped wall { board } }');
+  await checked.promise;
+  await writer.show('b');
+  changed.resolve();
+  const watched = await opening;
+  expect(watched.results[0].data).toEqual({ wrapped: 'a', wall: { board: 'b' } });
+  await watched.holds({ wrapped: 'b', wall: { board: 'b' } });
 });
 
 test.each(['nonce', 'agent'])('a live query notes the tables that it reads after `%s`', async (field) => {
