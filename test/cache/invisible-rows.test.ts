@@ -1,12 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
+import { startNode } from '../support/redis.js';
 import { codes, start } from '../support/server.js';
 import {
   describeWith,
+  eventually,
   expectEventually,
   newPostgresDatabase,
-  startRedis,
   tempFolder,
 } from '../support/services.js';
 import { DEVICE, firstRows, PEOPLE, project, seed, VIEWERS, WAYS, WRITE } from './invisible-rows-project.js';
@@ -131,6 +132,14 @@ const NEW_KEY_AND_BACK = [
   { kind: 'rekey', entity: 'Label', id: 9, target: 1 },
 ];
 
+/** Each changes what some viewer of `watch` sees. */
+const IN_AN_OUTAGE = [
+  { ...move('Project', 'org'), watch: 'issues { name }' },
+  { ...move('Draft', 'author', PEOPLE), watch: 'em(read: "drafts")' },
+  { ...edit('Comment'), watch: 'comments { name }' },
+  { ...edit('Issue'), watch: 'issues { name }' },
+];
+
 /** Seeded choices. `deal` gives every member of a list before it repeats one. */
 function dice(seed) {
   const numbers = fc.sample(fc.noBias(fc.nat()), { seed, numRuns: 3000 * PASSES });
@@ -169,8 +178,8 @@ class Trial {
   #holdRun;
   #holdCommit;
 
-  static async start(count, env) {
-    const trial = Object.assign(new Trial(), { dice: dice(SEED), cached: [] });
+  static async start(count, env, redis) {
+    const trial = Object.assign(new Trial(), { dice: dice(SEED), cached: [], redis });
     const serve = (config, env) => start(config, { env: { ...env, LOG_LEVEL: 'error' } });
     const onRun = () => (trial.#runs++, trial.#holdRun?.());
     const afterChange = () => trial.#holdCommit?.();
@@ -178,11 +187,12 @@ class Trial {
     while (trial.cached.length < count)
       trial.cached.push(await serve(project({ isCached: true, onRun, afterChange }), env));
     const { typeDefs, ...rest } = project({ isCached: true });
-    if (env.REDIS_URL)
-      trial.otherDeployment = await serve(
-        { ...rest, typeDefs: typeDefs.replace('{ owner: "author" }, ', '{ requires: USER }, ') },
-        env,
-      );
+    if (!redis) return trial;
+    trial.otherDeployment = await serve(
+      { ...rest, typeDefs: typeDefs.replace('{ owner: "author" }, ', '{ requires: USER }, ') },
+      env,
+    );
+    trial.checking = await serve({ ...rest, typeDefs, live: { ...rest.live, checkInterval: '20ms' } }, env);
     return trial;
   }
 
@@ -221,11 +231,11 @@ class Trial {
   }
 
   /** After `unhinted` nothing can be stored, and a live query must still note what it reads. */
-  #watch(read) {
+  #watch(read, server = this.dice.pick(this.cached)) {
     const first = this.#history.length % 3 === 0 ? 'unhinted' : '';
     const watch = { read, results: [], leaving: new AbortController() };
     const options = { viewer: VIEWERS[read.viewer] ?? null, signal: watch.leaving.signal };
-    const opened = this.dice.pick(this.cached).subscribe(`query @live ${documentOf(read, first)}`, options);
+    const opened = server.subscribe(`query @live ${documentOf(read, first)}`, options);
     watch.ended = opened.then(async (results) => {
       for await (const result of results) watch.results.push(result);
     });
@@ -312,6 +322,22 @@ class Trial {
     await this.#write(changes, this.otherDeployment);
   }
 
+  /** Redis misses the write and its message, and comes back with the versions that it had. */
+  async outage(reads, changes, openLive) {
+    await this.#warmUp(reads, () => openLive(this.checking));
+    await this.redis.send('SAVE');
+    await this.redis.kill();
+    await this.#write(changes);
+    await this.redis.start();
+    // An instance that still bypassed its cache would give every answer right.
+    for (const server of this.cached)
+      await eventually(async () => {
+        const runs = this.#runs;
+        await server.execute('{ probe { ran } }');
+        return this.#runs === runs;
+      });
+  }
+
   async play(step, timing = this.dice.deal('timing', TIMINGS)) {
     const changes = [step].flat().map((each) => this.#changeFor(each));
     const reads = READS.filter(({ tables }) => changes.some(({ entity }) => tables.includes(entity)));
@@ -320,7 +346,8 @@ class Trial {
     const watched = reads.filter((read) => read.selection === selection);
     let watches = [];
 
-    await this[timing](reads, changes, () => (watches = watched.map((read) => this.#watch(read))));
+    const openLive = (server?) => (watches = watched.map((read) => this.#watch(read, server)));
+    await this[timing](reads, changes, openLive);
 
     const right = await this.#rightAnswers(reads);
     for (const { read, results, leaving, ended } of watches) {
@@ -350,9 +377,9 @@ class Trial {
   }
 }
 
-async function expectInvisible(count, env, usualStories) {
+async function expectInvisible(count, env, usualStories, redis?) {
   const stories = IS_FULL ? STORIES : usualStories;
-  const trial = await Trial.start(count, env);
+  const trial = await Trial.start(count, env, redis);
   for (let n = 0; n < stories.length * PASSES; n++)
     for (const step of trial.dice.deal('story', stories)) await trial.play(step);
   for (const step of PLAIN_EDITS) await trial.play({ ...step, way: 'flush' }, 'inTurn');
@@ -360,6 +387,8 @@ async function expectInvisible(count, env, usualStories) {
   for (const timing of ['beforeCommit', 'overtaken', 'cleared'])
     await trial.play({ ...edit('Draft', 1), watch: 'em(read: "drafts")' }, timing);
   if (trial.otherDeployment) await trial.play({ ...edit('Draft'), way: 'flush' }, 'byOtherDeployment');
+  for (let n = 0; redis && n < 2 * PASSES; n++)
+    await trial.play(trial.dice.deal('outage', IN_AN_OUTAGE), 'outage');
 
   expect(Object.entries(trial.seen).filter(([, times]) => times === 0)).toEqual([]);
   // A cache that retired whole tables would give every answer right, and count none of these.
@@ -378,8 +407,9 @@ describeWith(['redis-server', 'postgres'], 'while rows change owners and tenants
   test(
     'two instances on Redis and PostgreSQL answer as an uncached one does',
     async () => {
-      const env = { DATABASE_URL: await newPostgresDatabase(), REDIS_URL: (await startRedis()).url };
-      await expectInvisible(2, env, MAIN_STORIES);
+      const redis = await startNode();
+      const env = { DATABASE_URL: await newPostgresDatabase(), REDIS_URL: redis.url };
+      await expectInvisible(2, env, MAIN_STORIES, redis);
     },
     TIMEOUT,
   );
