@@ -69,6 +69,7 @@ test('a live query runs again if it took a stored value that is older than its o
   const { state } = project();
   const settings = {
     entities: [],
+    // A fixed tag would be noted by `wall`, before the change.
     typeDefs: `
       type Query @public { wrapped: String, wall: Wall }
       type Wall { board(id: ID! = "board"): String @cacheControl(tags: ["{args.id}"]) }`,
