@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
@@ -183,4 +183,26 @@ export async function startRedis({ program = 'redis-server', args = [] } = {}) {
   const port = await freePort();
   const base = ['--port', `${port}`, '--bind', '127.0.0.1', '--save', ''];
   return { ...(await startProgram(program, [...base, ...args], port)), url: `redis://127.0.0.1:${port}` };
+}
+
+/** A development agent that talks to nothing but itself: every port is a free one on the loopback, or is off. */
+export async function startConsul() {
+  const ports = new Set();
+  while (ports.size < 3) ports.add(await freePort());
+  const [http, server, serf_lan] = ports;
+  const config = join(tempFolder(), 'consul.json');
+  writeFileSync(
+    config,
+    JSON.stringify({
+      bind_addr: '127.0.0.1',
+      client_addr: '127.0.0.1',
+      ports: { http, server, serf_lan, serf_wan: -1, dns: -1, grpc: -1 },
+      connect: { enabled: false },
+      disable_update_check: true,
+    }),
+  );
+  const url = `http://127.0.0.1:${http}`;
+  const service = await startProgram('consul', ['agent', '-dev', '-config-file', config], http);
+  await eventually(async () => (await (await fetch(`${url}/v1/status/leader`)).json()) !== '');
+  return { ...service, url };
 }
