@@ -8,7 +8,7 @@ import type { Em } from '../data/entities.js';
 import type { PubSub } from '../data/pubsub.js';
 import type { Session } from '../data/session.js';
 import type { JobsApi } from '../jobs/api.js';
-import type { LimitStore } from '../limits/stores/store.js';
+import type { AllowanceStore } from '../limits/stores/store.js';
 import type { MailApi } from '../mail/api.js';
 import type { Mailer } from '../mail/mailer.js';
 import type { Clock } from '../platform/clock.js';
@@ -35,7 +35,7 @@ export interface AccountsHost {
   /** Finds a request's caller as the server does, `auth.identify` included. */
   readonly identify: Identify;
   /** Where attempts are counted: in this process, and for all instances if they share a store. */
-  readonly limitStores: { readonly memory: LimitStore; readonly shared: LimitStore | undefined };
+  readonly limitStores: { readonly memory: AllowanceStore; readonly shared: AllowanceStore | undefined };
   /** Undefined with no Redis. */
   readonly versions: AccountVersions | undefined;
 }
@@ -71,7 +71,7 @@ export type { PolicyFunction } from '../auth/rule.js';
 export type { Claims, Jwt } from '../auth/tokens.js';
 export type { ViewerInput } from '../auth/viewers.js';
 export type { OwnTables } from '../data/migrate/own-tables.js';
-export type { Charge, LimitStore, Taken, Terms } from '../limits/stores/store.js';
+export type { Charge, AllowanceStore, Taken, Terms } from '../limits/stores/store.js';
 export type { AccountsApi, AccountsService, MutationCall } from '../operation/context/accounts.js';
 export type { Caller, Rejection, RequestDetails, RequestHeaders, Viewer } from '../platform/viewer.js';
 

@@ -31,7 +31,7 @@ import { Payers } from './payers.js';
 import { allowanceReferences, type AllowanceReferences } from './references.js';
 import { byBucket } from './spend.js';
 import { MemoryStore } from './stores/memory.js';
-import type { LimitStore } from './stores/store.js';
+import type { AllowanceStore } from './stores/store.js';
 
 import DataLoader from 'dataloader';
 
@@ -136,9 +136,9 @@ export interface LimiterParts {
   readonly options: LimiterOptions | undefined;
   readonly roles: Roles;
   /** Undefined counts everything in this process. */
-  readonly shared: LimitStore | undefined;
+  readonly shared: AllowanceStore | undefined;
   /** Where quotas are counted, if not in `shared`. */
-  readonly quotas?: LimitStore | undefined;
+  readonly quotas?: AllowanceStore | undefined;
   readonly clock: Clock;
   readonly log: Log;
   /** Told once of each operation that a limit refuses, in whole or in part. */

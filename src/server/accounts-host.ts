@@ -8,7 +8,7 @@ import type { Session } from '../data/session.js';
 import { UNWATCHED } from '../data/stand-ins.js';
 import type { JobService } from '../jobs/api.js';
 import { MemoryStore } from '../limits/stores/memory.js';
-import type { LimitStore } from '../limits/stores/store.js';
+import type { AllowanceStore } from '../limits/stores/store.js';
 import type { ScopedContext } from '../operation/context/context.js';
 import type { Redis } from '../platform/redis.js';
 import { SCOPE } from '../platform/scope.js';
@@ -24,7 +24,7 @@ interface HostParts extends Pick<
   readonly cache: Cache;
   readonly hub: Hub;
   readonly jobs: JobService;
-  readonly sharedLimits?: LimitStore | undefined;
+  readonly sharedLimits?: AllowanceStore | undefined;
 }
 
 async function accountVersions(redis: Redis, closers: Closer[]): Promise<AccountVersions> {

@@ -8,7 +8,7 @@ import { Hub } from '../data/pubsub/hub.js';
 import { UNWATCHED } from '../data/stand-ins.js';
 import { databaseStore } from '../limits/stores/database.js';
 import { redisStore } from '../limits/stores/redis.js';
-import type { LimitStore } from '../limits/stores/store.js';
+import type { AllowanceStore } from '../limits/stores/store.js';
 import { Mailer } from '../mail/mailer.js';
 import type { Clock } from '../platform/clock.js';
 import type { Log } from '../platform/log.js';
@@ -134,7 +134,7 @@ export async function openStores(project: Project, closers: Closer[]): Promise<S
 export function sharedLimitStore(
   { api, mode, clock, log }: Project,
   { redis, database }: Stores,
-): LimitStore | undefined {
+): AllowanceStore | undefined {
   const store = api.config.limits?.store;
   if (store === 'database')
     return database && databaseStore(database, clock, { mayUseSpare: hasQuotas(api) });
@@ -152,7 +152,7 @@ export function sharedLimitStore(
 export function quotaStore(
   { api, mode, clock, log }: Project,
   { redis, database }: Stores,
-): LimitStore | undefined {
+): AllowanceStore | undefined {
   const store = api.config.limits?.store;
   if (store === 'database' || !hasQuotas(api)) return undefined;
   if (database) return databaseStore(database, clock, { mayUseSpare: true });

@@ -2,7 +2,7 @@ import { GraphQLError } from 'graphql';
 import { apiError } from '../../platform/errors.js';
 import type { MaybePromise } from '../../platform/maybe-async.js';
 import { hashToken, type Accounts } from '../core.js';
-import { addressKey, type Charge, type LimitStore, type Taken, type Terms, type Actor } from '../host.js';
+import { addressKey, type Charge, type AllowanceStore, type Taken, type Terms, type Actor } from '../host.js';
 
 export const MINUTE = 60_000;
 
@@ -35,7 +35,7 @@ interface Reservation {
  * has been flushed, all that this process has seen still counts.
  */
 class AttemptCounter {
-  readonly #stores: readonly LimitStore[];
+  readonly #stores: readonly AllowanceStore[];
   #warnedAt = -Infinity;
 
   constructor(private readonly accounts: Accounts) {
@@ -44,7 +44,7 @@ class AttemptCounter {
   }
 
   async take(charges: readonly Charge[]): Promise<Reservation> {
-    const held: [LimitStore, Taken[]][] = [];
+    const held: [AllowanceStore, Taken[]][] = [];
     const refund = async (): Promise<void> => {
       for (const [store, taken] of held.splice(0)) await this.#ask(store, () => store.refund(taken));
     };
@@ -82,7 +82,7 @@ class AttemptCounter {
     for (const store of this.#stores) await this.#ask(store, () => store.reset([charge]));
   }
 
-  async #ask<T>(store: LimitStore, question: () => MaybePromise<T>): Promise<T | undefined> {
+  async #ask<T>(store: AllowanceStore, question: () => MaybePromise<T>): Promise<T | undefined> {
     try {
       return await question();
     } catch (err) {

@@ -4,7 +4,7 @@ import { all, andThen, type MaybePromise } from '../../platform/maybe-async.js';
 import { RedisAwayError } from '../../platform/redis.js';
 import type { LimitCharge } from '../charges.js';
 import type { Usage } from '../limit.js';
-import type { Charge, LimitStore, Outcome, PeriodCount, Taken } from '../stores/store.js';
+import type { Charge, AllowanceStore, Outcome, PeriodCount, Taken } from '../stores/store.js';
 import { UnrecordedUsage } from './unrecorded.js';
 
 /** A failure that took this long was a wait for a store that is silent. */
@@ -18,7 +18,7 @@ const RECOVERED_AFTER = 100;
  * A request asks the store several times, and must not wait out its silence each time. After a slow failure, charges
  * and reads fail at once, while one probe waits in their place. What gives units back or keeps them is always sent.
  */
-export function watchingOutages(store: LimitStore, log: Log): LimitStore {
+export function watchingOutages(store: AllowanceStore, log: Log): AllowanceStore {
   let silence: { readonly cause: unknown } | undefined;
   let takesSinceFailure = RECOVERED_AFTER;
 
@@ -76,7 +76,7 @@ export function watchingOutages(store: LimitStore, log: Log): LimitStore {
 /** A charge that a store has answered. Refunds and renewals go to that store. */
 export interface ChargeResult {
   readonly charge: LimitCharge;
-  readonly store: LimitStore;
+  readonly store: AllowanceStore;
   readonly receipt: number;
   /** Until the same charge would fit. */
   readonly waitMs: number;
@@ -103,7 +103,7 @@ function takenOf({ result: { charge, receipt }, units }: Portion): Taken {
   return { charge, receipt, units };
 }
 
-function resultOf(charge: LimitCharge, store: LimitStore, outcome: Outcome | undefined): ChargeResult {
+function resultOf(charge: LimitCharge, store: AllowanceStore, outcome: Outcome | undefined): ChargeResult {
   if (!outcome) throw new Error('The limit store left a charge unanswered.');
   const { fits, remaining, receipt, period } = outcome;
   const lease = charge.algorithm === 'CONCURRENT';
@@ -166,7 +166,7 @@ function inOutage(group: Group): Group | Error {
 }
 
 /** A group that is already refused, or is empty, does not reach the store. */
-function takeIn(store: LimitStore, groups: readonly (Group | Error)[]): MaybePromise<GroupResult[]> {
+function takeIn(store: AllowanceStore, groups: readonly (Group | Error)[]): MaybePromise<GroupResult[]> {
   const asked = groups.filter((group): group is Group => !(group instanceof Error) && group.length > 0);
   return andThen(asked.length > 0 ? store.take(asked) : [], (outcomes) => {
     let next = 0;
@@ -178,7 +178,7 @@ function takeIn(store: LimitStore, groups: readonly (Group | Error)[]): MaybePro
   });
 }
 
-async function readIn(store: LimitStore, charges: Group): Promise<ChargeResult[]> {
+async function readIn(store: AllowanceStore, charges: Group): Promise<ChargeResult[]> {
   const outcomes = charges.length > 0 ? await store.read(charges) : [];
   return charges.map((charge, index) => resultOf(charge, store, outcomes[index]));
 }
@@ -186,14 +186,14 @@ async function readIn(store: LimitStore, charges: Group): Promise<ChargeResult[]
 /** Sends each charge to the store that should count it now, by its `local`, `period` and `onOutage`. */
 export class Counts {
   /** In the order of charging. A quota comes last, so that a call which a window refuses never touches it. */
-  readonly #stores: readonly LimitStore[];
+  readonly #stores: readonly AllowanceStore[];
   readonly #unrecorded: UnrecordedUsage;
 
   /** The shared stores log their own failures. `quotas` may be the same as `shared`. */
   constructor(
-    private readonly memory: LimitStore,
-    private readonly shared: LimitStore = memory,
-    private readonly quotas: LimitStore = shared,
+    private readonly memory: AllowanceStore,
+    private readonly shared: AllowanceStore = memory,
+    private readonly quotas: AllowanceStore = shared,
   ) {
     this.#stores = [...new Set([memory, shared, quotas])];
     this.#unrecorded = new UnrecordedUsage(quotas);
@@ -272,24 +272,24 @@ export class Counts {
     return this.#unrecorded.close();
   }
 
-  #storeOf({ limit }: LimitCharge): LimitStore {
+  #storeOf({ limit }: LimitCharge): AllowanceStore {
     return limit.local ? this.memory : limit.period ? this.quotas : this.shared;
   }
 
-  #partIn(store: LimitStore, group: Group): Group {
+  #partIn(store: AllowanceStore, group: Group): Group {
     return group.filter((charge) => this.#storeOf(charge) === store);
   }
 
-  #inEach<T>(charges: Group, work: (store: LimitStore, own: Group) => Promise<T>): Promise<T[]> {
+  #inEach<T>(charges: Group, work: (store: AllowanceStore, own: Group) => Promise<T>): Promise<T[]> {
     const stores = new Set(charges.map((charge) => this.#storeOf(charge)));
     return Promise.all([...stores].map((store) => work(store, this.#partIn(store, charges))));
   }
 
-  #takeIn(store: LimitStore, groups: readonly Group[]): MaybePromise<GroupResult[]> {
+  #takeIn(store: AllowanceStore, groups: readonly Group[]): MaybePromise<GroupResult[]> {
     return store === this.memory ? takeIn(store, groups) : this.#takeShared(store, groups);
   }
 
-  async #takeShared(shared: LimitStore, groups: readonly Group[]): Promise<GroupResult[]> {
+  async #takeShared(shared: AllowanceStore, groups: readonly Group[]): Promise<GroupResult[]> {
     try {
       return await takeIn(shared, groups);
     } catch {
@@ -301,7 +301,7 @@ export class Counts {
   }
 
   /** Two stores cannot act as one. So a group goes from one to the next, and a refusal refunds what it took before. */
-  async #takeInEach(stores: readonly LimitStore[], groups: readonly Group[]): Promise<GroupResult[]> {
+  async #takeInEach(stores: readonly AllowanceStore[], groups: readonly Group[]): Promise<GroupResult[]> {
     let answers: GroupResult[] = groups.map(() => []);
     for (const store of stores) {
       const parts = groups.map((group, i) =>
@@ -321,7 +321,7 @@ export class Counts {
 
   #byStore(
     portions: readonly Portion[],
-    work: (store: LimitStore, own: readonly Portion[]) => MaybePromise<void>,
+    work: (store: AllowanceStore, own: readonly Portion[]) => MaybePromise<void>,
   ): MaybePromise<unknown> {
     const stores = new Set(portions.map(({ result }) => result.store));
     return all(

@@ -1,5 +1,5 @@
 import { allowanceOf, type LimitCharge } from '../charges.js';
-import type { LimitStore } from '../stores/store.js';
+import type { AllowanceStore } from '../stores/store.js';
 
 const RETRY_MS = 1000;
 const CHARGES_AT_ONCE = 1000;
@@ -12,7 +12,7 @@ export class UnrecordedUsage {
   #recording: Promise<void> | undefined;
   #isClosed = false;
 
-  constructor(private readonly store: LimitStore) {}
+  constructor(private readonly store: AllowanceStore) {}
 
   /** Negative units are a refund. */
   add(charge: LimitCharge, units: number): void {

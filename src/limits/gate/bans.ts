@@ -6,7 +6,7 @@ import type { MaybePromise } from '../../platform/maybe-async.js';
 import type { Viewer } from '../../platform/viewer.js';
 import type { Allowance, AllowanceOwner, Allowances, LimitScope } from '../limiter.js';
 import type { AllowanceReferences } from '../references.js';
-import type { Charge, LimitStore } from '../stores/store.js';
+import type { Charge, AllowanceStore } from '../stores/store.js';
 import type { BanOptions } from '../options.js';
 
 interface BanSubject {
@@ -35,8 +35,8 @@ export class Bans {
 
   constructor(
     options: BanOptions,
-    private readonly shared: LimitStore | undefined,
-    private readonly local: LimitStore,
+    private readonly shared: AllowanceStore | undefined,
+    private readonly local: AllowanceStore,
   ) {
     this.#strike = allowance('strikes', options.after, options.within);
     this.#ban = allowance('ban', 1, options.for);
@@ -65,7 +65,7 @@ export class Bans {
       await store?.reset([this.#strike(caller), this.#ban(caller)]);
   }
 
-  async #inStore<T>(work: (store: LimitStore) => MaybePromise<T>): Promise<T> {
+  async #inStore<T>(work: (store: AllowanceStore) => MaybePromise<T>): Promise<T> {
     try {
       return await work(this.shared ?? this.local);
     } catch {

@@ -16,7 +16,7 @@ import {
   take,
   type StateTable,
 } from './settle.js';
-import type { Charge, LimitStore } from './store.js';
+import type { Charge, AllowanceStore } from './store.js';
 
 const TABLE = 'gatewright_limits';
 const COLUMNS = '(id text primary key, state text not null, expires_at bigint not null)';
@@ -131,7 +131,11 @@ const SPEND_TRIES = 7200;
  *
  * Quotas need `mayUseSpare`: they must be counted even while mutations hold every connection of the pool.
  */
-export function databaseStore(database: Database, clock: Clock, { mayUseSpare = false } = {}): LimitStore {
+export function databaseStore(
+  database: Database,
+  clock: Clock,
+  { mayUseSpare = false } = {},
+): AllowanceStore {
   const statements = database.ownStatements();
   let swept = -Infinity;
 

@@ -13,7 +13,7 @@ import {
   take,
   type StateTable,
 } from './settle.js';
-import type { Charge, LimitStore, Outcome, PeriodCount, Taken, Terms } from './store.js';
+import type { Charge, AllowanceStore, Outcome, PeriodCount, Taken, Terms } from './store.js';
 
 /** A state's numbers as the bytes of a string, which takes half the memory of a short array. */
 type Packed = string;
@@ -116,7 +116,7 @@ const CAPACITY = 1_000_000;
 const SWEEP_MS = 1000;
 
 /** Counts in this process. A call is atomic because nothing in it waits. */
-export class MemoryStore implements LimitStore {
+export class MemoryStore implements AllowanceStore {
   readonly #tables = new Map<string, MemoryTable>();
   readonly #states: StateTable = {
     read: ({ limitId, key }) => this.#tables.get(limitId)?.read(key) ?? [],

@@ -7,7 +7,7 @@ import { at, newTicket } from './algorithm.js';
 import { periodsIn, RUNNING_LENGTH, runningPeriod } from './quota.js';
 import { NEVER, SCRIPT } from './redis-script.js';
 import { chargesOf } from './settle.js';
-import type { Charge, LimitStore, Outcome, Taken } from './store.js';
+import type { Charge, AllowanceStore, Outcome, Taken } from './store.js';
 
 /** The braces are a hash tag: in a cluster, one script may touch only keys that share one. */
 const PREFIX = 'gatewright:{limits}:';
@@ -60,7 +60,7 @@ function outcomesIn(reply: readonly number[]): (charge: Charge) => Outcome {
 }
 
 /** Counts for every instance at once. A call is atomic because it is one script, or a part of one. */
-export function redisStore(redis: Redis): LimitStore {
+export function redisStore(redis: Redis): AllowanceStore {
   const sha = createHash('sha1').update(SCRIPT).digest('hex');
   const use: RedisUse = {
     name: `limits, under ${PREFIX}*`,
@@ -68,7 +68,11 @@ export function redisStore(redis: Redis): LimitStore {
   };
 
   /** `taken` goes with the charges of a lone group. */
-  async function send(method: keyof LimitStore, groups: Groups, taken?: readonly Taken[]): Promise<number[]> {
+  async function send(
+    method: keyof AllowanceStore,
+    groups: Groups,
+    taken?: readonly Taken[],
+  ): Promise<number[]> {
     const keys: string[] = [];
     for (const group of groups) for (const { limitId, key } of group) keys.push(`${PREFIX}${limitId}:${key}`);
     if (keys.length === 0) return [];

@@ -64,7 +64,7 @@ export interface Taken {
 }
 
 /** Each call is one atomic step on the store's own clock. A shared store rejects soon when it cannot answer. */
-export interface LimitStore {
+export interface AllowanceStore {
   /**
    * Settles the groups in order. A group names each allowance once, and is taken whole or not at all. The
    * outcomes have the shape of `groups`.
