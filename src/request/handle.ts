@@ -5,8 +5,15 @@ import { chargeRoots } from '../operation/charge.js';
 import type { ScopedContext } from '../operation/context/context.js';
 import { isLongDocument } from '../operation/document/shape.js';
 import type { ErrorMask } from '../operation/errors.js';
-import { beginLookup, executeOrReuse, type Result } from '../operation/execute/execute.js';
-import { asksLive, needsStream, type LiveRun } from '../operation/live/run.js';
+import {
+  beginLookup,
+  executeOrReuse,
+  type OperationRequest,
+  type Planned,
+  type Result,
+} from '../operation/execute/execute.js';
+import type { LiveRun } from '../operation/live/run.js';
+import type { Call, Plan } from '../operation/plan/plan.js';
 import { prepare, type PrepareParts } from '../operation/plan/prepare.js';
 import type { EventParts } from '../operation/subscription/events.js';
 import { openSource, type Source } from '../operation/subscription/source.js';
@@ -39,6 +46,25 @@ export interface Attempt extends Progress {
   readonly run: LiveRun | undefined;
 }
 
+type Produce = (work: Planned) => Promise<Result>;
+
+/** Reading the cache's versions spends nothing, so it starts at once, and shares the charges' round trip. */
+function throughCache(
+  parts: PathParts,
+  question: Question,
+  request: OperationRequest,
+  plan: Plan,
+  calls: readonly Call[],
+): Produce {
+  const lookup = parts.limiter.mayLinger(calls) ? undefined : beginLookup(parts, request, plan);
+  return (work) => {
+    if (parts.checked.hints.allowsStale)
+      request.context[SCOPE].renew = (stale, root) =>
+        parts.renewals.start({ parts, question, request }, stale, root);
+    return executeOrReuse(parts, request, work, lookup);
+  };
+}
+
 /**
  * The whole path of an operation, from any transport:
  *
@@ -67,7 +93,8 @@ export async function handle(
     const scope = request.context[SCOPE];
     // `server.execute` is the project's own code, and starts when that calls it.
     const waitsItsTurn = question.transport !== 'direct';
-    // No key tells one file from another.
+    const live = attempt.run?.begin(request.operation);
+    // No cache key tells one file from another.
     if (question.http && isMultipart(question.http)) scope.reads.restrict({ maxAge: 0, private: false });
 
     /** Logs the errors and notes a refusal's code, before the protocol masks and formats them. */
@@ -78,10 +105,6 @@ export async function handle(
     }
 
     try {
-      const live = attempt.run?.begin(request.operation) ? attempt.run : undefined;
-      if (!live && parts.checked.hasLive && asksLive(request.operation))
-        return respond({ errors: [needsStream(request.operation)] });
-
       // Plan. A long document takes a while at each step.
       const isLong = isLongDocument(request.document);
       if (isLong) await scope.takeTurn();
@@ -95,13 +118,17 @@ export async function handle(
       if (isLong) await scope.takeTurn();
       if ('errors' in calls) return respond(calls);
 
-      const shared = live && (await live.follow(parts, request));
-      if (shared) return respond(shared);
-      if (live?.repeat) await incoming.admit();
+      // A live query that can take another subscriber's result spends nothing, not even its admission.
+      if (live) {
+        const shared = await live.follow(parts, request);
+        if (shared) return respond(shared);
+        await incoming.admit();
+      }
+      const produce: Produce = live
+        ? (work) => live.execute(parts, request, work)
+        : throughCache(parts, question, request, plan, calls);
 
-      // Charge. That comes before the cache, so that a hit spends what a miss would. But reading the cache's versions
-      // spends nothing, so it starts now, and shares the charges' round trip.
-      const lookup = live || parts.limiter.mayLinger(calls) ? undefined : beginLookup(parts, request, plan);
+      // Charge. That comes before the cache, so that a hit spends what a miss would.
       const estimate = planned.estimateWithout(scope.refusedRoots);
       const settle = await chargeRoots(parts.limiter, calls, scope, estimate, request);
 
@@ -116,18 +143,13 @@ export async function handle(
       }
 
       // Cache, or execute.
-      if (!live && parts.checked.hints.allowsStale)
-        scope.renew = (stale, root) => parts.renewals.start({ parts, question, request }, stale, root);
       let result: Result;
       try {
         // Many charges are answered at once, and their operations must not all run before the next poll for I/O.
         const turn = waitsItsTurn && scope.takeTurn();
         if (turn) await turn;
         scope.assertWanted();
-        const work = { plan, coerced, estimate };
-        result = await (live
-          ? live.execute(parts, request, work)
-          : executeOrReuse(parts, request, work, lookup));
+        result = await produce({ plan, coerced, estimate });
       } finally {
         await settle();
       }

@@ -32,12 +32,8 @@ import { DocumentStore } from '../operation/document/store.js';
 import { ErrorMask } from '../operation/errors.js';
 import type { ErrorOptions } from '../operation/exposure.js';
 import type { Bounds } from '../operation/input-limits.js';
-import { liveTimesOf, type LiveOptions } from '../operation/live/options.js';
-import { LiveQuery, type LiveParts, type Origin, type Ran } from '../operation/live/query.js';
-import { LiveRun } from '../operation/live/run.js';
-import { Slots } from '../operation/live/slots.js';
-import { UnwatchedNotices } from '../operation/live/unwatched.js';
-import { codesOf } from '../operation/result.js';
+import type { LiveOptions } from '../operation/live/options.js';
+import type { LiveRun } from '../operation/live/run.js';
 import { Planner } from '../operation/plan/plan.js';
 import { OperationScope } from '../operation/context/scope.js';
 import { OperationDryRuns } from '../operation/context/dry-runs.js';
@@ -50,6 +46,7 @@ import type { Caller } from '../platform/viewer.js';
 import { Apollo, hasPlugins, type ApolloOptions } from './apollo.js';
 import { handle, type Attempt, type PathParts } from './handle.js';
 import type { IncomingRequest } from './incoming.js';
+import { LiveQueries } from './live.js';
 import { answerOf, plainAnswer, reportOf, type Answer, type Outcome, type Reply } from './outcome.js';
 import type { Question } from './protocol.js';
 import type { Renewals } from './renewals.js';
@@ -144,8 +141,7 @@ export class RequestHandler {
   readonly #parts: HandlerParts;
   readonly #scopeParts: ScopeParts<OperationScope>;
   readonly #path: PathParts;
-  readonly #live: LiveParts | undefined;
-  readonly #notices = new UnwatchedNotices();
+  readonly #live: LiveQueries | undefined;
 
   constructor(parts: HandlerParts) {
     this.#parts = parts;
@@ -183,9 +179,10 @@ export class RequestHandler {
       mask,
       streams: new Streams(parts.clock),
     };
-    const { cache, changes } = parts;
+    const { cache, changes, monitor } = parts;
+    const attempt = this.#attempt.bind(this);
     if (changes && checked.hasLive)
-      this.#live = { cache, changes, flights: new Map(), slots: new Slots(), ...liveTimesOf(parts.live) };
+      this.#live = new LiveQueries({ cache, changes, monitor, attempt, options: parts.live });
   }
 
   get hasLive(): boolean {
@@ -195,7 +192,7 @@ export class RequestHandler {
   async start(): Promise<this> {
     await this.#path.apollo.start();
     if (this.#parts.checked.schema.getSubscriptionType()) await this.#parts.hub.listen();
-    await this.#live?.changes.listen(this.#live.checkMs);
+    await this.#live?.start();
     return this;
   }
 
@@ -221,7 +218,7 @@ export class RequestHandler {
     const { monitor } = this.#parts;
     const { subscriber: signal, tally } = question;
     const live = this.#live;
-    const run = live && signal && new LiveRun(live);
+    const run = signal && live?.firstRun();
     const [attempt, { status, headers, result }] = await this.#attempt(incoming, question, run);
     const { scope, source } = attempt;
     if (typeof result === 'string') return plainAnswer(200, headers, result);
@@ -235,8 +232,7 @@ export class RequestHandler {
     if (source) await source.close();
     let answer: ReturnType<typeof answerOf>;
     try {
-      const unwatched = run?.reads.trace?.unwatched;
-      const shown = unwatched?.length ? this.#notices.addTo(result, unwatched, incoming.log) : result;
+      const shown = live && run?.isLive ? live.withNotices(run, result, incoming.log) : result;
       answer = answerOf(attempt, { status, headers, result: shown });
     } catch (error) {
       monitor.answered(reportOf(attempt, UNSENDABLE));
@@ -247,30 +243,9 @@ export class RequestHandler {
     if (!live || !run?.isLive || !scope || !signal || result.data === undefined) return answer;
 
     const caller = scope.identified;
-    const origin = this.#originOf(incoming, question, caller);
-    const query = new LiveQuery(live, origin, { run, ran: { result, body }, caller });
+    const query = live.open(incoming, question, { run, ran: { result, body }, caller });
     const events = new ResultStream(this.#path, query, subscriberOf(incoming, caller, signal, tally));
     return { kind: 'stream', usage, events, report };
-  }
-
-  /** A live query's later runs take the whole path, so plugins see each. Like events, they get no line in the log. */
-  #originOf(incoming: IncomingRequest, question: Question, opener: Caller): Origin {
-    return {
-      isBusy: () => incoming.isBusy(opener),
-      runAgain: async (run, caller, subscriber): Promise<Ran> => {
-        const [attempt, reply] = await this.#attempt(
-          incoming.again(caller),
-          { ...question, subscriber },
-          run,
-        );
-        const { result } = reply;
-        if (typeof result === 'string') throw new Error('A live query was answered with a page.');
-        if (run.repeat) run.repeat.refusals = attempt.scope?.refusals ?? run.repeat.refusals;
-        for (const code of codesOf(result)) this.#parts.monitor.count?.('error', code);
-        const { body } = answerOf(attempt, { ...reply, result });
-        return { result, body, refusal: attempt.refusal, wasCrowded: attempt.scope?.meter.wasCrowded };
-      },
-    };
   }
 
   /** Sends one operation along `handle`. It has a reply even if that fails or hangs. */

@@ -10,8 +10,6 @@ import type { Slots } from './slots.js';
 
 export interface LiveParts extends RunParts {
   readonly slots: Slots;
-  /** How often the cache's store is asked for changes that no message told of. */
-  readonly checkMs: number;
 }
 
 /** What one run gave. */
@@ -25,8 +23,14 @@ export interface Ran {
   readonly wasCrowded?: boolean | undefined;
 }
 
+export interface FirstRun {
+  readonly run: LiveRun;
+  readonly ran: Ran;
+  readonly caller: Caller;
+}
+
 /** The request that opened a live query. */
-export interface Origin {
+interface Origin {
   /** Sends it along the whole path once more. */
   runAgain(run: LiveRun, caller: Caller, signal: AbortSignal): Promise<Ran>;
   /** Whether the server is near to refusing this caller's requests as overload. */
@@ -90,7 +94,7 @@ export class LiveQuery implements Feed {
   constructor(
     private readonly parts: LiveParts,
     private readonly origin: Origin,
-    first: { readonly run: LiveRun; readonly ran: Ran; readonly caller: Caller },
+    first: FirstRun,
   ) {
     this.#viewer = viewerOf(first.caller);
     this.#notBefore = first.run.startedAt + parts.intervalMs;

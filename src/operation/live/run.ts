@@ -1,4 +1,4 @@
-import { GraphQLError, OperationTypeNode, type OperationDefinitionNode } from 'graphql';
+import { OperationTypeNode, type OperationDefinitionNode } from 'graphql';
 import type { Cache } from '../../cache/cache.js';
 import type { Cause, Changes } from '../../cache/changes.js';
 import type { CacheDependencies } from '../../cache/dependencies.js';
@@ -21,14 +21,6 @@ import { jsonOf, SerializedData } from '../result.js';
 
 export function asksLive({ operation, directives }: OperationDefinitionNode): boolean {
   return operation === OperationTypeNode.QUERY && !!directives?.some(({ name }) => name.value === 'live');
-}
-
-export function needsStream(operation: OperationDefinitionNode): GraphQLError {
-  return new GraphQLError(
-    'A live query needs a stream. Use a WebSocket (graphql-ws), send "Accept: text/event-stream" (graphql-sse), ' +
-      "or call the client's `live` or the server's `subscribe`. For one result, remove @live.",
-    { nodes: operation, extensions: { code: 'BAD_REQUEST' } },
-  );
 }
 
 /** A result that every caller with its key may have. Times are by `performance.now()`. */
@@ -91,9 +83,10 @@ export class LiveRun {
     this.reads = parts.changes.dependencies();
   }
 
-  /** Whether this operation is a live query. Any other stops noting versions that it does not need. */
-  begin(operation: OperationDefinitionNode): boolean {
-    return (this.isLive = this.reads.isWatched = asksLive(operation));
+  /** Gives itself if the operation is a live query. Any other stops noting versions that it does not need. */
+  begin(operation: OperationDefinitionNode): this | undefined {
+    this.isLive = this.reads.isWatched = asksLive(operation);
+    return this.isLive ? this : undefined;
   }
 
   /** The result of another caller's run, if this caller may have it. Otherwise others may now wait for this run. */

@@ -5,6 +5,7 @@ import type { CheckedSchema } from '../../schema/build.js';
 import type { OperationScope } from '../context/scope.js';
 import type { OperationRequest } from '../execute/execute.js';
 import { overLimit, tooComplex, type Bounds } from '../input-limits.js';
+import { asksLive } from '../live/run.js';
 import type { Call, Plan, Planner } from './plan.js';
 import { introspectionAllowance, introspectionBytes } from '../execute/size/introspection.js';
 import type { Meter } from '../execute/size/meter.js';
@@ -39,6 +40,10 @@ const HOW_TO_SUBSCRIBE =
   'A subscription needs a stream. Use a WebSocket (graphql-ws), send "Accept: text/event-stream" (graphql-sse), ' +
   'or call `subscribe` in place of `execute`.';
 
+const HOW_TO_GO_LIVE =
+  'A live query needs a stream. Use a WebSocket (graphql-ws), send "Accept: text/event-stream" (graphql-sse), ' +
+  "or call the client's `live` or the server's `subscribe`. For one result, remove @live.";
+
 function introspectionRefusal(
   { introspection, estimates }: Plan,
   variableValues: Variables,
@@ -59,7 +64,7 @@ function introspectionRefusal(
 
 /** Plans an operation, and refuses one that is malformed or would cost too much. */
 export function prepare<Context extends PlanContext>(
-  { checked: { schema }, planner, inputLimits }: PrepareParts,
+  { checked: { schema, hasLive }, planner, inputLimits }: PrepareParts,
   {
     document,
     operation,
@@ -77,6 +82,7 @@ export function prepare<Context extends PlanContext>(
   if (!rootType) return refuse('GRAPHQL_VALIDATION_FAILED', `This API has no ${operation.operation}s.`);
   const isSubscription = operation.operation === OperationTypeNode.SUBSCRIPTION;
   if (isSubscription && !canStream) return refuse('BAD_REQUEST', HOW_TO_SUBSCRIBE);
+  if (hasLive && !canStream && asksLive(operation)) return refuse('BAD_REQUEST', HOW_TO_GO_LIVE);
 
   const values = coerceVariables(schema, operation.variableDefinitions ?? [], variables);
   if (values.errors) return values;
