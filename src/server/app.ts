@@ -6,7 +6,7 @@ import type { Execute } from '../transports/direct.js';
 import type { ConsoleSources } from './console/parts.js';
 import type { Drain } from './shutdown.js';
 import type { Project } from './stores.js';
-import { addLive, type Live } from '../transports/streaming.js';
+import { addStreaming, type Streaming } from '../transports/streaming.js';
 import { addMetricsRoute, addMonitoring } from './monitor/open.js';
 import { addProbes, type Readiness } from './readiness.js';
 import { requestIdOf } from '../request/incoming.js';
@@ -75,7 +75,7 @@ interface AppParts extends Omit<RouteParts, 'bodies' | 'monitor'>, Project {
 
 export async function createApp(given: AppParts): Promise<{
   app: FastifyInstance;
-  live: Live;
+  streaming: Streaming;
   traffic: Traffic;
   drainUploads: Drain | undefined;
   /** Empty if there is no console. */
@@ -122,13 +122,13 @@ export async function createApp(given: AppParts): Promise<{
   if (accounts?.options.cookies) addCookies(app, accounts, http);
   if (accounts) await addOAuth(app, { ...parts, accounts });
   addProbes(app, parts.readiness);
-  const live = addLive(app, parts);
+  const streaming = addStreaming(app, parts);
   if (parts.mode === 'dev') (await import('./explorer/pages.js')).addPages(app, parts);
   let drainUploads: Drain | undefined;
   if (uploads) {
     const { addRouteWithUploads } = await import('../transports/http/uploads.js');
-    drainUploads = await addRouteWithUploads(app, parts, uploads, live.serveEvents);
-  } else app.all(GRAPHQL_PATH, graphqlRoute(parts, live.serveEvents));
+    drainUploads = await addRouteWithUploads(app, parts, uploads, streaming.serveEvents);
+  } else app.all(GRAPHQL_PATH, graphqlRoute(parts, streaming.serveEvents));
   await addRoutes(app, parts, parts.api.routes);
   if (accounts) addProviderRoutes(app, parts, accounts);
   addMetricsRoute(app, parts);
@@ -137,5 +137,5 @@ export async function createApp(given: AppParts): Promise<{
     : [];
   await app.ready();
   app.server.once('close', dropStalledReaders(traffic, http, parts.log));
-  return { app, live, traffic, drainUploads, consoleRoutes };
+  return { app, streaming, traffic, drainUploads, consoleRoutes };
 }

@@ -201,7 +201,7 @@ async function wire(
     limits,
     servicesOf: transactionServices({ ...project, ...stores }, jobs.service),
   });
-  const { app, live, traffic, drainUploads, consoleRoutes } = await createApp({
+  const { app, streaming, traffic, drainUploads, consoleRoutes } = await createApp({
     ...project,
     ...stores,
     readiness: createReadiness(stores, { queue: jobs.checkQueue, issuers: checkIssuers }, shutdown),
@@ -232,7 +232,7 @@ async function wire(
     // No load balancer knows of a server that nothing could reach.
     const delayMs = app.server.listening || traffic.hasServed ? environment.shutdownDelayMs : 0;
     const underWay = (): number => handler.running + transactions.running;
-    return shutdown.run(delayMs, [live.drain, drainRequests, jobs.drain, renewals.drain], underWay);
+    return shutdown.run(delayMs, [streaming.drain, drainRequests, jobs.drain, renewals.drain], underWay);
   });
 
   // By now every library has been loaded.
@@ -252,7 +252,7 @@ async function wire(
     jobs: allSafeToIgnore('jobs', jobs.service.for(), project),
     limits,
     handler: mountable(app, traffic, consoleRoutes),
-    upgrade: (request, socket, head) => live.upgrade(request, socket, head),
+    upgrade: (request, socket, head) => streaming.upgrade(request, socket, head),
   };
 }
 

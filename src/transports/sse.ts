@@ -19,7 +19,7 @@ import { httpRequestOf, incomingOf, type GraphqlParts } from './http/graphql.js'
 import { sendError } from './http/malformed.js';
 import { respond } from './http/response.js';
 import { secureData } from './http/security-headers.js';
-import { CLOSE_GRACE_MS, StreamWriter, type LiveParts } from './streams/connections.js';
+import { CLOSE_GRACE_MS, StreamWriter, type StreamingParts } from './streams/connections.js';
 import { atMost } from '../platform/maybe-async.js';
 import { isObject } from '../platform/shape.js';
 
@@ -44,7 +44,7 @@ function begin(reply: FastifyReply, usage: readonly Usage[]): ServerResponse {
 }
 
 async function stream(
-  { settings, connections, log, monitor }: LiveParts,
+  { settings, connections, log, monitor }: StreamingParts,
   response: ServerResponse,
   events: AsyncIterableIterator<string>,
   leaving: AbortController,
@@ -138,7 +138,7 @@ export function wantsEvents(request: FastifyRequest, parts: GraphqlParts): boole
 
 /** The graphql-sse protocol, with a connection for each operation. The request has passed the gate already. */
 export async function serveEvents(
-  parts: LiveParts,
+  parts: StreamingParts,
   request: FastifyRequest,
   reply: FastifyReply,
 ): Promise<unknown> {

@@ -2,12 +2,12 @@ import type { IncomingMessage, Server } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { FastifyInstance } from 'fastify';
 import { GRAPHQL_PATH, type ServeEvents } from './http/graphql.js';
-import { Connections, type LiveParts } from './streams/connections.js';
+import { Connections, type StreamingParts } from './streams/connections.js';
 import type { Handshake } from './websocket/handshake.js';
-import { liveSettings } from './streams/options.js';
+import { streamSettings } from './streams/options.js';
 import { serveEvents, wantsEvents } from './sse.js';
 
-export interface Live {
+export interface Streaming {
   /** Takes a WebSocket handshake, whatever its path. */
   upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void;
   readonly serveEvents: ServeEvents;
@@ -33,8 +33,11 @@ function destroy(this: Duplex): void {
 }
 
 /** Serves graphql-ws and graphql-sse at the API's address. */
-export function addLive(app: FastifyInstance, given: Omit<LiveParts, 'settings' | 'connections'>): Live {
-  const settings = liveSettings(given.config.subscriptions, given.inputLimits.maxBodyBytes);
+export function addStreaming(
+  app: FastifyInstance,
+  given: Omit<StreamingParts, 'settings' | 'connections'>,
+): Streaming {
+  const settings = streamSettings(given.config.subscriptions, given.inputLimits.maxBodyBytes);
   const parts = { ...given, settings, connections: new Connections() };
 
   // Most projects never open a socket, and need not load the libraries.

@@ -1,6 +1,6 @@
 import { createPublicKey } from 'node:crypto';
 import { expect, test } from '@jest/globals';
-import { CLIENTS } from '../transports/live-support.js';
+import { CLIENTS } from '../transports/stream-support.js';
 import { problems, send, start } from '../support/server.js';
 import { describeOnDatabases, eventually, tempFolder } from '../support/services.js';
 import { totpAt } from './admin-project.js';

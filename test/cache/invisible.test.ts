@@ -9,7 +9,7 @@ import {
   startRedis,
   tempFolder,
 } from '../support/services.js';
-import { bearer, CLIENTS } from '../transports/live-support.js';
+import { bearer, CLIENTS } from '../transports/stream-support.js';
 import { project, seed, SELECTIONS, VIEWERS, WRITES } from './invisible-project.js';
 
 const SEED = Number(process.env.TEST_SEED ?? 5);

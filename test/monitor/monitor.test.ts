@@ -8,7 +8,7 @@ import { text as textOf } from 'node:stream/consumers';
 import { promisify } from 'node:util';
 import { describe, expect, test } from '@jest/globals';
 import { withReadableOperations } from '../../src/server/monitor/lines.js';
-import { CLIENTS, openEvents, rawSocket } from '../transports/live-support.js';
+import { CLIENTS, openEvents, rawSocket } from '../transports/stream-support.js';
 import { listen, problems, send } from '../support/server.js';
 import { describeWith, eventually, tempFolder } from '../support/services.js';
 import { ANN, open, samples } from './project.js';

@@ -1,7 +1,7 @@
 import { afterAll, expect, test } from '@jest/globals';
 import { context, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
-import { CLIENTS } from '../transports/live-support.js';
+import { CLIENTS } from '../transports/stream-support.js';
 import { describeOnDatabases, eventually } from '../support/services.js';
 import { open } from './project.js';
 

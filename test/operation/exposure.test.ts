@@ -3,7 +3,7 @@ import { NotFoundError } from '@mikro-orm/core';
 import { describe, expect, test } from '@jest/globals';
 import { GraphQLError } from 'graphql';
 import { codes, listen, send, start } from '../support/server.js';
-import { CLIENTS } from '../transports/live-support.js';
+import { CLIENTS } from '../transports/stream-support.js';
 
 class OutOfStock extends Error {
   extensions = { code: 'OUT_OF_STOCK', left: 0 };

@@ -5,7 +5,7 @@ import { Keyv } from 'keyv';
 import { codes, listen, post, start } from '../support/server.js';
 import { afterTest, eventually } from '../support/services.js';
 import { printedWarnings } from '../support/warnings.js';
-import { CLIENTS, openEvents } from '../transports/live-support.js';
+import { CLIENTS, openEvents } from '../transports/stream-support.js';
 import { ANN, BOARD, BOB, project, serve, TASKS, titled } from './live-project.js';
 
 const listening = async (server) => (await server.listen({ port: 0, host: '127.0.0.1' })).url;

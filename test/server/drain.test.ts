@@ -7,7 +7,7 @@ import { expect, test } from '@jest/globals';
 import { reaches } from '../jobs/project.js';
 import { post, send, start } from '../support/server.js';
 import { afterTest, eventually, tempFolder } from '../support/services.js';
-import { NEWS, openEvents, rawSocket, serve } from '../transports/live-support.js';
+import { NEWS, openEvents, rawSocket, serve } from '../transports/stream-support.js';
 import { get, wire } from '../transports/wire.js';
 
 const SLOW = 'mutation { slow }';

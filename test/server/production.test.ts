@@ -12,7 +12,7 @@ import {
   newPostgresDatabase,
   startRedis,
 } from '../support/services.js';
-import { NEWS, openEvents, project, rawSocket, serve } from '../transports/live-support.js';
+import { NEWS, openEvents, project, rawSocket, serve } from '../transports/stream-support.js';
 import { get, wire } from '../transports/wire.js';
 
 const at = (server, path) => send(new URL(path, server.url));

@@ -8,7 +8,7 @@ import { getIntrospectionQuery } from 'graphql';
 import { project as folderWith } from '../support/command.js';
 import { codes, listen, post, problems, send } from '../support/server.js';
 import { afterTest, eventually } from '../support/services.js';
-import { ANN, project, rawSocket } from './live-support.js';
+import { ANN, project, rawSocket } from './stream-support.js';
 
 const ME = 'query Me { ...Who ...Where } fragment Who on Query { me } fragment Where on Query { ip }';
 const TELL = 'mutation Tell { tell(to: "ann", text: "a b") }';

@@ -3,11 +3,11 @@ import type { RunningAccounts } from '../../accounts/index.js';
 import type { Log } from '../../platform/log.js';
 import { atMost } from '../../platform/maybe-async.js';
 import type { GraphqlParts } from '../http/graphql.js';
-import type { LiveSettings } from './options.js';
+import type { StreamSettings } from './options.js';
 
-export interface LiveParts extends GraphqlParts {
+export interface StreamingParts extends GraphqlParts {
   readonly accounts?: RunningAccounts | undefined;
-  readonly settings: LiveSettings;
+  readonly settings: StreamSettings;
   readonly connections: Connections;
 }
 
@@ -61,7 +61,7 @@ export class StreamWriter {
 
   constructor(
     private readonly sink: Sink,
-    private readonly settings: LiveSettings,
+    private readonly settings: StreamSettings,
     private readonly log: Log,
     private readonly requestId: string,
   ) {}

@@ -3,7 +3,7 @@ import { parseDuration } from '../../platform/duration.js';
 import { count, duration, section } from '../../platform/shape.js';
 
 /** `SubscriptionOptions`, with every default filled in. */
-export interface LiveSettings extends Required<Omit<SubscriptionOptions, 'heartbeat' | 'initTimeout'>> {
+export interface StreamSettings extends Required<Omit<SubscriptionOptions, 'heartbeat' | 'initTimeout'>> {
   readonly heartbeatMs: number;
   readonly initTimeoutMs: number;
 }
@@ -26,7 +26,7 @@ export const subscriptionsShape = section({
 
 export interface SubscriptionOptions extends z.infer<typeof subscriptionsShape> {}
 
-export function liveSettings(options: SubscriptionOptions = {}, maxBodyBytes: number): LiveSettings {
+export function streamSettings(options: SubscriptionOptions = {}, maxBodyBytes: number): StreamSettings {
   return {
     heartbeatMs: Math.min(parseDuration(options.heartbeat ?? '') ?? 15_000, INT32_MAX),
     initTimeoutMs: Math.min(parseDuration(options.initTimeout ?? '') ?? 10_000, INT32_MAX),

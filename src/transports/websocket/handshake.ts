@@ -7,7 +7,7 @@ import { limitHeaders } from '../../limits/headers.js';
 import { apiError } from '../../platform/errors.js';
 import type { IncomingRequest } from '../../request/incoming.js';
 import { refusalOf } from '../../request/outcome.js';
-import type { LiveParts } from '../streams/connections.js';
+import type { StreamingParts } from '../streams/connections.js';
 import { Peer } from './peer.js';
 import { SocketSession } from './socket.js';
 
@@ -29,7 +29,7 @@ function refuse(socket: Duplex, error: GraphQLError, { request: { id }, usage }:
 }
 
 /** A handshake passes the gate as any HTTP request does, before it costs a socket. */
-export function createHandshake(parts: LiveParts): Handshake {
+export function createHandshake(parts: StreamingParts): Handshake {
   const sockets = new WebSocketServer({
     noServer: true,
     clientTracking: false,

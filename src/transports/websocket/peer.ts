@@ -6,7 +6,7 @@ import type { RequestDetails } from '../../platform/viewer.js';
 import { isFromOwnPage } from '../http/cookies.js';
 import { callerAddress } from '../http/proxies.js';
 import { IncomingRequest, requestIdOf } from '../../request/incoming.js';
-import type { LiveParts } from '../streams/connections.js';
+import type { StreamingParts } from '../streams/connections.js';
 
 /** CORS does not cover sockets, so any page can open one with whatever its browser adds by itself. */
 function dropAmbientCredentials({ headers, rawHeaders }: IncomingMessage): void {
@@ -35,7 +35,7 @@ export class Peer {
   readonly #identified: IncomingMessage;
 
   constructor(
-    private readonly parts: LiveParts,
+    private readonly parts: StreamingParts,
     raw: IncomingMessage,
   ) {
     const { accounts, config, trustProxy } = parts;

@@ -16,7 +16,7 @@ import { apiError } from '../../platform/errors.js';
 import { atMost } from '../../platform/maybe-async.js';
 import { isObject } from '../../platform/shape.js';
 import { documentIdIn } from '../../request/http-request.js';
-import { CLOSE_GRACE_MS, StreamWriter, type LiveParts } from '../streams/connections.js';
+import { CLOSE_GRACE_MS, StreamWriter, type StreamingParts } from '../streams/connections.js';
 import type { Peer } from './peer.js';
 
 /** One `subscribe` message of a socket, from the gate to its last message. */
@@ -38,7 +38,7 @@ class SocketOperation {
     this.#prefix = `{"id":${JSON.stringify(id)},"type":`;
   }
 
-  start(parts: LiveParts, peer: Peer, payload: SubscribePayload, tally: Tally): void {
+  start(parts: StreamingParts, peer: Peer, payload: SubscribePayload, tally: Tally): void {
     const { handler, log } = parts;
     const { signal } = this.#leaving;
     const { query, variables, operationName } = payload;
@@ -130,7 +130,7 @@ export class SocketSession {
   #chatter = 0;
 
   constructor(
-    private readonly parts: LiveParts,
+    private readonly parts: StreamingParts,
     private readonly socket: WebSocket,
     private readonly peer: Peer,
   ) {

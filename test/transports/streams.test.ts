@@ -3,7 +3,7 @@ import { createServer } from 'node:http';
 import { describe, expect, test } from '@jest/globals';
 import { codes, problems, start } from '../support/server.js';
 import { afterTest, describeWith, eventually, startRedis } from '../support/services.js';
-import { ANN, bearer, BOB, CLIENTS, INBOX, NEWS, project, serve } from './live-support.js';
+import { ANN, bearer, BOB, CLIENTS, INBOX, NEWS, project, serve } from './stream-support.js';
 
 const dataOf = ({ results }) => results.map(({ data }) => Object.values(data)[0]);
 

@@ -1,7 +1,7 @@
 import { expect, test } from '@jest/globals';
 import { codes, send } from '../support/server.js';
 import { eventually } from '../support/services.js';
-import { INBOX, NEWS, openEvents, serve } from './live-support.js';
+import { INBOX, NEWS, openEvents, serve } from './stream-support.js';
 
 const accept = 'text/event-stream';
 const TELL = 'mutation Tell { tell(to: "a", text: "b") }';

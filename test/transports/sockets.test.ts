@@ -5,7 +5,7 @@ import { expect, test } from '@jest/globals';
 import { ANN as ACCOUNT, ME, SIGN_IN, site } from '../accounts/web-support.js';
 import { codes } from '../support/server.js';
 import { eventually } from '../support/services.js';
-import { ANN, bearer, BOB, CLIENTS, INBOX, NEWS, rawSocket, serve } from './live-support.js';
+import { ANN, bearer, BOB, CLIENTS, INBOX, NEWS, rawSocket, serve } from './stream-support.js';
 
 const connect = CLIENTS['graphql-ws'];
 const APP = 'https://app.example.com';

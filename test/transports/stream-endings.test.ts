@@ -2,7 +2,7 @@ import { GraphQLError } from 'graphql';
 import { ANN, bearer, site } from '../accounts/web-support.js';
 import { codes } from '../support/server.js';
 import { eventually } from '../support/services.js';
-import { CLIENTS, serve } from './live-support.js';
+import { CLIENTS, serve } from './stream-support.js';
 
 const NEWS = 'subscription { news }';
 const typeDefs = (directives) =>
