@@ -1,8 +1,10 @@
 import { LRUCache } from 'lru-cache';
+import type { Hub } from '../data/pubsub/hub.js';
 import type { Clock } from '../platform/clock.js';
 import type { Log } from '../platform/log.js';
 import type { Monitor } from '../platform/monitor.js';
 import type { Redis } from '../platform/redis.js';
+import { Changes } from './changes.js';
 import type { CacheCounts } from './counts.js';
 import { CacheDependencies, OUT_OF_REACH, type Hint } from './dependencies.js';
 import { Entries, entryOf, type Content, type Entry } from './entries.js';
@@ -49,6 +51,10 @@ interface CacheParts {
   readonly options: CacheOptions | undefined;
   readonly log: Log;
   readonly monitor?: Monitor;
+  /** Given if the project has live queries, which are told of each invalidation through it. */
+  readonly hub: Hub | undefined;
+  /** Given if the console is on. */
+  readonly counts?: CacheCounts | undefined;
   readonly dev: boolean;
 }
 
@@ -75,12 +81,14 @@ export class Cache {
   readonly flights = new SingleFlight<RunOutcome>();
   /** True once a resolver has called `wrap`. From then on, each query notes the versions of all that it reads. */
   isWrapping = false;
-  /** Set at start-up, if the console is on. */
-  counts: CacheCounts | undefined;
-  /** Set at start-up, if there are live queries. It is told after the versions have ended, and never rejects. */
-  onInvalidated: ((sources: readonly string[]) => Promise<void>) | undefined;
+  /** Undefined unless the console is on and results are stored. */
+  readonly counts: CacheCounts | undefined;
+  /** Undefined unless the project has live queries. */
+  readonly changes: Changes | undefined;
 
   readonly #parts: CacheParts;
+  /** Live queries need them even when nothing is stored. */
+  readonly #versions: Versions | undefined;
   /** Undefined when `cache.store` is false. */
   readonly #storage: Storage | undefined;
   readonly #explained = new LRUCache<string, true>({ max: 1000 });
@@ -89,12 +97,18 @@ export class Cache {
     this.#parts = parts;
     this.log = parts.log;
     this.options = withDefaults(parts.options);
-    if (this.options.store === false) return;
+    const storesResults = this.options.store !== false;
+    if (!storesResults && !parts.hub) return;
     const prefix = prefixOf(this.options.namespace);
     // Redis's connection logs its own outages and refusals.
     const onTrust = this.options.store ? logStoreTrust(parts.log) : undefined;
     const versions = new Versions(store ?? memoryStore(), `${prefix}version:`, onTrust);
     if (store) versions.watchWrites();
+    this.#versions = versions;
+    this.changes = parts.hub && new Changes(versions, parts.hub);
+    if (!storesResults) return;
+
+    this.counts = parts.counts;
     const { clock, fingerprint } = parts;
     const entries = new Entries({
       ...this.options,
@@ -104,10 +118,6 @@ export class Cache {
       prefix: `${prefix}${fingerprint}:`,
     });
     this.#storage = { versions, entries, lookup: new Lookup(entries, this.flights) };
-  }
-
-  get versions(): Versions | undefined {
-    return this.#storage?.versions;
   }
 
   dependencies(): CacheDependencies {
@@ -194,12 +204,13 @@ export class Cache {
 
   /** Retires what read these tables or tags. It never rejects. */
   async invalidate(sources: readonly string[]): Promise<void> {
-    await this.#storage?.versions.retire(sources);
-    await this.onInvalidated?.(sources);
+    await this.#versions?.retire(sources);
+    this.changes?.announce(sources);
   }
 
   async close(): Promise<void> {
-    await this.#storage?.versions.close();
+    this.changes?.close();
+    await this.#versions?.close();
   }
 
   #renew(entry: Entry, keys: Keys | undefined, scope: ServeScope): void {
@@ -281,11 +292,11 @@ function logStoreTrust(log: Log): (trusted: boolean) => void {
     trusted ? log.info('cache.store is back.') : log.warn('cache.store is failing. The cache is bypassed.');
 }
 
-export const prefixOf = (namespace: string): string => `${namespace}:cache:`;
+const prefixOf = (namespace: string): string => `${namespace}:cache:`;
 
 export async function createCache(parts: CacheParts): Promise<Cache> {
-  const given = parts.options?.store;
-  if (given !== undefined) return new Cache(given ? adapterStore(given) : undefined, parts);
-  const prefix = prefixOf(withDefaults(parts.options).namespace);
-  return new Cache(parts.redis && (await redisStore(parts.redis, prefix)), parts);
+  const { store, namespace } = withDefaults(parts.options);
+  if (store) return new Cache(adapterStore(store), parts);
+  if (store === false && !parts.hub) return new Cache(undefined, parts);
+  return new Cache(parts.redis && (await redisStore(parts.redis, prefixOf(namespace))), parts);
 }

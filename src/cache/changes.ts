@@ -1,19 +1,17 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { LRUCache } from 'lru-cache';
 import type { Hub } from '../data/pubsub.js';
-import type { Redis } from '../platform/redis.js';
-import { prefixOf, type Cache } from './cache.js';
 import { CacheDependencies } from './dependencies.js';
-import { memoryStore, redisStore } from './store.js';
-import { Versions } from './versions.js';
+import type { Versions } from './versions.js';
 
 /** No project can publish or subscribe to the empty topic. */
 const TOPIC = '';
 const RECENT_CHANGES = 20_000;
 const SOURCES_IN_A_CHECK = 500;
 
-/** What one result read, and whom to tell when any of that changes. */
-export interface Watch {
+/** One result of a live query, which waits for a change to anything that it read. */
+interface ChangeListener {
+  /** The version that each table or tag had when it was read. */
   readonly stamps: ReadonlyMap<string, string>;
   /** `depth` is undefined if the change was found by its version, and so its cause is not known. */
   readonly wake: (depth?: number) => void;
@@ -40,7 +38,7 @@ function isMessage(value: unknown): value is [depth: number, sources: string[]] 
  * versions now and then makes it certain, since a message can be lost, and an instance without `live` sends none.
  */
 export class Changes {
-  readonly #watches = new Map<string, Set<Watch>>();
+  readonly #listeners = new Map<string, Set<ChangeListener>>();
   /** When each source last changed, by `performance.now()`. */
   readonly #recent = new LRUCache<string, { at: number; depth: number }>({ max: RECENT_CHANGES });
   readonly #cause = new AsyncLocalStorage<Cause>();
@@ -49,8 +47,6 @@ export class Changes {
 
   constructor(
     private readonly versions: Versions,
-    /** False if they are the cache's, which then ends and closes them. */
-    private readonly ownsVersions: boolean,
     private readonly hub: Hub,
   ) {}
 
@@ -61,12 +57,11 @@ export class Changes {
     return reads;
   }
 
-  /** It never rejects. The writer does not wait for the message. */
-  async announce(sources: readonly string[]): Promise<void> {
+  /** Call it once the sources' versions have ended. The writer does not wait for the message. */
+  announce(sources: readonly string[]): void {
     if (sources.length === 0) return;
     const cause = this.#cause.getStore();
     if (cause) cause.hasWritten = true;
-    if (this.ownsVersions) await this.versions.retire(sources);
     void this.hub.publish(TOPIC, JSON.stringify([cause ? cause.depth + 1 : 0, sources]));
   }
 
@@ -85,17 +80,17 @@ export class Changes {
     await this.hub.listen();
   }
 
-  /** Wakes the watch for each change since its run began, and from now on. Gives the function that ends it. */
-  watch(watch: Watch, since: number): () => void {
-    for (const source of watch.stamps.keys()) {
-      this.#watches.set(source, (this.#watches.get(source) ?? new Set<Watch>()).add(watch));
+  /** Wakes the listener for each change since its run began, and from now on. Gives the function that ends it. */
+  watch(listener: ChangeListener, since: number): () => void {
+    for (const source of listener.stamps.keys()) {
+      this.#listeners.set(source, (this.#listeners.get(source) ?? new Set<ChangeListener>()).add(listener));
       const last = this.#recent.peek(source);
-      if (last && last.at >= since) watch.wake(last.depth);
+      if (last && last.at >= since) listener.wake(last.depth);
     }
     return () => {
-      for (const source of watch.stamps.keys()) {
-        const watches = this.#watches.get(source);
-        if (watches?.delete(watch) && watches.size === 0) this.#watches.delete(source);
+      for (const source of listener.stamps.keys()) {
+        const listeners = this.#listeners.get(source);
+        if (listeners?.delete(listener) && listeners.size === 0) this.#listeners.delete(source);
       }
     };
   }
@@ -105,10 +100,9 @@ export class Changes {
     return [...sources].some((source) => (this.#recent.peek(source)?.at ?? -Infinity) >= since);
   }
 
-  async close(): Promise<void> {
+  close(): void {
     this.#isClosed = true;
     clearTimeout(this.#timer);
-    if (this.ownsVersions) await this.versions.close();
   }
 
   async #receive(): Promise<void> {
@@ -125,36 +119,23 @@ export class Changes {
     const change = { at: performance.now(), depth };
     for (const source of sources) {
       this.#recent.set(source, change);
-      for (const watch of this.#watches.get(source) ?? []) watch.wake(depth);
+      for (const listener of this.#listeners.get(source) ?? []) listener.wake(depth);
     }
   }
 
   /** While the store is away it finds nothing. Every version that was noted before is out of date once it is back. */
   async #check(): Promise<void> {
-    const all = [...this.#watches.keys()];
+    const all = [...this.#listeners.keys()];
     for (let from = 0; from < all.length && !this.#isClosed; from += SOURCES_IN_A_CHECK) {
       const sources = all.slice(from, from + SOURCES_IN_A_CHECK);
-      // A watch that begins during the round trip may hold a newer version than its answer.
-      const watching = sources.map((source) => [...(this.#watches.get(source) ?? [])]);
+      // A listener that begins during the round trip may hold a newer version than its answer.
+      const listening = sources.map((source) => [...(this.#listeners.get(source) ?? [])]);
       const versions = await this.versions.peek(sources);
       if (!versions) return;
       for (const [at, source] of sources.entries())
-        for (const watch of watching[at] ?? [])
-          if (watch.stamps.get(source) !== versions[at] && this.#watches.get(source)?.has(watch))
-            watch.wake();
+        for (const listener of listening[at] ?? [])
+          if (listener.stamps.get(source) !== versions[at] && this.#listeners.get(source)?.has(listener))
+            listener.wake();
     }
   }
-}
-
-/** With `cache.store: false` the cache keeps no versions, so live queries keep their own. */
-export async function openChanges(cache: Cache, redis: Redis | undefined, hub: Hub): Promise<Changes> {
-  let { versions } = cache;
-  if (!versions) {
-    const prefix = prefixOf(cache.options.namespace);
-    versions = new Versions(redis ? await redisStore(redis, prefix) : memoryStore(), `${prefix}version:`);
-    if (redis) versions.watchWrites();
-  }
-  const changes = new Changes(versions, versions !== cache.versions, hub);
-  cache.onInvalidated = (sources) => changes.announce(sources);
-  return changes;
 }

@@ -4,7 +4,7 @@ import { buffer } from 'node:stream/consumers';
 import { GraphQLError } from 'graphql';
 import { Account, type AccountCommands } from '../accounts/index.js';
 import { createCache } from '../cache/cache.js';
-import { openChanges } from '../cache/changes.js';
+import { withDefaults } from '../cache/options.js';
 import { readEnvironment } from '../config/environment.js';
 import { dialectFor } from '../data/drivers/url.js';
 import { codeOf, dataError } from '../data/errors.js';
@@ -76,7 +76,17 @@ async function open({ config, root, env }: Project, closers: (() => unknown)[]):
   const redis = redisUrl ? await connectRedis(redisUrl, log) : undefined;
   closers.push(() => redis?.close());
   const { fingerprint, roles } = api;
-  const cache = await createCache({ redis, clock, fingerprint, options: config.cache, log, dev: false });
+  const hub = new Hub({ redis, redisUrl, namespace: withDefaults(config.cache).namespace, log });
+  closers.push(() => hub.close());
+  const cache = await createCache({
+    redis,
+    clock,
+    fingerprint,
+    options: config.cache,
+    log,
+    hub: api.hasLive ? hub : undefined,
+    dev: false,
+  });
   closers.push(() => cache.close());
 
   // `DATABASE_URL` may come from a `.env` that the user has forgotten.
@@ -95,10 +105,6 @@ async function open({ config, root, env }: Project, closers: (() => unknown)[]):
   });
   closers.push(() => database.close());
 
-  const hub = new Hub({ redis, redisUrl, namespace: cache.options.namespace, log });
-  closers.push(() => hub.close());
-  const changes = api.hasLive ? await openChanges(cache, redis, hub) : undefined;
-  closers.push(() => changes?.close());
   const services = {
     cache,
     hub,

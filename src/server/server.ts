@@ -97,12 +97,10 @@ async function wire(
   const basics = { api, root, mode, env, environment, clock, log, warnings, printWarnings };
   const monitor = await openMonitor({ ...basics, siblings }, closers);
   const project = { ...basics, monitor };
-  const stores = await openStores(project, closers);
-  const { redis, cache, database, hub, mailer, mappingWarnings = [] } = stores;
-  const feed =
-    mode === 'dev' || config.console
-      ? (await import('./console/feed.js')).openFeed(project, stores, closers)
-      : undefined;
+  const stores = await openStores(project, closers, {
+    hasConsole: mode === 'dev' || Boolean(config.console),
+  });
+  const { redis, cache, database, hub, mailer, feed, mappingWarnings = [] } = stores;
 
   const sharedLimits = sharedLimitStore(project, stores);
   const { gate, limiter } = createGate({

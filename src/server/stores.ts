@@ -2,7 +2,8 @@ import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import { appNameOf } from '../accounts/index.js';
 import { readPaths } from '../auth/rows.js';
 import { createCache, type Cache } from '../cache/cache.js';
-import { openChanges, type Changes } from '../cache/changes.js';
+import type { Changes } from '../cache/changes.js';
+import { withDefaults } from '../cache/options.js';
 import type { Database } from '../data/database.js';
 import { Hub } from '../data/pubsub/hub.js';
 import { UNWATCHED } from '../data/stand-ins.js';
@@ -15,6 +16,7 @@ import type { Log } from '../platform/log.js';
 import { blaming, StartupError } from '../platform/problems.js';
 import { connectRedis, type Redis } from '../platform/redis.js';
 import { reportWarnings, type Warning, type WarningPrinter } from '../platform/warnings.js';
+import type { Feed } from './console/feed.js';
 import type { Api } from './definition.js';
 import { checkMapped } from './entity-warnings.js';
 import type { Config } from '../config/config.js';
@@ -48,6 +50,8 @@ export interface Stores {
   /** Set if the project has live queries. */
   readonly changes: Changes | undefined;
   readonly mailer: Mailer;
+  /** Set if the console is on. */
+  readonly feed: Feed | undefined;
 }
 
 export function openMailer(
@@ -70,13 +74,25 @@ export function openMailer(
   return mailer;
 }
 
-export async function openStores(project: Project, closers: Closer[]): Promise<Stores> {
+export async function openStores(
+  project: Project,
+  closers: Closer[],
+  { hasConsole = false } = {},
+): Promise<Stores> {
   const { api, root, mode, environment, clock, log, monitor } = project;
   const { config, entities, fingerprint } = api;
   const { redisUrl, databaseUrl: url } = environment;
 
   const redis = redisUrl ? await connectRedis(redisUrl, log) : undefined;
   if (redis) closers.push(() => redis.close());
+
+  const { namespace } = withDefaults(config.cache);
+  const feed = hasConsole
+    ? (await import('./console/feed.js')).openFeed(project, { redis, clock, namespace }, closers)
+    : undefined;
+
+  const hub = new Hub({ redis, redisUrl, namespace, log });
+  closers.push(() => hub.close());
 
   const cache = await createCache({
     redis,
@@ -85,17 +101,13 @@ export async function openStores(project: Project, closers: Closer[]): Promise<S
     options: config.cache,
     log,
     monitor,
+    hub: api.hasLive ? hub : undefined,
+    counts: feed?.cacheStats.counts,
     dev: mode === 'dev',
   });
   closers.push(() => cache.close());
 
-  const hub = new Hub({ redis, redisUrl, namespace: cache.options.namespace, log });
-  closers.push(() => hub.close());
-
-  const changes = api.hasLive ? await openChanges(cache, redis, hub) : undefined;
-  closers.push(() => changes?.close());
-
-  const opened = { redis, redisUrl, cache, hub, changes };
+  const opened = { redis, redisUrl, cache, hub, feed, changes: cache.changes };
   if (!needsDatabase(api)) return { ...opened, database: undefined, mailer: openMailer(project, closers) };
   const { openDatabase } = await import('../data/open.js');
   const onCommit = (tables: readonly string[]): Promise<void> => cache.invalidate(tables);

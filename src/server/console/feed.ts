@@ -1,7 +1,9 @@
+import type { Api } from '../definition.js';
+import type { ServerMonitor } from '../monitor/open.js';
 import type { Closer } from '../shutdown.js';
-import type { Project, Stores } from '../stores.js';
 import { CacheStats } from './cache-stats.js';
 import { RecentRefusals } from './refusals.js';
+import type { StorageParts } from './storage.js';
 
 /** What the console's Refusals and Cache views read. */
 export interface Feed {
@@ -11,15 +13,13 @@ export interface Feed {
 
 /** Starts recording. Call it only if the console is on. */
 export function openFeed(
-  { api, clock, monitor }: Project,
-  { redis, cache }: Stores,
+  { api, monitor }: { readonly api: Api; readonly monitor: ServerMonitor },
+  storage: StorageParts,
   closers: Closer[],
 ): Feed {
-  const storage = { redis, clock, namespace: cache.options.namespace };
   const refusals = new RecentRefusals(storage);
   const cacheStats = new CacheStats(api, storage);
   monitor.watchRefusals((refusal, who) => refusals.record(refusal, who));
-  if (cache.options.store !== false) cache.counts = cacheStats.counts;
   closers.push(
     () => refusals.close(),
     () => cacheStats.close(),
