@@ -5,6 +5,7 @@ import { startServer } from '../server/server.js';
 import { limitHeapGrowth, releaseStartupMemory } from './memory.js';
 import { withProject, type Project } from './project/load.js';
 import { surviveRejections } from './rejections.js';
+import { isStoppingAlone } from './serve-stopping.js';
 import { exitByDeadline, whenStopped } from './signals.js';
 
 /** What one of several workers does differently. */
@@ -29,14 +30,21 @@ export async function serveUntil(stop: AbortSignal, dir: string, worker?: Worker
     const { config, root, env } = project;
     await worker?.check(project);
     const printWarnings = worker?.isFirst === false ? () => {} : project.printWarnings;
-    const overrides = { siblings: worker?.siblings, printWarnings };
+    const overrides = {
+      siblings: worker?.siblings,
+      printWarnings,
+      isStoppingAlone: worker && isStoppingAlone,
+    };
     const server = await startServer(config, { root, env, mode: 'serve' }, overrides);
     isStarting = false;
     const { environment } = readEnvironment(env, 'serve');
     const log = createLog(environment.logLevel);
     void stopped.then(() => exitByDeadline(environment, log));
     try {
-      const { url } = await server.listen();
+      // `onListen` may be waiting for something that never answers.
+      const listening = await Promise.race([server.listen(), stopped]);
+      if (!listening) return;
+      const { url } = listening;
       if (worker) worker.onReady(url);
       else log.info({ url }, `Gatewright is ready at ${url}`);
       limitHeapGrowth();

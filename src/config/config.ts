@@ -97,6 +97,15 @@ export interface Config<Added extends object = object> extends Module<Added & Co
   readonly documents?: DocumentOptions;
   /** Turns on the console under `serve`, for those who pass its rule. `dev` has one without it. */
   readonly console?: ConsoleOptions;
+  /** Further checks for `/readyz`, by name. Anything but `true` within 1.5 seconds makes it `degraded`, and is logged. */
+  readonly readiness?: Readonly<Record<string, () => MaybePromise<boolean>>>;
+  /** Runs once the port is open, in each worker. If it throws, the server closes and start-up fails. */
+  readonly onListen?: (server: { url: string }) => MaybePromise<unknown>;
+  /**
+   * Runs when a server that listened begins to stop, before it drains: the time to leave a service registry. It has
+   * half of `SHUTDOWN_TIMEOUT`, and a throw is logged. A worker that stops alone, to be replaced, does not run it.
+   */
+  readonly onClose?: () => MaybePromise<unknown>;
   readonly errors?: ErrorOptions;
   readonly apollo?: ApolloOptions<Added & Context>;
 }

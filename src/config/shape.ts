@@ -40,6 +40,11 @@ function isResolverMap(value: unknown): boolean {
 
 const roleName = z.string().regex(/^(?!__|(true|false|null)$)[A-Za-z_]\w*$/);
 
+/** Reserved even where a project has no such check, so that adding Redis, say, cannot stop it from starting. */
+export const BUILT_IN_CHECKS = ['database', 'redis', 'queue', 'issuers'] as const;
+
+const checkName = z.string().refine((name) => !BUILT_IN_CHECKS.some((builtIn) => builtIn === name));
+
 const modulePieces = {
   typeDefs: z.custom<Module['typeDefs']>(isTypeDefs, 'Expected SDL, a document, a glob, or a list of those.'),
   resolvers: z.custom<Module['resolvers']>(
@@ -98,6 +103,14 @@ const configShape = section({
   codegen: codegenShape,
   documents: documentsShape,
   console: consoleShape,
+  readiness: z.record(checkName, fnOf<() => boolean>(), {
+    error: (issue) =>
+      issue.code === 'invalid_key'
+        ? `Rename this check. The names ${BUILT_IN_CHECKS.join(', ')} belong to the built-in checks.`
+        : undefined,
+  }),
+  onListen: fnOf(),
+  onClose: fnOf(),
   errors: errorsShape,
   apollo: section(Object.fromEntries(APOLLO_OPTIONS.map((key) => [key, apolloShapes[key] ?? z.unknown()]))),
 } satisfies ShapeOf<Config>);

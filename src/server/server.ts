@@ -31,6 +31,7 @@ import { drainHttp } from '../transports/http/drain.js';
 import { Listener } from '../transports/http/listen.js';
 import { mountable } from '../transports/http/mount.js';
 import { RouteTransactions } from '../transports/routes/unguarded.js';
+import { ListenHooks } from './hooks.js';
 import { identityProblems, wireIdentity } from './identity.js';
 import { startJobs, transactionServices } from './jobs.js';
 import { opening, Shutdown, type Closer, type Drain } from './shutdown.js';
@@ -54,14 +55,25 @@ interface Overrides {
   readonly printWarnings?: WarningPrinter;
   /** Called if the server has a console. */
   readonly onConsole?: () => void;
+  /** For one of several workers: whether the others go on serving. */
+  readonly isStoppingAlone?: () => Promise<boolean>;
 }
 
 /** The one place where the parts are wired together. Each part that opens something adds its closer. */
 async function wire(
   given: unknown,
   options: ServerOptions,
-  { clock = systemClock, testSecret, hidesWhy, siblings, printWarnings, onConsole }: Overrides,
+  {
+    clock = systemClock,
+    testSecret,
+    hidesWhy,
+    siblings,
+    printWarnings,
+    onConsole,
+    isStoppingAlone,
+  }: Overrides,
   closers: Closer[],
+  closeServer: () => Promise<void>,
 ): Promise<Omit<Server, 'close'>> {
   const { env = process.env, mode = 'serve' } = options;
   const root = resolve(options.root ?? '.');
@@ -192,7 +204,8 @@ async function wire(
     );
     return (await explaining)(document, asked);
   };
-  const shutdown = new Shutdown(environment.shutdownTimeoutMs, log);
+  const hooks = new ListenHooks({ config, log, close: closeServer, isStoppingAlone });
+  const shutdown = new Shutdown(environment.shutdownTimeoutMs, log, () => hooks.leave());
   const transactions = new RouteTransactions({
     database,
     timeoutMs: inputLimits.timeoutMs,
@@ -202,7 +215,11 @@ async function wire(
   const { app, streaming, traffic, drainUploads, consoleRoutes } = await createApp({
     ...project,
     ...stores,
-    readiness: createReadiness(stores, { queue: jobs.checkQueue, issuers: checkIssuers }, shutdown),
+    readiness: createReadiness(
+      { ...stores, config, log },
+      { queue: jobs.checkQueue, issuers: checkIssuers },
+      shutdown,
+    ),
     accounts: running,
     execute,
     forConsole: feed && {
@@ -239,9 +256,8 @@ async function wire(
 
   return {
     schema: api.schema,
-    listen: async ({ port = environment.port, host = environment.host } = {}) => ({
-      url: await listener.open(port, host),
-    }),
+    listen: ({ port = environment.port, host = environment.host } = {}) =>
+      hooks.listen(listener.open(port, host)),
     execute,
     subscribe,
     explain,
@@ -255,7 +271,7 @@ async function wire(
 }
 
 export function startServer(config: unknown, options: ServerOptions, overrides: Overrides): Promise<Server> {
-  return opening((closers) => wire(config, options, overrides, closers));
+  return opening((closers, close) => wire(config, options, overrides, closers, close));
 }
 
 /** Runs the project's jobs, and serves nothing. */

@@ -17,15 +17,15 @@ async function closeAll(closers: Closer[]): Promise<void> {
 
 /** `open` adds a closer for each thing that it opens. If it fails, those are closed at once. */
 export async function opening<T extends object>(
-  open: (closers: Closer[]) => Promise<T>,
+  open: (closers: Closer[], close: () => Promise<void>) => Promise<T>,
 ): Promise<T & { close: () => Promise<void> }> {
   const closers: Closer[] = [];
+  let closing: Promise<void> | undefined;
+  const close = (): Promise<void> => (closing ??= closeAll(closers));
   try {
-    const opened = await open(closers);
-    let closing: Promise<void> | undefined;
-    return { ...opened, close: () => (closing ??= closeAll(closers)) };
+    return { ...(await open(closers, close)), close };
   } catch (error) {
-    await closeAll(closers);
+    await close();
     throw error;
   }
 }
@@ -44,6 +44,8 @@ export class Shutdown {
   constructor(
     private readonly timeoutMs: number,
     private readonly log: Log,
+    /** Runs the project's `onClose`, and never rejects. */
+    private readonly leave?: () => Promise<void>,
   ) {}
 
   get hasBegun(): boolean {
@@ -51,12 +53,14 @@ export class Shutdown {
   }
 
   /**
-   * Works on for `delayMs`, so that a load balancer can notice. Then everything drains at once, to one deadline.
+   * Works on through `onClose` and then for `delayMs`, so that a registry and a load balancer can notice. Then
+   * everything drains at once, to one deadline.
    * `running` counts operations, as no connection stands for a direct one, or for one whose client has gone.
    */
   async run(delayMs: number, drains: readonly Drain[], running = (): number => 0): Promise<void> {
-    const { timeoutMs, log } = this;
+    const { log } = this;
     this.#hasBegun = true;
+    const timeoutMs = this.timeoutMs - (await this.#runOnClose());
     if (delayMs > 0) {
       log.info({ delayMs }, 'Stopping: /readyz fails, and requests are served until SHUTDOWN_DELAY is over.');
       await sleep(delayMs);
@@ -74,5 +78,14 @@ export class Shutdown {
     if (!isDone || (isWaiting && running() > 0))
       log.warn('Some work had not ended by SHUTDOWN_TIMEOUT, and is abandoned.');
     if (isDone) await Promise.all(draining);
+  }
+
+  /** Gives how much of the time-out it used: at most half, so that a hook that hangs leaves time to drain. */
+  async #runOnClose(): Promise<number> {
+    if (!this.leave) return 0;
+    const [began, limitMs] = [performance.now(), this.timeoutMs / 2];
+    if (!(await atMost(limitMs, this.leave())))
+      this.log.warn('onListen or onClose had not ended by half of SHUTDOWN_TIMEOUT, and is abandoned.');
+    return Math.min(performance.now() - began, limitMs);
   }
 }

@@ -24,7 +24,7 @@ export interface ServerOptions {
 export interface Server {
   /** The schema that clients see. To run an operation on it, use `execute`. */
   readonly schema: GraphQLSchema;
-  /** Defaults come from `PORT` and `HOST`. Gives the address of the API. */
+  /** Defaults come from `PORT` and `HOST`. Gives the address of the API, once `onListen` has run. */
   readonly listen: (options?: { port?: number; host?: string }) => Promise<{ url: string }>;
   /** Runs an operation in this process, with every directive applied. */
   readonly execute: Execute;
@@ -43,6 +43,6 @@ export interface Server {
   readonly handler: (request: IncomingMessage, response: ServerResponse) => void;
   /** For the `upgrade` event of a host's own HTTP server. */
   readonly upgrade: (request: IncomingMessage, socket: Duplex, head: Buffer) => void;
-  /** Fails `/readyz`, drains requests, sockets and jobs within `SHUTDOWN_TIMEOUT`, then closes every connection. */
+  /** Fails `/readyz`, runs `onClose` and drains all work within `SHUTDOWN_TIMEOUT`, then closes every connection. */
   readonly close: () => Promise<void>;
 }
