@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import type { RuleQuestions } from '../../auth/questions.js';
 import type { Tokens } from '../../auth/resources/tokens.js';
+import { ACTIONS, type Action } from '../../auth/rule.js';
 import { cacheApi, type CacheApi } from '../../cache/api.js';
 import type { Em } from '../../data/database.js';
 import type { PubSub } from '../../data/pubsub.js';
@@ -137,6 +138,22 @@ async function reidentify(scope: OperationScope): Promise<Viewer | null> {
   return ownViewer(scope.caller);
 }
 
+type Ask<T> = (action: Action, row: object, type?: string) => Promise<T>;
+
+/**
+ * A call in another form throws at once. It may be meant for a function of the project's own, which this caller's
+ * context lacks. Such code awaits nothing, and would take a rejected promise for permission.
+ */
+function askingRules<T>(name: string, ask: Ask<T>, scope: OperationScope): Ask<T> {
+  const safe = safeToIgnore(name, ask, scope);
+  return (action, row, type) => {
+    if (ACTIONS.includes(action) && typeof row === 'object') return safe(action, row, type);
+    throw new TypeError(
+      `${name} takes one row, after an action, and the action is one of ${ACTIONS.join(', ')}.`,
+    );
+  };
+}
+
 const VALUES: { readonly [K in keyof Context]: (scope: OperationScope) => Context[K] } = {
   viewer: (scope) => (scope.noteRead('viewer'), ownViewer(scope.caller)),
   request: (scope) =>
@@ -150,8 +167,8 @@ const VALUES: { readonly [K in keyof Context]: (scope: OperationScope) => Contex
       async <T>(work: () => MaybePromise<T>) => (scope.session ? scope.session.unguarded(work) : work()),
       scope,
     ),
-  can: (scope) => safeToIgnore('can', scope.questions.can, scope),
-  authorize: (scope) => safeToIgnore('authorize', scope.questions.authorize, scope),
+  can: (scope) => askingRules('can', scope.questions.can, scope),
+  authorize: (scope) => askingRules('authorize', scope.questions.authorize, scope),
   rowFilter: (scope) => scope.questions.rowFilter,
   reidentify: (scope) => safeToIgnore('reidentify', () => reidentify(scope), scope),
   cache: (scope) => cacheApi(scope.cache, scope),
