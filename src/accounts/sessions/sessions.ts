@@ -225,5 +225,6 @@ export async function rotateSession(accounts: Accounts, actor: Actor, token: str
     now,
     hashToken(token),
   ]);
+  await record(accounts, actor, 'SESSION_REFRESHED', accountId, { session: id });
   return issueTokens(accounts, actor, account, { id, mfa: held.mfa === 1, expiresAt });
 }
