@@ -15,6 +15,8 @@ interface NewAccount {
   readonly roles?: readonly string[];
   readonly emailVerified?: boolean;
   readonly via: OnCreateContext['via'];
+  /** For `onCreate` alone. Nothing in it reaches the account's row. */
+  readonly input?: OnCreateContext['input'];
 }
 
 export function checkedName(name: string | null | undefined): string | null {
@@ -85,12 +87,12 @@ async function runOnCreate(
   accounts: Accounts,
   { data }: Actor,
   account: Account,
-  via: OnCreateContext['via'],
+  { via, input }: NewAccount,
 ): Promise<void> {
   const { onCreate } = accounts.options;
   if (!onCreate) return;
   try {
-    await onCreate(account, { ...accounts.servicesOf(data), via });
+    await onCreate(account, { ...accounts.servicesOf(data), via, input });
     await data.em.flush();
   } catch (error) {
     // A resolver that catches this must not keep an account that lacks its rows.
@@ -119,7 +121,7 @@ export async function createAccount(accounts: Accounts, actor: Actor, given: New
     await data.em.flush().catch((error: unknown) => {
       throw isConflict(error) ? addressTaken(given.via) : error;
     });
-    await runOnCreate(accounts, actor, account, given.via);
+    await runOnCreate(accounts, actor, account, given);
     return account;
   });
 }

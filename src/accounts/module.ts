@@ -1,6 +1,5 @@
-import { readFileSync } from 'node:fs';
 import type { IncomingMessage } from 'node:http';
-import { parse, print, Source, visit, type DocumentNode } from 'graphql';
+import type { DefinitionNode, DocumentNode } from 'graphql';
 import { suggest, type Problem } from '../platform/problems.js';
 import { Account, ACCOUNT_TABLES } from './account.js';
 import { record } from './admin/audit.js';
@@ -22,10 +21,10 @@ import { emailChange } from './mail/change.js';
 import { mail } from './mail/feature.js';
 import { adminRoleOf, type AccountOptions } from './options.js';
 import { passwords } from './passwords/feature.js';
-import { withReaders } from './readers.js';
 import { providerProblems, providers } from './providers/feature.js';
 import { callback, start, type ProviderRequest, type Redirect } from './providers/redirects.js';
-import { sessions } from './sessions/feature.js';
+import { fitSdl, SDL_SOURCE, sdlOf } from './sdl.js';
+import { sessions, signUpProblems } from './sessions/feature.js';
 import { sharedIdProblems } from './sessions/source.js';
 import { totp } from './totp/feature.js';
 import { allowCookies } from './web/cookies.js';
@@ -74,22 +73,6 @@ export interface RunningAccounts extends Closable {
   };
 }
 
-const SDL_SOURCE = 'gatewright/schema/accounts/';
-
-function sdlOf(name: string, options: AccountOptions): DocumentNode {
-  const text = readFileSync(new URL(`../../schema/accounts/${name}.graphql`, import.meta.url), 'utf8');
-  const sdl = visit(parse(new Source(text, `${SDL_SOURCE}${name}.graphql`)), {
-    EnumValue: (node) => (node.value === 'ADMIN' ? { ...node, value: adminRoleOf(options) } : undefined),
-  });
-  if (!options.readers || name !== 'account') return sdl;
-  // As text, from which the cache's fingerprint is made: results that were stored under another rule must not be served.
-  return parse(new Source(print(withReaders(sdl, options.readers)), `${SDL_SOURCE}${name}.graphql`));
-}
-
-function mapValues<A, B>(record: Readonly<Record<string, A>>, map: (value: A) => B): Record<string, B> {
-  return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, map(value)]));
-}
-
 function open(host: AccountsHost, options: AccountOptions): Accounts & Closable {
   const services = new Map<Service<object>, { close?: () => unknown }>();
   const accounts: Accounts & Closable = {
@@ -109,7 +92,6 @@ function open(host: AccountsHost, options: AccountOptions): Accounts & Closable 
 /** The schema's part is there from the start, as in any module. The rest needs a host, which needs an open database. */
 export class AccountsModule {
   readonly typeDefs: readonly DocumentNode[];
-  readonly resolvers: readonly Record<string, object>[];
   readonly entities = [Account];
   readonly policies: Readonly<Record<string, PolicyFunction>>;
   readonly tables: readonly OwnTables[];
@@ -118,7 +100,6 @@ export class AccountsModule {
 
   constructor(readonly options: AccountOptions) {
     const features = (this.#features = FEATURES.filter(({ isOn }) => isOn?.(options) ?? true));
-    this.resolvers = features.map((feature) => this.#resolversOf(feature));
     this.tables = features.flatMap(({ tables }) => tables ?? []);
     this.typeDefs = features
       .flatMap(({ sdl = [] }) => (typeof sdl === 'function' ? sdl(options) : sdl))
@@ -126,7 +107,16 @@ export class AccountsModule {
     this.policies = Object.fromEntries(features.flatMap(({ policies = {} }) => Object.entries(policies)));
   }
 
-  #resolversOf({ resolvers = {}, cacheable = [] }: Feature): Record<string, object> {
+  /** Fits `typeDefs` to the project's definitions, which `all` holds beside them, and gives the resolvers that go with them. */
+  fit(all: readonly DefinitionNode[]) {
+    const { dropped, ...fitted } = fitSdl(all, this.options);
+    return { ...fitted, resolvers: this.#features.map((feature) => this.#resolversOf(feature, dropped)) };
+  }
+
+  #resolversOf(
+    { resolvers = {}, cacheable = [] }: Feature,
+    dropped: ReadonlySet<string>,
+  ): Record<string, object> {
     const bind = (resolve: AccountResolver) => {
       const dependsOn = cacheable.includes(resolve) ? 'viewer' : 'request';
       return (parent: never, args: never, context: unknown): unknown => {
@@ -134,7 +124,11 @@ export class AccountsModule {
         return resolve(this.#accounts, this.#accounts.actorOf(context, dependsOn), args, parent);
       };
     };
-    return mapValues(resolvers, (fields) => mapValues(fields, bind));
+    const bound: Record<string, Record<string, unknown>> = {};
+    for (const [type, fields] of Object.entries(resolvers))
+      for (const [name, resolve] of Object.entries(fields))
+        if (!dropped.has(`${type}.${name}`)) (bound[type] ??= {})[name] = bind(resolve);
+    return bound;
   }
 
   /** A missing admin role, or a fault in `readers`, shows up in the module's SDL, but is mended in the configuration. */
@@ -158,7 +152,12 @@ export class AccountsModule {
         message: `accounts.defaultRoles: Unknown role ${role}.${suggest(role, names) || ' Add it to `roles`.'}`,
         configPath: ['accounts', 'defaultRoles'],
       }));
-    return [...unknownRoles, ...sharedIdProblems(issuers), ...providerProblems(this.options)];
+    return [
+      ...unknownRoles,
+      ...sharedIdProblems(issuers),
+      ...signUpProblems(this.options),
+      ...providerProblems(this.options),
+    ];
   }
 
   /** A session has no tenants but those that `auth.identify` gives it. */

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { parseDuration } from '../platform/duration.js';
-import { duration, either, fnOf, section, strings } from '../platform/shape.js';
+import { duration, either, fnOf, isObject, section, strings } from '../platform/shape.js';
 import type { Account } from './account.js';
 import { senderShape, type Services } from './host.js';
 import { readersShape } from './readers.js';
@@ -18,11 +18,17 @@ export interface AccountMail {
   readonly url: string | undefined;
 }
 
-/** The second argument of `accounts.onCreate`. */
-export interface OnCreateContext extends Services {
+/** The second argument of `accounts.onCreate`. `Input` is the generated type of `accounts.signUp.input`. */
+export interface OnCreateContext<Input = Record<string, unknown>> extends Services {
   /** What is making the account. `resolver` is `context.accounts.create`, and `command` is `gatewright account create`. */
   readonly via: 'signUp' | 'provider' | 'resolver' | 'command';
+  /** The `input` argument of `signUp`. Undefined without `accounts.signUp.input`, and for any other `via`. */
+  readonly input: Input | undefined;
 }
+
+type OnCreateMethod = { method(account: Account, context: OnCreateContext): unknown }['method'];
+/** A method's type lets a project's function give `input` a narrower type. Only an interface keeps that in the `.d.ts`. */
+export interface OnCreate extends OnCreateMethod {}
 
 const link = z.custom<string>(
   (value) => typeof value === 'string' && /^\S*\{token\}\S*$/.test(value) && URL.canParse(value),
@@ -36,10 +42,22 @@ export const accountsShape = section({
   adminRole: z.string().regex(/^\w+$/, 'Expected the name of a role.'),
   /** The roles of a new account. Default `['USER']`, or none if the project has no such role. */
   defaultRoles: strings,
-  /** `false` closes `signUp`. Default `true`. */
-  signUp: z.boolean(),
+  /** `false` closes `signUp`, and `{ input }` adds your own fields to it. Default `true`. */
+  signUp: either(
+    isObject,
+    section(
+      {
+        /** The name of an input type in your schema. `signUp` gains the argument `input`, and `onCreate` gets its value. */
+        input: z
+          .string()
+          .regex(/^[A-Za-z_]\w*$/, 'Expected the name of an input type, such as "SignUpInput".'),
+      },
+      ['input'],
+    ),
+    z.boolean('Expected true, false or { input }.'),
+  ),
   /** Runs in the transaction that makes an account, with no row rules. If it throws, there is no account. An import does not run it. */
-  onCreate: fnOf<(account: Account, context: OnCreateContext) => unknown>(),
+  onCreate: fnOf<OnCreate>(),
   /** Who may read `Account.email`, beside its owner and admins. It takes arguments of `@auth`, such as `{ policy: 'isColleague' }`. */
   readers: readersShape,
   /** Adds `changeEmail`. `serve` does not start with it unless `SMTP_URL` or the project's `mail.send` is set. Default `false`. */

@@ -1,4 +1,4 @@
-import { isSchema, Kind, print, validateSchema, type GraphQLSchema } from 'graphql';
+import { isSchema, Kind, print, validateSchema, type DefinitionNode, type GraphQLSchema } from 'graphql';
 import { checkRules } from '../auth/checks.js';
 import { readRules, type RuleOptions, type Rules } from '../auth/read.js';
 import { checkManual, checkRowRules, uncheckedWrites } from '../auth/row-checks.js';
@@ -32,9 +32,9 @@ import { annotate, lostDirectives, type DirectiveDefinitions } from './annotatio
 import { assemble } from './assemble.js';
 import { copySchema } from './copy.js';
 import { CodeFirstSchema } from './code-first.js';
-import { addResolvers, resolverProblems, type NamedResolvers } from './resolvers.js';
+import { addResolvers, resolverProblems, type NamedResolvers, type ResolverMap } from './resolvers.js';
 import { acceptInternalRoles, liveDefinition, readRoles, loadVocabulary, takenNames } from './vocabulary.js';
-import { loadSources, problemOf, type NamedTypeDefs } from './sources.js';
+import { loadSources, problemOf, type Loaded, type NamedTypeDefs } from './sources.js';
 import { ambiguousLimits, idleLeafRules, missingResolvers, unenforcedDirectives } from './warnings.js';
 
 export type SchemaTransform = (schema: GraphQLSchema) => GraphQLSchema;
@@ -44,6 +44,10 @@ interface SchemaParts {
   readonly schema: GraphQLSchema | undefined;
   readonly typeDefs: readonly NamedTypeDefs[];
   readonly resolvers: readonly NamedResolvers[];
+  /** The accounts module, whose part of `typeDefs` and whose resolvers depend on what the project defines. */
+  readonly accounts?: {
+    fit(all: readonly DefinitionNode[]): Loaded & { readonly resolvers: readonly ResolverMap[] };
+  };
   readonly entities: readonly EntityDefinition[];
   readonly roles: Readonly<Record<string, RoleDefinition>> | undefined;
   readonly transforms: readonly SchemaTransform[];
@@ -108,10 +112,16 @@ export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSch
   // With a file unread, the other checks would only report what it would have defined.
   if (unread.length > 0) throw new StartupError(unread);
   const code = parts.schema && new CodeFirstSchema(parts.schema, sdl, parts.resolvers);
-  const definitions = [...withoutLinkDeclaration(code?.definitions ?? []), ...sdl];
-  const maps = code ? [code.resolvers, ...parts.resolvers] : parts.resolvers;
+  const written = [...withoutLinkDeclaration(code?.definitions ?? []), ...sdl];
+  const accounts = parts.accounts?.fit(written);
+  const definitions = accounts?.definitions ?? written;
+  const maps = [
+    ...(code ? [code.resolvers] : []),
+    ...(accounts?.resolvers ?? []).map((map): NamedResolvers => [map, ['accounts', 'resolvers']]),
+    ...parts.resolvers,
+  ];
 
-  const problems: Problem[] = [];
+  const problems = [...(accounts?.problems ?? [])];
   const warnings: Warning[] = [];
   const noting = <T extends { problems: readonly Problem[]; warnings?: readonly Warning[] }>(step: T): T => {
     problems.push(...step.problems);

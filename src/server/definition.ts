@@ -111,6 +111,7 @@ export async function defineApi(
       resolvers: modules.flatMap(([{ resolvers = [] }, at]) =>
         [resolvers].flat().map((map): NamedResolvers => [map, [...at, 'resolvers']]),
       ),
+      accounts,
       entities,
       roles: config.roles,
       // With a fault in them, the schema is checked as if there were none.

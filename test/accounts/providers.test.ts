@@ -64,8 +64,9 @@ describeOnDatabases('sign-in by provider', (newDatabase) => {
     expect(bob.account).toMatchObject({ email: 'bob@example.com', name: 'bob' });
     server.github.person = { ...server.github.person, login: 'renamed' };
     expect((await server.signInWith('github')).account.id).toBe(bob.account.id);
-    expect((await server.events()).slice(0, 2)).toEqual([
+    expect((await server.events()).slice(0, 3)).toEqual([
       { event: 'SIGNED_UP', provider: 'sso' },
+      { event: 'SESSION_REFRESHED', session: expect.any(String) },
       { event: 'SIGNED_IN', provider: 'sso', mfa: false },
     ]);
 
@@ -243,4 +244,21 @@ test('`onCreate` runs for a first sign-in, and its failure leaves no account and
 test('without `providers` there is no such field', async () => {
   const { errors } = await (await startAccounts()).execute('{ hasPassword }');
   expect(errors[0].message).toMatch(/Cannot query field "hasPassword"/);
+});
+
+test("a project's own identities, unlinkProvider and AccountIdentity keep their meaning", async () => {
+  const server = await withProviders({
+    typeDefs: `type AccountIdentity { id: Int! }
+      type Query { identities: [AccountIdentity!]! @public }
+      type Mutation { unlinkProvider: String @public }`,
+    resolvers: { Query: { identities: () => [{ id: 1 }] }, Mutation: { unlinkProvider: () => 'own' } },
+  });
+  expect(await server.ask(null, '{ identities { id } }')).toEqual([{ id: 1 }]);
+  expect(await server.ask(null, 'mutation { unlinkProvider }')).toBe('own');
+  expect(await server.ask(null, '{ __type(name: "AccountIdentity") { fields { name } } }')).toEqual({
+    fields: [{ name: 'id' }],
+  });
+  const session = await server.signInWith();
+  expect(await server.ask(session, '{ hasPassword }')).toBe(false);
+  expect(await server.link(session, await server.visit('github'))).toMatchObject({ provider: 'github' });
 });

@@ -1,4 +1,5 @@
 import { apiError } from '../../platform/errors.js';
+import type { Problem } from '../../platform/problems.js';
 import type { Account } from '../account.js';
 import { record } from '../admin/audit.js';
 import { ownTransaction, sql, type Accounts, type Feature } from '../core.js';
@@ -6,6 +7,7 @@ import { checkedName, createAccount, lockAccount, changeAccount, findAccount } f
 import { checkedEmail } from '../email.js';
 import type { Actor, PageRequest } from '../host.js';
 import { sendVerification } from '../mail/feature.js';
+import type { AccountOptions } from '../options.js';
 import { presentedSessions, lockSession, ownAccount } from '../own-account.js';
 import { assertPasswordUnchanged, checkPassword } from '../passwords/check.js';
 import { hashNewPassword } from '../passwords/hash.js';
@@ -30,6 +32,7 @@ interface SignUp {
   readonly email: string;
   readonly password: string;
   readonly name?: string | null;
+  readonly input?: Record<string, unknown>;
 }
 
 interface SignIn {
@@ -38,12 +41,19 @@ interface SignIn {
   readonly code?: string | null;
 }
 
+export function signUpProblems({ signUp, onCreate }: AccountOptions): Problem[] {
+  if (typeof signUp !== 'object' || onCreate) return [];
+  const message =
+    'accounts.signUp.input: Nothing would store these fields. Add accounts.onCreate, which gets them as `input`.';
+  return [{ message, configPath: ['accounts', 'signUp', 'input'] }];
+}
+
 async function signUp(accounts: Accounts, actor: Actor, given: SignUp): Promise<SessionResult> {
   if (accounts.options.signUp === false)
     throw apiError('FORBIDDEN', 'Sign-up is closed.', { reason: 'SIGN_UP_CLOSED' });
   const [email, name] = [checkedEmail(given.email), checkedName(given.name)];
   const hash = await hashNewPassword(accounts, given.password, email);
-  const account = await createAccount(accounts, actor, { email, name, via: 'signUp' });
+  const account = await createAccount(accounts, actor, { email, name, via: 'signUp', input: given.input });
   await storePassword(actor, account.id, hash);
   await record(accounts, actor, 'SIGNED_UP', account.id);
   await sendVerification(accounts, actor, account);
