@@ -42,8 +42,11 @@ test('dev runs both hooks for each restart', async () => {
 
 test('commands that do not listen run neither hook', async () => {
   const folder = project(config());
-  for (const command of ['check', 'codegen']) {
-    const { code, stdout, stderr } = await run([command, folder], { env });
+  for (const command of ['check', 'codegen', 'migrate']) {
+    const { code, stdout, stderr } = await run([command], { env, cwd: folder });
     expect([command, code, hooksIn({ stdout: stdout + stderr })]).toEqual([command, 0, []]);
   }
+  const worker = launch(['worker', folder], { env });
+  await says(worker, 'is ready');
+  expect(hooksIn(await worker.stop())).toEqual([]);
 });
