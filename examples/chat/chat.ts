@@ -1,4 +1,5 @@
 import { defineModule, type Context } from 'gatewright';
+import { GraphQLError } from 'graphql';
 import { Call } from './entities.js';
 import { tokenCeiling, withinTokenCeiling, type Prompt } from './prompt.js';
 import type { Piece, Tokens, Upstream } from './upstream/client.js';
@@ -12,7 +13,12 @@ function estimate({ messages }: Prompt, answer: string): Tokens {
 /** Nothing is written until the upstream is done, so a mutation has no transaction open while it waits. */
 async function* answer(upstream: Upstream, input: Prompt, context: Context): AsyncGenerator<Piece> {
   const { em, limits, viewer, signal } = context;
-  const prompt = { ...input, maxTokens: input.maxTokens ?? tokenCeiling(viewer!) };
+  const model = input.model ?? upstream.defaultModel;
+  if (!model) {
+    const message = 'Name a model. This gateway has no default, since UPSTREAM_MODEL is not set.';
+    throw new GraphQLError(message, { extensions: { code: 'BAD_USER_INPUT' } });
+  }
+  const prompt = { ...input, model, maxTokens: input.maxTokens ?? tokenCeiling(viewer!) };
   let written = '';
   let finishReason = 'stop';
   let counted: Tokens | undefined;
@@ -41,7 +47,7 @@ async function* answer(upstream: Upstream, input: Prompt, context: Context): Asy
       await limits.spend('tokens', Math.max(0, tokens.prompt + tokens.completion - 1));
       await em.insert(Call, {
         accountId: viewer!.id,
-        model: prompt.model,
+        model,
         outcome,
         promptTokens: tokens.prompt,
         completionTokens: tokens.completion,

@@ -7,6 +7,7 @@ import { usage } from './usage.js';
 
 export function configure(env: NodeJS.ProcessEnv) {
   const settings = readSettings(env);
+  const upstream = new Upstream(settings);
   return defineConfig({
     strict: true,
     accounts: { name: 'Chat', defaultRoles: ['FREE'] },
@@ -18,7 +19,8 @@ export function configure(env: NodeJS.ProcessEnv) {
     },
     // The upstream's deadline must come first, and leave time to record the call.
     limits: { timeout: `${settings.timeoutMs + 10_000}ms` },
-    modules: [chat(new Upstream(settings)), usage, openai],
+    modules: [chat(upstream), usage, openai(settings.model)],
+    readiness: { upstream: () => upstream.check() },
   });
 }
 

@@ -1,7 +1,7 @@
 import type { Viewer } from 'gatewright';
 
 export interface Prompt {
-  model: string;
+  model?: string | null;
   messages: { role: string; content: string }[];
   maxTokens?: number | null;
   temperature?: number | null;

@@ -14,10 +14,14 @@ const ENDING =
 /** A stand-in for a model service, on loopback. The model's name says how it behaves. */
 export async function standIn() {
   const calls = [];
+  const listings = [];
   const server = createServer(async (request, response) => {
     const { authorization } = request.headers;
-    if (request.url === '/v1/models' && authorization === `Bearer ${KEY}`)
+    if (request.url === '/v1/models') {
+      listings.push(authorization);
+      if (authorization !== `Bearer ${KEY}`) return response.writeHead(401).end(`Bad key: ${authorization}`);
       return response.end(JSON.stringify({ data: [{ id: 'small', created: 1, owned_by: 'us' }] }));
+    }
     const body = JSON.parse(Buffer.concat(await request.toArray()).toString());
     const rest = Buffer.from(say('wörld') + ENDING);
     const middleOfLetter = rest.indexOf('ö') + 1;
@@ -43,5 +47,5 @@ export async function standIn() {
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   afterTest(() => server.close().closeAllConnections());
-  return { url: `http://127.0.0.1:${server.address().port}/v1`, calls };
+  return { url: `http://127.0.0.1:${server.address().port}/v1`, calls, listings };
 }

@@ -262,11 +262,58 @@ test('with no upstream, the API says so', async () => {
   }
 });
 
-test.each(['UPSTREAM_URL', 'UPSTREAM_KEY', 'UPSTREAM_TIMEOUT_MS'])('a bad %s is named, not shown', (name) => {
-  const start = () => configure({ [name]: `${KEY}\n` });
-  expect(start).toThrow(`${name} must be`);
-  expect(start).not.toThrow(KEY);
+test('a call that names no model gets the default, or is told that there is none', async () => {
+  const { upstream, tier } = await open({ UPSTREAM_MODEL: 'usual' });
+  const { ask, post, calls } = tier('ADMIN');
+  expect((await ask({ model: undefined })).model).toBe('usual');
+  expect((await read(ask({ model: null, stream: true })))[0].model).toBe('usual');
+  expect(codes(await post(COMPLETE, { input: { messages } }))).toEqual([]);
+  expect((await ask()).model).toBe('small');
+  const models = ['usual', 'usual', 'usual', 'small'];
+  expect(upstream.calls.map(({ body }) => body.model)).toEqual(models);
+  expect((await calls()).map(({ model }) => model).sort()).toEqual(models.sort());
+
+  const without = (await open()).tier('ADMIN');
+  for (const stream of [true, false])
+    expect(await failure(without.ask({ model: undefined, stream }))).toMatchObject({
+      status: 400,
+      message: expect.stringContaining('Name a model.'),
+    });
 });
+
+const readiness = async ({ url }) => (await send(new URL('/readyz', url))).body;
+
+test('/readyz shows the upstream, and does not ask it at each probe', async () => {
+  const { server, upstream } = await open();
+  const ready = { status: 'ok', checks: { database: 'up', upstream: 'up' } };
+  expect(await readiness(server)).toEqual(ready);
+  // Past the time for which the server itself keeps an answer.
+  await sleep(600);
+  expect(await readiness(server)).toEqual(ready);
+  expect(upstream.listings).toHaveLength(1);
+});
+
+test.each([
+  [{ UPSTREAM_KEY: `${KEY}-old` }, 'The model service answered /models with status 401.'],
+  [{ UPSTREAM_URL: undefined }, 'No model service is set. Start the gateway with UPSTREAM_URL.'],
+])('/readyz is degraded, and the log says why without the key (%#)', async (settings, message) => {
+  const { server } = await open(settings);
+  expect(await readiness(server)).toEqual({
+    status: 'degraded',
+    checks: { database: 'up', upstream: 'down' },
+  });
+  expect(server.logs.filter(({ check }) => check)).toMatchObject([{ check: 'upstream', err: { message } }]);
+  expect(JSON.stringify(server.logs)).not.toContain(KEY.slice(0, 8));
+});
+
+test.each(['UPSTREAM_URL', 'UPSTREAM_KEY', 'UPSTREAM_MODEL', 'UPSTREAM_TIMEOUT_MS'])(
+  'a bad %s is named, not shown',
+  (name) => {
+    const start = () => configure({ [name]: `${KEY}\n` });
+    expect(start).toThrow(`${name} must be`);
+    expect(start).not.toThrow(KEY);
+  },
+);
 
 describeOnDatabases('usage', (newDatabase) => {
   const openOn = async () => open({}, { DATABASE_URL: await newDatabase() });

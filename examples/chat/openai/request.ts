@@ -1,7 +1,7 @@
 import { badRequest } from './errors.js';
 
-/** Only renames. The schema checks the values. */
-export function readRequest(body: unknown) {
+/** Only renames, and fills in the model, which an answer must name. The schema checks the values. */
+export function readRequest(body: unknown, defaultModel: string | undefined) {
   if (typeof body !== 'object' || body === null || Array.isArray(body))
     throw badRequest('The body must be a JSON object.');
   const {
@@ -21,7 +21,14 @@ export function readRequest(body: unknown) {
   if (unknown !== undefined) throw badRequest(`This gateway does not support ${unknown}.`, unknown);
   if (typeof (stream ?? false) !== 'boolean') throw badRequest('stream must be true or false.', 'stream');
   return {
-    input: { model, messages, maxTokens: max_completion_tokens ?? max_tokens, temperature, topP, stop },
+    input: {
+      model: model ?? defaultModel,
+      messages,
+      maxTokens: max_completion_tokens ?? max_tokens,
+      temperature,
+      topP,
+      stop,
+    },
     stream: stream === true,
     includeUsage: (stream_options as { include_usage?: unknown } | null | undefined)?.include_usage === true,
   };

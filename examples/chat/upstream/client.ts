@@ -30,6 +30,12 @@ interface Chunk {
 
 type Caller = Pick<Context, 'signal' | 'log'>;
 
+/** Within the time that `/readyz` gives a check. */
+const CHECK_TIMEOUT_MS = 1400;
+/** Anyone may ask for `/readyz`, and must not be able to use up the key's allowance of requests. */
+const CHECK_EVERY_MS = 10_000;
+const NO_URL = 'No model service is set. Start the gateway with UPSTREAM_URL.';
+
 const isCount = (value: unknown): value is number =>
   typeof value === 'number' && Number.isInteger(value) && value >= 0 && value < 2 ** 31;
 
@@ -59,9 +65,22 @@ async function* readModels(texts: AsyncIterable<string>): AsyncGenerator<Model> 
 /** An OpenAI-compatible model service. */
 export class Upstream {
   readonly #settings: Settings;
+  #lastCheck: { at: number; result: Promise<boolean> } | undefined;
 
   constructor(settings: Settings) {
     this.#settings = settings;
+  }
+
+  get defaultModel(): string | undefined {
+    return this.#settings.model;
+  }
+
+  /** True if the service lists its models for our key, which costs no tokens. Otherwise it throws the reason. */
+  check(): Promise<boolean> {
+    const at = performance.now();
+    if (!this.#lastCheck || at - this.#lastCheck.at >= CHECK_EVERY_MS)
+      this.#lastCheck = { at, result: this.#checkNow() };
+    return this.#lastCheck.result;
   }
 
   async models(caller: Caller): Promise<Model[]> {
@@ -85,26 +104,43 @@ export class Upstream {
     return this.#call('/chat/completions', body, readPieces, caller);
   }
 
+  async #checkNow(): Promise<boolean> {
+    if (!this.#settings.url) throw new Error(NO_URL);
+    const response = await this.#send('/models', undefined, AbortSignal.timeout(CHECK_TIMEOUT_MS)).catch(
+      (error: unknown) => {
+        throw new Error(`The model service could not be reached (${causeOf(error)}).`);
+      },
+    );
+    await response.body?.cancel();
+    if (!response.ok) throw new Error(`The model service answered /models with status ${response.status}.`);
+    return true;
+  }
+
+  #send(path: string, body: object | undefined, signal: AbortSignal): Promise<Response> {
+    const { url, key } = this.#settings;
+    return fetch(`${url}${path}`, {
+      method: body ? 'POST' : 'GET',
+      headers: { 'content-type': 'application/json', ...(key && { authorization: `Bearer ${key}` }) },
+      body: body && JSON.stringify(body),
+      // A prompt goes to the address that was set, and to no other.
+      redirect: 'manual',
+      signal,
+    });
+  }
+
   async *#call<T>(
     path: string,
     body: object | undefined,
     read: (texts: AsyncIterable<string>) => AsyncIterable<T>,
     { signal, log }: Caller,
   ): AsyncGenerator<T> {
-    const { url, key, timeoutMs } = this.#settings;
-    if (!url) throw unavailable('No model service is set. Start the gateway with UPSTREAM_URL.');
+    const { url, timeoutMs } = this.#settings;
+    if (!url) throw unavailable(NO_URL);
     const ending = new AbortController();
     const expire = () => ending.abort(unavailable(`The model service took over ${timeoutMs} ms.`));
     const deadline = setTimeout(expire, timeoutMs);
     try {
-      const response = await fetch(url + path, {
-        method: body ? 'POST' : 'GET',
-        headers: { 'content-type': 'application/json', ...(key && { authorization: `Bearer ${key}` }) },
-        body: body && JSON.stringify(body),
-        // A prompt goes to the address that was set, and to no other.
-        redirect: 'manual',
-        signal: AbortSignal.any([signal, ending.signal]),
-      });
+      const response = await this.#send(path, body, AbortSignal.any([signal, ending.signal]));
       if (!response.ok || !response.body) throw refusalOf(response);
       yield* read(textOf(response.body));
     } catch (error) {
