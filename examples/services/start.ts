@@ -4,54 +4,66 @@ import { once } from 'node:events';
 import { createServer as createHttpServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { fileURLToPath } from 'node:url';
-import { createServer, type Config } from 'gatewright';
+import { createServer, type Config, type Server } from 'gatewright';
 import { createGateway } from './gateway.js';
 
 const newSecret = () => randomBytes(32).toString('base64url');
 const FEDERATION_SECRET = newSecret();
 
-/** It listens before it has a handler, since an issuer must be told its own address. */
+const HOST = '127.0.0.1';
+const subgraphs: Server[] = [];
+
 async function listen(port: number) {
-  const http = createHttpServer().listen(port, '127.0.0.1');
+  const http = createHttpServer().listen(port, HOST);
   await once(http, 'listening');
-  return { http, origin: `http://127.0.0.1:${(http.address() as AddressInfo).port}` };
+  return { http, port: (http.address() as AddressInfo).port };
 }
 
-async function subgraph(name: string, env: Record<string, string> = {}) {
+/** Gives the address of its API. */
+async function subgraph(name: string, port: number, env: Record<string, string> = {}): Promise<string> {
   const { default: config } = (await import(`./${name}/gatewright.config.js`)) as { default: Config };
-  return createServer(config, {
+  const server = await createServer(config, {
     mode: 'dev',
     root: fileURLToPath(new URL(name, import.meta.url)),
     env: {
       FEDERATION_SECRET,
       JWT_SECRET: newSecret(),
       DATABASE_URL: 'sqlite::memory:',
-      TRUST_PROXY: '127.0.0.1',
+      TRUST_PROXY: HOST,
       LOG_LEVEL: 'warn',
       ...env,
     },
   });
+  subgraphs.push(server);
+  return (await server.listen({ port, host: HOST })).url;
 }
 
-const [gateway, members, orders] = await Promise.all([
-  listen(Number(process.env.PORT ?? 4000)),
-  listen(0),
-  listen(0),
-]);
+/** Closing a subgraph runs its `onClose`. */
+async function stop(code: number): Promise<void> {
+  await Promise.all(subgraphs.map((server) => server.close()));
+  process.exit(code);
+}
 
-const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
-const JWT_PRIVATE_KEY = privateKey.export({ type: 'pkcs8', format: 'pem' }).toString();
-members.http.on(
-  'request',
-  (await subgraph('members', { JWT_PRIVATE_KEY, JWT_ISSUER: members.origin })).handler,
-);
+async function start(): Promise<void> {
+  const gateway = await listen(Number(process.env.PORT ?? 4000));
 
-process.env.MEMBERS_URL = members.origin;
-orders.http.on('request', (await subgraph('orders')).handler);
+  // An issuer must be told its own address, so a free port is found first.
+  const spare = await listen(0);
+  await once(spare.http.close(), 'close');
+  const JWT_ISSUER = (process.env.MEMBERS_URL = `http://${HOST}:${spare.port}`);
+  const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  const JWT_PRIVATE_KEY = privateKey.export({ type: 'pkcs8', format: 'pem' }).toString();
 
-const urls = { members: `${members.origin}/graphql`, orders: `${orders.origin}/graphql` };
-gateway.http.on('request', await createGateway(urls, FEDERATION_SECRET));
+  const members = await subgraph('members', spare.port, { JWT_PRIVATE_KEY, JWT_ISSUER });
+  const orders = await subgraph('orders', 0);
+  gateway.http.on('request', await createGateway({ members, orders }, FEDERATION_SECRET));
+  console.log(
+    `members is at ${members}\norders is at ${orders}\nThe gateway is ready at http://${HOST}:${gateway.port}/graphql`,
+  );
+}
 
-console.log(
-  `members is at ${urls.members}\norders is at ${urls.orders}\nThe gateway is ready at ${gateway.origin}/graphql`,
-);
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => void stop(0));
+await start().catch((error: unknown) => {
+  console.error(error);
+  return stop(1);
+});

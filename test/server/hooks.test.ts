@@ -107,6 +107,15 @@ describe('onListen and onClose', () => {
     expect([before, delays()]).toEqual([0, 1]);
   });
 
+  test("a route's own onClose comes later, when the port has closed", async () => {
+    const seen = [];
+    const look = async () => void seen.push(await isRefused(server.url));
+    const routes = async (app) => void app.addHook('onClose', look);
+    const server = await listen({ ...API, onClose: look, routes });
+    await server.close();
+    expect(seen).toEqual([false, true]);
+  });
+
   test('neither runs unless the server listens', async () => {
     const seen = [];
     const server = await start({ ...API, onListen: () => seen.push('on'), onClose: () => seen.push('off') });

@@ -1,9 +1,11 @@
 import { defineConfig } from 'gatewright';
+import { registration } from '../consul.js';
 import { Address } from './entities.js';
 import type { Resolvers } from './resolvers.generated.js';
 
 export default defineConfig({
   strict: true,
+  ...registration('members'),
   accounts: { name: 'Members' },
   entities: [Address],
   resolvers: {
