@@ -39,14 +39,30 @@ export const Order = defineEntity({
   properties: {
     id: p.integer().primary(),
     customer: p.text().index(),
+    items: () => p.oneToMany(OrderItem).mappedBy('order').orderBy({ id: 'asc' }),
+    // The first item's, for clients that know only orders of one book.
     book: () => p.manyToOne(Book).index(),
     quantity: p.integer(),
     totalCents: p.integer(),
-    status: p.enum(['PLACED', 'SHIPPED', 'CANCELLED'] as const),
+    status: p.enum(['PLACED', 'PAID', 'SHIPPED', 'DELIVERED', 'CANCELLED'] as const),
+    payOnDelivery: p.boolean().default(true),
   },
+});
+
+export const OrderItem = defineEntity({
+  name: 'OrderItem',
+  properties: {
+    id: p.integer().primary(),
+    order: () => p.manyToOne(Order),
+    book: () => p.manyToOne(Book).index(),
+    quantity: p.integer(),
+    totalCents: p.integer(),
+  },
+  uniques: [{ properties: ['order', 'book'] }],
 });
 
 export type Author = InferEntity<typeof Author>;
 export type Book = InferEntity<typeof Book>;
 export type Review = InferEntity<typeof Review>;
 export type Order = InferEntity<typeof Order>;
+export type OrderItem = InferEntity<typeof OrderItem>;

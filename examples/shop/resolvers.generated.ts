@@ -12,6 +12,7 @@ export type $Entities = {
   Book: $orm.InferEntity<(typeof import("./entities.js"))["Book"]>;
   Review: $orm.InferEntity<(typeof import("./entities.js"))["Review"]>;
   Order: $orm.InferEntity<(typeof import("./entities.js"))["Order"]>;
+  OrderItem: $orm.InferEntity<(typeof import("./entities.js"))["OrderItem"]>;
 };
 
 export type ResolverContext = $gatewright.Context;
@@ -127,10 +128,21 @@ export type Mutation = {
   addBook: Book;
   setPrice: Book;
   restock: Book;
-  /** Reserves the copies, or fails with CONFLICT if there are too few. The order ships ten minutes later. */
+  /**
+   * Reserves every item, or none: it fails with CONFLICT if one has too few copies. Items of one book are added together.
+   * The order waits for payment, and is cancelled if it has none in thirty minutes.
+   */
+  checkout: Order;
+  /** Reserves copies of one book, or fails with CONFLICT if there are too few. It ships in ten minutes, to be paid on delivery. */
   placeOrder: Order;
-  /** Puts the copies back. An order that is cancelled or shipped already stays as it is. */
+  /** Puts the copies back. An order that is no longer PLACED stays as it is. */
   cancelOrder: Order;
+  /** Records the payment of a PLACED order, which then ships within ten minutes. Any other is a CONFLICT. */
+  markOrderPaid: Order;
+  /** Cancels a PAID order whose money has been returned, and puts the copies back. Any other is a CONFLICT. */
+  markOrderRefunded: Order;
+  /** Records that a SHIPPED order has arrived. Any other is a CONFLICT. */
+  markOrderDelivered: Order;
   /** A customer reviews a book once. */
   addReview: Review;
   /** False if there was no such review. */
@@ -205,6 +217,11 @@ export type MutationRestockArgs = {
 };
 
 
+export type MutationCheckoutArgs = {
+  items: Array<OrderItemInput>;
+};
+
+
 export type MutationPlaceOrderArgs = {
   bookId: Scalars['ID']['input'];
   quantity: Scalars['Int']['input'];
@@ -212,6 +229,21 @@ export type MutationPlaceOrderArgs = {
 
 
 export type MutationCancelOrderArgs = {
+  id: Scalars['ID']['input'];
+};
+
+
+export type MutationMarkOrderPaidArgs = {
+  id: Scalars['ID']['input'];
+};
+
+
+export type MutationMarkOrderRefundedArgs = {
+  id: Scalars['ID']['input'];
+};
+
+
+export type MutationMarkOrderDeliveredArgs = {
   id: Scalars['ID']['input'];
 };
 
@@ -385,18 +417,39 @@ export type Order = {
   id: Scalars['ID']['output'];
   /** The buyer's id. */
   customer: Scalars['ID']['output'];
+  /** One for each book, in the order they were asked for. */
+  items: Array<OrderItem>;
+  /** @deprecated Use `items`. This is the first item's book. */
   book: Book;
+  /** @deprecated Use `items`. This is the first item's quantity. */
   quantity: Scalars['Int']['output'];
-  /** At the price when the order was placed. */
+  /** Of all the items, at the prices when the order was placed. */
   totalCents: Scalars['Int']['output'];
   status: OrderStatus;
+  /** Whether it ships unpaid, for the courier to collect the money. */
+  payOnDelivery: Scalars['Boolean']['output'];
   /** Null if the buyer's token was not an account's, or the account is gone. */
   buyer?: Maybe<Account>;
 };
 
+export type OrderItem = {
+  __typename?: 'OrderItem';
+  book: Book;
+  quantity: Scalars['Int']['output'];
+  /** Of these copies, at the price when the order was placed. */
+  totalCents: Scalars['Int']['output'];
+};
+
+export type OrderItemInput = {
+  bookId: Scalars['ID']['input'];
+  quantity: Scalars['Int']['input'];
+};
+
 export type OrderStatus =
   | 'PLACED'
+  | 'PAID'
   | 'SHIPPED'
+  | 'DELIVERED'
   | 'CANCELLED';
 
 export type Review = {
@@ -616,6 +669,8 @@ export type ResolversTypes = {
   BookInput: BookInput;
   Subscription: ResolverTypeWrapper<Record<PropertyKey, never>>;
   Order: ResolverTypeWrapper<$Entities['Order']>;
+  OrderItem: ResolverTypeWrapper<$Entities['OrderItem']>;
+  OrderItemInput: OrderItemInput;
   OrderStatus: OrderStatus;
   Review: ResolverTypeWrapper<$Entities['Review']>;
   Account: ResolverTypeWrapper<$Entities['Account']>;
@@ -644,6 +699,8 @@ export type ResolversParentTypes = {
   BookInput: BookInput;
   Subscription: Record<PropertyKey, never>;
   Order: $Entities['Order'];
+  OrderItem: $Entities['OrderItem'];
+  OrderItemInput: OrderItemInput;
   Review: $Entities['Review'];
   Account: $Entities['Account'];
   AccountApiKey: AccountApiKey;
@@ -679,8 +736,12 @@ export type MutationResolvers<ContextType = ResolverContext, ParentType extends 
   addBook?: Resolver<ResolversTypes['Book'], ParentType, ContextType, RequireFields<MutationAddBookArgs, 'input'>>;
   setPrice?: Resolver<ResolversTypes['Book'], ParentType, ContextType, RequireFields<MutationSetPriceArgs, 'bookId' | 'priceCents'>>;
   restock?: Resolver<ResolversTypes['Book'], ParentType, ContextType, RequireFields<MutationRestockArgs, 'bookId' | 'quantity'>>;
+  checkout?: Resolver<ResolversTypes['Order'], ParentType, ContextType, RequireFields<MutationCheckoutArgs, 'items'>>;
   placeOrder?: Resolver<ResolversTypes['Order'], ParentType, ContextType, RequireFields<MutationPlaceOrderArgs, 'bookId' | 'quantity'>>;
   cancelOrder?: Resolver<ResolversTypes['Order'], ParentType, ContextType, RequireFields<MutationCancelOrderArgs, 'id'>>;
+  markOrderPaid?: Resolver<ResolversTypes['Order'], ParentType, ContextType, RequireFields<MutationMarkOrderPaidArgs, 'id'>>;
+  markOrderRefunded?: Resolver<ResolversTypes['Order'], ParentType, ContextType, RequireFields<MutationMarkOrderRefundedArgs, 'id'>>;
+  markOrderDelivered?: Resolver<ResolversTypes['Order'], ParentType, ContextType, RequireFields<MutationMarkOrderDeliveredArgs, 'id'>>;
   addReview?: Resolver<ResolversTypes['Review'], ParentType, ContextType, RequireFields<MutationAddReviewArgs, 'bookId' | 'rating' | 'text'>>;
   removeReview?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType, RequireFields<MutationRemoveReviewArgs, 'id'>>;
   changePassword?: Resolver<ResolversTypes['Session'], ParentType, ContextType, RequireFields<MutationChangePasswordArgs, 'currentPassword' | 'newPassword'>>;
@@ -729,11 +790,19 @@ export type SubscriptionResolvers<ContextType = ResolverContext, ParentType exte
 export type OrderResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Order'] = ResolversParentTypes['Order']> = {
   id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
   customer?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  items?: Resolver<Array<ResolversTypes['OrderItem']>, ParentType, ContextType>;
   book?: Resolver<ResolversTypes['Book'], ParentType, ContextType>;
   quantity?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
   totalCents?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
   status?: Resolver<ResolversTypes['OrderStatus'], ParentType, ContextType>;
+  payOnDelivery?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
   buyer?: Resolver<Maybe<ResolversTypes['Account']>, ParentType, ContextType>;
+};
+
+export type OrderItemResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['OrderItem'] = ResolversParentTypes['OrderItem']> = {
+  book?: Resolver<ResolversTypes['Book'], ParentType, ContextType>;
+  quantity?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
+  totalCents?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
 };
 
 export type ReviewResolvers<ContextType = ResolverContext, ParentType extends ResolversParentTypes['Review'] = ResolversParentTypes['Review']> = {
@@ -832,6 +901,7 @@ export type Resolvers<ContextType = ResolverContext> = {
   Book?: BookResolvers<ContextType>;
   Subscription?: SubscriptionResolvers<ContextType>;
   Order?: OrderResolvers<ContextType>;
+  OrderItem?: OrderItemResolvers<ContextType>;
   Review?: ReviewResolvers<ContextType>;
   Account?: AccountResolvers<ContextType>;
   AccountApiKey?: AccountApiKeyResolvers<ContextType>;

@@ -1,47 +1,89 @@
-import { raw } from '@mikro-orm/core';
 import type { Context } from 'gatewright';
-import { Book, Order } from '../entities.js';
-import type { Resolvers } from '../resolvers.generated.js';
-import { findBook } from './catalog.js';
+import { Order, OrderItem } from '../entities.js';
+import { changeStatus, type Transition } from '../order-status.js';
+import type { OrderItemInput, Resolvers } from '../resolvers.generated.js';
+import { itemsOf, reserve } from '../stock.js';
 import { key, page, refuse } from './input.js';
+
+async function createOrder(
+  { em, viewer }: Context,
+  wanted: readonly OrderItemInput[],
+  { payOnDelivery }: { payOnDelivery: boolean },
+): Promise<Order> {
+  const copies = new Map<number, number>();
+  for (const { bookId, quantity = 1 } of wanted) {
+    const id = key(bookId);
+    copies.set(id, (copies.get(id) ?? 0) + quantity);
+  }
+  const books = await reserve(em, copies);
+
+  const items = [...copies].map(([id, quantity]) => {
+    const book = books.get(id)!;
+    return { book, quantity, totalCents: book.priceCents * quantity };
+  });
+  const order = em.create(Order, {
+    customer: viewer!.id,
+    book: items[0].book,
+    quantity: items[0].quantity,
+    totalCents: items.reduce((sum, item) => sum + item.totalCents, 0),
+    status: 'PLACED',
+    payOnDelivery,
+  });
+  for (const item of items) em.create(OrderItem, { order, ...item });
+  await em.flush();
+  return order;
+}
+
+async function findOrder(em: Context['em'], id: string): Promise<Order> {
+  return (
+    (await em.findOne(Order, key(id), { refresh: true })) ?? refuse('NOT_FOUND', `There is no order ${id}.`)
+  );
+}
+
+async function changeOrRefuse(context: Context, id: string, transition: Transition): Promise<Order> {
+  const isChanged = await changeStatus(context, key(id), transition);
+  const order = await findOrder(context.em, id);
+  return isChanged
+    ? order
+    : refuse('CONFLICT', `Cannot ${transition} order ${id}, which is ${order.status}.`);
+}
 
 export const orders = {
   Query: {
     orders: (_, args, { em, viewer }) => em.findAll(Order, page(args, { customer: viewer!.id })),
     allOrders: (_, args, { em }) => em.findAll(Order, page(args)),
   },
+  Order: {
+    items: async (order, _, { loaders }) =>
+      itemsOf(order, await loaders.byProperty(OrderItem, 'order', order.id)),
+  },
   Mutation: {
-    async placeOrder(_, { bookId, quantity }, { em, viewer, jobs }) {
-      // One statement checks and takes the stock, so two buyers cannot both have the last copy.
-      const reserved = await em.nativeUpdate(
-        Book,
-        { id: key(bookId), stock: { $gte: quantity } },
-        { stock: raw('stock - ?', [quantity]) },
-      );
-      const book = await findBook(em, bookId);
-      if (!reserved) refuse('CONFLICT', `${book.title} has ${book.stock} in stock.`);
+    async checkout(_, { items }, context) {
+      const order = await createOrder(context, items, { payOnDelivery: false });
+      await context.jobs.enqueue('expireOrder', { id: order.id }, { delay: '30m' });
+      return order;
+    },
 
-      const totalCents = book.priceCents * quantity;
-      const order = em.create(Order, { customer: viewer!.id, book, quantity, totalCents, status: 'PLACED' });
-      await em.flush();
-      await jobs.enqueue('shipOrder', { id: order.id }, { delay: '10m' });
+    async placeOrder(_, item, context) {
+      const order = await createOrder(context, [item], { payOnDelivery: true });
+      await context.jobs.enqueue('shipOrder', { id: order.id }, { delay: '10m' });
       return order;
     },
 
     // Nothing here checks whose order it is. The rule on Order refuses the update of a stranger's.
-    async cancelOrder(_, { id }, { em, pubsub }) {
-      const cancelled = await em.nativeUpdate(
-        Order,
-        { id: key(id), status: 'PLACED' },
-        { status: 'CANCELLED' },
-      );
-      const order = (await em.findOne(Order, key(id))) ?? refuse('NOT_FOUND', `There is no order ${id}.`);
-      if (cancelled) {
-        await em.nativeUpdate(Book, order.book.id, { stock: raw('stock + ?', [order.quantity]) });
-        await pubsub.publish(`order:${order.id}`, order.id);
-      }
+    async cancelOrder(_, { id }, context) {
+      await changeStatus(context, key(id), 'cancel');
+      return findOrder(context.em, id);
+    },
+
+    async markOrderPaid(_, { id }, context) {
+      const order = await changeOrRefuse(context, id, 'pay');
+      await context.jobs.enqueue('shipOrder', { id: order.id }, { delay: '10m' });
       return order;
     },
+
+    markOrderRefunded: (_, { id }, context) => changeOrRefuse(context, id, 'refund'),
+    markOrderDelivered: (_, { id }, context) => changeOrRefuse(context, id, 'deliver'),
   },
   Subscription: {
     orderStatus: {
