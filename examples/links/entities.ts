@@ -7,7 +7,8 @@ export const Link = defineEntity({
     id: p.uuid().primary(),
     code: p.text().unique(),
     url: p.text(),
-    passwordHash: p.text().hidden(),
+    /** Null for a link with no password, which nothing unlocks. */
+    passwordHash: p.text().nullable().hidden(),
     paused: p.boolean(),
     hits: p.integer(),
   },

@@ -30,7 +30,7 @@ export type Link = {
 
 export type Mutation = {
   __typename?: 'Mutation';
-  /** Revokes every token of the link, the caller's too, and gives a new one. */
+  /** Sets the password, also a first one. Revokes every token of the link, the caller's too, and gives a new one. */
   changePassword: Session;
   changeUrl: Link;
   /** With no `code`, a random one is chosen. Fails with CONFLICT if the code is taken. */
@@ -44,7 +44,7 @@ export type Mutation = {
   refreshToken: Session;
   resetHits: Link;
   resumeLink: Link;
-  /** Trades a link's password for a token. */
+  /** Trades a link's password for a token. For a link with no password, every password is wrong. */
   unlock: Session;
 };
 
@@ -63,7 +63,7 @@ export type MutationChangeUrlArgs = {
 
 export type MutationCreateLinkArgs = {
   code?: InputMaybe<Scalars['String']['input']>;
-  password: Scalars['String']['input'];
+  password?: InputMaybe<Scalars['String']['input']>;
   url: Scalars['String']['input'];
 };
 
@@ -234,7 +234,7 @@ export type LinkResolvers<ContextType = Context, ParentType extends ResolversPar
 export type MutationResolvers<ContextType = Context, ParentType extends ResolversParentTypes['Mutation'] = ResolversParentTypes['Mutation']> = {
   changePassword?: Resolver<ResolversTypes['Session'], ParentType, ContextType, RequireFields<MutationChangePasswordArgs, 'id' | 'password'>>;
   changeUrl?: Resolver<ResolversTypes['Link'], ParentType, ContextType, RequireFields<MutationChangeUrlArgs, 'id' | 'url'>>;
-  createLink?: Resolver<ResolversTypes['Session'], ParentType, ContextType, RequireFields<MutationCreateLinkArgs, 'password' | 'url'>>;
+  createLink?: Resolver<ResolversTypes['Session'], ParentType, ContextType, RequireFields<MutationCreateLinkArgs, 'url'>>;
   deleteLink?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType, RequireFields<MutationDeleteLinkArgs, 'id'>>;
   follow?: Resolver<ResolversTypes['String'], ParentType, ContextType, RequireFields<MutationFollowArgs, 'code'>>;
   pauseLink?: Resolver<ResolversTypes['Link'], ParentType, ContextType, RequireFields<MutationPauseLinkArgs, 'id'>>;

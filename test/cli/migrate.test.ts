@@ -86,6 +86,7 @@ describeOnDatabases('migrate', (newDatabase, dialect) => {
 test('the snapshots of the examples and the starter match their entities', async () => {
   for (const folder of [
     example('shop'),
+    example('links'),
     example('teams'),
     fileURLToPath(new URL('../../templates/starter', import.meta.url)),
   ])

@@ -32,7 +32,7 @@ async function open(DATABASE_URL = 'sqlite::memory:') {
     });
   const tryCreate = (variables) =>
     server.execute(
-      `mutation ($url: String!, $password: String!, $code: String) {
+      `mutation ($url: String!, $password: String, $code: String) {
         createLink(url: $url, password: $password, code: $code) ${SESSION} }`,
       { variables: { url: TARGET, password: PASSWORD, ...variables } },
     );
@@ -116,6 +116,26 @@ describeOnDatabases('links', (newDatabase) => {
     expect(await refusals(third)).toEqual(['UNAUTHENTICATED']);
     expect(await refusals({ ...reused, token: third.token })).toEqual(['UNAUTHENTICATED']);
     expect(await details(reused)).toEqual({ code: 'docs', url: TARGET, paused: false, hits: 0 });
+  });
+
+  test('a link with no password is managed by its first token alone, which can give it one', async () => {
+    const { server, tryCreate, details, manage, unlock, changePassword, refusals, visit } = await open(
+      await newDatabase(),
+    );
+    const left = valueOf(await tryCreate({ code: 'left', password: undefined }));
+    const kept = valueOf(await tryCreate({ code: 'kept', password: null }));
+    for (const password of ['', ' ', 'null', PASSWORD])
+      expect(codes(await unlock('left', password))).toEqual(['UNAUTHENTICATED']);
+    expect(await refusals({ ...left, token: undefined })).toEqual(['UNAUTHENTICATED']);
+    expect(await refusals({ ...left, token: kept.token })).toEqual(['FORBIDDEN']);
+    valueOf(await manage(left, MANAGING[4]));
+
+    expect(codes(await changePassword(kept, ''))).toEqual(['BAD_USER_INPUT']);
+    valueOf(await changePassword(kept, PASSWORD));
+    server.clock.advance('301s');
+    expect(await refusals(left)).toEqual(['UNAUTHENTICATED']);
+    expect(await visit('left')).toMatchObject({ status: 302, headers: { location: 'https://example.org/' } });
+    expect((await details(valueOf(await unlock('kept', PASSWORD)))).code).toBe('kept');
   });
 
   test('of racing password changes one wins, and no token from the old password outlives it', async () => {
@@ -203,7 +223,7 @@ describe('links', () => {
         TARGET + 'a'.repeat(2048),
       ],
       code: ['', 'ab', 'a/b/c', 'docs\n', 'a'.repeat(33)],
-      password: ['short', 'a'.repeat(201)],
+      password: ['', 'short', 'a'.repeat(201)],
     };
     for (const [name, values] of Object.entries(bad)) {
       for (const value of values) {

@@ -17,7 +17,7 @@ export const links = {
     async createLink(_, args, { em, tokens }) {
       const url = validUrl(args.url);
       const code = args.code ?? randomBytes(6).toString('base64url');
-      const passwordHash = await hashPassword(args.password);
+      const passwordHash = args.password ? await hashPassword(args.password) : null;
       const link = em.create(Link, { id: randomUUID(), code, url, passwordHash, paused: false, hits: 0 });
       return openSession(tokens, link);
     },

@@ -25,7 +25,7 @@ export const sessions = {
     unlock: (_, { code, password }, { em, tokens, unguarded }) =>
       unguarded(async () => {
         const { id, passwordHash } = (await em.findOne(Link, { code })) ?? missing();
-        if (!(await isPassword(password, passwordHash))) wrongPassword();
+        if (!passwordHash || !(await isPassword(password, passwordHash))) wrongPassword();
         // The password may have changed while it was being checked.
         const link = await locked(em, id);
         if (link.passwordHash !== passwordHash) wrongPassword();
