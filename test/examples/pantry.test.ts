@@ -2,15 +2,23 @@ import { get } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
 import { GraphQLError } from 'graphql';
+import { chromium } from 'playwright-core';
+import { parse as parseYaml } from 'yaml';
 import { Product } from '../../examples/pantry/entities.js';
 import config from '../../examples/pantry/gatewright.config.js';
 import { example } from '../support/command.js';
 import { codes, listen, send } from '../support/server.js';
-import { describeOnDatabases } from '../support/services.js';
+import { afterTest, describeOnDatabases, describeWith, findProgram } from '../support/services.js';
 
 const ADD = 'mutation ($products: [NewProduct!]!) { addProducts(products: $products) { id } }';
 const WATCH = 'subscription { notificationRaised { kind product { name } } }';
 const NDJSON = 'application/x-ndjson';
+const [JSON_ARRAY, XML, YAML, TEXT] = [
+  'application/json',
+  'application/xml',
+  'application/yaml',
+  'text/plain',
+];
 
 async function until(isDone) {
   while (!(await isDone())) await sleep(10);
@@ -227,7 +235,15 @@ describe('the pantry’s export', () => {
       [`text/csv;q=0.5, ${NDJSON}`, 200, NDJSON],
       ['*/*, text/csv;q=0', 200, NDJSON],
       ['text/csv;q=0', 406, 'application/json'],
-      ['application/json', 406, 'application/json'],
+      ['*/*', 200, 'text/csv'],
+      ['text/*', 200, 'text/csv'],
+      [`${JSON_ARRAY}, ${TEXT}, */*`, 200, 'text/csv'],
+      ...[JSON_ARRAY, XML, YAML, TEXT].map((type) => [type, 200, type]),
+      [`${XML};q=0.8, ${YAML};q=0.9, */*;q=0.1`, 200, YAML],
+      ['text/*, text/csv;q=0', 200, TEXT],
+      [`application/*;q=0.5, ${NDJSON};q=0.1`, 200, JSON_ARRAY],
+      ['*/*;q=0', 406, 'application/json'],
+      ['image/png', 406, 'application/json'],
     ]) {
       const response = await bob.download({ accept });
       expect([accept, response.status, response.headers.get('content-type')]).toEqual([
@@ -235,7 +251,108 @@ describe('the pantry’s export', () => {
         status,
         `${type}; charset=utf-8`,
       ]);
+      expect(response.headers.get('vary').split(', ')).toContain('Accept');
     }
+  });
+
+  test('varies by Accept as well as by origin and encoding', async () => {
+    const origin = 'https://app.example.com';
+    const ann = await (await open({ http: { cors: { origins: [origin] } } })).signUp('ann');
+    const { headers } = await ann.download({ origin, 'accept-encoding': 'gzip' });
+    expect(headers.get('vary').toLowerCase().split(', ').sort()).toEqual([
+      'accept',
+      'accept-encoding',
+      'origin',
+    ]);
+  });
+
+  const AWKWARD = [
+    ...['no', 'null', '~', '1e3', '2026-01-31', 'a: b', 'a #b', '- a', '*a', '!!binary a', '}, ]', ' a '],
+    ...['"a" \'b\' \\n \\', '</name><a>', '&amp; & ]]> <!--', 'a\n---\nb\r\n\tc\r', 'a\nEnd of the list.\n'],
+    ...['a\u007f\u0085\u009b\u2028\u2029\u202e\ufeff', 'crème 🥛'],
+  ];
+  const NOT_XML = 'a\u0001\u000b\u001b[2J\ufffe\uffff';
+
+  /** An export of more than a page, an empty one, and one whose second page fails. */
+  async function threeExports() {
+    let isFailing = false;
+    const { signUp, day } = await open(
+      withProducts((parent, args, context) => {
+        if (isFailing && args.after) throw new Error('Away.');
+        return config.resolvers.Query.products(parent, args, context);
+      }),
+    );
+    const [ann, bob] = [await signUp('ann'), await signUp('bob')];
+    const names = [NOT_XML, ...AWKWARD, ...many(100).map(([name]) => name)];
+    const ids = await ann.add(...names.map((name) => [name]));
+    const rows = ids.map((id, index) => ({ id, name: names[index], quantity: 1, expiresOn: day(30) }));
+
+    async function download(accept) {
+      const [whole, empty] = await Promise.all(
+        [ann, bob].map(async (each) => (await each.download({ accept })).text()),
+      );
+      isFailing = true;
+      const { body } = await ann.download({ accept, 'accept-encoding': 'identity' });
+      const chunks = [];
+      await expect(
+        body.pipeTo(new WritableStream({ write: (chunk) => void chunks.push(chunk) })),
+      ).rejects.toThrow('terminated');
+      isFailing = false;
+      // A dropped connection may lose what was on its way, so the longest part that can arrive is the one to judge.
+      const cut = whole.slice(0, whole.indexOf('\n', whole.indexOf(names[99])) + 1);
+      expect(cut.startsWith(Buffer.concat(chunks).toString())).toBe(true);
+      return { whole, empty, cut };
+    }
+    return { rows, download };
+  }
+
+  function parseText(text) {
+    const lines = text.split(/[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/u);
+    if (lines.splice(-2).join() !== 'End of the list.,') throw new Error('The list has no end.');
+    return lines.map((line) => {
+      const [, id, quantity, name, expiresOn] = /^#(\d+): (\d+) x (".*"), good until (\S+)$/.exec(line);
+      return { id, name: JSON.parse(name), quantity: Number(quantity), expiresOn };
+    });
+  }
+
+  test('as JSON, YAML or text, parses to the exact rows, also when empty, and not when cut off', async () => {
+    const { rows, download } = await threeExports();
+    for (const [accept, parse] of [
+      [JSON_ARRAY, JSON.parse],
+      [YAML, parseYaml],
+      // Where an unquoted `no` is false, and a date is a timestamp.
+      [YAML, (text) => parseYaml(text, { version: '1.1' })],
+      [TEXT, parseText],
+    ]) {
+      const { whole, empty, cut } = await download(accept);
+      expect([accept, parse(whole), parse(empty)]).toEqual([accept, rows, []]);
+      expect(() => parse(cut)).toThrow();
+      // Stricter parsers of YAML refuse these outright.
+      if (accept === YAML) expect(whole).not.toMatch(/(?!\n)[\p{Cc}\ufffe\uffff]/u);
+    }
+  });
+
+  describeWith(['chromium'], 'as XML', () => {
+    test('parses to the rows, also when empty, and not when cut off', async () => {
+      const { rows, download } = await threeExports();
+      const { whole, empty, cut } = await download(XML);
+      const args = ['--disable-gpu', '--disable-background-networking', '--disable-component-update'];
+      const browser = await chromium.launch({ executablePath: findProgram('chromium'), args });
+      afterTest(() => browser.close());
+      const page = await browser.newPage();
+      const parse = (text) =>
+        page.evaluate((xml) => {
+          const parsed = new globalThis.DOMParser().parseFromString(xml, 'application/xml');
+          if (parsed.querySelector('parsererror')) return 'malformed';
+          return Array.from(parsed.documentElement.children, ({ children }) =>
+            Object.fromEntries(Array.from(children, ({ tagName, textContent }) => [tagName, textContent])),
+          );
+        }, text);
+
+      const expected = rows.map((row) => ({ ...row, quantity: '1' }));
+      expected[0].name = 'a\ufffd\ufffd\ufffd[2J\ufffd\ufffd';
+      expect([await parse(whole), await parse(empty), await parse(cut)]).toEqual([expected, [], 'malformed']);
+    });
   });
 
   test('has no cell that can become a formula', async () => {
@@ -291,7 +408,7 @@ describe('the pantry’s export', () => {
     }
   });
 
-  test('reads no further while the client does not', async () => {
+  test.each(['text/csv', JSON_ARRAY])('reads no further as %s while the client does not', async (accept) => {
     let pages = 0;
     // An inventory with no end, which only back-pressure can stop.
     const { signUp, exportUrl } = await open(
@@ -307,7 +424,9 @@ describe('the pantry’s export', () => {
       for (let seen = -1; seen !== pages && pages < 200; await sleep(200)) seen = pages;
       return pages;
     }
-    const response = await new Promise((resolve) => get(exportUrl, { headers: ann.headers }, resolve));
+    const response = await new Promise((resolve) =>
+      get(exportUrl, { headers: { ...ann.headers, accept } }, resolve),
+    );
     const paused = await pagesAtRest();
     expect(paused).toBeLessThan(200);
     response.resume();

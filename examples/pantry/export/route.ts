@@ -15,19 +15,25 @@ const PAGE = `query ($after: String) {
 
 /** One chunk for each page. A page is read only when the stream asks for more. */
 async function* chunks(format: Format, page: Page, read: (after: string | null) => Promise<Page>) {
-  yield format.header + page.nodes.map(format.line).join('');
+  let index = 0;
+  const lines = ({ nodes }: Page) => nodes.map((row) => format.line(row, index++)).join('');
+
+  yield (format.header ?? '') + lines(page);
   while (page.pageInfo.hasNextPage) {
     page = await read(page.pageInfo.endCursor);
-    yield page.nodes.map(format.line).join('');
+    yield lines(page);
   }
+  if (format.footer) yield format.footer;
 }
 
 export const routes: Config['routes'] = (app) => {
   // Fastify would answer a HEAD by reading the whole export and throwing it away.
   app.get('/export', { exposeHeadRoute: false }, async (request, reply) => {
+    // CORS may have put Origin there already.
+    reply.header('vary', [reply.getHeader('vary') ?? [], 'Accept'].flat().join(', '));
     const format = preferred(FORMATS, request.headers.accept);
     if (!format) {
-      const message = `Accept must allow ${FORMATS.map(({ type }) => type).join(' or ')}.`;
+      const message = `Accept must allow one of ${FORMATS.map(({ type }) => type).join(', ')}.`;
       return reply.status(406).send({ errors: [{ message, extensions: { code: 'NOT_ACCEPTABLE' } }] });
     }
     const read = async (after: string | null) =>
