@@ -18,7 +18,7 @@ import { elementsOf } from '../schema/elements.js';
 import type { GraphQLParams, HttpRequest } from './http-request.js';
 import type { Reply } from './outcome.js';
 import { cacheControlOf, pluginsToRun, type CacheControlSettings } from './plugins.js';
-import type { ContextOf, Protocol, Question, RunOperation } from './protocol.js';
+import type { MakeContext, Protocol, Question, RunOperation } from './protocol.js';
 import { Straight, type StraightParts } from './straight.js';
 
 /** The options of Apollo Server that a project may set. The others would bypass the directives, or are ours. */
@@ -87,9 +87,9 @@ class ThroughApollo implements Protocol {
     private readonly question: Question,
   ) {}
 
-  serve(contextOf: ContextOf, run: RunOperation): Promise<Reply> {
+  serve(makeContext: MakeContext, run: RunOperation): Promise<Reply> {
     const context = async (): Promise<ScopedContext> =>
-      Object.assign(withoutProxy(await contextOf()), { [RUN]: run });
+      Object.assign(withoutProxy(await makeContext()), { [RUN]: run });
     const { http, params } = this.question;
     return http ? this.#overHttp(http, context) : this.#direct(params, context);
   }

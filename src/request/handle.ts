@@ -24,7 +24,7 @@ import type { Apollo } from './apollo.js';
 import { isMultipart } from './http-request.js';
 import type { IncomingRequest } from './incoming.js';
 import type { Progress, Reply } from './outcome.js';
-import type { ContextOf, Question } from './protocol.js';
+import type { MakeContext, Question } from './protocol.js';
 import type { Renewals } from './renewals.js';
 import { DocumentRefusal, type TrustedDocuments } from './trusted.js';
 
@@ -88,8 +88,8 @@ export async function handle(
   }
 
   // Identify, and find the document. A landing page or a forged request is answered with no caller.
-  const contextOf: ContextOf = () => andThen(incoming.caller(), attempt.begin);
-  return parts.apollo.protocolFor(question).serve(contextOf, async (request) => {
+  const makeContext: MakeContext = () => andThen(incoming.caller(), attempt.begin);
+  return parts.apollo.protocolFor(question).serve(makeContext, async (request) => {
     const scope = request.context[SCOPE];
     // `server.execute` is the project's own code, and starts when that calls it.
     const waitsItsTurn = question.transport !== 'direct';

@@ -17,7 +17,7 @@ type Plugin = ApolloServerPlugin<ScopedContext> & {
 
 const isCacheControl = (plugin: Plugin): boolean => plugin.__internal_plugin_id__ === 'CacheControl';
 
-/** It has no mark, but reads this member of the router's request. */
+/** `ApolloServerPluginSubscriptionCallback` has no mark, so it is known by a name that its source reads from the router's request. */
 const isSubscriptionCallback = (plugin: Plugin): boolean =>
   /\bheartbeat_interval_ms\b/.test(String(Reflect.get(plugin, 'requestDidStart')));
 

@@ -20,7 +20,8 @@ export type Question = (
   readonly tally?: Tally | undefined;
 };
 
-export type ContextOf = () => MaybePromise<ScopedContext>;
+/** Identifies the caller, and makes the operation's context. */
+export type MakeContext = () => MaybePromise<ScopedContext>;
 
 /** Runs a valid operation. A result with no `data` is a refusal. */
 export type RunOperation = (request: OperationRequest) => Promise<Result>;
@@ -29,7 +30,7 @@ export type RunOperation = (request: OperationRequest) => Promise<Result>;
 export interface Protocol {
   /**
    * Finds the operation, runs it and formats what that gives or throws. It calls each function at most once, and `run`
-   * from the same async flow as `contextOf` and the plugins, so that resolvers see an `AsyncLocalStorage` that those entered.
+   * from the same async flow as `makeContext` and the plugins, so that resolvers see an `AsyncLocalStorage` that those entered.
    */
-  serve(contextOf: ContextOf, run: RunOperation): Promise<Reply>;
+  serve(makeContext: MakeContext, run: RunOperation): Promise<Reply>;
 }

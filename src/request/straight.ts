@@ -24,7 +24,7 @@ import {
   type HttpRequest,
 } from './http-request.js';
 import type { HeaderList, Reply } from './outcome.js';
-import type { ContextOf, Protocol, Question, RunOperation } from './protocol.js';
+import type { MakeContext, Protocol, Question, RunOperation } from './protocol.js';
 
 export interface StraightParts {
   readonly options: Pick<ApolloServerOptions<object>, 'csrfPrevention' | 'persistedQueries' | 'cache'>;
@@ -56,11 +56,11 @@ export class Straight implements Protocol {
     return new Straight(parts.mask, known, type ? [['content-type', type]] : [], otherwise);
   }
 
-  async serve(contextOf: ContextOf, run: RunOperation): Promise<Reply> {
+  async serve(makeContext: MakeContext, run: RunOperation): Promise<Reply> {
     const { document, documentHash, operation, variables } = this.known;
     let context: ScopedContext;
     try {
-      const made = contextOf();
+      const made = makeContext();
       context = made instanceof Promise ? await made : made;
     } catch (error) {
       // Apollo Server has its own way to say that there is no context.

@@ -7,7 +7,7 @@ import { isObject } from '../platform/shape.js';
 import { IncomingFile, tooManyFiles, Upload, UploadFault, type FileUpload } from './file.js';
 import type { UploadOptions } from './options.js';
 
-export interface MultipartParts extends Required<UploadOptions> {
+interface MultipartParts extends Required<UploadOptions> {
   /** Bounds `operations`, and `map`. */
   readonly maxBodyBytes: number;
   readonly timeoutMs: number;

@@ -206,7 +206,7 @@ function withAccessors<T extends object>(target: T, taken: readonly string[] = [
   return target;
 }
 
-/** That the `context` function added no such value for this caller is something that it told the resolver, too. */
+/** Reading a value that the `context` function did not add counts as using its result: another caller might have that value. */
 const ABSENT = new Proxy(
   {},
   {

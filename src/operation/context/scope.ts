@@ -79,7 +79,7 @@ export class OperationScope implements AuthScope, ResultScope, LimitScope, CostS
   handOvers: { at(path: GraphQLResolveInfo['path']): AuthContext | undefined } | undefined;
   /** What plugins put on the context, for a second context to have too. */
   fromPlugins: Readonly<Record<string, unknown>> | undefined;
-  /** The part of `reads` that reached the project's code, as a rule's check does not. */
+  /** What the project's own code has read. Reads made only to check a rule are left out. */
   readonly given: CacheDependencies;
   readonly reidentified: Reidentified | undefined;
 

@@ -37,7 +37,7 @@ interface Origin {
   isBusy(): boolean;
 }
 
-/** So many runs in a row may each be woken by a write of the one before, as when a query creates what it lacks. */
+/** How many runs in a row may each be woken by a write of the one before, as when a query creates what it lacks. */
 const MOST_DEPTH = 5;
 const WAKES_ITSELF = new GraphQLError(
   'This live query keeps writing what live queries read, so it would run for ever. Move the write to a mutation.',

@@ -18,13 +18,13 @@ export interface PrepareParts {
 }
 
 /** As much of a context as planning reads and fills in. */
-export interface PlanContext {
+interface PlanContext {
   readonly [SCOPE]: Pick<OperationScope, 'meter' | 'reads' | 'suppliedVariables'> &
     Partial<Pick<OperationScope, 'operation' | 'soleField' | 'introspects'>>;
 }
 
 /** A plan, with one request's variables filled in. */
-export interface Prepared<Context> {
+interface Prepared<Context> {
   readonly plan: Plan;
   readonly coerced: Variables;
   readonly calls: (Omit<Call, 'context'> & { readonly context: Context })[];

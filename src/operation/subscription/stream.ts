@@ -11,13 +11,13 @@ import type { Bounds } from '../input-limits.js';
 import { codesOf, serialize } from '../result.js';
 import type { Streams } from './streams.js';
 
-function identityOf(viewer: Viewer | null): string {
+function credentialKeyOf(viewer: Viewer | null): string {
   return JSON.stringify(viewer && [viewer.id, viewer.narrow, viewer.keyTenant, viewer.resource]);
 }
 
 /** Why a stream that `first` opened may not go on for the caller as they are now, if it may not. */
 function credentialFault(first: Caller, { viewer, rejected }: Caller): GraphQLError | undefined {
-  if (identityOf(first.viewer) === identityOf(viewer)) return undefined;
+  if (credentialKeyOf(first.viewer) === credentialKeyOf(viewer)) return undefined;
   if (rejected === 'unavailable')
     return apiError('SERVICE_UNAVAILABLE', 'Your credential cannot be checked just now. Subscribe again.');
   const [state, reason] =

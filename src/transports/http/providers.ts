@@ -4,11 +4,10 @@ import { GraphQLError } from 'graphql';
 import type { RunningAccounts } from '../../accounts/index.js';
 import { isSafeAddress } from '../../auth/issuers/keys.js';
 import { apiError } from '../../platform/errors.js';
-import { IncomingRequest } from '../../request/incoming.js';
 import { addCookie } from './cookies.js';
-import type { GraphqlParts } from './graphql.js';
+import { incomingOf, type GraphqlParts } from './graphql.js';
 import { sendError } from './malformed.js';
-import { callerAddress, type TrustProxy } from './proxies.js';
+import type { TrustProxy } from './proxies.js';
 
 /** How the path of a provider's route ends, under any mount path. */
 export const PROVIDER_PATH = /\/oauth\/[\w-]+\/(?:start|callback)$/;
@@ -59,13 +58,13 @@ export function addProviderRoutes(
       if (isTaken(app, path)) continue;
       // A link checker's HEAD must not spend a state.
       app.get(path, { exposeHeadRoute: false }, async (received, reply) => {
-        const { id, headers, raw, url } = received;
-        const request = { id, headers, raw, ip: callerAddress(raw, trustProxy) };
+        const incoming = incomingOf(parts, reply);
+        const { request } = incoming;
         reply.headers({ 'cache-control': 'no-store', 'referrer-policy': 'no-referrer' });
         try {
-          const refusal = await new IncomingRequest(parts, request, reply.raw).refusal();
+          const refusal = await incoming.refusal();
           if (refusal) throw refusal;
-          const query = new URLSearchParams(/\?.*/s.exec(url)?.[0]);
+          const query = new URLSearchParams(/\?.*/s.exec(received.url)?.[0]);
           const base = baseOf(received, trustProxy);
           const { location, cookie } = await accounts.providers[step]({ provider, base, query, request });
           if (cookie) addCookie(reply, cookie);

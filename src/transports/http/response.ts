@@ -15,7 +15,7 @@ import type { HttpOptions } from './options.js';
 import { secureData } from './security-headers.js';
 
 /** What the transports read of a project's configuration. */
-export interface TransportSettings {
+interface TransportSettings {
   readonly http?: HttpOptions;
   readonly subscriptions?: SubscriptionOptions;
   readonly uploads?: UploadOptions;

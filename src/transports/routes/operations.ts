@@ -70,7 +70,7 @@ const KINDS = new LRUCache<string, Kind>({
 });
 
 /** Undefined for a document that does not parse or has no single operation, which Apollo Server then explains. */
-function kindOf(query: string | DocumentNode): Kind | undefined {
+function operationKindOf(query: string | DocumentNode): Kind | undefined {
   if (typeof query !== 'string') {
     const operation = getOperationAST(query);
     if (!operation) return undefined;
@@ -78,7 +78,7 @@ function kindOf(query: string | DocumentNode): Kind | undefined {
     return asksLive(operation) ? 'live' : 'single';
   }
   try {
-    if (!KINDS.has(query)) KINDS.set(query, kindOf(parse(query)));
+    if (!KINDS.has(query)) KINDS.set(query, operationKindOf(parse(query)));
     return KINDS.get(query);
   } catch {
     return undefined;
@@ -143,9 +143,9 @@ export class RouteOperations {
     }
   }
 
-  /** A project's own `@live` makes no live query. */
+  /** If the project declares a `@live` of its own, that is an ordinary query. */
   #kindOf(query: string | DocumentNode): Kind | undefined {
-    const kind = kindOf(query);
+    const kind = operationKindOf(query);
     return kind === 'live' && !this.parts.handler.hasLive ? 'single' : kind;
   }
 

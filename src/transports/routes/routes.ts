@@ -37,7 +37,7 @@ function isForCaller(error: unknown): boolean {
   return expose === true || (typeof code === 'string' && code.startsWith('FST_'));
 }
 
-function prepare(app: FastifyInstance, parts: RouteParts): void {
+function addHooks(app: FastifyInstance, parts: RouteParts): void {
   app.log = parts.log;
   app.decorateRequest('execute', null as never).decorateRequest('subscribe', null as never);
   app.addHook('onRequest', async (request: FastifyRequest, reply) => {
@@ -80,7 +80,7 @@ export async function addRoutes(
   for (const [routes, configPath] of named) {
     await blaming(configPath, async () => {
       await app.register(async (outer) => {
-        prepare(outer, parts);
+        addHooks(outer, parts);
         await outer.register(async (own) => {
           if (typeof routes === 'function') await routes(own);
           else for (const route of routes) own.route(route);

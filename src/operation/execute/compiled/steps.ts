@@ -36,7 +36,7 @@ export interface Step extends ResponseField {
 }
 
 /** A property that holds an object or a list of objects, and whose resolver would only count them. */
-export interface PlainObjects {
+interface PlainObjects {
   readonly selection: Selection;
   readonly width: Width;
   readonly costOfEach: number;
