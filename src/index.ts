@@ -6,6 +6,7 @@ export type { RowFilter } from './auth/questions.js';
 export type { Em as EntityManager } from './data/entities.js';
 export type { Connection } from './data/read/pages/batched.js';
 export type { JobContext } from './jobs/options.js';
+export type { LimitStore } from './limits/stores/custom.js';
 export type { Mail } from './mail/message.js';
 export type { Context } from './operation/context/context.js';
 export type { ErrorCode } from './platform/errors.js';

@@ -9,6 +9,8 @@ import { newSecret } from './server/secret.js';
 import { startServer } from './server/server.js';
 import type { Server, ServerOptions } from './server/types.js';
 
+export { verifyLimitStore } from './limits/stores/verify.js';
+
 export interface TestServer extends Server {
   /** Stands still until it is advanced. Tokens, the cache and limits in memory follow it; Redis keeps its own. */
   readonly clock: {

@@ -41,7 +41,7 @@ function isResolverMap(value: unknown): boolean {
 const roleName = z.string().regex(/^(?!__|(true|false|null)$)[A-Za-z_]\w*$/);
 
 /** Reserved even where a project has no such check, so that adding Redis, say, cannot stop it from starting. */
-export const BUILT_IN_CHECKS = ['database', 'redis', 'queue', 'issuers'] as const;
+export const BUILT_IN_CHECKS = ['database', 'redis', 'queue', 'issuers', 'limits'] as const;
 
 const checkName = z.string().refine((name) => !BUILT_IN_CHECKS.some((builtIn) => builtIn === name));
 

@@ -4,7 +4,7 @@ import type { Field } from '../platform/fields.js';
 import { batchScheduleOf } from '../platform/loop-turns.js';
 import { all, andThen, deferred, type MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
-import { blockerOf, Counts, watchingOutages, type ChargeResult } from './admit/counts.js';
+import { blockerOf, Counts, type ChargeResult } from './admit/counts.js';
 import { mayWait, takeInTurn, WaitQueues } from './admit/queue.js';
 import { CALLS_IN_A_BATCH, needsSettling, RunningCalls, type Failed } from './admit/running-calls.js';
 import { byName, createAllowances, type Allowances, type Parts as AllowanceParts } from './allowances.js';
@@ -57,11 +57,7 @@ class DryRunLimits {
       buckets: byBucket([...dryRunLimits.values()].flat()),
       isInReach: reachOf(parts),
       payers: new Payers(parts.roles, parts.options?.keys),
-      counts: new Counts(
-        this.#memory,
-        shared && watchingOutages(shared, log),
-        quotas && watchingOutages(quotas, log),
-      ),
+      counts: new Counts(this.#memory, shared, quotas),
       queues: new WaitQueues(),
     };
     this.#runningCalls = new RunningCalls(this.#counting.counts, this.#counting.queues);

@@ -7,7 +7,7 @@ import { all, andThen, type MaybePromise } from '../platform/maybe-async.js';
 import type { Roles } from '../platform/roles.js';
 import { SCOPE } from '../platform/scope.js';
 import { Admission, type Refusal } from './admit/admission.js';
-import { Counts, watchingOutages, type ChargeResult, type GroupResult } from './admit/counts.js';
+import { Counts, type ChargeResult, type GroupResult } from './admit/counts.js';
 import { WaitQueues } from './admit/queue.js';
 import {
   CALLS_IN_A_BATCH,
@@ -165,11 +165,7 @@ export function createLimiter(parts: LimiterParts): Limiter {
   const buckets = byBucket([...limits.values(), defaults, budgets].flat());
   const isInReach = reachOf(parts);
   const memory = new MemoryStore(clock, log);
-  const counts = new Counts(
-    memory,
-    shared && watchingOutages(shared, log),
-    quotas && watchingOutages(quotas, log),
-  );
+  const counts = new Counts(memory, shared, quotas);
   const queues = new WaitQueues();
   const admission = new Admission(counts, queues, onRefusal, log);
   const runningCalls = new RunningCalls(counts, queues);

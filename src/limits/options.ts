@@ -14,6 +14,7 @@ import {
   type Options,
 } from '../platform/shape.js';
 import type { RequestDetails, Viewer } from '../platform/viewer.js';
+import { isLimitStore, type LimitStore } from './stores/custom.js';
 
 export const RATE_FORM = 'Write a number and a period, such as "100/minute" or "5 per 10 seconds".';
 
@@ -128,8 +129,14 @@ function rateOrOptions(algorithm: z.ZodType<RateOptions['algorithm']>): z.ZodTyp
 const oneDefault = rateOrOptions(rateFields.algorithm);
 
 export const limiterFields = {
-  /** Where counts are kept. Default `'redis'` with a `REDIS_URL`, and otherwise `'memory'`. */
-  store: z.enum(['memory', 'redis', 'database']),
+  /**
+   * Where counts are kept: a built-in store, or one of the project's own, which the project closes. Default `'redis'`
+   * with a `REDIS_URL`, and otherwise `'memory'`.
+   */
+  store: z.custom<'memory' | 'redis' | 'database' | LimitStore>(
+    (value) => isLimitStore(value) || value === 'memory' || value === 'redis' || value === 'database',
+    "Expected 'memory', 'redis', 'database', or an object with an update() method.",
+  ),
   keys: z.record(z.string(), fnOf<LimitKey<unknown>>()),
   /** Limits on every operation. One with no `key`, `period` or `except` is charged before it is parsed. Default none. */
   default: either(Array.isArray, listOf(oneDefault), oneDefault),

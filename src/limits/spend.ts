@@ -62,7 +62,7 @@ export async function spend(
   // A bucket takes no more than it holds. A deeper one takes it all, and leaves a debt that the real one must repay.
   const isBucket = algorithm === 'TOKEN_BUCKET' || algorithm === 'LEAKY_BUCKET';
   const burst = isBucket ? capacityOf(charge) + Math.floor((max * LONGEST_DEBT_MS) / windowMs) : undefined;
-  const taken = await counts.takeOne([{ ...charge, units, burst, countsRefusals: true, isSpent: true }]);
+  const taken = await counts.spend({ ...charge, units, burst });
 
   const shown = usage?.findLast(({ name }) => name === limit.name);
   if (!shown) return;

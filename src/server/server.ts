@@ -39,7 +39,7 @@ import { openMonitor } from './monitor/open.js';
 import type { Siblings } from './monitor/scrape.js';
 import { createReadiness } from './readiness.js';
 import { projectSecrets, secretProblems } from './secret.js';
-import { openStores, quotaStore, seed, sharedLimitStore } from './stores.js';
+import { limitStoreCheck, openStores, quotaStore, seed, sharedLimitStore } from './stores.js';
 import type { Server, ServerOptions } from './types.js';
 import { warm } from './warm.js';
 
@@ -217,7 +217,7 @@ async function wire(
     ...stores,
     readiness: createReadiness(
       { ...stores, config, log },
-      { queue: jobs.checkQueue, issuers: checkIssuers },
+      { queue: jobs.checkQueue, issuers: checkIssuers, limits: limitStoreCheck(project, sharedLimits) },
       shutdown,
     ),
     accounts: running,

@@ -7,9 +7,10 @@ import { withDefaults } from '../cache/options.js';
 import type { Database } from '../data/database.js';
 import { Hub } from '../data/pubsub/hub.js';
 import { UNWATCHED } from '../data/stand-ins.js';
+import { customStore } from '../limits/stores/custom.js';
 import { databaseStore } from '../limits/stores/database.js';
 import { redisStore } from '../limits/stores/redis.js';
-import type { AllowanceStore } from '../limits/stores/store.js';
+import { PROBE, type AllowanceStore } from '../limits/stores/store.js';
 import { Mailer } from '../mail/mailer.js';
 import type { Clock } from '../platform/clock.js';
 import type { Log } from '../platform/log.js';
@@ -148,6 +149,7 @@ export function sharedLimitStore(
   { redis, database }: Stores,
 ): AllowanceStore | undefined {
   const store = api.config.limits?.store;
+  if (typeof store === 'object') return customStore(store, clock);
   if (store === 'database')
     return database && databaseStore(database, clock, { mayUseSpare: hasQuotas(api) });
   if (redis) return store === 'memory' ? undefined : redisStore(redis);
@@ -160,6 +162,16 @@ export function sharedLimitStore(
   return undefined;
 }
 
+/** For `/readyz`, if the store is the project's own. Redis and the database have their own checks. */
+export function limitStoreCheck(
+  { api }: Project,
+  shared: AllowanceStore | undefined,
+): (() => Promise<unknown>) | undefined {
+  return shared && typeof api.config.limits?.store === 'object'
+    ? async () => shared.take([[PROBE]])
+    : undefined;
+}
+
 /** Quotas are counted in the database, if there is one. Undefined leaves them with the other limits. */
 export function quotaStore(
   { api, mode, clock, log }: Project,
@@ -168,6 +180,7 @@ export function quotaStore(
   const store = api.config.limits?.store;
   if (store === 'database' || !hasQuotas(api)) return undefined;
   if (database) return databaseStore(database, clock, { mayUseSpare: true });
+  if (typeof store === 'object') return undefined;
   const loss = redis && store !== 'memory' ? 'Redis loses its data' : 'this process restarts';
   if (mode !== 'dev')
     log.warn(

@@ -66,11 +66,14 @@ describe('readiness', () => {
     ]);
   });
 
-  test.each(['database', 'redis', 'queue', 'issuers'])('a check may not be named %s', async (name) => {
-    expect(await problems({ ...API, readiness: { [name]: () => true } })).toEqual([
-      `readiness.${name}: Rename this check. The names database, redis, queue, issuers belong to the built-in checks.`,
-    ]);
-  });
+  test.each(['database', 'redis', 'queue', 'issuers', 'limits'])(
+    'a check may not be named %s',
+    async (name) => {
+      expect(await problems({ ...API, readiness: { [name]: () => true } })).toEqual([
+        `readiness.${name}: Rename this check. The names database, redis, queue, issuers, limits belong to the built-in checks.`,
+      ]);
+    },
+  );
 });
 
 test('checks and hooks must be functions', async () => {

@@ -18,9 +18,15 @@ export class UnrecordedUsage {
   add(charge: LimitCharge, units: number): void {
     const id = allowanceOf(charge);
     const total = (this.#charges.get(id)?.units ?? 0) + units;
-    if (total > 0) this.#charges.set(id, { ...charge, units: total, countsRefusals: true, isSpent: true });
+    if (total > 0) this.#charges.set(id, this.asSpent({ ...charge, units: total }));
     else this.#charges.delete(id);
     this.#schedule();
+  }
+
+  /** The charge, for units that are used already. A quota's come here if the store answers and then cannot save them. */
+  asSpent(charge: LimitCharge): LimitCharge {
+    const onUnsaved = (): void => charge.period && this.add(charge, charge.units);
+    return { ...charge, countsRefusals: true, isSpent: true, onUnsaved };
   }
 
   forget(charges: readonly LimitCharge[]): void {

@@ -9,6 +9,7 @@ import { withDryRuns, type DryRunParts } from '../dry-run.js';
 import { createLimiter, type Limiter, type Refusal, type Usage } from '../limiter.js';
 import type { LimiterOptions, GateOptions } from '../options.js';
 import { MemoryStore } from '../stores/memory.js';
+import { watchingOutages } from '../stores/outages.js';
 import { BAN, banRef, Bans, withBanReferences, withBans } from './bans.js';
 
 type Standing = 'allowed' | 'blocked' | undefined;
@@ -93,7 +94,10 @@ async function payerOf(incoming: Incoming): Promise<Caller> {
 }
 
 /** The gate, and a limiter that honours the allow list and reports its refusals to the gate. */
-export function createGate(parts: GateParts): { gate: Gate; limiter: Limiter } {
+export function createGate(given: GateParts): { gate: Gate; limiter: Limiter } {
+  const closing = new AbortController();
+  const watched = (store: GateParts['shared']) => store && watchingOutages(store, given.log, closing.signal);
+  const parts = { ...given, shared: watched(given.shared), quotas: watched(given.quotas) };
   const { options = {}, shared, clock, log, monitor } = parts;
   const standingOf = standingBy(options);
   const defaults = configuredLimits('default', options);
@@ -129,7 +133,7 @@ export function createGate(parts: GateParts): { gate: Gate; limiter: Limiter } {
     allowances: (scope) =>
       withBans(counting.allowances(scope, scope && isAllowed(scope.caller.request.ip)), bans, scope),
     references: () => withBanReferences(counting.references(), bans),
-    close: () => (memory?.close(), counting.close()),
+    close: () => (closing.abort(), memory?.close(), counting.close()),
   };
 
   const asksWho = bans !== undefined || !defaults.every(needsOperation);

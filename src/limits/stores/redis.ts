@@ -7,7 +7,7 @@ import { at, newTicket } from './algorithm.js';
 import { periodsIn, RUNNING_LENGTH, runningPeriod } from './quota.js';
 import { NEVER, SCRIPT } from './redis-script.js';
 import { chargesOf } from './settle.js';
-import type { Charge, AllowanceStore, Outcome, Taken } from './store.js';
+import { PROBE, type AllowanceStore, type Charge, type Outcome, type Taken } from './store.js';
 
 /** The braces are a hash tag: in a cluster, one script may touch only keys that share one. */
 const PREFIX = 'gatewright:{limits}:';
@@ -17,18 +17,6 @@ const CHARGES_IN_A_BATCH = 250;
 
 /** Refusals that come before the script has written anything, and that may be due to only some of its keys. */
 const PARTLY_REFUSED = /\b(TRYAGAIN|OOM|WRONGTYPE) /;
-
-/** Taken and then reset, it makes the script run each of its commands. */
-const PROBE: Charge = {
-  limitId: 'probe',
-  key: '',
-  algorithm: 'FIXED_WINDOW',
-  max: 1_000_000,
-  windowMs: 1000,
-  burst: undefined,
-  units: 1,
-  countsRefusals: false,
-};
 
 type Groups = readonly (readonly Charge[])[];
 
@@ -64,6 +52,7 @@ export function redisStore(redis: Redis): AllowanceStore {
   const sha = createHash('sha1').update(SCRIPT).digest('hex');
   const use: RedisUse = {
     name: `limits, under ${PREFIX}*`,
+    // Between them, these make the script run each of its commands.
     retry: () => run('take', [[PROBE]]).then(() => run('reset', [[PROBE]])),
   };
 

@@ -39,7 +39,21 @@ export interface Charge extends Terms {
   readonly countsRefusals: boolean;
   /** The units are used already, so a store still counts them after its caller has stopped waiting. */
   readonly isSpent?: true;
+  /** For spent units. Called if the store answered before it had saved them, and then could not. */
+  readonly onUnsaved?: () => void;
 }
+
+/** A charge on nobody, to learn whether a store takes writes. */
+export const PROBE: Charge = {
+  limitId: 'probe',
+  key: '',
+  algorithm: 'FIXED_WINDOW',
+  max: 1_000_000,
+  windowMs: 1000,
+  burst: undefined,
+  units: 1,
+  countsRefusals: false,
+};
 
 /** An allowance after a charge. */
 export interface Outcome {

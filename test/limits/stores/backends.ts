@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { describe } from '@jest/globals';
 import { openDatabase } from '../../../src/data/open.js';
+import { customStore } from '../../../src/limits/stores/custom.js';
 import { databaseStore, LIMIT_TABLES } from '../../../src/limits/stores/database.js';
 import { MemoryStore } from '../../../src/limits/stores/memory.js';
 import { SCRIPT } from '../../../src/limits/stores/redis-script.js';
@@ -16,6 +17,7 @@ import {
   startRedis,
   tempFolder,
 } from '../../support/services.js';
+import { mapStore } from './own-stores.js';
 
 // These tests reach below the public surface, for what it cannot set: a store's time, and the size of memory.
 
@@ -123,6 +125,7 @@ export function describeOnSharedStores(title, body) {
 /** `body` gets a function that gives a new store on the test's clock. */
 export function describeOnStores(title, body) {
   describe(`${title} in memory`, () => body(inMemory));
+  describe(`${title} in a project's own store`, () => body((clock) => customStore(mapStore(clock), clock)));
   for (const [name, services, newUrl, open] of SHARED)
     describeWith(services, `${title} in ${name}`, () => body(async (clock) => open(clock, await newUrl())));
 }

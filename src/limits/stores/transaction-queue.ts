@@ -1,13 +1,8 @@
-import type { StateTable } from './settle.js';
 import type { Charge } from './store.js';
+import { mustBeDone, type StoreCall } from './transactional.js';
 
-/** One call of the store. */
-export interface StoreCall<T = unknown> {
-  readonly charges: readonly Charge[];
-  /** It gives something back or keeps a lease, so it is still done after its caller has stopped waiting. */
-  readonly isLasting: boolean;
-  work(states: StateTable, now: number): T;
-}
+/** A transaction passed its deadline. */
+export class NoAnswerError extends Error {}
 
 interface Waiter {
   readonly began: number;
@@ -20,7 +15,7 @@ interface Waiter {
 /** Runs one transaction. It asks for its calls only once it has begun, and gives their results in order. */
 type Transact = (calls: () => readonly StoreCall[]) => Promise<readonly unknown[]>;
 
-// Patience is counted in beats of a timer, so that a stall of our own event loop is not blamed on the database.
+// Patience is counted in beats of a timer, so that a stall of our own event loop is not blamed on the store.
 const BEAT_MS = 50;
 const BEATS_OF_SILENCE = 10;
 const BEATS_FOR_ONE_CALL = 60;
@@ -42,10 +37,11 @@ export class TransactionQueue {
   #beat = 0;
   #lastHeard = 0;
 
-  /** `isHeld` says that the connection is there, but that an operation has it. */
+  /** `name` begins its errors. `isHeld` says that the connection is there, but that an operation has it. */
   constructor(
+    private readonly name: string,
     private readonly transact: Transact,
-    private readonly isHeld: () => boolean,
+    private readonly isHeld = (): boolean => false,
   ) {}
 
   get pending(): StoreCall[] {
@@ -53,12 +49,12 @@ export class TransactionQueue {
   }
 
   /**
-   * Rejects once the database has been silent for about half a second. A quota would lose its count by that, so it
+   * Rejects once the store has been silent for about half a second. A quota would lose its count by that, so it
    * waits until the transaction fails. A call that was rejected may still be done.
    */
   add<T>(call: StoreCall<T>): Promise<T> {
     if (this.#calls.size >= MAX_CALLS)
-      return Promise.reject(new Error('Too many limits await the database.'));
+      return Promise.reject(new Error(`${this.name} has too many calls waiting.`));
     return new Promise((resolve, reject) => {
       this.#calls.add(call);
       this.#waiters.set(call, { began: this.#beat, isPatient: hasQuota(call.charges), resolve, reject });
@@ -85,10 +81,11 @@ export class TransactionQueue {
       this.#lastHeard = this.#beat;
       batch?.forEach((call, i) => this.#dismiss(call)?.resolve(results[i]));
     } catch (error) {
-      // If the transaction could not begin, neither would the next one. But an operation's hold will end.
+      // If the transaction could not begin or never ended, so would it be with the next one. But an operation's hold will end.
+      const failed = batch && !(error instanceof NoAnswerError) ? batch : [...(batch ?? []), ...this.#calls];
       const willBeFree = !batch && this.isHeld();
-      for (const call of batch ?? this.pending) {
-        if (!(willBeFree && call.isLasting)) this.#calls.delete(call);
+      for (const call of failed) {
+        if (!(willBeFree && mustBeDone(call))) this.#calls.delete(call);
         // Told that it failed, its caller would add the same units again later.
         else if (call.charges.some(({ isSpent, period }) => isSpent && period)) continue;
         this.#dismiss(call)?.reject(error);
@@ -116,8 +113,8 @@ export class TransactionQueue {
       if (isPatient) continue;
       const silence = this.#beat - Math.max(began, this.#lastHeard);
       if (silence < BEATS_OF_SILENCE && this.#beat - began < BEATS_FOR_ONE_CALL) return;
-      if (!call.isLasting) this.#calls.delete(call);
-      this.#dismiss(call)?.reject(new Error('The database did not answer in time.'));
+      if (!mustBeDone(call)) this.#calls.delete(call);
+      this.#dismiss(call)?.reject(new Error(`${this.name} did not answer in time.`));
     }
   }
 
