@@ -336,6 +336,20 @@ describeOnDatabases('database.orm', (newDatabase) => {
     ]);
   });
 
+  test('a subscriber to every entity hears of an upsert of plain values', async () => {
+    const heard = [];
+    const hear = ({ entity, meta }) => void heard.push(`${meta.className} ${entity.id}`);
+    const api = await open(await newDatabase(), {
+      ...bare({ subscribers: [{ beforeUpsert: hear, afterUpsert: hear }] }),
+      entities: [entity('Note', { bodyText: text })],
+    });
+    await api.change(async ({ em }) => {
+      await em.upsert('Note', { id: 1, bodyText: 'one' });
+      await em.upsertMany('Note', [{ id: 2, bodyText: 'two' }]);
+    });
+    expect(heard).toEqual(['Note 1', 'Note 1', 'Note 2', 'Note 2']);
+  });
+
   test("accounts, jobs and limits keep their tables, and the project's hooks never hear of them", async () => {
     const url = await newDatabase();
     const heard = [];

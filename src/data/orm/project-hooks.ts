@@ -87,20 +87,20 @@ export function confineSubscribers(config: Configuration, entities: readonly Ent
   config.set('subscribers', confined);
 }
 
-const isProjects = (entity: object): boolean => !isOwnEntity(metadataOf(entity as Record<string, unknown>));
-
 function listenerOf(subscriber: EventSubscriber, event: EventType): (args: never) => unknown {
   const listener = (Reflect.get(subscriber, event) as (args: object) => unknown).bind(subscriber);
+  // By `meta`, since the `entity` of `beforeUpsert` may be a plain object.
   if (!event.endsWith('Flush'))
-    return (args: EventArgs<object>) => (isProjects(args.entity) ? listener(args) : undefined);
+    return (args: EventArgs<object>) => (isOwnEntity(args.meta) ? undefined : listener(args));
   // Sign-ins and the records of jobs flush too, with none of what the project's hook expects around it.
   return (args: FlushEventArgs) =>
-    holdsProjects(args.uow) ? listener({ ...args, uow: withoutOwnChanges(args.uow) }) : undefined;
+    holdsProjectEntities(args.uow) ? listener({ ...args, uow: withoutOwnChanges(args.uow) }) : undefined;
 }
 
-function holdsProjects(unit: UnitOfWork): boolean {
+function holdsProjectEntities(unit: UnitOfWork): boolean {
   for (const entities of [unit.getIdentityMap(), unit.getPersistStack(), unit.getRemoveStack()])
-    for (const entity of entities) if (isProjects(entity)) return true;
+    for (const entity of entities)
+      if (!isOwnEntity(metadataOf(entity as Record<string, unknown>))) return true;
   return unit.getChangeSets().some(({ meta }) => !isOwnEntity(meta));
 }
 
