@@ -1,8 +1,8 @@
-import { LockMode } from '@mikro-orm/core';
+import { EntityRepository, LockMode } from '@mikro-orm/core';
 import { SqlEntityManager, type AbstractSqlDriver, type Knex } from '@mikro-orm/knex';
 import type { Log } from '../../platform/log.js';
 import { deferred, isPromise } from '../../platform/maybe-async.js';
-import { loggedIfUnawaited } from '../../platform/unawaited.js';
+import { loggedIfUnawaited, safeToIgnore } from '../../platform/unawaited.js';
 import type { Query, TransactionOptions } from '../drivers/dialect.js';
 import type { Statements } from '../statements.js';
 import type { Transaction } from '../transaction.js';
@@ -16,7 +16,13 @@ const LOG = Symbol('log');
 const STATEMENTS = [
   ...['find', 'findAll', 'findOne', 'findOneOrFail', 'findAndCount', 'findByCursor', 'count', 'populate'],
   ...['insert', 'insertMany', 'upsert', 'upsertMany', 'nativeUpdate', 'nativeDelete', 'execute', 'refresh'],
-  ...['flush', 'persistAndFlush', 'removeAndFlush', 'transactional'],
+  ...['refreshOrFail', 'lock', 'flush', 'persistAndFlush', 'removeAndFlush'],
+  ...['transactional', 'begin', 'commit', 'rollback'],
+];
+const REPOSITORY_STATEMENTS = STATEMENTS.filter((name) => name in EntityRepository.prototype);
+const BUILDER_STATEMENTS = [
+  ...['execute', 'getResult', 'getResultList', 'getSingleResult'],
+  ...['getCount', 'getResultAndCount'],
 ];
 
 /**
@@ -27,10 +33,35 @@ export function logUnawaited(prototype: SqlEntityManager, names: readonly string
   for (const name of names) {
     const method = Reflect.get(prototype, name) as (...args: unknown[]) => Promise<unknown>;
     Reflect.set(prototype, name, function (this: SqlEntityManager, ...args: unknown[]) {
-      const log = Reflect.get(this.getDriver(), LOG) as Log;
-      return loggedIfUnawaited(`em.${name}`, method.apply(this, args), { log });
+      return loggedIfUnawaited(`em.${name}`, method.apply(this, args), { log: logOf(this) });
     });
   }
+}
+
+/** Not enumerable, or a builder's clone would be given the original's methods. */
+function override(target: object, name: PropertyKey, value: unknown): void {
+  Object.defineProperty(target, name, { value, configurable: true, writable: true });
+}
+
+/** As `logUnawaited`, for one repository or query builder, whose class is MikroORM's or the project's. */
+function logUnawaitedOn(target: object, label: string, names: readonly string[], log: Log): void {
+  if (Object.hasOwn(target, LOG)) return;
+  override(target, LOG, log);
+  for (const name of names) {
+    const method = Reflect.get(target, name) as () => unknown;
+    override(target, name, safeToIgnore(`${label}.${name}`, method.bind(target), { log }));
+  }
+}
+
+function loggingBuilder<Builder extends { clone(): Builder }>(builder: Builder, log: Log): Builder {
+  logUnawaitedOn(builder, 'qb', BUILDER_STATEMENTS, log);
+  const clone = builder.clone.bind(builder);
+  override(builder, 'clone', (...args: []) => loggingBuilder(clone(...args), log));
+  return builder;
+}
+
+function logOf(em: SqlEntityManager): Log {
+  return Reflect.get(em.getDriver(), LOG) as Log;
 }
 
 /** The em of a session. MikroORM makes forks with the same class. */
@@ -39,6 +70,16 @@ export class SessionEm extends SqlEntityManager {
     // The configuration holds the server's driver, whose statements pass no session.
     super(view(driver.config, { getDriver: () => driver }), driver, ...rest);
     if (driver.config.get('validate')) confineValidator(this.getValidator());
+  }
+
+  override createQueryBuilder(name: unknown, ...rest: [alias?: string]): never {
+    return loggingBuilder(super.createQueryBuilder(name as string, ...rest), logOf(this)) as never;
+  }
+
+  override getRepository(name: unknown): never {
+    const repository = super.getRepository(name as string);
+    logUnawaitedOn(repository, 'repository', REPOSITORY_STATEMENTS, logOf(this));
+    return repository as never;
   }
 }
 
@@ -95,13 +136,12 @@ export function sessionDriver(
     ) {
       const builder = driver.createQueryBuilder.apply(this, args);
       const setLockMode = builder.setLockMode.bind(builder);
-      return Object.defineProperty(builder, 'setLockMode', {
-        value(mode?: LockMode, tables?: string[]) {
-          const transaction = mode && mode !== LockMode.OPTIMISTIC && statements.current();
-          if (transaction) transaction.root.isWanted = true;
-          return setLockMode(mode, tables);
-        },
+      override(builder, 'setLockMode', (mode?: LockMode, tables?: string[]) => {
+        const transaction = mode && mode !== LockMode.OPTIMISTIC && statements.current();
+        if (transaction) transaction.root.isWanted = true;
+        return setLockMode(mode, tables);
       });
+      return builder;
     },
   });
 }
