@@ -26,6 +26,9 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
   const { log, onCommit, rulePaths } = options;
   const connection = await connect(await dialectFor(options.url, options.root, options.settings), options);
   const { orm, pool } = connection;
+  // Otherwise a mistyped path would look like a database that has lost its rows.
+  if (pool.dialect.isNewFile && options.url?.trim())
+    log.info(`DATABASE_URL names no existing file, so ${pool.dialect.label} starts empty.`);
   try {
     await options.onMapped?.(orm.em.getDriver());
     const catalog = await underSchemaLock(connection, () => prepare(connection, options));

@@ -176,6 +176,18 @@ describeOnDatabases('serve', (newDatabase, dialect) => {
   }
 });
 
+test('it says so when DATABASE_URL names a SQLite file that is not there yet', async () => {
+  const root = tempFolder();
+  async function said(DATABASE_URL) {
+    const server = await start(project({ Note: {} }), { root, env: { DATABASE_URL } });
+    return server.logs.map(({ msg }) => msg).filter((msg) => msg?.includes('starts empty'));
+  }
+  expect(await said('sqlite:shpo.db')).toEqual([
+    `DATABASE_URL names no existing file, so SQLite at ${join(root, 'shpo.db')} starts empty.`,
+  ]);
+  for (const url of ['sqlite:shpo.db', 'sqlite::memory:', '']) expect(await said(url)).toEqual([]);
+});
+
 test('a SQLite path starts at the project, and the file is in WAL mode', async () => {
   const root = tempFolder('é data ');
   const server = await start(project({ Note: {} }), { root, env: { DATABASE_URL: 'file:my data/app.db' } });

@@ -59,6 +59,8 @@ export interface Dialect extends Bounds {
   readonly name: 'sqlite' | 'postgresql';
   /** Names the database in messages. It holds no credential. */
   readonly label: string;
+  /** True of a SQLite file that was not there, and that connecting makes. */
+  readonly isNewFile?: boolean;
   readonly ormOptions: Pick<Options, 'driver' | 'dbName' | 'schema'>;
   readonly Client: typeof Knex.Client;
   readonly connection: object;

@@ -1,4 +1,4 @@
-import { mkdirSync } from 'node:fs';
+import { existsSync, mkdirSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LibSqlKnexDialect, type Knex } from '@mikro-orm/knex';
@@ -92,6 +92,7 @@ export function sqlite(file: string, bounds: Bounds): Dialect {
   return {
     name: 'sqlite',
     label: `SQLite at ${file}`,
+    isNewFile: file !== MEMORY && !existsSync(file),
     ormOptions: { driver: LibSqlDriver, dbName: file },
     Client: SqliteClient as unknown as typeof Knex.Client,
     connection: { filename: file },
