@@ -16,7 +16,13 @@ export type WarningName =
   | 'meaningless-key';
 
 /** The warnings added since. `strict` only prints them, so that an upgrade stops no server. */
-const LATER_WARNINGS = ['column-mismatch', 'open-subgraph', 'shadowed-live', 'unmatched-entity'] as const;
+const LATER_WARNINGS = [
+  'column-mismatch',
+  'ignored-argument',
+  'open-subgraph',
+  'shadowed-live',
+  'unmatched-entity',
+] as const;
 
 /** Something that is accepted, but is ambiguous or not enforced. The message names the cause and the remedy. */
 export interface Warning extends Problem {

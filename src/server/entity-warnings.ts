@@ -8,10 +8,12 @@ import {
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import { getNamedType, isEnumType, isObjectType, type GraphQLEnumType } from 'graphql';
 import { checkRowRules, sqlWarnings } from '../auth/row-checks.js';
-import { hasLoadHooks, propertyOf } from '../data/entities.js';
+import { hasLoadHooks, isToMany, propertyOf } from '../data/entities.js';
+import { isConnection } from '../data/read/paginate.js';
 import { lineageOf } from '../data/rows/guard.js';
 import { checkKeys } from '../federation/load.js';
 import { bindFinders } from '../find/bind.js';
+import { PAGING } from '../find/expand.js';
 import type { FieldSite } from '../platform/fields.js';
 import { problemAt, StartupError, suggest } from '../platform/problems.js';
 import type { Warning } from '../platform/warnings.js';
@@ -35,10 +37,10 @@ export function checkMapped(api: Api, driver: AbstractSqlDriver): Warning[] {
   bindFinders(api, driver);
   checkKeys(api, metadata);
   const fields = plainFields(api, metadata);
+  const served = fields.filter(({ field }) => !api.subgraph?.externals.some((site) => site.field === field));
   return [
-    ...missingProperties(
-      fields.filter(({ field }) => !api.subgraph?.externals.some((site) => site.field === field)),
-    ),
+    ...missingProperties(served),
+    ...ignoredArguments(served),
     ...enumMismatches(fields),
     ...columnMismatches(fields),
     ...unmatchedEntities(api, metadata),
@@ -104,6 +106,18 @@ function missingProperties(fields: readonly PlainField[]): Warning[] {
       ' Add either. A property that your own code fills takes `persist: false`.';
     const message = `${coordinate} has no resolver, and the entity ${type.name} has no such property.${remedy}`;
     return { warning: 'missing-property', ...problemAt(field.astNode?.name, message) };
+  });
+}
+
+/** A to-many relation with no resolver gives all its rows, whatever its arguments say. Only a connection is paged. */
+function ignoredArguments(fields: readonly PlainField[]): Warning[] {
+  return fields.flatMap(({ field, coordinate, entities }) => {
+    const property = entities.flatMap(propertiesOf).find(({ name }) => name === field.name);
+    const ignored = field.args.filter(({ name }) => !(isConnection(field) && Object.hasOwn(PAGING, name)));
+    if (!property || !isToMany(property) || ignored.length === 0) return [];
+    const names = ignored.map(({ name }) => `\`${name}\``).join(', ');
+    const message = `Nothing reads ${names} on ${coordinate}, so its rows are the same whatever a caller gives. Give the field @find or a resolver, or remove ${names}.`;
+    return { warning: 'ignored-argument', ...problemAt(ignored[0]?.astNode?.name, message) };
   });
 }
 

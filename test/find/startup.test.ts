@@ -1,6 +1,7 @@
 // What stops start-up once finders meet their entities. The faults that the SDL alone shows are in schema.test.ts.
 import { describe, expect, test } from '@jest/globals';
 import { problems, start } from '../support/server.js';
+import { printedWarnings } from '../support/warnings.js';
 import { entity, shopEntities } from './project.js';
 
 /** `field` is the first line of the SDL, after `type Query { `. */
@@ -111,4 +112,35 @@ describe('@find stops start-up', () => {
       data: { book: null, books: [] },
     });
   });
+});
+
+test("a relation's arguments that nothing reads raise a warning, which strict only prints", async () => {
+  const books = { kind: 'm:n', entity: 'Book' };
+  await start({
+    typeDefs: `type Query { shelves: [Shelf!]! @find } type Book { id: ID! }
+      type Shelf {
+        listed(first: Int, id: ID): [Book!]!
+        searched(text: String): BookConnection!
+        paged: BookConnection!
+        found(id: ID): [Book!]! @find
+        resolved(id: ID): [Book!]!
+        whole: [Book!]!
+      }`,
+    resolvers: { Shelf: { resolved: () => [] } },
+    entities: [
+      entity('Book', {}),
+      entity(
+        'Shelf',
+        Object.fromEntries(
+          ['listed', 'searched', 'paged', 'found', 'resolved', 'whole'].map((name) => [name, { ...books }]),
+        ),
+      ),
+    ],
+    auth: { default: 'public' },
+    strict: true,
+  });
+  expect(printedWarnings.flatMap((line) => /(Warning .*), so its rows/.exec(line)?.[1] ?? [])).toEqual([
+    'Warning (ignored-argument): Nothing reads `first`, `id` on Shelf.listed',
+    'Warning (ignored-argument): Nothing reads `text` on Shelf.searched',
+  ]);
 });

@@ -19,7 +19,7 @@ import { orderOf } from './pages/order.js';
 import type { Listing } from './pages/listing.js';
 import { META, PlainCollection, type PlanOf } from './plain/rows.js';
 
-function isConnection({ type }: Field): boolean {
+export function isConnection({ type }: Field): boolean {
   const nullable = getNullableType(type);
   const members = isObjectType(nullable) ? nullable.getFields() : undefined;
   return members?.pageInfo !== undefined && (members.edges ?? members.nodes) !== undefined;
