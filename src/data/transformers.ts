@@ -49,7 +49,7 @@ export function loadRelations(
   };
 }
 
-/** A root field's list of entities has its relations read at once, as a list of plain rows has. */
+/** On PostgreSQL, a root field's list of entities has its relations read in one statement, as a list of plain rows has. */
 export function loadTogether(planner: (site: FieldSite) => PlanOf): Transformer<DataScope> {
   return (site, next) => {
     const isEntityList = listsAround(site.field.type) === 1 && isObjectType(getNamedType(site.field.type));
@@ -59,9 +59,9 @@ export function loadTogether(planner: (site: FieldSite) => PlanOf): Transformer<
       andThen(next(source, args, context, info), (rows): unknown => {
         const scope = context[SCOPE];
         if (!Array.isArray(rows) || rows.length < 2 || !entityOf(rows[0])) return rows;
+        if (!scope.data.selector.values.isPostgres) return rows;
         const layout = planOf(context, info, 'quietly')?.layout;
-        if (!layout?.relations.size || !scope.data.selector.values.isPostgres || !scope.isRoot(info))
-          return rows;
+        if (!layout?.relations.size || !scope.isRoot(info)) return rows;
         // After a failure, each relation's own field tries again, and reports it.
         return withRelations(scope.data.selector, layout, rows).then(
           (copies): unknown => copies ?? rows,
