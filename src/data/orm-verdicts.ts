@@ -40,6 +40,7 @@ const KEYS_ON = refused(
   "Gatewright checks a migration's foreign keys itself, and this would change a pooled connection. Remove it.",
   false,
 );
+const POOLED = refused('Gatewright runs the pool. Use `database.poolSize` and `database.poolTimeout`.');
 const WRITTEN =
   "`gatewright migrate create` would not follow it. Remove it here, and write such migrations with MikroORM's command.";
 
@@ -208,7 +209,7 @@ export const VERDICTS = {
   driverOptions: {
     members: {
       client: refused("Gatewright's client keeps values out of errors, and sets the deadlines. Remove it."),
-      pool: refused('Gatewright runs the pool. Use `database.poolSize` and `database.poolTimeout`.'),
+      pool: POOLED,
       acquireConnectionTimeout: refused('Gatewright runs the pool. Use `database.poolTimeout`.'),
       searchPath: refused('Gatewright sets the search path. Use `database.orm.schema`.'),
       connection: {
@@ -236,7 +237,7 @@ export const VERDICTS = {
   port: IN_URL,
   user: IN_URL,
   password: IN_URL,
-  pool: refused('Gatewright runs the pool. Use `database.poolSize` and `database.poolTimeout`.'),
+  pool: POOLED,
   replicas: refused(
     'a replica that lags would give rules and the cache rows that a write has changed. Remove it.',
   ),

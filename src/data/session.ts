@@ -187,7 +187,7 @@ export class Session {
 
   /** What a field gives for a reference whose row was not found: a refusal if the filter hid it, or else null. */
   async missing(entity: Entity, coordinate: string): Promise<Error | null> {
-    const access = this.guard && this.#access;
+    const access = this.#access;
     return access && (await access.hides(entity)) ? access.rules.hidden(entity, coordinate) : null;
   }
 

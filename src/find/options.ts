@@ -37,7 +37,7 @@ export interface Options extends Pick<Finder, 'filter' | 'sort' | 'search' | 'or
 }
 
 /** `value` is the text at fault, or undefined if that is the whole option. */
-export type ReportOption = (option: keyof FindArgs, value: string | undefined, remedy: string) => void;
+type ReportOption = (option: keyof FindArgs, value: string | undefined, remedy: string) => void;
 
 type RowType = GraphQLObjectType | GraphQLInterfaceType;
 

@@ -10,7 +10,7 @@ import {
 import { DateTime } from './date-time.js';
 
 /** A type that the SDL names and does not define. `node` is the name of the type that it pages. */
-export type SuppliedType =
+type SuppliedType =
   | { readonly kind: 'connection' | 'edge'; readonly node: string }
   | { readonly kind: 'pageInfo' | 'dateTime' };
 

@@ -1,6 +1,6 @@
 import { PostgreSqlKnexDialect, type Knex } from '@mikro-orm/knex';
 import { codeOf } from '../errors.js';
-import { tokensOf } from '../sql/tokens.js';
+import { quoteName, tokensOf } from '../sql/tokens.js';
 import type { Query } from './dialect.js';
 
 /** The parts of node-postgres's client that are used here. */
@@ -26,10 +26,6 @@ interface Session {
 }
 
 const sessions = new WeakMap<object, Session>();
-
-function quoteName(name: string): string {
-  return `"${name.replaceAll('"', '""')}"`;
-}
 
 /** Opens the script that sets a connection up, so that the client can tell it from any other. */
 const SETTINGS = '/*gw:settings*/';

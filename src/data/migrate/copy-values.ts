@@ -11,7 +11,7 @@ export function cellOf(column: string): string {
 
 const UTF8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 
-export function textOf(cell: number | string): string {
+function textOf(cell: number | string): string {
   if (typeof cell === 'number') return String(cell);
   if (cell.startsWith('i')) return cell.slice(1);
   if (cell.startsWith('b')) throw new Error('it holds bytes');

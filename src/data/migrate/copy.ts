@@ -3,12 +3,9 @@ import { StartupError, suggest } from '../../platform/problems.js';
 import { step, type Connection } from '../drivers/connect.js';
 import { DEADLINES, rowsOf } from '../drivers/dialect.js';
 import { atomically, type Lease } from '../drivers/pool.js';
+import { quoteName } from '../sql/tokens.js';
 import { cellOf, conversionFor, type Cell } from './copy-values.js';
 import { VERSIONS } from './own-tables.js';
-
-function quote(name: string): string {
-  return `"${name.replaceAll('"', '""')}"`;
-}
 
 /** The rows of a statement, on either database. */
 async function rows<Row>(lease: Lease, sql: string, bindings: unknown[] = []): Promise<Row[]> {
@@ -95,8 +92,8 @@ async function copyTable(source: Lease, target: Lease, table: TablePlan): Promis
   const hasRowid = from.some((column) => column.hasRowid);
   // A key that is not a number may be a secret, so a row is named by its rowid, which is its id if that is one.
   const select = `select ${hasRowid ? 'cast(_rowid_ as text)' : 'null'} as place,
-    ${columns.map((column, index) => `${cellOf(quote(column.name))} as c${index}`).join()} from ${quote(name)}`;
-  const insert = `insert into ${relation} (${columns.map((column) => quote(column.name)).join()})
+    ${columns.map((column, index) => `${cellOf(quoteName(column.name))} as c${index}`).join()} from ${quoteName(name)}`;
+  const insert = `insert into ${relation} (${columns.map((column) => quoteName(column.name)).join()})
     overriding system value select ${columns.map(({ type }, index) => `c${index}::${type}`).join()}
     from unnest(${columns.map(() => '?::text[]').join()}) as sent(${columns.map((_, index) => `c${index}`).join()})`;
 
@@ -223,7 +220,7 @@ async function plan(
 
   const tables: TablePlan[] = [];
   for (const name of new Set(sources.map(({ table }) => table))) {
-    if (skip.includes(name) || !(await hasAny(source, quote(name)))) continue;
+    if (skip.includes(name) || !(await hasAny(source, quoteName(name)))) continue;
     const relation = targets.find(({ table }) => table === name)?.relation;
     if (relation === undefined) {
       homeless('table', name);
@@ -236,7 +233,7 @@ async function plan(
         (each) => each.relation === relation && each.name === column.name && !each.isGenerated,
       );
       if (twin) columns.push(twin);
-      else if (await hasAny(source, quote(name), `${quote(column.name)} is not null`))
+      else if (await hasAny(source, quoteName(name), `${quoteName(column.name)} is not null`))
         homeless('column', `${name}.${column.name}`);
     }
     if (columns.length > 0) tables.push({ name, relation, from, columns });
@@ -273,7 +270,7 @@ async function continueSequence(source: Lease, target: Lease, column: TargetColu
     : [];
   const [{ next } = { next: '1' }] = await rows<{ next: string }>(
     target,
-    `select (greatest(max(${quote(column.name)}), ?::bigint, 0) + 1)::text as next from ${column.relation}`,
+    `select (greatest(max(${quoteName(column.name)}), ?::bigint, 0) + 1)::text as next from ${column.relation}`,
     [counter?.seq ?? '0'],
   );
   // Unlike setval, this is undone with the transaction.

@@ -1,6 +1,7 @@
 import type { EntityMetadata } from '@mikro-orm/core';
 import type { Log } from '../../platform/log.js';
 import { atomically, type Pool } from '../drivers/pool.js';
+import { quoteName } from '../sql/tokens.js';
 import { CREATE_VERSIONS, VERSIONS } from './own-tables.js';
 import type { Orm } from './tables.js';
 
@@ -48,7 +49,7 @@ export async function prepareSchema(orm: Orm, pool: Pool, log: Log): Promise<voi
   const isEmpty = !tables.some((table) => table.schema === schema);
   const isNew = isEmpty && (!has(VERSIONS) || has('mikro_orm_migrations'));
   await atomically(pool, async (lease) => {
-    if (!found) await lease.script(`create schema "${schema.replaceAll('"', '""')}"`);
+    if (!found) await lease.script(`create schema ${quoteName(schema)}`);
     if (isNew) await lease.script(`${CREATE_VERSIONS}; comment on table ${VERSIONS} is '${SELF_CONTAINED}'`);
     else if (isEmpty && found?.creates !== false) await lease.script(`create table ${ADOPTED} ()`);
   });

@@ -3,7 +3,7 @@ import { tableUses, type TableUse } from '../sql/tables.js';
 import { asDeclared, tokensOf } from '../sql/tokens.js';
 
 /** SQL that an entity's definition holds: a property's formula, or a virtual entity's expression. */
-export interface DeclaredSql {
+interface DeclaredSql {
   readonly meta: EntityMetadata;
   readonly property?: EntityProperty;
   readonly uses: readonly TableUse[];

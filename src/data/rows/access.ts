@@ -211,9 +211,7 @@ export class RowAccess implements OrmAccess {
 
   /** For a read whose answer it does not change, so it does not count as reading the viewer. */
   #quietFilter(meta: EntityMetadata, alias: string): string | undefined {
-    const { guard, metadata } = this.rules;
-    const rules = new EntityRules({ ...guard, condition: guard.peek }, metadata);
-    return new FilterSql(this.unguardedDriver, this.ems[0]?.schema).of(rules, meta, alias);
+    return new FilterSql(this.unguardedDriver, this.ems[0]?.schema).of(this.rules.peeking(), meta, alias);
   }
 
   #newInspector(): Inspector {

@@ -19,8 +19,7 @@ class GuardedTables {
       const name = meta.tableName.toLowerCase();
       this.#entities.set(name, [...(this.#entities.get(name) ?? []), meta]);
       // A many-to-many's table is guarded by the rules of the rows that it links.
-      const sides = meta.pivotTable ? meta.relations.flatMap(({ targetMeta }) => targetMeta ?? []) : [];
-      if ([meta, ...sides].some((one) => rules.hasRules(one.root))) this.#guarded.add(name);
+      if ([meta, ...sidesOf(meta)].some((one) => rules.hasRules(one.root))) this.#guarded.add(name);
     }
   }
 
@@ -94,6 +93,11 @@ export class EntityRules {
     const { paths } = this.guard;
     if (!tablesByPaths.has(paths)) tablesByPaths.set(paths, new GuardedTables(this));
     return tablesByPaths.get(paths) as GuardedTables;
+  }
+
+  /** The same rules, for a question that will not shape the result. Asking does not count as reading the viewer. */
+  peeking(): EntityRules {
+    return new EntityRules({ ...this.guard, condition: this.guard.peek }, this.metadata);
   }
 
   /** The condition for each class that a row of this entity can have. */
@@ -176,6 +180,11 @@ export class EntityRules {
       paths.some((steps) => crosses(this.metadata.find(name), steps)),
     );
   }
+}
+
+/** The two entities that a many-to-many's table links. Empty for any other table. */
+export function sidesOf(meta: EntityMetadata): EntityMetadata[] {
+  return meta.pivotTable ? meta.relations.flatMap(({ targetMeta }) => targetMeta ?? []) : [];
 }
 
 /** The classes that a row of this entity can have. */

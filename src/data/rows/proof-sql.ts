@@ -2,11 +2,9 @@ import { ReferenceKind, Type, type EntityMetadata, type EntityProperty } from '@
 import type { AbstractSqlDriver } from '@mikro-orm/knex';
 import { isPostgres } from '../drivers/dialect.js';
 import { hasLoadHooks, isAsStored, propertyOf } from '../entities.js';
+import { PLAIN_COLUMN } from '../sql/parameters.js';
 import { ALWAYS, IdSql, NEVER } from './filter-sql.js';
 import type { EntityRules, RowAction, RowCondition } from './guard.js';
-
-/** Types that the database prints as JavaScript does. `char(n)` is padded, so it is not one. */
-const PLAIN_COLUMN = /^(text|uuid|varchar|character varying|(small|big)?(int|integer|serial)\d?)\b(?!.*\[)/i;
 
 /**
  * SQL that is true only of rows that pass the rules, so that those need not be loaded. It errs the other way from

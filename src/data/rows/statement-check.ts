@@ -2,7 +2,7 @@ import type { EntityMetadata } from '@mikro-orm/core';
 import { RefusedStatement } from '../errors.js';
 import type { TableUse } from '../sql/tables.js';
 import { withoutValues } from '../sql/tokens.js';
-import { EntityRules } from './guard.js';
+import { sidesOf, type EntityRules } from './guard.js';
 
 /**
  * The last check on a statement of guarded code, made on its text. So a way through MikroORM that nothing else
@@ -32,11 +32,11 @@ function checkGenerated(rules: EntityRules, meta: EntityMetadata, { isWrite, isF
 }
 
 function checkHandWritten(given: EntityRules, meta: EntityMetadata, use: TableUse, sql: string): void {
-  const { guard, metadata } = given;
+  const { guard } = given;
   // A statement that runs for everyone alike must not make its result private.
-  const rules = guard.strict ? given : new EntityRules({ ...guard, condition: guard.peek }, metadata);
+  const rules = guard.strict ? given : given.peeking();
   // A many-to-many's table tells which rows there are on both its sides.
-  const sides = meta.pivotTable ? meta.relations.flatMap(({ targetMeta }) => targetMeta ?? []) : [];
+  const sides = sidesOf(meta);
   const hiding = [meta, ...sides].find((one) => rules.restricts(one, 'READ'));
   if (!hiding && !(use.isWrite && rules.restrictsWrites(meta))) return;
   const { className } = hiding ?? sides[0] ?? meta;

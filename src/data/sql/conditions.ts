@@ -17,7 +17,7 @@ export interface Among {
 /** True of each row that matters, and perhaps of others. */
 export type Condition = Among | { readonly kind: 'all' | 'any'; readonly of: readonly Condition[] };
 
-export const EVERY_ROW: Condition = { kind: 'all', of: [] };
+const EVERY_ROW: Condition = { kind: 'all', of: [] };
 const NO_ROW: Condition = { kind: 'any', of: [] };
 
 /** The alias of each subquery of a row filter. None refers to an outer one, so they do not clash. */

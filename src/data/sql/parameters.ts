@@ -21,6 +21,10 @@ function fenced(text: string): string {
 
 export const INTEGER_COLUMN = /^(unsigned )?(tiny|small|medium|big)? ?(int|integer|serial)\d?\b/;
 
+/** Types that the database prints as JavaScript does. `char(n)` is padded, so it is not one. */
+export const PLAIN_COLUMN =
+  /^(text|uuid|varchar|character varying|(small|big)?(int|integer|serial)\d?)\b(?!.*\[)/i;
+
 /** PostgreSQL would give a parameter its column's type, and fail on an integer that is too large for that. */
 export function castFor({ columnTypes, runtimeType }: EntityProperty): 'bigint' | undefined {
   return runtimeType !== 'boolean' && INTEGER_COLUMN.test(columnTypes[0]?.toLowerCase() ?? '')

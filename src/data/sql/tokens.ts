@@ -36,6 +36,11 @@ export function asDeclared(sql: string): string {
   return `${DECLARED}${sql}${END_DECLARED}`;
 }
 
+/** A name as both databases quote it, for code that has no platform of MikroORM's at hand. */
+export function quoteName(name: string): string {
+  return `"${name.replaceAll('"', '""')}"`;
+}
+
 export const words = (list: string): ReadonlySet<string> => new Set(list.split(' '));
 
 /** SQLite takes a string for a table's name after these. */

@@ -10,7 +10,7 @@ import { rowsSql, type Listing, type RowChoice } from './listing.js';
 import { Reader, type Owner } from './reader.js';
 
 /** One call's rows. Calls that differ only in their owner are read together. */
-export interface RowRequest {
+interface RowRequest {
   readonly listing: Listing;
   readonly owner: Owner;
   /** Calls that share this object have its SQL written once. */

@@ -10,6 +10,7 @@ import type { GraphQLResolveInfo } from 'graphql';
 import { entityOf, isAsStored, isToMany, keyOf, metadataOf } from '../../entities.js';
 import { isStored, storedKeyOf } from '../../orm/entity-state.js';
 import type { Row } from '../../rows/keys.js';
+import { PLAIN_COLUMN } from '../../sql/parameters.js';
 
 export const META = Symbol('meta');
 const STORED_KEY = Symbol('stored key');
@@ -17,7 +18,6 @@ const STORED_KEY = Symbol('stored key');
 /** A key of one column, as the driver gives it. */
 type StoredKey = string | number;
 
-const SIMPLE_KEY = /^(text|uuid|varchar|character varying|(small|big)?(int|integer|serial)\d?)\b(?!.*\[)/i;
 const simpleKeys = new WeakMap<EntityMetadata, boolean>();
 
 /** True if the entity's key is one column, which the driver gives as a string or a number. */
@@ -31,7 +31,7 @@ export function hasSimpleKey(meta: EntityMetadata): boolean {
     key.runtimeType !== 'boolean' &&
     !key.customType?.convertToDatabaseValueSQL &&
     isAsStored(meta, key) &&
-    SIMPLE_KEY.test(key.columnTypes[0] ?? '');
+    PLAIN_COLUMN.test(key.columnTypes[0] ?? '');
   simpleKeys.set(meta, isSimple);
   return isSimple;
 }
