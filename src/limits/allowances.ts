@@ -66,7 +66,7 @@ export interface Allowances {
   reset(limit: string, owner?: AllowanceOwner): Promise<void>;
 }
 
-export interface Parts {
+export interface AllowanceParts {
   readonly named: ReadonlyMap<string, readonly Limit[]>;
   /** What `spend` can name, with the limit of each field that draws on it. */
   readonly buckets: ReadonlyMap<string, readonly Limit[]>;
@@ -82,7 +82,7 @@ type Use = 'read' | 'spend' | 'reset';
 const OWNER_KEYS = ['viewer', 'ip', 'key', 'args', 'everyone'];
 
 /** A bucket is known by its first field, whose `identityArgs` then apply. */
-export function byName(lists: Iterable<readonly Limit[]>): Parts['named'] {
+export function byName(lists: Iterable<readonly Limit[]>): AllowanceParts['named'] {
   const named = new Map<string, readonly Limit[]>();
   for (const limits of lists) {
     for (const limit of limits) {
@@ -124,7 +124,7 @@ async function lastMax(counts: Counts, charge: LimitCharge): Promise<number> {
 async function payerFor(
   limit: Limit,
   owner: AllowanceOwner,
-  { payers, counts }: Parts,
+  { payers, counts }: AllowanceParts,
 ): Promise<Payer | undefined> {
   const { viewer, ip, key, args } = owner;
   const keyed = limit.key === undefined ? undefined : readAnswer(asAnswer(key), "An allowance's `key` is");
@@ -139,7 +139,7 @@ async function payerFor(
 export async function chargesByOwner(
   limits: readonly Limit[],
   owner: AllowanceOwner,
-  parts: Parts,
+  parts: AllowanceParts,
 ): Promise<LimitCharge[]> {
   const isMeant = (limit: Limit): boolean =>
     lacking(limit, owner, false) === undefined && (limit.by !== 'EVERYONE' || owner.everyone === true);
@@ -150,7 +150,11 @@ export async function chargesByOwner(
   return (await Promise.all(each)).flat();
 }
 
-export function standingOf({ charge, period, usage: { name, remaining, resetMs } }: ChargeResult): Allowance {
+export function toAllowance({
+  charge,
+  period,
+  usage: { name, remaining, resetMs },
+}: ChargeResult): Allowance {
   return {
     name,
     max: capacityOf(charge),
@@ -161,7 +165,7 @@ export function standingOf({ charge, period, usage: { name, remaining, resetMs }
 }
 
 /** `isAllowed` says that the operation's caller is on the allow list. */
-export function createAllowances(parts: Parts, scope?: LimitScope, isAllowed = false): Allowances {
+export function createAllowances(parts: AllowanceParts, scope?: LimitScope, isAllowed = false): Allowances {
   const { named, buckets, payers, counts, queues } = parts;
 
   // By the keys, so that an owner whose id turns out undefined is not taken for the caller.
@@ -214,7 +218,7 @@ export function createAllowances(parts: Parts, scope?: LimitScope, isAllowed = f
   return {
     async read(name, owner = {}) {
       const results = await counts.read(await chargesOf(name, owner, 'read'));
-      return results.map(standingOf);
+      return results.map(toAllowance);
     },
     async history(name, owner = {}) {
       const quotas = (await chargesOf(name, owner, 'read')).filter(({ period }) => period);

@@ -7,7 +7,7 @@ import { SCOPE } from '../platform/scope.js';
 import { blockerOf, Counts, type ChargeResult } from './admit/counts.js';
 import { mayWait, takeInTurn, WaitQueues } from './admit/queue.js';
 import { CALLS_IN_A_BATCH, needsSettling, RunningCalls, type Failed } from './admit/running-calls.js';
-import { byName, createAllowances, type Allowances, type Parts as AllowanceParts } from './allowances.js';
+import { byName, createAllowances, type Allowances, type AllowanceParts } from './allowances.js';
 import { Charges, type FieldCall, type LimitCharge } from './charges.js';
 import type { FieldLimits, Limit, LimitScope } from './limit.js';
 import { reachOf, type Limiter, type LimiterParts } from './limiter.js';
@@ -74,7 +74,7 @@ class DryRunLimits {
           const charges = await this.#chargesOf(limit, calls, scope);
           if (charges.length === 0) return;
           const taken = this.#take(charges, scope, ended);
-          // It stands in the queue in the call's place, and the call goes on.
+          // A limit with `wait` is counted in the background, so that a dry run delays no call.
           if (!charges.some(mayWait)) await taken;
         }),
       ),

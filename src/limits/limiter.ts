@@ -1,3 +1,4 @@
+import DataLoader from 'dataloader';
 import type { GraphQLSchema } from 'graphql';
 import type { Clock } from '../platform/clock.js';
 import type { Transformer } from '../platform/fields.js';
@@ -6,7 +7,7 @@ import { batchScheduleOf } from '../platform/loop-turns.js';
 import { all, andThen, type MaybePromise } from '../platform/maybe-async.js';
 import type { Roles } from '../platform/roles.js';
 import { SCOPE } from '../platform/scope.js';
-import { Admission, type Refusal } from './admit/admission.js';
+import { Admission, type RefusedCall } from './admit/admission.js';
 import { Counts, type ChargeResult, type GroupResult } from './admit/counts.js';
 import { WaitQueues } from './admit/queue.js';
 import {
@@ -32,8 +33,6 @@ import { allowanceReferences, type AllowanceReferences } from './references.js';
 import { byBucket } from './spend.js';
 import { MemoryStore } from './stores/memory.js';
 import type { AllowanceStore } from './stores/store.js';
-
-import DataLoader from 'dataloader';
 
 interface Parts {
   readonly limits: FieldLimits;
@@ -94,7 +93,7 @@ function chargeNested(parts: Parts): Transformer<LimitScope> {
   };
 }
 
-export type { Refusal } from './admit/admission.js';
+export type { RefusedCall } from './admit/admission.js';
 export type { Allowance, AllowanceOwner, Allowances, QuotaPeriod } from './allowances.js';
 export type { FieldCall } from './charges.js';
 export type { ChosenOperation } from './free-operations.js';
@@ -135,14 +134,14 @@ export interface LimiterParts {
   readonly limits: FieldLimits;
   readonly options: LimiterOptions | undefined;
   readonly roles: Roles;
-  /** Undefined counts everything in this process. */
+  /** Undefined counts everything in this process. It and `quotas` log their own failures. */
   readonly shared: AllowanceStore | undefined;
   /** Where quotas are counted, if not in `shared`. */
   readonly quotas?: AllowanceStore | undefined;
   readonly clock: Clock;
   readonly log: Log;
   /** Told once of each operation that a limit refuses, in whole or in part. */
-  readonly onRefusal?: (refusal: Refusal) => unknown;
+  readonly onRefusal?: (refusal: RefusedCall) => unknown;
 }
 
 const lingers = ({ waitMs, key }: Limit): boolean => waitMs > 0 || key !== undefined;

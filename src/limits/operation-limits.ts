@@ -7,7 +7,10 @@ import { FreeOperations, SESSION_MUTATIONS, type ChosenOperation } from './free-
 import type { Limit, LimitScope } from './limit.js';
 import type { Payer, Payers } from './payers.js';
 
-/** Whose operation it is. With a narrow credential, that is an anonymous caller under some root fields and not under others. */
+/**
+ * The scope whose caller pays a limit on the whole operation. There is a choice only with a narrow credential, whose
+ * holder is a viewer under some root fields and anonymous under the others.
+ */
 export function holderOf<S extends Pick<LimitScope, 'caller'>>(
   limit: Limit,
   scopes: readonly S[],

@@ -25,7 +25,7 @@ export function parseRate(text: string): { max: number; window: string } | undef
   return parseDuration(window) === undefined ? undefined : { max: Number(max), window };
 }
 
-export interface RefusalEvent {
+interface RefusalEvent {
   /** The limit's name, as in the `RateLimit` header. */
   readonly limit: string;
   readonly viewer: Viewer | null;

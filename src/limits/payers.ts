@@ -13,7 +13,7 @@ import type { LimiterOptions } from './options.js';
 
 type Window = Pick<Limit, 'window' | 'windowMs'>;
 
-export interface Keyed {
+interface Keyed {
   readonly key: string;
   readonly max: number | undefined;
   readonly anchor: number | undefined;
@@ -100,7 +100,7 @@ export interface Payer {
 }
 
 /** As much of a caller as limits look at. */
-export interface PayingCaller {
+interface PayingCaller {
   readonly viewer: (Pick<Viewer, 'id'> & Partial<Pick<Viewer, 'roles' | 'limitRoles'>>) | null;
   readonly request: Pick<Caller['request'], 'ip'>;
 }

@@ -1,5 +1,11 @@
-// An allowance by its place in a store. A refusal can keep that, where it could keep no key or argument.
-import { chargesByOwner, standingOf, type Allowance, type AllowanceOwner, type Parts } from './allowances.js';
+// Finds an allowance by its hashed id. A recorded refusal holds that id, since it may hold no key or argument.
+import {
+  chargesByOwner,
+  toAllowance,
+  type Allowance,
+  type AllowanceOwner,
+  type AllowanceParts,
+} from './allowances.js';
 import { allowanceOf, chargeOf, readRef, refOf, type LimitCharge } from './charges.js';
 import type { Limit } from './limit.js';
 import type { PeriodCount } from './stores/store.js';
@@ -24,7 +30,7 @@ export interface AllowanceReferences {
   open(reference: string): ReferencedAllowance | undefined;
 }
 
-export function allowanceReferences(parts: Parts): AllowanceReferences {
+export function allowanceReferences(parts: AllowanceParts): AllowanceReferences {
   const { named, counts, queues } = parts;
   const byId = new Map<string, Limit>();
   for (const limit of [...named.values()].flat()) if (!byId.has(limit.id)) byId.set(limit.id, limit);
@@ -41,7 +47,7 @@ export function allowanceReferences(parts: Parts): AllowanceReferences {
       return {
         limit,
         belongsTo: (name) => chargeOf(limit, { name, max: 0 }, 1).key === charge.key,
-        read: async () => (await counts.read([charge])).map(standingOf)[0],
+        read: async () => (await counts.read([charge])).map(toAllowance)[0],
         history: async () => (limit.period ? counts.history(charge) : []),
         async reset() {
           await counts.reset([charge]);

@@ -23,7 +23,7 @@ export function describe(charge: LimitCharge): string {
   return `${allows} in ${limit.window}${capacity === max ? '' : `, ${capacity} at a time`}`;
 }
 
-/** The account of a charge that did not fit. It has no effect. */
+/** Describes a charge that did not fit, for logs and the console. */
 export function limitRefusal(charge: LimitCharge): Refusal {
   const { name, field, coordinate, place, dryRun } = charge.limit;
   return {

@@ -31,7 +31,7 @@ function refusal({ charge, period, usage }: ChargeResult, retryAfter: number | u
   return apiError('RATE_LIMITED', message ? `${message} (${never})` : never, reason);
 }
 
-export interface Refusal {
+export interface RefusedCall {
   /** The limit's name, as in the `RateLimit` header. */
   readonly limit: string;
   readonly caller: Caller;
@@ -50,7 +50,7 @@ export class Admission {
   constructor(
     private readonly counts: Counts,
     private readonly queues: WaitQueues,
-    private readonly onRefusal: ((refusal: Refusal) => unknown) | undefined,
+    private readonly onRefusal: ((refusal: RefusedCall) => unknown) | undefined,
     private readonly log: Log,
   ) {}
 
@@ -79,7 +79,7 @@ export class Admission {
     });
   }
 
-  async #report(refusal: Refusal): Promise<void> {
+  async #report(refusal: RefusedCall): Promise<void> {
     try {
       await this.onRefusal?.(refusal);
     } catch (err) {

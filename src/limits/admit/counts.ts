@@ -121,7 +121,7 @@ export class Counts {
   readonly #stores: readonly AllowanceStore[];
   readonly #unrecorded: UnrecordedUsage;
 
-  /** The shared stores log their own failures. `quotas` may be the same as `shared`. */
+  /** `shared` and `quotas` log their own failures, and may be the same store. */
   constructor(
     private readonly memory: AllowanceStore,
     private readonly shared: AllowanceStore = memory,

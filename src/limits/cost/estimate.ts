@@ -104,7 +104,7 @@ interface Cost {
 }
 
 /** What the field above says about an object's own fields. */
-interface Place {
+interface Parent {
   readonly id: string;
   readonly sizedFields: readonly string[];
   readonly omittedKeys?: Pick<ReadonlySet<string>, 'has'>;
@@ -156,16 +156,16 @@ export class Estimator {
   }
 
   /** For an interface or union, what its costliest member would. */
-  costOf(selection: Selection, type: GraphQLCompositeType, place: Place): Cost {
+  costOf(selection: Selection, type: GraphQLCompositeType, parent: Parent): Cost {
     const known = this.#known.get(selection) ?? new Map<string, Cost>();
     this.#known.set(selection, known);
-    const key = `${type.name} ${place.id}`;
+    const key = `${type.name} ${parent.id}`;
     let most = known.get(key);
     if (most) return most;
     most = { ...FREE };
     for (const member of isAbstractType(type) ? this.subject.schema.getPossibleTypes(type) : [type]) {
       const cost = { ...FREE };
-      this.#add(cost, selection, member, place);
+      this.#add(cost, selection, member, parent);
       most.fixed = Math.max(most.fixed, bounded(cost.fixed));
       most.perItem = Math.max(most.perItem, bounded(cost.perItem));
     }
@@ -192,20 +192,20 @@ export class Estimator {
     return wholeCost(fixed + perItem * size);
   }
 
-  #add(total: Cost, selection: Selection, type: GraphQLObjectType, place: Place): void {
+  #add(total: Cost, selection: Selection, type: GraphQLObjectType, parent: Parent): void {
     for (const [key, node, below] of selection.fields) {
       const field = type.getFields()[node.name.value];
-      if (field && !place.omittedKeys?.has(key))
-        this.#addField(total, field, node, below, place.sizedFields.includes(field.name));
+      if (field && !parent.omittedKeys?.has(key))
+        this.#addField(total, field, node, below, parent.sizedFields.includes(field.name));
     }
     for (const [condition, inner] of selection.conditions)
-      if (this.#applies(condition, type)) this.#add(total, inner, type, place);
+      if (this.#applies(condition, type)) this.#add(total, inner, type, parent);
     for (const name of selection.spreads) {
       const fragment = this.subject.fragments[name];
       if (!fragment || !this.#applies(fragment.typeCondition.name.value, type)) continue;
       const inner = this.#fragments.get(name) ?? this.select(fragment.selectionSet);
       this.#fragments.set(name, inner);
-      const { fixed, perItem } = this.costOf(inner, type, place);
+      const { fixed, perItem } = this.costOf(inner, type, parent);
       total.fixed += fixed;
       total.perItem += perItem;
     }
@@ -286,7 +286,7 @@ function sizeOf({ sizing, coordinate }: Price, args: Args, node: FieldNode): num
 export function estimateCost(
   subject: Estimated,
   variables: Args,
-  omittedKeys?: Place['omittedKeys'],
+  omittedKeys?: Parent['omittedKeys'],
 ): number {
   const estimator = new Estimator(subject, variables);
   const root = { id: '(root)', sizedFields: [], omittedKeys };

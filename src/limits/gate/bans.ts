@@ -81,7 +81,7 @@ export const BAN = 'ban';
 /** Names a caller's ban, as `refOf` names an allowance. */
 export const banRef = (caller: BanSubject): string => `${BAN}~${keyOf(caller)}`;
 
-async function standingOf(bans: Bans, subject: BanSubject | string): Promise<Allowance> {
+async function readBan(bans: Bans, subject: BanSubject | string): Promise<Allowance> {
   const resetAfter = Math.ceil((await bans.remainingMs(subject)) / 1000);
   return { name: BAN, max: 1, remaining: resetAfter > 0 ? 0 : 1, resetAfter };
 }
@@ -107,7 +107,7 @@ export function withBanReferences(others: AllowanceReferences, bans: Bans | unde
       return {
         limit: undefined,
         belongsTo: (payer) => digest(payer) === key,
-        read: () => standingOf(bans, key),
+        read: () => readBan(bans, key),
         history: () => Promise.resolve([]),
         reset: () => lift(bans, key),
       };
@@ -131,7 +131,7 @@ export function withBans(allowances: Allowances, bans: Bans | undefined, scope?:
     ...allowances,
     async read(name, owner) {
       if (name !== BAN) return allowances.read(name, owner);
-      return [await standingOf(bans, subjectOf(owner))];
+      return [await readBan(bans, subjectOf(owner))];
     },
     async reset(name, owner) {
       if (name !== BAN) return allowances.reset(name, owner);

@@ -1,21 +1,21 @@
 import { Ranges } from '../../platform/address.js';
 import { apiError } from '../../platform/errors.js';
 import type { MaybePromise } from '../../platform/maybe-async.js';
-import type { Monitor, Refusal as RefusalRecord } from '../../platform/monitor.js';
+import type { Monitor, Refusal } from '../../platform/monitor.js';
 import { ownViewer, REPEATED, type Caller, type RequestDetails } from '../../platform/viewer.js';
 import { SCOPE } from '../../platform/scope.js';
 import { configuredLimits, needsOperation } from '../declare/configured.js';
 import { withDryRuns, type DryRunParts } from '../dry-run.js';
-import { createLimiter, type Limiter, type Refusal, type Usage } from '../limiter.js';
+import { createLimiter, type Limiter, type RefusedCall, type Usage } from '../limiter.js';
 import type { LimiterOptions, GateOptions } from '../options.js';
 import { MemoryStore } from '../stores/memory.js';
 import { watchingOutages } from '../stores/outages.js';
 import { BAN, banRef, Bans, withBanReferences, withBans } from './bans.js';
 
-type Standing = 'allowed' | 'blocked' | undefined;
+type Listing = 'allowed' | 'blocked' | undefined;
 
 /** What the lists say of an address. The narrower range decides, and a tie blocks. */
-function standingBy({ allow = [], block = [] }: GateOptions): (ip: string | undefined) => Standing {
+function listingsOf({ allow = [], block = [] }: GateOptions): (ip: string | undefined) => Listing {
   const [allowed, blocked] = [new Ranges(allow), new Ranges(block)];
   return (ip) => {
     const [allowing, blocking] = [allowed.closeness(ip), blocked.closeness(ip)];
@@ -50,17 +50,17 @@ interface Incoming {
   /** Not called for a blocked address, nor when nothing here depends on who is calling. */
   caller(): MaybePromise<Caller>;
   readonly usage: Usage[];
-  refused(refusal: RefusalRecord, caller: Caller): void;
+  refused(refusal: Refusal, caller: Caller): void;
 }
 
-const BLOCKED: RefusalRecord = {
+const BLOCKED: Refusal = {
   kind: 'block',
   code: 'FORBIDDEN',
   limit: 'limits.block',
   reason: 'The address is in `limits.block`.',
 };
 
-const BANNED: RefusalRecord = {
+const BANNED: Refusal = {
   kind: 'ban',
   code: 'RATE_LIMITED',
   limit: 'limits.ban',
@@ -99,7 +99,7 @@ export function createGate(given: GateParts): { gate: Gate; limiter: Limiter } {
   const watched = (store: GateParts['shared']) => store && watchingOutages(store, given.log, closing.signal);
   const parts = { ...given, shared: watched(given.shared), quotas: watched(given.quotas) };
   const { options = {}, shared, clock, log, monitor } = parts;
-  const standingOf = standingBy(options);
+  const listingOf = listingsOf(options);
   const defaults = configuredLimits('default', options);
   const memory = options.ban && new MemoryStore(clock, log);
   const bans = options.ban && memory && new Bans(options.ban, shared, memory);
@@ -111,7 +111,7 @@ export function createGate(given: GateParts): { gate: Gate; limiter: Limiter } {
       .map(({ name }) => name),
   );
 
-  async function onRefusal({ limit, caller, retryAfter }: Refusal): Promise<void> {
+  async function onRefusal({ limit, caller, retryAfter }: RefusedCall): Promise<void> {
     monitor.count?.('limit', limit);
     // A live query that outruns its allowance waits. Other people's writes woke it.
     const isToBlame = !blameless.has(limit) && !(REPEATED in caller.request);
@@ -127,7 +127,7 @@ export function createGate(given: GateParts): { gate: Gate; limiter: Limiter } {
   }
 
   const counting = createLimiter({ ...parts, onRefusal });
-  const isAllowed = (ip: string | undefined): boolean => standingOf(ip) === 'allowed';
+  const isAllowed = (ip: string | undefined): boolean => listingOf(ip) === 'allowed';
   const limiter: Limiter = {
     ...(options.allow?.length ? exempting(counting, isAllowed) : counting),
     allowances: (scope) =>
@@ -136,15 +136,15 @@ export function createGate(given: GateParts): { gate: Gate; limiter: Limiter } {
     close: () => (closing.abort(), memory?.close(), counting.close()),
   };
 
-  const asksWho = bans !== undefined || !defaults.every(needsOperation);
+  const needsCaller = bans !== undefined || !defaults.every(needsOperation);
   async function admit(operations: number, incoming: Incoming): Promise<void> {
-    const standing = standingOf(incoming.request.ip);
-    if (standing === 'blocked') {
+    const listing = listingOf(incoming.request.ip);
+    if (listing === 'blocked') {
       monitor.count?.('limit', 'limits.block');
       incoming.refused(BLOCKED, { viewer: null, request: incoming.request });
       throw apiError('FORBIDDEN', 'Requests from your address are refused.');
     }
-    if (standing === 'allowed' || !asksWho) return;
+    if (listing === 'allowed' || !needsCaller) return;
     const caller = await payerOf(incoming);
     const retryAfter = Math.ceil(((await bans?.remainingMs(caller)) ?? 0) / 1000);
     if (retryAfter > 0) {
@@ -160,9 +160,9 @@ export function createGate(given: GateParts): { gate: Gate; limiter: Limiter } {
     });
   }
 
-  const blocks = (ip: string | undefined): boolean => standingOf(ip) === 'blocked';
+  const blocks = (ip: string | undefined): boolean => listingOf(ip) === 'blocked';
   return {
-    gate: { admit, blocks, isActive: asksWho || Boolean(options.block?.length) },
+    gate: { admit, blocks, isActive: needsCaller || Boolean(options.block?.length) },
     limiter: withDryRuns(limiter, { ...parts, isAllowed, gateNames: bans ? [BAN] : [] }),
   };
 }
