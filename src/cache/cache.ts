@@ -6,7 +6,7 @@ import type { Monitor } from '../platform/monitor.js';
 import type { Redis } from '../platform/redis.js';
 import { Changes } from './changes.js';
 import type { CacheCounts } from './counts.js';
-import { CacheDependencies, OUT_OF_REACH, type Hint } from './dependencies.js';
+import { CacheDependencies, hasZeroMaxAge, OUT_OF_REACH, type Hint } from './dependencies.js';
 import { Entries, entryOf, type Content, type Entry } from './entries.js';
 import {
   SingleFlight,
@@ -243,7 +243,7 @@ export class Cache {
     if (reads.maxAge === 0)
       return {
         outcome: 'unrepeatable',
-        reason: 'has a field whose maxAge is 0, which is the default for an object',
+        reason: `${hasZeroMaxAge(reads.zeroMaxAgeField)}, which is the default for an object`,
       };
     if (reads.private && !caller.viewer) return ANONYMOUS;
     if (!content) return { outcome: 'failed', reason: 'has an error, or a value that cannot be stored' };

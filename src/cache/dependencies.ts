@@ -6,6 +6,11 @@ import type { Versions } from './versions.js';
 /** Unlike any other `obstacle`, it is no reason to think that the next run cannot be stored. */
 export const OUT_OF_REACH = 'ran while the cache was out of reach';
 
+/** Why a result with this field is not stored. It completes "it ...". */
+export function hasZeroMaxAge(coordinate?: string): string {
+  return coordinate ? `has ${coordinate}, whose maxAge is 0` : 'has a field whose maxAge is 0';
+}
+
 /** Stands for a version that could not be read. No source ever has it. */
 const UNKNOWN = '';
 
@@ -47,6 +52,8 @@ export class CacheDependencies implements Reads {
   varied = false;
   /** Why the result must not be stored. It completes "it ...". */
   obstacle: string | undefined;
+  /** The first field whose `maxAge` was 0, as `Type.field`. */
+  zeroMaxAgeField: string | undefined;
   /** The result is a live query's, so every source is noted, whether or not it can be stored. */
   isWatched = false;
   /** Set for a live query's first run. */
@@ -82,11 +89,13 @@ export class CacheDependencies implements Reads {
     return new CacheDependencies(this.#versions, this, isNeeded);
   }
 
-  restrict(hint: Hint): void {
+  /** `coordinate` names the field whose hint it is. */
+  restrict(hint: Hint, coordinate?: string): void {
+    if (hint.maxAge === 0) this.zeroMaxAgeField ??= coordinate;
     if (hint.maxAge !== undefined && hint.maxAge < this.maxAge) this.maxAge = hint.maxAge;
     this.staleWhileRevalidate = Math.min(this.staleWhileRevalidate, staleBound(hint));
     if (hint.private) this.private = true;
-    this.#whole?.restrict(hint);
+    this.#whole?.restrict(hint, coordinate);
   }
 
   viewer(): void {

@@ -2,7 +2,7 @@ import type { GraphQLCompositeType, GraphQLNamedType, GraphQLResolveInfo } from 
 import type { Args, Field, Transformer } from '../platform/fields.js';
 import { andThen } from '../platform/maybe-async.js';
 import { SCOPE, type Scope } from '../platform/scope.js';
-import type { Hint, CacheDependencies } from './dependencies.js';
+import { hasZeroMaxAge, type Hint, type CacheDependencies } from './dependencies.js';
 import { fillTag, type Tag } from './tags.js';
 
 /** A hint in Apollo Server's form. */
@@ -104,7 +104,7 @@ const NO_HINT: FieldHint = { maxAge: undefined, private: false, tags: [], isDefa
 
 /** A hint counts only if its field resolves, as in Apollo Server. A scalar with no hint or resolver stays unwrapped. */
 export function applyHints(hints: Hints): Transformer<CacheScope> {
-  return ({ field, root }, next) => {
+  return ({ field, root, coordinate }, next) => {
     const hint = hints.get(field) ?? (field.resolve && NO_HINT);
     if (!hint) return next;
     return (source, args, context, info) => {
@@ -123,13 +123,10 @@ export function applyHints(hints: Hints): Transformer<CacheScope> {
         const byDefault = hint.isDefault || isRoot ? (scope.pluginPolicy?.defaultMaxAge ?? 0) : undefined;
         const maxAge = control.maxAge ?? byDefault;
         if (byDefault && control.maxAge === undefined) reads.unrepeatable(BY_DEFAULT);
-        if (control.maxAge === 0 && reads.isWatched) reads.unrepeatable('has a field whose maxAge is 0');
+        if (control.maxAge === 0 && reads.isWatched) reads.unrepeatable(hasZeroMaxAge(coordinate));
         if (isRoot && maxAge && !hint.maxAge) hints.raised.add(field);
-        reads.restrict({
-          maxAge,
-          staleWhileRevalidate: hint.staleWhileRevalidate,
-          private: control.scope === 'PRIVATE',
-        });
+        const { staleWhileRevalidate } = hint;
+        reads.restrict({ maxAge, staleWhileRevalidate, private: control.scope === 'PRIVATE' }, coordinate);
         return value;
       });
     };

@@ -23,7 +23,7 @@ import {
 import { SCOPE } from '../platform/scope.js';
 import type { Cache } from './cache.js';
 import { Codec, projectKinds } from './codec.js';
-import { staleBound, type Hint, type CacheDependencies } from './dependencies.js';
+import { hasZeroMaxAge, staleBound, type Hint, type CacheDependencies } from './dependencies.js';
 import type { Content } from './entries.js';
 import {
   controlFor,
@@ -212,7 +212,7 @@ export function cacheResults(
       if (below && below.maxAge !== 0) return cached(below, source, args, context, info);
       const counter = cache.counts?.ofResult(site.field);
       counter?.served(false);
-      if (below) counter?.notStored('has a field whose maxAge is 0');
+      if (below) counter?.notStored(hasZeroMaxAge());
       return next(source, args, context, info);
     };
   };
@@ -259,6 +259,7 @@ function throughCache(
         reads.obstacle ??= 'is null, which its type forbids';
       // Not passed on to the response, for which `applyHints` does so.
       reads.maxAge = Math.min(reads.maxAge, control.maxAge ?? 0);
+      if (!control.maxAge) reads.zeroMaxAgeField ??= coordinate;
       reads.private ||= control.scope === 'PRIVATE';
       return [value, { maxAge: control.maxAge, scope: control.scope }];
     }

@@ -144,6 +144,28 @@ test("an anonymous caller's private answer is not stored, and dev says why", asy
   );
 });
 
+test('dev names the field whose maxAge of 0 kept a response from being stored', async () => {
+  const server = await listen({
+    typeDefs: `type Query @public { book: Book @cacheControl(maxAge: 60), now: Int @cacheControl(maxAge: 60) }
+      type Book { title: String, author: Author }
+      type Author { name: String }`,
+    resolvers: {
+      Query: {
+        book: () => ({ title: 'Emma', author: { name: 'Austen' } }),
+        now: (_, __, ___, info) => (info.cacheControl.setCacheHint({ maxAge: 0 }), 1),
+      },
+    },
+  });
+  await server.post('{ book { title author { name } } }');
+  await server.post('{ now }');
+  const reason = 'whose maxAge is 0, which is the default for an object.';
+  expect(server.logs.map(({ msg }) => msg).filter((msg) => msg.includes('not stored'))).toEqual([
+    `The response was not stored: it has Book.author, ${reason}`,
+    `The result of Query.now was not stored: it has Query.now, ${reason}`,
+    `The response was not stored: it has Query.now, ${reason}`,
+  ]);
+});
+
 describe('a value added to the context', () => {
   class Services {
     constructor(private viewer) {}
