@@ -1,7 +1,14 @@
-// What `@link` makes of the names in Apollo Federation's specification.
+// Reads `@link`: the names under which a schema uses the directives and scalars of Apollo's specifications.
 import { getDirectiveExtensions } from '@graphql-tools/utils';
-import { APOLLO_DIRECTIVES } from '../auth/rule-uses.js';
-import type { Annotated } from '../platform/fields.js';
+import {
+  Kind,
+  valueFromASTUntyped,
+  type ConstDirectiveNode,
+  type DefinitionNode,
+  type DirectiveNode,
+} from 'graphql';
+import { APOLLO_DIRECTIVES, isApolloDirective } from '../auth/rule-uses.js';
+import { declaredDirectives, type Annotated } from '../platform/fields.js';
 import { suggest } from '../platform/problems.js';
 import { isObject } from '../platform/shape.js';
 
@@ -35,7 +42,7 @@ export const DIRECTIVES = [...DECLARATIONS.keys(), ...COST_DIRECTIVES, ...APOLLO
 
 const FEDERATION_2 = /^https:\/\/specs\.apollo\.dev\/federation\/v2\.\d+\/?$/;
 
-export type DirectiveArgs = Readonly<Record<string, unknown>>;
+type DirectiveArgs = Readonly<Record<string, unknown>>;
 
 /** The arguments of each use of a directive, in SDL or in `extensions`. */
 export function usesOf(name: string, element: Annotated): DirectiveArgs[] {
@@ -51,8 +58,38 @@ export interface Link {
   readonly faults: readonly string[];
 }
 
-export function linksFederation({ url }: DirectiveArgs): boolean {
+function linksFederation({ url }: DirectiveArgs): boolean {
   return typeof url === 'string' && FEDERATION_2.test(url);
+}
+
+export function argsOf(node: DirectiveNode): DirectiveArgs {
+  return Object.fromEntries(
+    (node.arguments ?? []).map(({ name, value }) => [name.value, valueFromASTUntyped(value)]),
+  );
+}
+
+export function schemaNodes(definitions: readonly DefinitionNode[]) {
+  return definitions.filter(
+    (node) => node.kind === Kind.SCHEMA_DEFINITION || node.kind === Kind.SCHEMA_EXTENSION,
+  );
+}
+
+function schemaDirectives(definitions: readonly DefinitionNode[]): ConstDirectiveNode[] {
+  return schemaNodes(definitions).flatMap(({ directives = [] }) => directives);
+}
+
+export function federationLinks(definitions: readonly DefinitionNode[]): DirectiveNode[] {
+  return schemaDirectives(definitions).filter(
+    (node) => node.name.value === 'link' && linksFederation(argsOf(node)),
+  );
+}
+
+/** Each entry of a link's `import`, as it was written. `as` is `name` unless it is given. */
+function importsOf(link: DirectiveArgs): { name: unknown; as: unknown }[] {
+  return [link.import ?? []].flat().map((entry: unknown) => {
+    const { name, as = name } = isObject(entry) ? entry : { name: entry };
+    return { name, as };
+  });
 }
 
 const KNOWN = [...DIRECTIVES.map((name) => `@${name}`), ...SCALARS];
@@ -64,8 +101,7 @@ export function readLink(links: readonly DirectiveArgs[]): Link {
 
   const faults = others.length > 0 ? ['The schema links Apollo Federation twice. Keep one @link.'] : [];
   const imported = new Map<string, string>();
-  for (const entry of [link.import ?? []].flat() as unknown[]) {
-    const { name, as = name } = isObject(entry) ? entry : { name: entry };
+  for (const { name, as } of importsOf(link)) {
     if (typeof name !== 'string' || typeof as !== 'string')
       faults.push('An import of @link is a name, such as "@key", or { name: "@key", as: "@id" }.');
     else if (!KNOWN.includes(name))
@@ -79,4 +115,49 @@ export function readLink(links: readonly DirectiveArgs[]): Link {
     faults.push('`as` in @link is a name of letters and digits, such as "fed".');
   const prefix = isPrefix ? (link.as as string) : 'federation';
   return { nameOf: (element) => imported.get(element) ?? `${prefix}__${element}`, isLinked: true, faults };
+}
+
+/** The name that a project writes, and the directive that it stands for. */
+export type Alias = readonly [written: string, directive: string];
+
+const SPECIFICATION = /^https?:\/\/specs\.apollo\.dev\/(\w+)\//;
+
+/**
+ * The names that one link gives to Apollo's access directives. It takes more than `readLink` does, since a name that
+ * it missed would guard nothing: any version, a malformed import, and a `@link` that has itself been renamed.
+ */
+function aliasesOf(link: ConstDirectiveNode): Alias[] {
+  const args = argsOf(link);
+  const specification = SPECIFICATION.exec(String(args.url))?.[1];
+  if (specification === undefined) return [];
+  const prefix = typeof args.as === 'string' ? args.as : specification;
+  // Each of the three is also a specification by itself, whose directive has the link's own name.
+  const namespaced: Alias[] =
+    specification === 'federation'
+      ? APOLLO_DIRECTIVES.map((directive) => [`${prefix}__${directive}`, directive])
+      : [[prefix, specification]];
+  const bare = (name: unknown): string => String(name).replace(/^@/, '');
+  const imported = importsOf(args).map(({ name, as }): Alias => [bare(as ?? name), bare(name)]);
+  return [...namespaced, ...imported].filter(([, directive]) => isApolloDirective(directive));
+}
+
+/** The names that these directives on a schema give to Apollo's access directives, by importing or namespacing them. */
+export function linkedNames(onSchema: readonly ConstDirectiveNode[]): Map<string, string> {
+  return new Map(onSchema.flatMap(aliasesOf));
+}
+
+/**
+ * Every name under which Apollo's access directives are enforced. One that the project declares is its own, unless
+ * it comes from a `@link`: tools write out the declarations of what a subgraph links.
+ */
+export function apolloNames(project: readonly DefinitionNode[]): Map<string, string> {
+  const declared = declaredDirectives(project);
+  const linked = linkedNames(schemaDirectives(project));
+  const usual = APOLLO_DIRECTIVES.flatMap((directive): Alias[] => [
+    [directive, directive],
+    [`federation__${directive}`, directive],
+  ]);
+  // SDL that declares `@link` too has set up federation by itself, and says what its directives mean.
+  const isOwn = (name: string) => declared.has(name) && (!linked.has(name) || declared.has('link'));
+  return new Map([...usual, ...linked].filter(([name]) => !isOwn(name)));
 }

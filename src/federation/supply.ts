@@ -5,9 +5,7 @@ import {
   Kind,
   OperationTypeNode,
   parse,
-  valueFromASTUntyped,
   visit,
-  type ConstDirectiveNode,
   type DefinitionNode,
   type DirectiveNode,
   type DocumentNode,
@@ -15,45 +13,25 @@ import {
   type GraphQLSchema,
 } from 'graphql';
 import { APOLLO_DIRECTIVES } from '../auth/rule-uses.js';
+import { declaredDirectives, ROOT_NAMES } from '../platform/fields.js';
 import { problemAt, type Problem } from '../platform/problems.js';
 import {
+  apolloNames,
+  argsOf,
   DECLARATIONS,
   DIRECTIVES,
   COST_DIRECTIVES,
-  linksFederation,
+  federationLinks,
   readLink,
   SCALARS,
+  schemaNodes,
   usesOf,
-  type DirectiveArgs,
+  type Alias,
   type Link,
 } from './link.js';
 
 const LINK =
   'directive @link(url: String!, as: String, import: [link__Import], for: link__Purpose) repeatable on SCHEMA';
-
-const ROOT_NAMES = ['Query', 'Mutation', 'Subscription'];
-
-export function argsOf(node: DirectiveNode): DirectiveArgs {
-  return Object.fromEntries(
-    (node.arguments ?? []).map(({ name, value }) => [name.value, valueFromASTUntyped(value)]),
-  );
-}
-
-function schemaNodes(definitions: readonly DefinitionNode[]) {
-  return definitions.filter(
-    (node) => node.kind === Kind.SCHEMA_DEFINITION || node.kind === Kind.SCHEMA_EXTENSION,
-  );
-}
-
-export function schemaDirectives(definitions: readonly DefinitionNode[]): ConstDirectiveNode[] {
-  return schemaNodes(definitions).flatMap(({ directives = [] }) => directives);
-}
-
-function federationLinks(definitions: readonly DefinitionNode[]): DirectiveNode[] {
-  return schemaDirectives(definitions).filter(
-    (node) => node.name.value === 'link' && linksFederation(argsOf(node)),
-  );
-}
 
 /** A library declares `@link` in each subgraph that it builds, so in a `schema` that is not the project's choice. */
 export function withoutLinkDeclaration(definitions: readonly DefinitionNode[]): readonly DefinitionNode[] {
@@ -115,7 +93,7 @@ function protocolSdl(definitions: readonly DefinitionNode[], link: Link): string
 
 type Vocabulary = ReadonlyMap<string, GraphQLDirective>;
 
-export interface SuppliedFederation {
+interface SuppliedFederation {
   readonly definitions: readonly DefinitionNode[];
   /** Whether `_service` and `_entities` are Gatewright's to answer. */
   readonly isSubgraph: boolean;
@@ -124,27 +102,38 @@ export interface SuppliedFederation {
   readonly problems: readonly Problem[];
 }
 
+/** A directive that is linked under the name of another of ours would be read as that other, and go unenforced. */
+function takenNames(
+  aliases: Iterable<Alias>,
+  vocabulary: Vocabulary,
+  link: DirectiveNode | undefined,
+): Problem[] {
+  const messages = [...aliases]
+    .filter(([written, meant]) => (vocabulary.get(written)?.name ?? meant) !== meant)
+    .map(([written, meant]) => `@${meant} is imported as @${written}, which is taken. Rename it.`);
+  return [...new Set(messages)].map((message) => problemAt(link, message));
+}
+
 /** SDL that declares `@link` itself is left as it is. */
 export function supplyFederation(written: readonly DefinitionNode[], ours: Vocabulary): SuppliedFederation {
-  const declared = new Set(
-    written.filter((node) => node.kind === Kind.DIRECTIVE_DEFINITION).map(({ name }) => name.value),
-  );
+  const declared = declaredDirectives(written);
   const links = federationLinks(written);
-  if (links.length === 0 || declared.has('link'))
-    return { definitions: written, isSubgraph: false, vocabulary: ours, problems: [] };
-
-  const link = readLink(links.map(argsOf));
-  const problems = link.faults.map((fault) => problemAt(links.at(-1), fault));
-  const meanings = new Map(DIRECTIVES.map((name) => [link.nameOf(name), name]));
-  for (const [local, name] of meanings) {
-    if ((ours.get(local)?.name ?? name) !== name)
-      problems.push(problemAt(links[0], `@${name} is imported as @${local}, which is taken. Rename it.`));
+  if (links.length === 0 || declared.has('link')) {
+    const problems = takenNames(apolloNames(written), ours, links[0]);
+    return { definitions: written, isSubgraph: false, vocabulary: ours, problems };
   }
 
+  const link = readLink(links.map(argsOf));
+  const aliases = DIRECTIVES.map((name): Alias => [link.nameOf(name), name]);
+  const meanings = new Map(aliases);
   const vocabulary = new Map([
-    ...ours,
     ...COST_DIRECTIVES.map((name) => [link.nameOf(name), ours.get(name)!] as const),
+    ...ours,
   ]);
+  const problems = [
+    ...link.faults.map((fault) => problemAt(links.at(-1), fault)),
+    ...takenNames([...aliases, ...apolloNames(written)], vocabulary, links[0]),
+  ];
 
   const types = new Set(written.filter(isTypeDefinitionNode).map(({ name }) => name.value));
   const scalars = SCALARS.map((name) => link.nameOf(name)).filter((name) => !types.has(name));

@@ -5,8 +5,10 @@ import {
   isIntrospectionType,
   isListType,
   isObjectType,
+  Kind,
   type ASTNode,
   type ConstDirectiveNode,
+  type DefinitionNode,
   type GraphQLSchema,
   type GraphQLField,
   type GraphQLInterfaceType,
@@ -94,6 +96,16 @@ export function markPlain<R extends object>(resolver: R, plain: boolean): R {
 
 export function isPlain(resolver: object | undefined): boolean {
   return resolver === undefined || PLAIN in resolver;
+}
+
+/** What the root types are called unless `schema { ... }` says otherwise. */
+export const ROOT_NAMES: readonly string[] = ['Query', 'Mutation', 'Subscription'];
+
+/** The names of the directives that this SDL declares. */
+export function declaredDirectives(definitions: readonly DefinitionNode[]): Set<string> {
+  return new Set(
+    definitions.flatMap((node) => (node.kind === Kind.DIRECTIVE_DEFINITION ? node.name.value : [])),
+  );
 }
 
 export function rootKind(schema: GraphQLSchema, type: unknown): FieldSite['root'] {

@@ -19,6 +19,7 @@ import type { EntityNames } from '../find/options.js';
 import type { SuppliedTypes } from '../find/supply.js';
 import { validateSDL } from '../platform/graphql-internals.js';
 import { messageOf } from '../platform/errors.js';
+import { ROOT_NAMES } from '../platform/fields.js';
 import { problemAt, suggest, type Problem } from '../platform/problems.js';
 import type { Roles } from '../platform/roles.js';
 import { isFromCode } from './code-definitions.js';
@@ -32,8 +33,6 @@ interface Assembled {
   readonly supplied: SuppliedTypes;
   readonly problems: readonly Problem[];
 }
-
-const ROOT_NAMES = ['Query', 'Mutation', 'Subscription'];
 
 /**
  * Several files may each define a type, or only extend a root type. The first becomes the definition and the rest

@@ -24,7 +24,7 @@ import { canonical, digest } from '../platform/canonical.js';
 import type { AnnotatedSchema } from '../platform/fields.js';
 import { messageOf } from '../platform/errors.js';
 import { StartupError, type Problem } from '../platform/problems.js';
-import type { RoleDefinition } from '../platform/roles.js';
+import type { RoleDefinition, Roles } from '../platform/roles.js';
 import type { Warning } from '../platform/warnings.js';
 import type { UploadOptions } from '../uploads/options.js';
 import { implementUpload, withUploadDefined } from '../uploads/scalar.js';
@@ -33,7 +33,7 @@ import { assemble } from './assemble.js';
 import { copySchema } from './copy.js';
 import { CodeFirstSchema } from './code-first.js';
 import { addResolvers, resolverProblems, type NamedResolvers, type ResolverMap } from './resolvers.js';
-import { acceptInternalRoles, liveDefinition, readRoles, loadVocabulary, takenNames } from './vocabulary.js';
+import { acceptInternalRoles, liveDefinition, readRoles, loadVocabulary } from './vocabulary.js';
 import { loadSources, problemOf, type Loaded, type NamedTypeDefs } from './sources.js';
 import { ambiguousLimits, idleLeafRules, missingResolvers, unenforcedDirectives } from './warnings.js';
 
@@ -106,107 +106,177 @@ function applyTransforms(
   return schema;
 }
 
-/** Loads and checks the schema. Throws a StartupError that lists every problem that can be found. */
-export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSchema> {
-  const { definitions: sdl, problems: unread } = await loadSources(parts.typeDefs, parts.root);
+/** What the steps have found wrong. They go on after a problem, so that one start lists them all. */
+class Findings {
+  readonly problems: Problem[] = [];
+  readonly warnings: Warning[] = [];
+
+  /** Keeps a step's problems and warnings, and gives its result. */
+  of<T extends { problems: readonly Problem[]; warnings?: readonly Warning[] }>(step: T): T {
+    this.problems.push(...step.problems);
+    this.warnings.push(...(step.warnings ?? []));
+    return step;
+  }
+}
+
+/** What the project wrote, in SDL and in code alike. */
+interface Written {
+  readonly definitions: readonly DefinitionNode[];
+  readonly maps: readonly NamedResolvers[];
+  readonly code: CodeFirstSchema | undefined;
+}
+
+async function load(parts: SchemaParts, found: Findings): Promise<Written> {
+  const { definitions: sdl, problems } = await loadSources(parts.typeDefs, parts.root);
   // With a file unread, the other checks would only report what it would have defined.
-  if (unread.length > 0) throw new StartupError(unread);
+  if (problems.length > 0) throw new StartupError(problems);
   const code = parts.schema && new CodeFirstSchema(parts.schema, sdl, parts.resolvers);
-  const written = [...withoutLinkDeclaration(code?.definitions ?? []), ...sdl];
-  const accounts = parts.accounts?.fit(written);
-  const definitions = accounts?.definitions ?? written;
+  const definitions = [...withoutLinkDeclaration(code?.definitions ?? []), ...sdl];
+  const accounts = parts.accounts && found.of(parts.accounts.fit(definitions));
   const maps = [
     ...(code ? [code.resolvers] : []),
     ...(accounts?.resolvers ?? []).map((map): NamedResolvers => [map, ['accounts', 'resolvers']]),
     ...parts.resolvers,
   ];
+  return { definitions: accounts?.definitions ?? definitions, maps, code };
+}
 
-  const problems = [...(accounts?.problems ?? [])];
-  const warnings: Warning[] = [];
-  const noting = <T extends { problems: readonly Problem[]; warnings?: readonly Warning[] }>(step: T): T => {
-    problems.push(...step.problems);
-    warnings.push(...(step.warnings ?? []));
-    return step;
-  };
+/** The project's types with those that Gatewright supplies, before any resolver or transform. */
+interface BareSchema {
+  readonly schema: GraphQLSchema;
+  readonly roles: Roles;
+  readonly directives: DirectiveDefinitions;
+  readonly entities: ReturnType<typeof outlineEntities>;
+  readonly supplied: SuppliedTypes;
+  readonly isSubgraph: boolean;
+  readonly hasLive: boolean;
+}
 
-  const { roles } = noting(readRoles(definitions, parts.roles));
-  const { vocabulary, ...linked } = noting(supplyFederation(definitions, loadVocabulary(roles, definitions)));
-  for (const message of takenNames(definitions, vocabulary))
-    if (!problems.some((known) => known.message === message)) problems.push({ message });
+function buildBare(parts: SchemaParts, { definitions, code }: Written, found: Findings): BareSchema {
+  const { roles } = found.of(readRoles(definitions, parts.roles));
+  const { vocabulary, ...linked } = found.of(
+    supplyFederation(definitions, loadVocabulary(roles, definitions)),
+  );
   acceptInternalRoles(vocabulary, code?.enumValues.Role);
   const entities = outlineEntities(parts.entities);
   const live = parts.live ? liveDefinition(definitions) : [];
   const complete = [...(parts.uploads ? withUploadDefined(linked.definitions) : linked.definitions), ...live];
-  const { schema: bare, declarations, supplied } = noting(assemble(complete, roles, vocabulary, entities));
-  if (!bare) throw new StartupError(problems);
-  code?.copyExtensions(bare);
-  problems.push(...(code?.idleDirectives(bare, vocabulary) ?? []));
-  problems.push(...validateSchema(bare).map(problemOf), ...resolverProblems(bare, maps));
-  const own = maps.map(([map]) => map);
-  const { resolvers } = noting(suppliedResolvers(bare, { supplied, hasFind: vocabulary.has('find') }, own));
+  const { schema, declarations, supplied } = found.of(assemble(complete, roles, vocabulary, entities));
+  if (!schema) throw new StartupError(found.problems);
+  code?.copyExtensions(schema);
+  found.problems.push(
+    ...(code?.idleDirectives(schema, vocabulary) ?? []),
+    ...validateSchema(schema).map(problemOf),
+  );
+  return {
+    schema,
+    roles,
+    directives: { vocabulary, declarations, isCodeFirst: code !== undefined },
+    entities,
+    supplied,
+    isSubgraph:
+      linked.isSubgraph || (parts.schema !== undefined && isBuiltSubgraph(parts.schema, vocabulary)),
+    hasLive: live.length > 0,
+  };
+}
 
-  const isSubgraph = linked.isSubgraph || (parts.schema && isBuiltSubgraph(parts.schema, vocabulary));
+/** Adds the resolvers, and runs the transforms. After any problem it gives the bare schema, for the checks that remain. */
+function makeExecutable(
+  parts: SchemaParts,
+  { maps, code }: Written,
+  { schema: bare, directives, supplied, isSubgraph }: BareSchema,
+  found: Findings,
+): GraphQLSchema {
+  const { problems } = found;
+  problems.push(...resolverProblems(bare, maps));
+  const hasFind = directives.vocabulary.has('find');
+  const own = maps.map(([map]) => map);
+  const { resolvers } = found.of(suppliedResolvers(bare, { supplied, hasFind }, own));
   const all: NamedResolvers[] = [...maps, [resolvers, ['resolvers']]];
   if (isSubgraph) {
     problems.push(...parts.resolvers.flatMap((map) => replacedResolvers(bare, map)));
     all.push([protocolResolvers(bare), ['resolvers']]);
   }
-  const directives = { vocabulary, declarations, isCodeFirst: code !== undefined };
-  const schema =
-    problems.length === 0
-      ? applyTransforms(
-          code ? code.addResolvers(bare, all) : addResolvers(bare, all),
-          parts.transforms,
-          directives,
-          problems,
-        )
-      : bare;
-  if (parts.uploads) implementUpload(schema);
+  if (problems.length > 0) return bare;
+  const schema = code ? code.addResolvers(bare, all) : addResolvers(bare, all);
+  return applyTransforms(schema, parts.transforms, directives, problems);
+}
 
-  const { source: annotated, unwritten } = noting(annotate(schema, roles, directives));
-  const federation = isSubgraph ? noting(readFederation(annotated, own)) : undefined;
+/** Turns each of our directives into plain data, and checks it. */
+async function readDirectives(
+  parts: SchemaParts,
+  { maps }: Written,
+  bare: BareSchema,
+  annotated: AnnotatedSchema,
+  found: Findings,
+) {
+  const { auth, entities } = parts;
+  const { supplied } = bare;
+  const own = maps.map(([map]) => map);
+  const federation = bare.isSubgraph ? found.of(readFederation(annotated, own)) : undefined;
   const source = federation?.source ?? annotated;
-  const { rules } = noting(readRules(source, parts.auth, parts.entities));
-  const { limits, dryRunLimits } = noting(readLimits(source, parts.limits, parts.timeoutMs));
-  const { finders } = noting(readFinders(source, entities));
-  const { prices } = noting(readPrices(source, sizesOf(finders)));
-  const { hints } = noting(readHints(source, pagedTypes(supplied)));
-  const { constraints } = noting(await readConstraints(source));
-  problems.push(...checkRules({ source, rules, default: parts.auth.default }));
-  problems.push(...checkRowRules(rules, parts.entities), ...checkManual(rules, parts.auth.manual));
+  const { rules } = found.of(readRules(source, auth, entities));
+  const { limits, dryRunLimits } = found.of(readLimits(source, parts.limits, parts.timeoutMs));
+  const { finders } = found.of(readFinders(source, bare.entities));
+  const { prices } = found.of(readPrices(source, sizesOf(finders)));
+  const { hints } = found.of(readHints(source, pagedTypes(supplied)));
+  const { constraints } = found.of(await readConstraints(source));
+  found.problems.push(
+    ...checkRules({ source, rules, default: auth.default }),
+    ...checkRowRules(rules, entities),
+    ...checkManual(rules, auth.manual),
+  );
+
   const policy = { rules, limits, dryRunLimits, prices, hints };
   const federated =
     federation &&
-    noting(
+    found.of(
       guardSubgraph(federation, policy, {
-        default: parts.auth.default,
+        default: auth.default,
         limits: parts.limits,
-        ours: vocabulary,
-        given: parts.schema ?? bare,
+        ours: bare.directives.vocabulary,
+        given: parts.schema ?? bare.schema,
         supplied,
       }),
     );
-  warnings.push(...uncheckedWrites(rules));
-  if (problems.length > 0) throw new StartupError(problems);
+  found.warnings.push(...uncheckedWrites(rules));
+  return { ...source, ...policy, ...federated?.checked, constraints, finders };
+}
 
-  warnings.push(...missingResolvers(source), ...ambiguousLimits(source), ...idleLeafRules(source));
-  if (parts.transforms.length === 0) warnings.push(...unenforcedDirectives(schema, vocabulary));
-
+/** `unwritten` describes the directives that are in no SDL. */
+function fingerprintOf(
+  parts: SchemaParts,
+  { definitions, code }: Written,
+  unwritten: readonly string[],
+): string {
   const texts = new Set(
     definitions.map((node) => node.loc?.source.body ?? print({ kind: Kind.DOCUMENT, definitions: [node] })),
   );
   if (code) texts.add(canonical(code.enumValues));
-  const fingerprint = digest(canonical([[...texts, ...unwritten], parts.roles, parts.auth.default]));
+  return digest(canonical([[...texts, ...unwritten], parts.roles, parts.auth.default]));
+}
+
+/** Loads and checks the schema. Throws a StartupError that lists every problem that can be found. */
+export async function buildCheckedSchema(parts: SchemaParts): Promise<CheckedSchema> {
+  const found = new Findings();
+  const written = await load(parts, found);
+  const bare = buildBare(parts, written, found);
+  const schema = makeExecutable(parts, written, bare, found);
+  if (parts.uploads) implementUpload(schema);
+  const { source, unwritten } = found.of(annotate(schema, bare.roles, bare.directives));
+  const checked = await readDirectives(parts, written, bare, source, found);
+  const { problems, warnings } = found;
+  if (problems.length > 0) throw new StartupError(problems);
+
+  warnings.push(...missingResolvers(checked), ...ambiguousLimits(checked), ...idleLeafRules(checked));
+  if (parts.transforms.length === 0)
+    warnings.push(...unenforcedDirectives(schema, bare.directives.vocabulary));
   return {
-    ...source,
-    ...policy,
-    ...federated?.checked,
-    constraints,
-    finders,
-    supplied,
+    ...checked,
+    supplied: bare.supplied,
     uploads: parts.uploads,
-    hasLive: live.length > 0,
-    fingerprint,
+    hasLive: bare.hasLive,
+    fingerprint: fingerprintOf(parts, written, unwritten),
     warnings,
   };
 }

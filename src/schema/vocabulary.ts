@@ -10,9 +10,10 @@ import {
   type GraphQLEnumType,
 } from 'graphql';
 import { isApolloDirective } from '../auth/rule-uses.js';
+import { apolloNames } from '../federation/link.js';
+import { declaredDirectives } from '../platform/fields.js';
 import { suggest, type Problem } from '../platform/problems.js';
 import { Roles, type RoleDefinition } from '../platform/roles.js';
-import { apolloNames } from './apollo-names.js';
 
 type Definitions = Readonly<Record<string, RoleDefinition>>;
 
@@ -73,8 +74,7 @@ const LIVE = `
 
 /** The definition of `@live`, which clients write, and so is in their schema. None if the project has its own. */
 export function liveDefinition(project: readonly DefinitionNode[]): readonly DefinitionNode[] {
-  const isOwn = project.some((node) => node.kind === Kind.DIRECTIVE_DEFINITION && node.name.value === 'live');
-  return isOwn ? [] : parse(LIVE, { noLocation: true }).definitions;
+  return declaredDirectives(project).has('live') ? [] : parse(LIVE, { noLocation: true }).definitions;
 }
 
 export function roleEnum(roles: Roles): string {
@@ -82,9 +82,8 @@ export function roleEnum(roles: Roles): string {
 }
 
 export function loadVocabulary(roles: Roles, project: readonly DefinitionNode[]): Vocabulary {
-  const isDeclared = (name: string): boolean =>
-    project.some((node) => node.kind === Kind.DIRECTIVE_DEFINITION && node.name.value === name);
-  const sdl = [...FILES, ...YIELDING.filter((name) => !isDeclared(name))].map((name) =>
+  const declared = declaredDirectives(project);
+  const sdl = [...FILES, ...YIELDING.filter((name) => !declared.has(name))].map((name) =>
     readFileSync(new URL(`../../schema/${name}.graphql`, import.meta.url), 'utf8'),
   );
   const schema = buildSchema([...sdl, roles.names.length > 0 ? roleEnum(roles) : 'enum Role'].join('\n'), {
@@ -97,15 +96,8 @@ export function loadVocabulary(roles: Roles, project: readonly DefinitionNode[])
   const apollos = [...apolloNames(project)].map(
     ([name, meant]) => [name, schema.getDirective(meant)!] as const,
   );
-  // An import under the name of another of ours is reported with the link's other faults.
+  // An import under the name of another of ours is reported by `supplyFederation`.
   return new Map([...apollos, ...own]);
-}
-
-/** The access directives that a `@link` has given the name of another of ours, which would leave them unenforced. */
-export function takenNames(project: readonly DefinitionNode[], vocabulary: Vocabulary): string[] {
-  return [...apolloNames(project)]
-    .filter(([name, meant]) => vocabulary.get(name)?.name !== meant)
-    .map(([name, meant]) => `@${meant} is imported as @${name}, which is taken. Rename it.`);
 }
 
 /** Code names a role by its enum's member, as in `requires: Role.Admin`, and so by the member's internal value. */

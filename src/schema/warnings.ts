@@ -7,11 +7,11 @@ import {
   type GraphQLSchema,
 } from 'graphql';
 import { ruleUses } from '../auth/rule-uses.js';
+import { linkedNames } from '../federation/link.js';
 import type { AnnotatedSchema, Field } from '../platform/fields.js';
 import { AMBIGUOUS_UNIT, hasAmbiguousUnit } from '../platform/duration.js';
 import { problemAt } from '../platform/problems.js';
 import type { Warning } from '../platform/warnings.js';
-import { linkedNames } from './apollo-names.js';
 import { elementsOf, writtenOn } from './elements.js';
 import { namesInExtensions } from './extensions.js';
 import type { Vocabulary } from './vocabulary.js';

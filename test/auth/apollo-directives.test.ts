@@ -305,6 +305,18 @@ describe('in a subgraph', () => {
     ]);
   });
 
+  test.each([
+    ['{ name: "@cost", as: "@x" }, { name: "@authenticated", as: "@x" }', '@cost is imported as @x'],
+    ['{ name: "@cost", as: "@authenticated" }, "@authenticated"', '@cost is imported as @authenticated'],
+    [
+      '{ name: "@authenticated", as: "@x" }, { name: "@policy", as: "@x" }',
+      '@authenticated is imported as @x',
+    ],
+  ])('so is one name for two directives: %s', async (imports, fault) => {
+    const typeDefs = `extend schema @link(url: "${URL}", import: [${imports}]) type Query { a: Int @public }`;
+    expect(await messages({ typeDefs })).toEqual([`${fault}, which is taken. Rename it.`]);
+  });
+
   test('so is such a name for a specification that is linked by itself', async () => {
     const typeDefs = `directive @link(url: String!, as: String) repeatable on SCHEMA
       extend schema @link(url: "https://specs.apollo.dev/authenticated/v0.1", as: "cacheControl")
