@@ -15,12 +15,12 @@ interface DryRunScope extends AuthScope {
   readonly identified: Caller;
 }
 
-interface Call extends Subject {
+interface DryRunCall extends Subject {
   readonly field: Field;
   readonly context: { readonly [SCOPE]: DryRunScope };
 }
 
-/** Once real, a root field's rule makes a narrow credential count if it names one of its scopes. */
+/** The caller as this rule would see them if it were enforced: on a root field, its scopes may admit a narrow credential. */
 export function callerUnder(
   rule: Rule,
   { site }: Pick<FieldGuard, 'site'>,
@@ -33,8 +33,16 @@ export function callerUnder(
     : caller;
 }
 
-/** As `holds`, but the rule's policies get a context apart. Any other is a real rule's, which has passed. */
-function holdsApart(condition: Condition, rule: Rule, caller: Caller, call: Call): MaybePromise<boolean> {
+/**
+ * As `holds`, but the dry run's policies get a context of their own, so that they cannot affect the operation. Any other
+ * policy in the condition belongs to an enforced rule, which has already passed.
+ */
+function holdsApart(
+  condition: Condition,
+  rule: Rule,
+  caller: Caller,
+  call: DryRunCall,
+): MaybePromise<boolean> {
   if (typeof condition === 'boolean' || condition.kind === 'match') return holds(condition, call);
   if (condition.kind === 'policy') {
     if (!branchesOf(rule).some(({ policy }) => policy === condition.policy)) return true;
@@ -50,7 +58,7 @@ function holdsApart(condition: Condition, rule: Rule, caller: Caller, call: Call
 }
 
 /** Reports each dry-run rule that would refuse this call, which the real rules have allowed. It never fails. */
-export function tryRules(rules: Rules, call: Call): MaybePromise<unknown> {
+export function tryRules(rules: Rules, call: DryRunCall): MaybePromise<unknown> {
   const guard = rules.dryRuns.get(call.field);
   if (!guard) return;
   const scope = call.context[SCOPE];

@@ -11,7 +11,7 @@ export type Unmet = readonly (Path | Policy)[];
 /** What is known of the object. `filtered`: SQL left its row out. `absent`: there was none. `unseen`: either. */
 export type Evidence = Unmet | 'filtered' | 'absent' | 'unseen';
 
-export interface Failure {
+interface Failure {
   readonly rule: Rule;
   readonly failed: FailedCondition;
 }
@@ -31,7 +31,7 @@ function hasNoIds(rule: Rule, condition: (typeof PATHS)[number], viewer: Viewer)
 }
 
 /** The conditions of a rule that this viewer fails whatever the object, and those that `unmet` shows to have failed. */
-export function failedConditions(rule: Rule, viewer: Viewer | null, unmet: Unmet = []): FailedCondition[] {
+function failedConditions(rule: Rule, viewer: Viewer | null, unmet: Unmet = []): FailedCondition[] {
   if (!viewer) return [{ condition: 'signed-in' }];
   const failed: FailedCondition[] = [];
   if (rule.roles && !rule.tenant && !holdsAny(viewer.roles, rule.roles))
@@ -64,7 +64,7 @@ function asTenantKey(rule: Rule, viewer: Viewer, unmet: Unmet): FailedCondition 
   );
 }
 
-/** The conditions for which the filter can have left out a row. It assumes that policies pass. */
+/** The conditions that may be why SQL left a row out. Policies are not among them, since SQL does not run them. */
 function suspectsIn(rule: Rule, viewer: Viewer): FailedCondition[] {
   const [known] = failedConditions(rule, viewer);
   if (known) return [known];

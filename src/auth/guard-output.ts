@@ -98,7 +98,7 @@ function verdictOf(
   return held.then((settled) => verdictOf(settled, rules, subject));
 }
 
-function refusalOf({ rules, unmet }: Hidden, coordinate: string, scope: AuthScope): Error {
+function refusalOfHidden({ rules, unmet }: Hidden, coordinate: string, scope: AuthScope): Error {
   return withoutStack(() =>
     refusal(scope, { coordinate, check: 'result', byType: [rules], evidence: unmet }),
   );
@@ -198,13 +198,13 @@ export function guardOutput(rules: Rules, schema: GraphQLSchema): Transformer<Au
       const edges = mayBeResolved ? info.path.prev?.prev : undefined;
       const known = edges && resolvedNodes.get(edges)?.get(source);
       const standIn = keepsPlaces
-        ? (hidden: Hidden) => refusalOf(hidden, coordinate, context[SCOPE])
+        ? (hidden: Hidden) => refusalOfHidden(hidden, coordinate, context[SCOPE])
         : undefined;
       const sifted = andThen(known ?? next(source, args, context, info), (value) =>
         sift(value, field.type, admits, { args, context, info, standIn }),
       );
       return andThen(sifted, (value) => {
-        if (value instanceof Hidden) throw refusalOf(value, coordinate, context[SCOPE]);
+        if (value instanceof Hidden) throw refusalOfHidden(value, coordinate, context[SCOPE]);
         return value;
       });
     };

@@ -5,7 +5,7 @@ import type { Rules } from './read.js';
 import { branchesOf, type Rule } from './rule.js';
 
 /** The scopes that a root field's own rules name, for each that names any. A narrow credential counts nowhere else. */
-export type RootScopes = ReadonlyMap<Field, readonly string[]>;
+type RootScopes = ReadonlyMap<Field, readonly string[]>;
 
 export function rootScopes({ schema, fields, origins }: Rules): RootScopes {
   // A scalar's or an enum's rule only closes the fields that give it.

@@ -51,7 +51,7 @@ export interface FieldGuard {
  * How a type's rules reach its data. `rows`: they guard its entity. `resolvers`: it is listed in `auth.manual`.
  * `output`: they are only checked on what fields return, as they are for every type.
  */
-export type Enforcement = 'rows' | 'resolvers' | 'output';
+type Enforcement = 'rows' | 'resolvers' | 'output';
 
 export interface Rules {
   readonly schema: GraphQLSchema;

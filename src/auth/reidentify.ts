@@ -23,9 +23,9 @@ export type IdentifyAgain = (caller: IdentifiedCaller, em: Em | undefined) => Pr
 export function identifyAgainWith(hook: IdentifyHook, roles: Roles): IdentifyAgain {
   return async (caller, em) => {
     const { viewer, request } = caller;
-    // Whoever the hook named would have another id.
+    // An anonymous caller stays so: `reidentify` never changes who the caller is.
     if (!viewer) return caller;
-    // From the credential, and not from the hook's last answer, which holds the memberships that have since ended.
+    // Start again from the credential. The hook's last answer may hold memberships that have since ended.
     const claimed = caller.claimed === undefined ? viewer : caller.claimed;
     const found = await reviseWith(hook, roles, () => em && { em })(claimed, request);
     if (found === 'unavailable')

@@ -41,7 +41,7 @@ export function sqlWarnings(rules: Rules, sites: readonly FieldSite[], metadata:
 }
 
 /** The object types that these fields can give, and those below each type that `isOpened` accepts. */
-function typesUnder(
+function objectTypesGivenBy(
   schema: GraphQLSchema,
   fields: readonly Field[],
   isOpened: (type: GraphQLObjectType) => boolean,
@@ -64,14 +64,18 @@ function typesUnder(
 export function uncheckedWrites({ schema, rows, enforcement, origins }: Rules): Warning[] {
   const mutations = Object.values(schema.getMutationType()?.getFields() ?? {});
   if (mutations.length === 0 || rows.size === 0) return [];
-  const queried = typesUnder(schema, Object.values(schema.getQueryType()?.getFields() ?? {}), () => true);
+  const queried = objectTypesGivenBy(
+    schema,
+    Object.values(schema.getQueryType()?.getFields() ?? {}),
+    () => true,
+  );
   // A payload or an edge holds what was written. A record's own relations do not.
   const isWrapper = (type: GraphQLObjectType): boolean =>
     enforcement.get(type.name) === 'output' && !(queried.has(type) && 'id' in type.getFields());
 
   const warnings = new Map<string, Warning>();
   for (const mutation of mutations) {
-    for (const { name } of typesUnder(schema, [mutation], isWrapper)) {
+    for (const { name } of objectTypesGivenBy(schema, [mutation], isWrapper)) {
       const actions = rows.get(name);
       if (!actions || enforcement.get(name) !== 'output' || warnings.has(name)) continue;
       const rule = [...actions.CREATE, ...actions.UPDATE, ...actions.DELETE].find(dependsOnObject);

@@ -103,8 +103,8 @@ export function isSignedBy(token: Jwt, keys: readonly KeyObject[], algorithms: r
 }
 
 /**
- * Whom a verified token stands for. `read` must depend on nothing but the token and `basis`, since it runs again only
- * for another basis. With none, it runs every time.
+ * Whom a verified token stands for. The result of `read` is kept with the token, and `basis` is its cache key, such as
+ * the claim map. So `read` must depend on nothing else. With no `basis`, it runs every time.
  */
 export function holderOf(
   token: Jwt,

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { isPromise } from '../platform/maybe-async.js';
 import { fnOf, section, type ShapeOf } from '../platform/shape.js';
-import { BUILT_IN_KINDS, type Kind } from './kinds.js';
+import { BUILT_IN_KINDS, type ValueKind } from './kinds.js';
 
 /** How to store the values of one class. */
 export interface ValueSerializer<Value = unknown, Stored = unknown> {
@@ -38,7 +38,7 @@ function describe(value: unknown): string {
   return `a ${(value as { constructor?: { name?: string } }).constructor?.name || 'value of an unknown class'}`;
 }
 
-export function projectKinds(serializer: Serializer = {}): Kind[] {
+export function projectKinds(serializer: Serializer = {}): ValueKind[] {
   return Object.entries(serializer).map(([name, own]) => ({
     name: `own ${name}`,
     split: (value) => (own.is(value) ? { head: own.serialize(value) } : undefined),
@@ -48,9 +48,9 @@ export function projectKinds(serializer: Serializer = {}): Kind[] {
 
 /** Turns values into text and back, with what is shared between them still shared. It throws rather than lose anything. */
 export class Codec {
-  readonly #kinds: readonly Kind[];
+  readonly #kinds: readonly ValueKind[];
 
-  constructor(extensions: readonly Kind[]) {
+  constructor(extensions: readonly ValueKind[]) {
     this.#kinds = [...extensions, ...BUILT_IN_KINDS];
   }
 

@@ -17,7 +17,7 @@ import type { Field } from '../platform/fields.js';
 import type { Hints } from './hints.js';
 
 /** What one hinted field has counted since it was last taken. */
-export interface FieldCount {
+interface FieldCount {
   readonly coordinate: string;
   hits: number;
   misses: number;

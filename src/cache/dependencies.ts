@@ -3,7 +3,7 @@ import type { Reads } from '../platform/scope.js';
 import type { SourceTrace } from './trace.js';
 import type { Versions } from './versions.js';
 
-/** Unlike any other `obstacle`, it is no reason to think that the next run cannot be stored. */
+/** The `obstacle` of a run during a store's outage. Unlike the others it passes, so the next run may still be stored. */
 export const OUT_OF_REACH = 'ran while the cache was out of reach';
 
 /** Why a result with this field is not stored. It completes "it ...". */
@@ -143,7 +143,7 @@ export class CacheDependencies implements Reads {
     }
   }
 
-  /** The result is for whomever the other's is for. That decides which entries may stand in for it. */
+  /** Makes this result as private, and as unfit to store, as the other. That decides which entries may be served for it. */
   shareAudience(other: CacheDependencies): void {
     if (other.private) this.viewer();
     if (other.varied) this.vary();
@@ -182,7 +182,7 @@ export class CacheDependencies implements Reads {
     if (known === undefined) this.stamps.set(name, version);
     else if (known !== version) {
       this.obstacle ??= 'read data that changed while it ran';
-      // Either may be the older.
+      // Which version is the older is not known, so the live query must count the source as changed.
       if (this.isWatched) this.stamps.set(name, UNKNOWN);
     }
     if (this.#whole) this.#whole.#note(name, version);

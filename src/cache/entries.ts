@@ -71,8 +71,8 @@ function bytesOf({ text, stamps }: Entry): number {
 }
 
 /**
- * Entries in two tiers: this process's memory, and the shared store. The first saves fetching and parsing an entry,
- * never the check of its versions, so it needs no word from other instances.
+ * Entries in two tiers: this process's memory, and the shared store. Memory saves fetching and parsing an entry. Its
+ * versions are still checked in the store at each use, so other instances need not tell this one of their writes.
  */
 export class Entries {
   readonly #memory: LRUCache<string, Entry> | undefined;
@@ -112,7 +112,7 @@ export class Entries {
   }
 
   /**
-   * The same for an entry from this process's memory. With a shared store, a stale one must come from there, since
+   * `isValid` for an entry from this process's memory. With a shared store, a stale one must come from there, since
    * another instance may have renewed or removed it.
    */
   isValidInMemory(entry: Entry, keys: Keys, takesStale: boolean, check?: Promise<boolean>): Promise<boolean> {

@@ -2,6 +2,7 @@ import { canonical, digest, memoized } from '../platform/canonical.js';
 import { isPromise } from '../platform/maybe-async.js';
 import { canChange, ownViewer, viewerNow, type Caller, type Viewer } from '../platform/viewer.js';
 import { isOpaque } from '../platform/scalar-values.js';
+import { ignoreRejection } from '../platform/unawaited.js';
 import type { CacheSettings } from './options.js';
 
 /** Claims that differ between two tokens of one and the same viewer. */
@@ -73,7 +74,7 @@ export class Keys {
       },
     });
     if (isPromise(value)) {
-      value.then(undefined, () => undefined);
+      ignoreRejection(value);
       throw new TypeError('cache.key returned a promise. It must return its value at once.');
     }
     return canonical(checkedCopy(value));

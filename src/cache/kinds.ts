@@ -14,7 +14,7 @@ import type { Session } from '../data/session.js';
 import { setOwn } from '../platform/set-own.js';
 
 /** One sort of object that can be stored. It is made from its head and then filled, so only its body can lead back to it. */
-export interface Kind {
+export interface ValueKind {
   /** Part of the stored format. */
   readonly name: string;
   /** Undefined for an object of another kind. Throws for one that would not come back the same. */
@@ -47,7 +47,7 @@ function eachPair(body: unknown[], visit: (key: unknown, value: unknown) => void
   for (let at = 0; at < body.length; at += 2) visit(body[at], body[at + 1]);
 }
 
-export const BUILT_IN_KINDS: readonly Kind[] = [
+export const BUILT_IN_KINDS: readonly ValueKind[] = [
   {
     name: 'object',
     split(value) {
@@ -100,7 +100,7 @@ export const BUILT_IN_KINDS: readonly Kind[] = [
 ];
 
 /** Entities are read from whatever em holds them, and come back in the session's. */
-function entityKind(session: Session): Kind {
+function entityKind(session: Session): ValueKind {
   const addresses = new Map<Entity, Address>();
   const copies: [Entity, Address, Contents][] = [];
   let isLifted = false;
@@ -125,25 +125,25 @@ function entityKind(session: Session): Kind {
   };
 }
 
-const REFERENCE: Kind = {
+const REFERENCE: ValueKind = {
   name: 'reference',
   split: (value) => (Reference.isReference(value) ? { head: value.unwrap() } : undefined),
   make: (entity: Entity) => Reference.create(entity),
 };
 
-const COLLECTION: Kind = {
+const COLLECTION: ValueKind = {
   name: 'collection',
   split: (value) => (value instanceof Collection ? { head: [value.owner, value.property.name] } : undefined),
   make: ([owner, name]: [Entity, string]) => owner[name],
 };
 
 /** A connection's `totalCount` is counted when it is stored, since a later query may select it. */
-const COUNT: Kind = {
+const COUNT: ValueKind = {
   name: 'count',
   split: (value) => (isCounter(value) ? { head: 0, lateHead: value } : undefined),
   make: (count: number) => counter(() => Promise.resolve(count)),
 };
 
-export function dataKinds(session: Session | undefined): Kind[] {
+export function dataKinds(session: Session | undefined): ValueKind[] {
   return session ? [entityKind(session), REFERENCE, COLLECTION, COUNT] : [];
 }

@@ -94,7 +94,7 @@ export class SingleFlight<Outcome> {
 }
 
 /** The operation that wants a result. An `OperationScope` is one. */
-export interface Waiter {
+export interface WaitingOperation {
   /** Aborts when the caller no longer wants the result. */
   readonly signal: AbortSignal;
   readonly deadline: {
@@ -153,7 +153,7 @@ export interface ServeScope {
   readonly renew?: ((stale: StaleEntry) => void) | undefined;
   readonly renewal?: Renewal | undefined;
   /** Pass the operation's scope wherever there is one: without it, a run that hangs outlives its deadline. */
-  readonly waiter: Waiter | undefined;
+  readonly waiter: WaitingOperation | undefined;
 }
 
 /** What a run leaves for those who waited: an entry for the callers who have its key, or why there is none. */

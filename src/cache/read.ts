@@ -72,7 +72,7 @@ function kinOf(schema: GraphQLSchema, type: GraphQLNamedType): GraphQLNamedType[
   return [type, ...members.flatMap((member) => [member, ...member.getInterfaces()])];
 }
 
-function writtenOn(source: AnnotatedSchema, places: readonly Annotated[]): HintArgs[] {
+function hintsOn(source: AnnotatedSchema, places: readonly Annotated[]): HintArgs[] {
   return places.flatMap((place) => source.uses<HintArgs>('cacheControl', place)).map(({ args }) => args);
 }
 
@@ -86,7 +86,7 @@ function tagsFor(source: AnnotatedSchema, site: FieldSite): Tag[] {
     (type) => [type, ...(isObjectType(type) || isInterfaceType(type) ? Object.values(type.getFields()) : [])],
   );
   const tagsOn = (places: readonly Annotated[]): string[] =>
-    writtenOn(source, places).flatMap(({ tags = [] }) => tags);
+    hintsOn(source, places).flatMap(({ tags = [] }) => tags);
   const fixed = tagsOn(isQueryRoot ? [site.type, ...below] : []).filter((tag) => parseTag(tag).length === 1);
   return [...new Set([...tagsOn(declarationsOf(site)), ...fixed])].sort().map(parseTag);
 }
@@ -98,7 +98,7 @@ const PAGE_FIELDS = ['edges', 'nodes', 'node', 'pageInfo'];
 
 /** Apollo Server's rules: the field's hint over its type's, and 0 for an object that has neither. */
 function hintOf(source: AnnotatedSchema, site: FieldSite, paged: PagedTypes, hasTags: boolean): FieldHint {
-  const on = (places: readonly Annotated[]): HintArgs[] => writtenOn(source, places);
+  const on = (places: readonly Annotated[]): HintArgs[] => hintsOn(source, places);
   const type = getNamedType(site.field.type);
   const ofField = on(declarationsOf(site));
   // A supplied connection counts as a list of its rows: their hint is on the field that gives it, and its parts inherit.
@@ -137,7 +137,7 @@ export function readHints(source: AnnotatedSchema, paged: PagedTypes): { hints: 
       ),
     ),
   ].filter(([place]) => source.uses('cacheControl', place).length > 0);
-  const hasTags = places.some(([place]) => writtenOn(source, [place]).some(({ tags }) => tags?.length));
+  const hasTags = places.some(([place]) => hintsOn(source, [place]).some(({ tags }) => tags?.length));
 
   const byField = new Map<Field, FieldHint>();
   for (const site of source.sites) {
@@ -147,11 +147,9 @@ export function readHints(source: AnnotatedSchema, paged: PagedTypes): { hints: 
   }
   const hints: Hints = {
     get: (field) => byField.get(field),
-    ofType: (type) => writtenOn(source, [type]).map(({ maxAge, scope }) => ({ maxAge, scope }))[0] ?? {},
+    ofType: (type) => hintsOn(source, [type]).map(({ maxAge, scope }) => ({ maxAge, scope }))[0] ?? {},
     isUsed: places.length > 0,
-    allowsStale: places.some(([place]) =>
-      writtenOn(source, [place]).some((hint) => hint.staleWhileRevalidate),
-    ),
+    allowsStale: places.some(([place]) => hintsOn(source, [place]).some((hint) => hint.staleWhileRevalidate)),
     raised: new Set(),
   };
   const problems = places.flatMap(([place, name, field]) => hintProblems(source, place, name, field));

@@ -35,7 +35,7 @@ import {
   type Hints,
 } from './hints.js';
 import { dataKinds } from './kinds.js';
-import type { Renewal, RootRun, ServeScope, StaleEntry, Waiter } from './lookup.js';
+import type { Renewal, RootRun, ServeScope, StaleEntry, WaitingOperation } from './lookup.js';
 import type { PluginPolicy } from './plugin-policy.js';
 
 /** The members of `info` that differ between two calls of one field with the same arguments. */
@@ -170,7 +170,7 @@ export async function serveValue(cache: Cache, request: ValueRequest): Promise<u
 
 type ResultContext = Parameters<Resolver<ResultScope>>[2];
 
-export interface ResultScope extends CacheScope, Waiter {
+export interface ResultScope extends CacheScope, WaitingOperation {
   readonly operation: OperationDefinitionNode | undefined;
   readonly suppliedVariables: Readonly<Record<string, unknown>>;
   readonly session: Session | undefined;
@@ -207,8 +207,8 @@ export function cacheResults(
     if (site.root !== 'query' || !hint || cache.options.store === false) return next;
     const cached = throughCache(cache, site, hints, hint, next);
     return (source, args, context, info) => {
-      const mayBeStored = (hint.maxAge || hints.raised.has(site.field)) && context[SCOPE].isRoot(info);
-      const below = mayBeStored ? hintBelow(info) : undefined;
+      const hasMaxAge = (hint.maxAge || hints.raised.has(site.field)) && context[SCOPE].isRoot(info);
+      const below = hasMaxAge ? hintBelow(info) : undefined;
       if (below && below.maxAge !== 0) return cached(below, source, args, context, info);
       const counter = cache.counts?.ofResult(site.field);
       counter?.served(false);

@@ -12,7 +12,7 @@ const RETRY_MS = 250;
 const PROBE_MS = 500;
 /** No entry depends on it, so ending its version only shows that the store takes writes. */
 const PROBE = 'probe';
-/** All groupings of rows share this one version, which begins with the grouping that it was made for. */
+/** The one key for every grouping of rows (see `platform/sources.ts`). Its version begins with the grouping's name. */
 const GROUPING = 'grouping';
 const TRIES_TO_REPLACE = 3;
 

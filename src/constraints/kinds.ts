@@ -17,7 +17,7 @@ export const FORMATS: Readonly<Record<string, readonly [string, (text: string, i
 
 export type Target = 'list' | 'text' | 'number';
 
-export interface Kind<Limit = number | string, Value = unknown> {
+interface ConstraintKind<Limit = number | string, Value = unknown> {
   readonly target: Target;
   /** `formats` is loaded only for a schema that names one. */
   test(limit: Limit, formats: Formats | undefined): (value: Value) => boolean;
@@ -26,8 +26,10 @@ export interface Kind<Limit = number | string, Value = unknown> {
 }
 
 function kindOf<Value>(target: Target) {
-  return <Limit>(words: Kind<Limit>['words'], test: Kind<Limit, Value>['test']): Kind =>
-    ({ target, words, test }) as Kind;
+  return <Limit>(
+    words: ConstraintKind<Limit>['words'],
+    test: ConstraintKind<Limit, Value>['test'],
+  ): ConstraintKind => ({ target, words, test }) as ConstraintKind;
 }
 
 const ofList = kindOf<readonly unknown[]>('list');

@@ -52,7 +52,7 @@ interface EntityScope extends AuthScope, Omit<BatchScope, keyof Scope> {
 type Context = Parameters<Resolver<EntityScope>>[2];
 
 /** One representation's call. Its `info` has the path of its place in the list. */
-interface Call {
+interface RepresentationCall {
   readonly context: Context;
   readonly info: GraphQLResolveInfo;
 }
@@ -149,7 +149,7 @@ class Entities {
     return entities;
   };
 
-  async #find(reference: Reference, call: Call): Promise<Found | null> {
+  async #find(reference: Reference, call: RepresentationCall): Promise<Found | null> {
     const scope = call.context[SCOPE];
     const rules = rulesOf(this.#rules, reference);
     const coordinate = reference.guarded.type.name;
@@ -176,7 +176,11 @@ class Entities {
   }
 
   /** An interface's representation is a call on the type that it turns out to have, by the same key. */
-  async #findMember(reference: Reference, representation: Args, call: Call): Promise<Found | null> {
+  async #findMember(
+    reference: Reference,
+    representation: Args,
+    call: RepresentationCall,
+  ): Promise<Found | null> {
     const { context, info } = call;
     const scope = context[SCOPE];
     const type = reference.guarded.type as GraphQLInterfaceType;
@@ -224,7 +228,11 @@ class Entities {
   }
 
   /** A limit's key function gets the key, as both the object and the arguments. */
-  #asField({ guarded, parsed }: Reference, { context, info }: Call, work: () => Promise<object | null>) {
+  #asField(
+    { guarded, parsed }: Reference,
+    { context, info }: RepresentationCall,
+    work: () => Promise<object | null>,
+  ) {
     const resolve = this.#wrapped.get(guarded)!;
     const priced = (): unknown => {
       context[SCOPE].meter.cost += this.#prices.get(guarded.site.field)?.each ?? 0;
@@ -236,7 +244,7 @@ class Entities {
 
   async #load(
     { guarded, key, sent, parsed, required }: Reference,
-    { context, info }: Call,
+    { context, info }: RepresentationCall,
   ): Promise<object | null> {
     const { type, resolveReference, sharesRequired } = guarded;
     const scope = context[SCOPE];
@@ -256,7 +264,7 @@ class Entities {
   }
 }
 
-/** Makes `_service` and `_entities` answer. Call it before any resolver is wrapped. */
+/** Makes `_service` and `_entities` answer. RepresentationCall it before any resolver is wrapped. */
 export function serveSubgraph(subgraph: Subgraph, parts: Parts): void {
   const entities = new Entities(subgraph, parts).resolve;
   answers.set(parts.checked.rules.schema, { sdl: subgraph.sdl, entities });

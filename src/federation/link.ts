@@ -50,7 +50,7 @@ export function usesOf(name: string, element: Annotated): DirectiveArgs[] {
   return Object.hasOwn(uses, name) ? (uses[name] ?? []) : [];
 }
 
-export interface Link {
+export interface FederationLink {
   /** The name that the subgraph knows a directive or scalar of the specification by. */
   nameOf(element: string): string;
   /** False for a schema that does not link Federation 2. Its directives have their plain names. */
@@ -95,7 +95,7 @@ function importsOf(link: DirectiveArgs): { name: unknown; as: unknown }[] {
 const KNOWN = [...DIRECTIVES.map((name) => `@${name}`), ...SCALARS];
 
 /** Takes the arguments of every `@link` on a schema. */
-export function readLink(links: readonly DirectiveArgs[]): Link {
+export function readLink(links: readonly DirectiveArgs[]): FederationLink {
   const [link, ...others] = links.filter(linksFederation);
   if (!link) return { nameOf: (element) => element, isLinked: false, faults: [] };
 

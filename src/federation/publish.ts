@@ -15,7 +15,7 @@ import {
   type SchemaDefinitionNode,
   type SchemaExtensionNode,
 } from 'graphql';
-import { DIRECTIVES, SCALARS, type Link } from './link.js';
+import { DIRECTIVES, SCALARS, type FederationLink } from './link.js';
 
 export const PROTOCOL_FIELDS = ['_entities', '_service'];
 
@@ -28,7 +28,7 @@ export interface Published {
   readonly schema: GraphQLSchema;
   /** The schema as it was first built, whose types still show which of their pieces were extensions. */
   readonly given: GraphQLSchema;
-  readonly link: Link;
+  readonly link: FederationLink;
   /** The names of Gatewright's directives. */
   readonly ours: Names;
   /** The types that Gatewright supplies, such as `PageInfo`, which another subgraph may have too. */

@@ -21,10 +21,10 @@ import {
 } from '../platform/fields.js';
 import { problemAt, type Problem } from '../platform/problems.js';
 import { merged, parseFieldSet, type FieldSet } from './field-sets.js';
-import { readLink, usesOf, type Link } from './link.js';
+import { readLink, usesOf, type FederationLink } from './link.js';
 import { PROTOCOL_FIELDS } from './publish.js';
 
-export type ReferenceResolver = (reference: Args, context: unknown, info: GraphQLResolveInfo) => unknown;
+type ReferenceResolver = (reference: Args, context: unknown, info: GraphQLResolveInfo) => unknown;
 
 export interface Key {
   readonly text: string;
@@ -46,7 +46,7 @@ export interface KeyedType {
 }
 
 export interface Federation {
-  readonly link: Link;
+  readonly link: FederationLink;
   readonly types: readonly KeyedType[];
   /** The schema as the directives' own code should see it. */
   readonly source: AnnotatedSchema;
@@ -147,7 +147,11 @@ export function readFederation(
 }
 
 /** `given` is the schema as it was first built. There, `@external` on a piece of a type is still on that piece. */
-export function externalSites({ sites }: AnnotatedSchema, link: Link, given: GraphQLSchema): FieldSite[] {
+export function externalSites(
+  { sites }: AnnotatedSchema,
+  link: FederationLink,
+  given: GraphQLSchema,
+): FieldSite[] {
   const isExternal = (element: Annotated): boolean => usesOf(link.nameOf('external'), element).length > 0;
   return sites.filter(({ type, field }) => {
     const written = given.getType(type.name);

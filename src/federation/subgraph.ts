@@ -2,7 +2,7 @@
 import { getNamedType, isInterfaceType, isObjectType, type GraphQLNamedType } from 'graphql';
 import { reachableRules } from '../auth/inputs.js';
 import { SIGNED_IN, type AuthDefault, type FieldGuard, type Rules } from '../auth/read.js';
-import { branchesOf, pathsOf, type Rule } from '../auth/rule.js';
+import { namesPolicy, pathsOf, type Rule } from '../auth/rule.js';
 import { ruleUses } from '../auth/rule-uses.js';
 import type { Hints } from '../cache/hints.js';
 import { readHints } from '../cache/read.js';
@@ -65,7 +65,7 @@ function judgesObjects(type: GraphQLNamedType, rules: Rules): boolean {
 }
 
 function readsObject(rule: Rule): boolean {
-  return pathsOf(rule).some(({ from }) => from === 'object') || branchesOf(rule).some(({ policy }) => policy);
+  return pathsOf(rule).some(({ from }) => from === 'object') || namesPolicy(rule);
 }
 
 function guard(keyed: KeyedType, rules: Rules, fallback: AuthDefault): GuardedType {

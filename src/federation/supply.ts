@@ -27,7 +27,7 @@ import {
   schemaNodes,
   usesOf,
   type Alias,
-  type Link,
+  type FederationLink,
 } from './link.js';
 
 const LINK =
@@ -68,7 +68,7 @@ function emptyDefinitions(definitions: readonly DefinitionNode[]): DefinitionNod
 }
 
 /** `_service`, and `_entities` if any type can be asked for. Nothing, if the project has written either itself. */
-function protocolSdl(definitions: readonly DefinitionNode[], link: Link): string[] {
+function protocolSdl(definitions: readonly DefinitionNode[], link: FederationLink): string[] {
   const query =
     schemaNodes(definitions)
       .flatMap(({ operationTypes = [] }) => operationTypes)

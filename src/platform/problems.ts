@@ -24,7 +24,7 @@ export interface Place {
 }
 
 /** What graphql-js calls a text that was parsed with no name, as by a `gql` tag. */
-const UNNAMED = new Source('').name;
+export const UNNAMED = new Source('').name;
 
 export function placeOf(node: ASTNode | undefined): Place {
   const at = node?.loc;

@@ -11,7 +11,7 @@ import { fieldSites, type Annotated, type AnnotatedSchema, type DirectiveUse } f
 import { problemAt, type Problem } from '../platform/problems.js';
 import type { Roles } from '../platform/roles.js';
 import { elementsOf, writtenOn, type Element } from './elements.js';
-import { extensionDirectives } from './extensions.js';
+import { ourDirectivesInExtensions } from './extensions.js';
 import { readArguments, type NamedValue } from '../platform/literals.js';
 import type { Vocabulary } from './vocabulary.js';
 
@@ -79,7 +79,7 @@ function usesOn(
   const written = writtenOn(at.element)
     .filter(({ name }) => definitions.vocabulary.has(name.value))
     .map(read);
-  const { nodes, problems } = extensionDirectives(at, definitions.vocabulary);
+  const { nodes, problems } = ourDirectivesInExtensions(at, definitions.vocabulary);
   const added = nodes.map(read).filter((use) => !written.some(({ meaning }) => meaning === use.meaning));
   return { written, added, problems };
 }

@@ -14,7 +14,6 @@ import {
   Kind,
   OperationTypeNode,
   parseType,
-  Source,
   specifiedDirectives,
   visit,
   type ConstDirectiveNode,
@@ -34,6 +33,7 @@ import {
 } from 'graphql';
 import { messageOf } from '../platform/errors.js';
 import type { Annotated, Field } from '../platform/fields.js';
+import { UNNAMED } from '../platform/problems.js';
 import { writtenOn } from './elements.js';
 import { directivesInExtensions, nodeOf } from './extensions.js';
 
@@ -43,9 +43,6 @@ const FROM_CODE = Symbol('gatewright.fromCode');
 export function isFromCode(node: object): boolean {
   return FROM_CODE in node;
 }
-
-/** What graphql-js calls text that was parsed with no name. It is no file. */
-const UNNAMED = new Source('').name;
 
 function adopted(directive: ConstDirectiveNode): ConstDirectiveNode {
   // Pothos's nodes can have `false` for their arguments, and no node for a value.

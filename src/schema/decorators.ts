@@ -20,7 +20,7 @@ export interface Member {
   readonly schemaName: string;
 }
 
-export interface Parameter {
+interface Parameter {
   readonly target: Class;
   readonly methodName: string;
   readonly index: number;

@@ -74,7 +74,7 @@ export function nodeOf(directive: string, args: Record<string, unknown>, loc?: L
   return { kind: Kind.DIRECTIVE, name: nameOf(directive), arguments: members, loc };
 }
 
-/** The well-formed uses of any directive. `extensionDirectives` reports the others. */
+/** The well-formed uses of any directive. `ourDirectivesInExtensions` reports the others. */
 export function directivesInExtensions(element: Annotated): ConstDirectiveNode[] {
   return usesIn(element).flatMap(([name, given]) => {
     const args = given === true ? {} : given;
@@ -83,7 +83,7 @@ export function directivesInExtensions(element: Annotated): ConstDirectiveNode[]
 }
 
 /** Our directives in the element's `extensions`. Each takes the element's location, if that has one. */
-export function extensionDirectives(
+export function ourDirectivesInExtensions(
   { element, coordinate }: Element,
   vocabulary: Vocabulary,
 ): { nodes: ConstDirectiveNode[]; problems: Problem[] } {

@@ -1,15 +1,7 @@
 import { addResolversToSchema } from '@graphql-tools/schema';
 import type { IResolvers } from '@graphql-tools/utils';
-import {
-  GraphQLError,
-  isEnumType,
-  isInterfaceType,
-  isObjectType,
-  isScalarType,
-  type GraphQLSchema,
-} from 'graphql';
-import { suggest, type Problem } from '../platform/problems.js';
-import { problemOf } from './sources.js';
+import { isEnumType, isInterfaceType, isObjectType, isScalarType, type GraphQLSchema } from 'graphql';
+import { problemAt, suggest, type Problem } from '../platform/problems.js';
 
 export type ResolverMap = Readonly<Record<string, object | undefined>>;
 
@@ -35,11 +27,9 @@ function subscribeProblems(schema: GraphQLSchema, maps: readonly NamedResolvers[
   return Object.values(type.getFields())
     .filter(({ name }) => members[name]?.subscribe === undefined)
     .map(({ name, astNode }) =>
-      problemOf(
-        new GraphQLError(
-          `${type.name}.${name} has no source of events. Give it a resolver of the form { subscribe, resolve }.`,
-          { nodes: astNode?.name },
-        ),
+      problemAt(
+        astNode?.name,
+        `${type.name}.${name} has no source of events. Give it a resolver of the form { subscribe, resolve }.`,
       ),
     );
 }

@@ -92,7 +92,7 @@ export function idleLeafRules(source: AnnotatedSchema): Warning[] {
     );
 }
 
-export function hasResolver({ resolve }: Field): boolean {
+export function hasOwnResolver({ resolve }: Field): boolean {
   return resolve !== undefined && resolve !== defaultFieldResolver;
 }
 
@@ -100,7 +100,7 @@ export function hasResolver({ resolve }: Field): boolean {
 export function missingResolvers({ sites }: AnnotatedSchema): Warning[] {
   return sites
     .filter(({ root, field }) => root && !field.name.startsWith('_'))
-    .filter(({ root, field }) => (root === 'subscription' ? !field.subscribe : !hasResolver(field)))
+    .filter(({ root, field }) => (root === 'subscription' ? !field.subscribe : !hasOwnResolver(field)))
     .map(({ root, field, coordinate }) => ({
       warning: 'missing-resolver',
       ...problemAt(

@@ -18,7 +18,7 @@ import type { FieldSite } from '../platform/fields.js';
 import { problemAt, StartupError, suggest } from '../platform/problems.js';
 import type { Warning } from '../platform/warnings.js';
 import { writtenOn } from '../schema/elements.js';
-import { hasResolver } from '../schema/warnings.js';
+import { hasOwnResolver } from '../schema/warnings.js';
 import { misfit } from './column-fit.js';
 import type { Api } from './definition.js';
 
@@ -81,7 +81,7 @@ function plainFields({ sites }: Api, metadata: MetadataStorage): PlainField[] {
   const byName = new Map(all.map((meta) => [meta.className, meta]));
   return sites.flatMap((site) => {
     const meta = byName.get(site.type.name);
-    if (!meta || site.root || hasResolver(site.field)) return [];
+    if (!meta || site.root || hasOwnResolver(site.field)) return [];
     const children = all.filter(
       (other) => meta.root === other.root && lineageOf(other, metadata).includes(meta.className, 1),
     );

@@ -4,7 +4,7 @@ import { issuerSource } from '../auth/issuers/issuers.js';
 import { unprefixedProblems, type Issuer } from '../auth/issuers/settings.js';
 import { identifyAgainWith, type IdentifyAgain } from '../auth/reidentify.js';
 import { databaseGrants, memoryGrants, redisGrants } from '../auth/resources/grants.js';
-import { RESOURCE_PREFIX, ResourceTokens, resourceOpenings } from '../auth/resources/tokens.js';
+import { RESOURCE_PREFIX, ResourceTokens, resourceRulesOf } from '../auth/resources/tokens.js';
 import { branchesOf } from '../auth/rule.js';
 import { secretSource } from '../auth/secret-tokens.js';
 import { UNWATCHED } from '../data/stand-ins.js';
@@ -60,7 +60,7 @@ export function wireIdentity(parts: IdentityParts): {
   const tokens = new ResourceTokens({
     secrets: secrets.keys,
     grants,
-    openings: resourceOpenings(api.rules),
+    resourceRules: resourceRulesOf(api.rules),
     clock,
   });
   const outside = issuers.map((issuer) => issuerSource(issuer, { claims, clock, log }));

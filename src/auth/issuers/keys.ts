@@ -6,7 +6,7 @@ import type { MaybePromise } from '../../platform/maybe-async.js';
 import { isObject } from '../../platform/shape.js';
 import { curveOf } from '../tokens.js';
 
-export interface PublicKey {
+interface PublicKey {
   readonly key: KeyObject;
   readonly id?: unknown;
   /** The one algorithm that the key is for, if its owner says. */

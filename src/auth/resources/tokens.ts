@@ -14,7 +14,7 @@ import { holderOf, isSignedBy, refuse, signToken, whyNotInForce, type Jwt, type 
 import type { Grants } from './grants.js';
 
 /** A `resource` rule whose resource type can be read from the schema. */
-export interface Opening {
+interface ResourceRule {
   readonly type: string;
   readonly scopes: readonly string[];
 }
@@ -23,23 +23,23 @@ function isId(path: Path | undefined, from: Path['from']): boolean {
   return path?.from === from && path.steps.join('.') === 'id';
 }
 
-function openingsOf(rules: readonly Rule[], from: Path['from'], type: string): Opening[] {
+function resourceRulesIn(rules: readonly Rule[], from: Path['from'], type: string): ResourceRule[] {
   return rules
     .flatMap(branchesOf)
     .flatMap(({ resource, scopes = [] }) => (isId(resource, from) ? { type, scopes } : []));
 }
 
 /** `id` is that of the type where the rule stands, and `args.id` that of the type which its field returns. */
-export function resourceOpenings({ fields, rows }: Rules): Opening[] {
+export function resourceRulesOf({ fields, rows }: Rules): ResourceRule[] {
   const ofTypes = [...rows].flatMap(([type, rules]) =>
-    openingsOf(Object.values(rules).flat(), 'object', type),
+    resourceRulesIn(Object.values(rules).flat(), 'object', type),
   );
   const ofFields = [...fields.values()].flatMap(({ site, rules }) => {
     const returned = getNullableType(site.field.type);
     const hasId = isObjectType(returned) && 'id' in returned.getFields();
     return [
-      ...openingsOf(rules, 'object', site.type.name),
-      ...(hasId ? openingsOf(rules, 'args', returned.name) : []),
+      ...resourceRulesIn(rules, 'object', site.type.name),
+      ...(hasId ? resourceRulesIn(rules, 'args', returned.name) : []),
     ];
   });
   return [...ofTypes, ...ofFields];
@@ -68,7 +68,7 @@ type ResourceClaims = { resource: ClaimedResource; scope: string; grant: string 
 interface ResourceParts {
   readonly secrets: Secrets;
   readonly grants: Grants;
-  readonly openings: readonly Opening[];
+  readonly resourceRules: readonly ResourceRule[];
   readonly clock: Clock;
 }
 
@@ -127,7 +127,7 @@ export class ResourceTokens {
     return {
       issue: async (token) => {
         const resource = resourceIn(token);
-        const { secret, ttl } = this.#vet(resource, token.scopes, token.ttl);
+        const { secret, ttl } = this.#checkRequest(resource, token.scopes, token.ttl);
         if (hasAmbiguousUnit(token.ttl))
           scope.warnings.raise('ambiguous-duration', 'tokens.issue', `ttl: ${AMBIGUOUS_UNIT}`);
         const now = clock.now();
@@ -144,7 +144,7 @@ export class ResourceTokens {
     };
   }
 
-  #vet({ type }: ClaimedResource, scopes: readonly string[], lifetime: unknown) {
+  #checkRequest({ type }: ClaimedResource, scopes: readonly string[], lifetime: unknown) {
     const [secret] = this.#keys;
     if (!secret) throw new Error('Resource tokens are signed with JWT_SECRET, which is not set.');
     const isWord = (scope: unknown): boolean => typeof scope === 'string' && /^\S+$/.test(scope);
@@ -152,10 +152,10 @@ export class ResourceTokens {
       throw new TypeError('A resource token needs `scopes`: a list of one or more words.');
     const ttl = typeof lifetime === 'string' ? parseDuration(lifetime) : undefined;
     if (ttl === undefined) throw new TypeError(`A resource token needs a \`ttl\`. ${DURATION_FORM}`);
-    const other = this.parts.openings.find(
-      (opening) =>
-        opening.type.toLowerCase() !== type.toLowerCase() &&
-        opening.scopes.every((scope) => scopes.includes(scope)),
+    const other = this.parts.resourceRules.find(
+      (rule) =>
+        rule.type.toLowerCase() !== type.toLowerCase() &&
+        rule.scopes.every((scope) => scopes.includes(scope)),
     );
     if (other) {
       throw new Error(

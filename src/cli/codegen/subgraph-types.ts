@@ -15,7 +15,7 @@ import {
 import type { FieldSet } from '../../federation/field-sets.js';
 import type { Subgraph } from '../../federation/subgraph.js';
 import type { Field } from '../../platform/fields.js';
-import { hasResolver } from '../../schema/warnings.js';
+import { hasOwnResolver } from '../../schema/warnings.js';
 import { typeName } from './plugins.js';
 
 /** A copy in which no resolver has to give what another subgraph holds. */
@@ -37,7 +37,7 @@ export function keyMappers({ types }: Subgraph): [string, string][] {
       if (!key || others.length > 0 || resolveReference || !isObjectType(type)) return [];
       const inKey = key.fields.map(({ field }) => field);
       const rest = Object.values<Field>(type.getFields()).filter((field) => !inKey.includes(field));
-      if (!rest.every(hasResolver) || key.fields.some(({ below }) => below)) return [];
+      if (!rest.every(hasOwnResolver) || key.fields.some(({ below }) => below)) return [];
       return [
         [type.name, `Pick<${typeName(type.name)}, ${inKey.map(({ name }) => `'${name}'`).join(' | ')}>`],
       ];
