@@ -23,6 +23,7 @@ import type { ResolverMap } from '../schema/resolvers.js';
 import type { TypeDefs } from '../schema/sources.js';
 import type { CodegenOptions } from './codegen.js';
 import type { ConsoleOptions } from './console.js';
+import type { MonitoringOptions } from './monitoring.js';
 import type { HttpOptions } from '../transports/http/options.js';
 import type { SubscriptionOptions } from '../transports/streams/options.js';
 import type { UploadOptions } from '../uploads/options.js';
@@ -106,6 +107,8 @@ export interface Config<Added extends object = object> extends Module<Added & Co
    * half of `SHUTDOWN_TIMEOUT`, and a throw is logged. A worker that stops alone, to be replaced, does not run it.
    */
   readonly onClose?: () => MaybePromise<unknown>;
+  /** The project's own metrics, and what an operation's log line holds. */
+  readonly monitoring?: MonitoringOptions;
   readonly errors?: ErrorOptions;
   readonly apollo?: ApolloOptions<Added & Context>;
 }

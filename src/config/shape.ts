@@ -23,6 +23,7 @@ import { schemaFault } from '../schema/code-first.js';
 import { codegenShape } from './codegen.js';
 import type { Config, Module, Policy } from './config.js';
 import { consoleShape } from './console.js';
+import { monitoringShape } from './monitoring.js';
 import { httpShape } from '../transports/http/options.js';
 import { subscriptionsShape } from '../transports/streams/options.js';
 import { uploadsShape } from '../uploads/options.js';
@@ -111,6 +112,7 @@ const configShape = section({
   }),
   onListen: fnOf(),
   onClose: fnOf(),
+  monitoring: monitoringShape,
   errors: errorsShape,
   apollo: section(Object.fromEntries(APOLLO_OPTIONS.map((key) => [key, apolloShapes[key] ?? z.unknown()]))),
 } satisfies ShapeOf<Config>);

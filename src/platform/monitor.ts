@@ -78,6 +78,13 @@ export interface Refused {
   readonly during: 'gate' | 'operation' | 'event';
 }
 
+/** The deprecated parts of the schema that an operation used, and the name and version that its client gave itself. */
+export interface DeprecatedUse {
+  readonly coordinates: readonly string[];
+  readonly client: string | undefined;
+  readonly clientVersion: string | undefined;
+}
+
 /** How one operation ended. It has no room for variables, credentials or a document's text. */
 export interface OperationReport {
   readonly requestId: string;
@@ -88,6 +95,10 @@ export interface OperationReport {
   /** The schema's name for the root field, if there was just one. */
   readonly field: string | undefined;
   readonly viewerId: string | undefined;
+  readonly ip: string | undefined;
+  readonly userAgent: string | undefined;
+  /** Undefined if it used nothing that is deprecated. */
+  readonly deprecated: DeprecatedUse | undefined;
   /** `partial` has both data and errors. */
   readonly outcome: 'ok' | 'partial' | 'error';
   /** Each error code once, in the order of the errors. */

@@ -21,6 +21,7 @@ import { andThen, type MaybePromise } from '../platform/maybe-async.js';
 import { SCOPE } from '../platform/scope.js';
 import type { Caller } from '../platform/viewer.js';
 import type { Apollo } from './apollo.js';
+import type { Deprecations } from './deprecations.js';
 import { isMultipart } from './http-request.js';
 import type { IncomingRequest } from './incoming.js';
 import type { Progress, Reply } from './outcome.js';
@@ -30,6 +31,7 @@ import { DocumentRefusal, type TrustedDocuments } from './trusted.js';
 
 export interface PathParts extends EventParts, PrepareParts {
   readonly apollo: Apollo;
+  readonly deprecations: Deprecations | undefined;
   readonly limiter: Limiter;
   readonly mask: ErrorMask;
   readonly renewals: Renewals;
@@ -109,6 +111,7 @@ export async function handle(
       const isLong = isLongDocument(request.document);
       if (isLong) await scope.takeTurn();
       const planned = prepare(parts, request, question.subscriber !== undefined);
+      attempt.deprecated = parts.deprecations?.usedBy(request, scope.suppliedVariables, incoming.request);
       if ('errors' in planned) return respond(planned);
       const { plan, coerced } = planned;
 

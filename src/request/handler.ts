@@ -44,6 +44,7 @@ import { ResultStream, type Subscriber } from '../operation/subscription/stream.
 import { Streams } from '../operation/subscription/streams.js';
 import type { Caller } from '../platform/viewer.js';
 import { Apollo, hasPlugins, type ApolloOptions } from './apollo.js';
+import { Deprecations } from './deprecations.js';
 import { handle, type Attempt, type PathParts } from './handle.js';
 import type { IncomingRequest } from './incoming.js';
 import { LiveQueries } from './live.js';
@@ -170,6 +171,7 @@ export class RequestHandler {
       ...parts,
       apollo: new Apollo({ options, schema, documents, inputLimits, mask, dev, log }),
       planner: new Planner(checked),
+      deprecations: Deprecations.of(schema),
       compiler: new Compiler(schema, documents),
       rootScopes: rootScopes(checked.rules),
       tenantRoots: checked.accounts === undefined ? undefined : tenantRoots(checked.rules),
@@ -259,7 +261,7 @@ export class RequestHandler {
     let requester = undefined as OperationRequester | undefined;
     let abandon: ((reason: Error) => void) | undefined;
     const attempt: Attempt = {
-      requestId: incoming.request.id,
+      request: incoming.request,
       transport,
       startedAt: performance.now(),
       scope: undefined,

@@ -4,6 +4,7 @@ import type { Usage } from '../limits/limiter.js';
 import { codesOf, serialize, SerializedData } from '../operation/result.js';
 import type { OperationScope } from '../operation/context/scope.js';
 import type { OperationReport, Transport } from '../platform/monitor.js';
+import type { RequestDetails } from '../platform/viewer.js';
 
 /** All that a transport has to encode. */
 export type Outcome = Answer | Stream;
@@ -77,7 +78,7 @@ export function refusalOf(error: GraphQLError, requestId: string): Answer {
 
 /** One operation on its way, as far as it has come. */
 export interface Progress {
-  readonly requestId: string;
+  readonly request: RequestDetails;
   readonly transport: Transport;
   readonly startedAt: number;
   scope?: OperationScope;
@@ -85,21 +86,26 @@ export interface Progress {
   refusal?: unknown;
   /** The gate's refusal, on a transport that leaves admission to the operation. */
   refusedBy?: OperationReport['refusedBy'];
+  deprecated?: OperationReport['deprecated'];
 }
 
 export function reportOf(
-  { requestId, transport, startedAt, scope, refusedBy }: Progress,
+  { request, transport, startedAt, scope, refusedBy, deprecated }: Progress,
   result: FormattedExecutionResult,
 ): OperationReport {
   const codes = codesOf(result);
   const freshness = scope?.freshness;
+  const userAgent = request.headers['user-agent'];
   return {
-    requestId,
+    requestId: request.id,
     transport,
     name: scope?.operation?.name?.value,
     type: scope?.operation?.operation,
     field: scope?.soleField,
     viewerId: scope?.identified.viewer?.id,
+    ip: request.ip,
+    userAgent: typeof userAgent === 'string' ? userAgent : undefined,
+    deprecated,
     outcome: codes.length === 0 ? 'ok' : result.data ? 'partial' : 'error',
     codes,
     durationMs: performance.now() - startedAt,
@@ -113,7 +119,8 @@ export function answerOf(
   progress: Progress,
   { status: given = 200, headers, result }: Reply<FormattedExecutionResult>,
 ): Answer & { readonly report: OperationReport } {
-  const { requestId, scope, refusal } = progress;
+  const { scope, refusal } = progress;
+  const requestId = progress.request.id;
   const { errors, data, extensions } = result;
   // Apollo Server says 400 or 500 whenever nothing ran. The error's code says more.
   const isVague = data === undefined && (given === 400 || given === 500);

@@ -1,11 +1,17 @@
 import { spawnSync } from 'node:child_process';
+import { createRequire } from 'node:module';
 import { expect, test } from '@jest/globals';
+import { samples } from '../monitor/project.js';
 import { launch, project, run, runAlone, writeFiles } from '../support/command.js';
 import { post, SECRET, send } from '../support/server.js';
 import { afterTest, describeWith, eventually, freePort, startRedis } from '../support/services.js';
 
+const PROM_CLIENT = createRequire(import.meta.url).resolve('prom-client');
+
 const CONFIG = `
   import { existsSync, rmSync } from 'node:fs';
+  import { createRequire } from 'node:module';
+  const { Counter, Gauge, Histogram, Registry, Summary } = createRequire(import.meta.url)(${JSON.stringify(PROM_CLIENT)});
   const fault = new URL('fail-once', import.meta.url);
   if (existsSync(fault)) {
     rmSync(fault);
@@ -20,9 +26,25 @@ const CONFIG = `
     say('spinning');
     for (;;);
   }
+  const registry = new Registry();
+  const named = (name) => ({ name, help: name, registers: [registry] });
+  const calls = new Counter(named('own_calls_total'));
+  const sizes = new Histogram({ ...named('own_sizes'), buckets: [5] });
+  const waits = new Summary({ ...named('own_waits'), percentiles: [0.5] });
+  new Gauge({ ...named('own_processes'), async collect() { this.set(await 1); } });
+  new Gauge({ ...named('own_shared'), aggregator: 'first', collect() { this.set(7); } });
+  new Gauge({ ...named('own_infinite'), aggregator: 'first' }).set(Infinity);
+  new Gauge({ ...named('own_broken'), collect() { throw new Error('No.'); } });
+  function pid() {
+    calls.inc();
+    sizes.observe(2);
+    waits.observe(3);
+    return process.pid;
+  }
   export default {
+    monitoring: { registry },
     typeDefs: 'type Query @public { pid: Int, slow: Int, spin: Int }',
-    resolvers: { Query: { pid: () => process.pid, slow, spin } },
+    resolvers: { Query: { pid, slow, spin } },
   };`;
 
 async function twoWorkers() {
@@ -57,6 +79,10 @@ async function twoWorkers() {
       const pids = new Set();
       await eventually(async () => ++asked && pids.add(await ask('pid')).size === 2);
       return [...pids];
+    },
+    async ownMetrics() {
+      const { body } = await send(`http://127.0.0.1:${metricsPort}/metrics`, { headers });
+      return samples(body, 'own_');
     },
     async counted() {
       const { body } = await send(`http://127.0.0.1:${metricsPort}/metrics`, { headers });
@@ -102,6 +128,19 @@ describeWith(['redis-server'], 'serve --workers 2', () => {
     const server = await twoWorkers();
     const [victim, survivor] = await server.pids();
     expect(await server.counted()).toBe(server.asked());
+    const ownAfter = (calls) => ({
+      own_calls_total: calls,
+      'own_sizes_bucket{le="5"}': calls,
+      'own_sizes_bucket{le="+Inf"}': calls,
+      own_sizes_sum: 2 * calls,
+      own_sizes_count: calls,
+      'own_waits{quantile="0.5"}': 3,
+      own_waits_sum: 3 * calls,
+      own_waits_count: calls,
+      own_processes: 2,
+      own_shared: 7,
+    });
+    expect(await server.ownMetrics()).toEqual(ownAfter(server.asked()));
 
     writeFiles(server.folder, { 'fail-once': '' });
     process.kill(victim, 'SIGKILL');
@@ -113,6 +152,7 @@ describeWith(['redis-server'], 'serve --workers 2', () => {
     const living = [survivor, workerPid].sort();
     expect((await server.pids()).sort()).toEqual(living);
     expect(await server.counted()).toBe(server.asked());
+    expect(await server.ownMetrics()).toEqual(ownAfter(server.asked()));
 
     const answers = [];
     while (answers.length < 2) {

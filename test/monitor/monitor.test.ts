@@ -347,7 +347,7 @@ const queries = dashboard.panels.flatMap(({ targets = [] }) => targets.map(({ ex
 
 test('the dashboard and the manual name only metrics that exist, and all of them', async () => {
   const trying = await listen({
-    typeDefs: 'type Query { a: Int @public @auth(dryRun: true) }',
+    typeDefs: 'type Query { a: Int @public @auth(dryRun: true) @deprecated }',
     resolvers: { Query: { a: () => 1 } },
   });
   await trying.post('{ a }');

@@ -61,8 +61,8 @@ export async function open(more?, options?) {
   return Object.assign(server, { at, scrape: async () => (await at('/metrics')).body });
 }
 
-/** Gatewright's own series, each with its value. */
-export function samples(text) {
-  const lines = text.split('\n').filter((line) => line.startsWith('gatewright_'));
+/** The series of this prefix, each with its value. */
+export function samples(text, prefix = 'gatewright_') {
+  const lines = text.split('\n').filter((line) => line.startsWith(prefix));
   return Object.fromEntries(lines.map((line) => line.split(/ (?=\S+$)/)).map(([key, n]) => [key, Number(n)]));
 }

@@ -1,4 +1,4 @@
-import type { Snapshot } from '../../server/monitor/scrape.js';
+import type { Snapshot } from '../../server/monitor/snapshots.js';
 
 // The project's own code may use the channel too, so the types have a prefix and other messages are ignored.
 

@@ -1,14 +1,10 @@
 import type { Worker } from 'node:cluster';
-import { AggregatorRegistry } from 'prom-client';
 import { atMost } from '../../platform/maybe-async.js';
-import type { Snapshot } from '../../server/monitor/scrape.js';
+import { sumOf, totalsOf, type Snapshot } from '../../server/monitor/snapshots.js';
 import type { FromPrimary, FromWorker } from './messages.js';
 
 /** A worker that takes longer is shown with its last counts. */
 const ANSWER_MS = 1000;
-
-/** A gauge describes a living process, and goes with it. */
-const CUMULATIVE: readonly unknown[] = ['counter', 'histogram'];
 
 function tell(worker: Worker, message: FromPrimary): void {
   // With a callback, a closed channel is no error. The worker's exit follows.
@@ -38,9 +34,9 @@ export class MetricsCollector {
   }
 
   #retire(worker: Worker): void {
-    const counts = (this.#latest.get(worker) ?? []).filter(({ type }) => CUMULATIVE.includes(type));
+    const counts = totalsOf(this.#latest.get(worker) ?? []);
     this.#latest.delete(worker);
-    this.#ended = this.#ended.then((sum) => AggregatorRegistry.aggregate([sum, counts]).getMetricsAsJSON());
+    this.#ended = this.#ended.then((sum) => sumOf([sum, counts]));
     for (const heardFrom of this.#rounds.values()) heardFrom(worker);
   }
 

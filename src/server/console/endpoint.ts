@@ -10,13 +10,14 @@ import { asAnonymous, isConfined } from '../../auth/narrow.js';
 import { withLists, type ListedRule } from '../../config/console.js';
 import { createGate } from '../../limits/gate/gate.js';
 import { inputLimitsOf } from '../../operation/input-limits.js';
+import type { MonitoringOptions } from '../../config/monitoring.js';
 import type { Log } from '../../platform/log.js';
 import { andThen } from '../../platform/maybe-async.js';
 import type { Monitor, Refusal } from '../../platform/monitor.js';
 import { RequestHandler } from '../../request/handler.js';
 import { buildCheckedSchema, type CheckedSchema } from '../../schema/build.js';
 import { graphqlRoute, type GraphqlParts, type GraphqlRoute } from '../../transports/http/graphql.js';
-import { logOperation } from '../monitor/lines.js';
+import { operationLogger } from '../monitor/lines.js';
 import type { ConsoleParts } from './parts.js';
 import { consoleResolvers } from './resolvers.js';
 
@@ -73,7 +74,8 @@ function asConfigured(refusal: Refusal): Refusal {
 }
 
 /** It feeds no metric, and records no refusal. */
-function consoleMonitor(log: Log): Monitor {
+function consoleMonitor(log: Log, options: MonitoringOptions | undefined): Monitor {
+  const logOperation = operationLogger(log, options);
   const logged = new LRUCache<string, true>({ max: 1000, ttl: QUIET_MS });
   return {
     answered(report) {
@@ -82,7 +84,7 @@ function consoleMonitor(log: Log): Monitor {
         if (logged.has(read)) return;
         logged.set(read, true);
       }
-      logOperation(log, { ...report, refusedBy: report.refusedBy?.map(asConfigured) });
+      logOperation({ ...report, refusedBy: report.refusedBy?.map(asConfigured) });
     },
     turnedAway: (requestId, code) => log.info({ requestId, code }, 'A request was refused at the gate.'),
   };
@@ -98,7 +100,7 @@ export async function openEndpoint(parts: ConsoleParts & GraphqlParts): Promise<
   const { api, handlerParts, clock } = parts;
   const checked = await buildSchema(parts);
   const log = parts.log.child({ console: true });
-  const monitor = consoleMonitor(log);
+  const monitor = consoleMonitor(log, api.config.monitoring);
   // A project's tight bounds are meant for its own schema.
   const inputLimits = inputLimitsOf(undefined);
   const { gate, limiter } = createGate({

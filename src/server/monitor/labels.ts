@@ -20,6 +20,19 @@ export function codeLabel(code: string): string {
   return KNOWN_CODES.has(code) ? code : 'OTHER';
 }
 
+const MAX_CLIENTS = 50;
+const CLIENT_NAME = /^[\w .:@/-]{1,64}$/;
+
+/** Callers choose their client's name, so only the first few plain names become labels. */
+export function clientLabels(): (name: string | undefined) => string {
+  const known = new Set<string>();
+  return (name) => {
+    if (name === undefined) return 'none';
+    if (known.size < MAX_CLIENTS && CLIENT_NAME.test(name)) known.add(name);
+    return known.has(name) ? name : 'other';
+  };
+}
+
 const VERB = /^\s*(select|insert|update|delete|begin|commit|rollback)\b/i;
 
 export function verbOf(sql: string): string {
@@ -27,6 +40,6 @@ export function verbOf(sql: string): string {
 }
 
 /** For a log line or a span, where a caller's text may go but must be short. */
-export function clipped(text: string | undefined): string | undefined {
-  return text !== undefined && text.length > 128 ? `${text.slice(0, 128)}...` : text;
+export function clipped(text: string | undefined, length = 128): string | undefined {
+  return text !== undefined && text.length > length ? `${text.slice(0, length)}...` : text;
 }

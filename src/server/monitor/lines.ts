@@ -1,8 +1,11 @@
+import type { MonitoringOptions } from '../../config/monitoring.js';
+import { parseDuration } from '../../platform/duration.js';
 import type { Log, LogStream } from '../../platform/log.js';
 import type { OperationReport, Refusal, Refused } from '../../platform/monitor.js';
 import { clipped } from './labels.js';
 
 const MESSAGE = 'operation';
+const LONGEST_USER_AGENT = 256;
 const DRY_RUN = 'A dry run would have refused.';
 const EVENT = "A subscription's event was refused.";
 
@@ -10,7 +13,7 @@ export function logged(refusals: readonly Refusal[] | undefined): Refusal[] | un
   return refusals?.map((refusal) => ({ ...refusal, allowance: undefined }));
 }
 
-function fieldsOf(report: OperationReport) {
+function fieldsOf(report: OperationReport, { logIp, logUserAgent }: MonitoringOptions) {
   return {
     requestId: report.requestId,
     transport: report.transport,
@@ -18,6 +21,11 @@ function fieldsOf(report: OperationReport) {
     operation: clipped(report.name),
     field: report.field,
     viewerId: report.viewerId,
+    ip: logIp ? clipped(report.ip) : undefined,
+    userAgent: logUserAgent ? clipped(report.userAgent, LONGEST_USER_AGENT) : undefined,
+    deprecated: report.deprecated?.coordinates,
+    client: clipped(report.deprecated?.client),
+    clientVersion: clipped(report.deprecated?.clientVersion),
     outcome: report.outcome,
     code: clipped(report.codes[0]),
     cache: report.cache,
@@ -26,8 +34,17 @@ function fieldsOf(report: OperationReport) {
   };
 }
 
-export function logOperation(log: Log, report: OperationReport): void {
-  log.info(fieldsOf(report), MESSAGE);
+/** Gives the function that writes an operation's one line: at `warn` if it was slow, and else at `info`. */
+export function operationLogger(
+  log: Log,
+  options: MonitoringOptions = {},
+): (report: OperationReport) => void {
+  const slowMs = parseDuration(options.slowOperation ?? '') ?? Infinity;
+  const logsAll = log.isLevelEnabled('info');
+  return (report) => {
+    if (report.durationMs > slowMs) log.warn({ ...fieldsOf(report, options), slow: true }, MESSAGE);
+    else if (logsAll) log.info(fieldsOf(report, options), MESSAGE);
+  };
 }
 
 /** For what no operation's line holds: an event's refusal, or a dry run's. Either may come after that line. */
@@ -47,7 +64,7 @@ function inWords({ reason, file, line }: Refusal): string {
 /** A code or a viewer's id may hold a caller's text, which must not reach a terminal as a command or a line. */
 const printable = (text: string): string => text.replace(/\p{C}/gu, '?');
 
-type Line = ReturnType<typeof fieldsOf> & { level: number; time: number; msg: string };
+type Line = ReturnType<typeof fieldsOf> & { level: number; time: number; msg: string; slow?: true };
 
 function operationWords(line: Line): unknown[] {
   const { type, operation, field, viewerId, cache, code, transport } = line;
@@ -55,8 +72,13 @@ function operationWords(line: Line): unknown[] {
     [type ?? 'invalid request', operation ?? (field && `{ ${field} }`)].filter(Boolean).join(' '),
     code ?? line.outcome,
     `${line.durationMs} ms`,
+    line.slow && 'slow',
     cache && `cache ${cache}`,
     viewerId && `viewer ${viewerId}`,
+    line.ip && `from ${line.ip}`,
+    line.userAgent,
+    line.deprecated && `deprecated ${line.deprecated.join(' ')}`,
+    line.client && `client ${line.client}`,
     transport !== 'http' && transport,
     code && `request ${line.requestId}`,
   ];

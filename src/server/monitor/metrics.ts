@@ -1,6 +1,6 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { Monitor, OperationReport } from '../../platform/monitor.js';
-import { codeLabel, KNOWN_CODES, verbOf } from './labels.js';
+import { clientLabels, codeLabel, KNOWN_CODES, verbOf } from './labels.js';
 
 const SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30];
 const JOB_SECONDS = [0.01, 0.05, 0.25, 1, 5, 15, 60, 300, 1800];
@@ -30,8 +30,8 @@ function byPair<T>(metric: { labels(...values: string[]): T }): (first: string) 
 
 const secondsSince = (start: number): number => (performance.now() - start) / 1000;
 
-/** One server's metrics, in a registry of their own. */
-export function createMetrics(): Metrics {
+/** One server's metrics, in a registry of their own. `deprecatedCoordinates` are all that its schema has. */
+export function createMetrics(deprecatedCoordinates: Iterable<string>): Metrics {
   const registry = new Registry();
   const named = (name: string, help: string, ...labelNames: string[]) => ({
     name: `gatewright_${name}`,
@@ -60,6 +60,15 @@ export function createMetrics(): Metrics {
   const dryRuns = byPair(
     counter('dry_run_refusals_total', 'Calls that this dry run would have refused.', 'kind', 'name'),
   );
+  const deprecatedUses = byPair(
+    counter(
+      'deprecated_uses_total',
+      'Operations that used this deprecated part of the schema.',
+      'coordinate',
+      'client',
+    ),
+  );
+  const clientLabel = clientLabels();
   const statements = byPair(
     histogram(SECONDS, 'sql_duration_seconds', 'Time that a SQL statement took.', 'verb', 'outcome'),
   );
@@ -77,6 +86,7 @@ export function createMetrics(): Metrics {
   // Prometheus sees no increase in a series whose first sample is 1.
   for (const code of [...KNOWN_CODES, 'OTHER']) counts.error.labels(code).inc(0);
   for (const result of ['hit', 'miss']) counts.responseCache.labels(result).inc(0);
+  for (const coordinate of deprecatedCoordinates) deprecatedUses(coordinate)(clientLabel(undefined)).inc(0);
   for (const gauge of Object.values(open)) gauge.set(0);
 
   const bound = remembered((what) => remembered((name) => counts[what as keyof typeof counts].labels(name)));
@@ -91,10 +101,13 @@ export function createMetrics(): Metrics {
       overloads.inc();
       count('error', 'SERVICE_UNAVAILABLE');
     },
-    answered({ transport, outcome, type = 'none', field = '', durationMs, codes }) {
+    answered({ transport, outcome, type = 'none', field = '', durationMs, codes, deprecated }) {
       operations(transport)(outcome).inc();
       latency(type)(field).observe(durationMs / 1000);
       if (codes.length > 0) for (const code of new Set(codes.map(codeLabel))) count('error', code);
+      if (!deprecated) return;
+      const client = clientLabel(deprecated.client);
+      for (const coordinate of deprecated.coordinates) deprecatedUses(coordinate)(client).inc();
     },
     responded: (route = 'none', status) => responses(route)(`${Math.floor(status / 100)}xx`).inc(),
     opened(what) {

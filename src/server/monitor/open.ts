@@ -1,10 +1,14 @@
 import type { FastifyInstance } from 'fastify';
+import type { GraphQLSchema } from 'graphql';
 import { envProblem, isHost, isPort, type Env, type Mode } from '../../config/environment.js';
+import type { MonitoringOptions } from '../../config/monitoring.js';
+import type { Clock } from '../../platform/clock.js';
 import type { Log } from '../../platform/log.js';
 import type { Monitor } from '../../platform/monitor.js';
 import { StartupError, type Problem } from '../../platform/problems.js';
+import { deprecatedIn } from '../../request/deprecations.js';
 import type { Closer } from '../shutdown.js';
-import { logged, logOperation, logRefusal } from './lines.js';
+import { logged, logRefusal, operationLogger } from './lines.js';
 import type { Metrics } from './metrics.js';
 import type { Scrape, Siblings } from './scrape.js';
 import type { Traces } from './traces.js';
@@ -38,6 +42,11 @@ export function addMetricsRoute(app: FastifyInstance, { monitor: { scrape }, log
 }
 
 interface MonitorParts {
+  readonly api: {
+    readonly schema: GraphQLSchema;
+    readonly config: { readonly monitoring?: MonitoringOptions };
+  };
+  readonly clock: Clock;
   readonly mode: Mode;
   readonly env: Env;
   readonly log: Log;
@@ -63,16 +72,23 @@ async function openTraces(): Promise<Traces | undefined> {
 }
 
 async function openMetrics(
-  { env, mode, log, siblings }: MonitorParts,
+  { api, clock, env, mode, log, siblings }: MonitorParts,
   closers: Closer[],
 ): Promise<{ metrics?: Metrics; scrape?: Scrape }> {
   const settings = readMetricsSettings(env, mode);
   if (!settings) return {};
-  const metrics = (await import('./metrics.js')).createMetrics();
+  const metrics = (await import('./metrics.js')).createMetrics(deprecatedIn(api.schema).values());
   const { createScrape, listenForScrapes, watchProcess } = await import('./scrape.js');
   // Tests run as `dev` does, and should leave no observer behind. There the first scrape starts them.
   if (mode === 'serve') watchProcess();
-  const scrape = createScrape({ registry: metrics.registry, token: settings.token, siblings, log });
+  const scrape = createScrape({
+    registry: metrics.registry,
+    project: api.config.monitoring?.registry,
+    token: settings.token,
+    siblings,
+    clock,
+    log,
+  });
   if (!settings.address) return { metrics, scrape };
   closers.push(await listenForScrapes(settings.address, scrape, log));
   return { metrics };
@@ -116,7 +132,7 @@ export async function openMonitor(parts: MonitorParts, closers: Closer[]): Promi
   closers.push(() => log.flush());
   const { metrics, scrape } = await openMetrics(parts, closers);
   const traces = await openTraces();
-  const isLogged = log.isLevelEnabled('info');
+  const logOperation = operationLogger(log, parts.api.config.monitoring);
   let watcher: Monitor['refused'];
   return {
     watchRefusals: (given) => void (watcher = given),
@@ -125,7 +141,7 @@ export async function openMonitor(parts: MonitorParts, closers: Closer[]): Promi
       watcher?.(refusal, who);
     },
     answered(report) {
-      if (isLogged) logOperation(log, report);
+      logOperation(report);
       metrics?.answered(report);
     },
     turnedAway(requestId, code, refusedBy) {

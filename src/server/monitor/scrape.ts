@@ -2,15 +2,16 @@ import { createHash, timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { AggregatorRegistry, collectDefaultMetrics, Registry } from 'prom-client';
+import { collectDefaultMetrics, Registry } from 'prom-client';
+import type { MetricsRegistry } from '../../config/monitoring.js';
+import type { Clock } from '../../platform/clock.js';
 import { messageOf } from '../../platform/errors.js';
 import type { Log } from '../../platform/log.js';
 import { startupError } from '../../platform/problems.js';
 import { challengeTo } from '../../transports/http/challenge.js';
 import type { Closer } from '../shutdown.js';
-
-/** One process's metrics. */
-export type Snapshot = Awaited<ReturnType<Registry['getMetricsAsJSON']>>;
+import { projectMetrics } from './project-metrics.js';
+import { registryOf, snapshotOf, sumOf, type Snapshot } from './snapshots.js';
 
 /** Given a function that reads this process's metrics, returns one that reads every worker's, this one's included. */
 export type Siblings = (own: () => Promise<Snapshot>) => () => Promise<Snapshot[]>;
@@ -22,6 +23,8 @@ export type Scrape = (
 
 interface ScrapeParts {
   readonly registry: Registry;
+  readonly project: MetricsRegistry | undefined;
+  readonly clock: Clock;
   readonly token: string | undefined;
   readonly siblings: Siblings | undefined;
   readonly log: Log;
@@ -51,9 +54,15 @@ function answer(status: number, body: string, headers?: Record<string, string>):
   };
 }
 
-export function createScrape({ registry, token, siblings, log }: ScrapeParts): Scrape {
-  const own = (): Registry => Registry.merge([registry, watchProcess()]);
-  const everyWorker = siblings?.((): Promise<Snapshot> => own().getMetricsAsJSON());
+export function createScrape({ registry, project, token, siblings, clock, log }: ScrapeParts): Scrape {
+  // A project that calls `collectDefaultMetrics` has the process's metrics too. They are served once.
+  const isOfProcess = (name: string): boolean => watchProcess().getSingleMetric(name) !== undefined;
+  const ofProject = project && projectMetrics({ registry: project, clock, log }, isOfProcess);
+  async function own(): Promise<Registry> {
+    const added = registryOf((await ofProject?.()) ?? []);
+    return Registry.merge([registry, watchProcess(), added]);
+  }
+  const everyWorker = siblings?.(async () => snapshotOf(await own()));
   const expected = token && hashOf(token);
 
   return async (authorization = '') => {
@@ -63,7 +72,7 @@ export function createScrape({ registry, token, siblings, log }: ScrapeParts): S
         'www-authenticate': challengeTo(authorization),
       });
     try {
-      const all = everyWorker ? AggregatorRegistry.aggregate(await everyWorker()) : own();
+      const all = everyWorker ? registryOf(await sumOf(await everyWorker())) : await own();
       return answer(200, await all.metrics(), { 'content-type': Registry.PROMETHEUS_CONTENT_TYPE });
     } catch (err) {
       log.error({ err }, 'The metrics could not be gathered.');
