@@ -4,8 +4,11 @@ import { SECRET } from '../support/server.js';
 import { eventually } from '../support/services.js';
 
 const env = { HOST: '127.0.0.1', PORT: '0', JWT_SECRET: SECRET };
-const config = (rest = '') => ({
-  'gatewright.config.ts': `export default {
+const NOTES = "[defineEntity({ name: 'Note', properties: { id: p.integer().primary() } })]";
+const config = (rest = '', entities = '[]') => ({
+  'gatewright.config.ts': `import { defineEntity, p } from '@mikro-orm/core';
+  export default {
+    entities: ${entities},
     typeDefs: 'type Query { one: Int @public }',
     resolvers: { Query: { one: () => 1 } },
     jobs: { tidy: { run() {} } },
@@ -18,7 +21,7 @@ const says = ({ output }, text) => eventually(() => output.stdout.includes(text)
 
 test('serve reports an onListen that throws at its line, and fails', async () => {
   const ended = await launch(['serve', project(config('throw new Error("No registry.")'))], { env }).ended;
-  expect(ended.stderr).toMatch(/^gatewright.config.ts:5\S*  onListen failed: No registry.$/m);
+  expect(ended.stderr).toMatch(/^gatewright.config.ts:7\S*  onListen failed: No registry.$/m);
   expect([ended.code, hooksIn(ended)]).toEqual([1, ['listen']]);
   expect(ended.stdout).not.toContain('is ready');
 });
@@ -41,9 +44,9 @@ test('dev runs both hooks for each restart', async () => {
 });
 
 test('commands that do not listen run neither hook', async () => {
-  const folder = project(config());
-  for (const command of ['check', 'codegen', 'migrate']) {
-    const { code, stdout, stderr } = await run([command], { env, cwd: folder });
+  const folder = project(config('', NOTES));
+  for (const command of ['check', 'codegen', 'migrate create', 'migrate up']) {
+    const { code, stdout, stderr } = await run(command.split(' '), { env, cwd: folder });
     expect([command, code, hooksIn({ stdout: stdout + stderr })]).toEqual([command, 0, []]);
   }
   const worker = launch(['worker', folder], { env });
