@@ -7,8 +7,8 @@ export const Link = defineEntity({
     id: p.uuid().primary(),
     code: p.text().unique(),
     url: p.text(),
-    /** Null for a link with no password, which nothing unlocks. */
-    passwordHash: p.text().nullable().hidden(),
+    // Null for a link with no password, which nothing unlocks. Plain `hidden()` would drop null from the type.
+    passwordHash: p.text().nullable().hidden<boolean>(true),
     paused: p.boolean(),
     hits: p.integer(),
   },
