@@ -4,7 +4,7 @@ import { record } from './admin/audit.js';
 import { checkedRoles, deleteAccount, setDisabled, setRoles, listAccounts } from './admin/feature.js';
 import { importAccounts, parseImport } from './admin/import.js';
 import { ownTransaction, type Accounts } from './core.js';
-import { checkedName, createAccount, findAccount } from './directory.js';
+import { checkedName, createAccount, findAccount, findByEmailOrId } from './directory.js';
 import { checkedEmail } from './email.js';
 import type { Actor } from './host.js';
 import { revokeKeys } from './keys/identity.js';
@@ -59,10 +59,8 @@ export class AccountCommands {
     return ownTransaction(this.accounts, {}, work);
   }
 
-  /** `who` is an address or an id. */
   async #find(who: string): Promise<Account> {
-    const by = who.includes('@') ? { email: who } : { id: who };
-    const account = await this.#act((actor) => findAccount(actor, by));
+    const account = await this.#act((actor) => findByEmailOrId(actor, who));
     if (!account) throw refuse(`There is no account ${who}.`);
     return account;
   }

@@ -39,6 +39,11 @@ export function portableTables(part: string, ...scripts: string[]): OwnTables {
   return { part, migrations: scripts.map((script) => ({ sqlite: script, postgresql: script })) };
 }
 
+/** Milliseconds since 1970, as a row holds them. PostgreSQL gives a bigint as text. */
+export type Time = number | string;
+
+export const isoTime = (time: Time): string => new Date(Number(time)).toISOString();
+
 /** Runs a statement in the actor's transaction, and gives its rows. A write gives rows only with `returning`. */
 export function sql<Row extends object>(actor: Actor, text: string, values: unknown[] = []): Promise<Row[]> {
   return actor.data.ownSql(text, values);

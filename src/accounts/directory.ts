@@ -42,6 +42,11 @@ export async function findAccount(
   return spellings.flatMap((spelling) => found.filter(({ email }) => email === spelling))[0] ?? null;
 }
 
+/** For a name that a person typed, which is an address or an id. */
+export function findByEmailOrId(actor: Actor, who: string): Promise<Account | null> {
+  return findAccount(actor, who.includes('@') ? { email: who } : { id: who });
+}
+
 /** Holds the account's row until the transaction ends. False if the account is gone or disabled. */
 export async function lockAccount(actor: Actor, accountId: string): Promise<boolean> {
   const text = 'update gatewright_accounts set disabled = disabled where id = ? returning disabled';

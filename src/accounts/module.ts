@@ -6,7 +6,7 @@ import { record } from './admin/audit.js';
 import { admin, ownDeletion } from './admin/feature.js';
 import { AccountCommands, type Terminal } from './commands.js';
 import { ownTransaction, type AccountResolver, type Accounts, type Feature, type Service } from './core.js';
-import { defaultRolesOf, findAccount } from './directory.js';
+import { defaultRolesOf, findAccount, findByEmailOrId } from './directory.js';
 import { flowsFor } from './flows.js';
 import type {
   AccountsHost,
@@ -16,7 +16,7 @@ import type {
   OwnTables,
   PolicyFunction,
 } from './host.js';
-import { keys } from './keys/feature.js';
+import { keys, tenantKeyProblems } from './keys/feature.js';
 import { emailChange } from './mail/change.js';
 import { mail } from './mail/feature.js';
 import { adminRoleOf, type AccountOptions } from './options.js';
@@ -144,8 +144,11 @@ export class AccountsModule {
     return { message, configPath: ['accounts', 'adminRole'] };
   }
 
-  /** What is wrong with the options, given the project's roles and issuers. */
-  problems(names: readonly string[], issuers: readonly { subjectPrefix?: string }[]): Problem[] {
+  /** What is wrong with the options, given the project's roles and its `auth` key. */
+  problems(
+    names: readonly string[],
+    auth: { issuers?: readonly { subjectPrefix?: string }[]; identify?: unknown } = {},
+  ): Problem[] {
     const unknownRoles = (this.options.defaultRoles ?? [])
       .filter((role) => !names.includes(role))
       .map((role) => ({
@@ -154,18 +157,11 @@ export class AccountsModule {
       }));
     return [
       ...unknownRoles,
-      ...sharedIdProblems(issuers),
+      ...sharedIdProblems(auth.issuers ?? []),
       ...signUpProblems(this.options),
       ...providerProblems(this.options),
+      ...tenantKeyProblems(this.options, auth.identify !== undefined),
     ];
-  }
-
-  /** A session has no tenants but those that `auth.identify` gives it. */
-  identifyProblems(hasIdentify: boolean): Problem[] {
-    if (hasIdentify || !this.options.tenantKeys) return [];
-    const message =
-      "accounts.tenantKeys: No account has a tenant. Add `auth.identify`, and give the viewer's `tenants` from it.";
-    return [{ message, configPath: ['accounts', 'tenantKeys'] }];
   }
 
   defaultRoles(roles: AccountsHost['roles']): readonly string[] {
@@ -209,7 +205,7 @@ export class AccountsModule {
       flows: (call) => flowsFor(accounts, call),
       find: (who) =>
         ownTransaction(accounts, {}, async (actor) => {
-          const account = await findAccount(actor, who.includes('@') ? { email: who } : { id: who });
+          const account = await findByEmailOrId(actor, who);
           return account ? { id: account.id, roles: account.roles } : undefined;
         }),
       audit: (by, event, id = '', details) =>

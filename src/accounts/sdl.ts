@@ -75,7 +75,7 @@ function coordinatesIn(node: DefinitionNode): string[] {
   return (node.fields ?? []).map((field) => `${node.name.value}.${field.name.value}`);
 }
 
-export interface FittedSdl {
+interface FittedSdl {
   readonly definitions: readonly DefinitionNode[];
   /** The coordinates of the module's fields that gave way to the project's. */
   readonly dropped: ReadonlySet<string>;

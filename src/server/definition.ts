@@ -130,8 +130,7 @@ export async function defineApi(
       },
     });
     if (faults.length === 0) {
-      problems.push(...(accounts?.problems(checked.roles.names, config.auth?.issuers ?? []) ?? []));
-      problems.push(...(accounts?.identifyProblems(config.auth?.identify !== undefined) ?? []));
+      problems.push(...(accounts?.problems(checked.roles.names, config.auth) ?? []));
       const { roles } = checked;
       problems.push(...consoleProblems(config.console, { roles, policies }, accounts?.defaultRoles(roles)));
       problems.push(...warmProblems(checked.schema, config.cache));

@@ -1,5 +1,5 @@
 import { parseDuration } from '../../platform/duration.js';
-import { sql, sqlAlone, type Accounts } from '../core.js';
+import { isoTime, sql, sqlAlone, type Accounts } from '../core.js';
 import { pageByKey, type Actor, type KeyedPage, type OwnTables, type PageRequest } from '../host.js';
 
 const MAX_TEXT = 256;
@@ -111,7 +111,7 @@ export function listEvents(
     return rows.map((row) => ({
       ...row,
       id: String(row.id),
-      createdAt: new Date(Number(row.createdAt)).toISOString(),
+      createdAt: isoTime(row.createdAt),
     }));
   }
   return pageByKey(actor.data.em, request, {

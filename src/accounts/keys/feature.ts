@@ -2,11 +2,13 @@ import { randomUUID } from 'node:crypto';
 import type { GraphQLError } from 'graphql';
 import { DURATION_FORM, parseDuration } from '../../platform/duration.js';
 import { apiError } from '../../platform/errors.js';
+import type { Problem } from '../../platform/problems.js';
 import type { Account } from '../account.js';
 import { record } from '../admin/audit.js';
-import { sql, sqlAlone, type Accounts, type Feature } from '../core.js';
+import { isoTime, sql, sqlAlone, type Accounts, type Feature } from '../core.js';
 import { checkedName } from '../directory.js';
 import type { Actor } from '../host.js';
+import type { AccountOptions } from '../options.js';
 import { lockSession, ownAccount } from '../own-account.js';
 import { announceChange } from '../sessions/credential-state.js';
 import { keySource } from './identity.js';
@@ -105,7 +107,7 @@ const KEEP_EXPIRED_MS = 30 * 86_400_000;
 
 function shown({ options }: Accounts, key: StoredKey): object {
   const { id, name, prefix, scopes, tenant, createdAt, expiresAt, lastUsedAt } = key;
-  const iso = (time: number | null): string | null => (time === null ? null : new Date(time).toISOString());
+  const iso = (time: number | null): string | null => (time === null ? null : isoTime(time));
   return {
     id,
     name,
@@ -117,6 +119,14 @@ function shown({ options }: Accounts, key: StoredKey): object {
     expiresAt: iso(expiresAt),
     lastUsedAt: iso(lastUsedAt),
   };
+}
+
+/** A session has no tenants but those that `auth.identify` gives it. */
+export function tenantKeyProblems({ tenantKeys }: AccountOptions, hasIdentify: boolean): Problem[] {
+  if (hasIdentify || !tenantKeys) return [];
+  const message =
+    "accounts.tenantKeys: No account has a tenant. Add `auth.identify`, and give the viewer's `tenants` from it.";
+  return [{ message, configPath: ['accounts', 'tenantKeys'] }];
 }
 
 export const keys: Feature = {

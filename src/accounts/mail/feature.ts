@@ -18,7 +18,7 @@ import { confirmChange } from './change.js';
 import { chargeMail, compose, outbox } from './outbox.js';
 import {
   dropTokens,
-  holderOf,
+  accountOfToken,
   invalidToken,
   isChangeToken,
   issueToken,
@@ -70,7 +70,7 @@ async function proveAddress(accounts: Accounts, actor: Actor, id: string, token:
 async function verifyEmail(accounts: Accounts, actor: Actor, { token }: { token: string }): Promise<true> {
   if (accounts.options.changeEmail && isChangeToken(token))
     return confirmChange(accounts, actor, token).then(() => true);
-  const { id } = await holderOf(accounts, actor, 'verification', token);
+  const { id } = await accountOfToken(accounts, actor, 'verification', token);
   // The token shows who reads the mail, and the session who knows the password. Both must be the same person, or the
   // owner who opens the mail would verify a stranger's sign-up.
   if (accounts.options.requireVerifiedEmail && (await presentedAccountId(accounts, actor)) !== id)
@@ -113,7 +113,7 @@ async function resetPassword(
   actor: Actor,
   { token, newPassword }: PasswordReset,
 ): Promise<true> {
-  const { id, email } = await holderOf(accounts, actor, 'reset', token);
+  const { id, email } = await accountOfToken(accounts, actor, 'reset', token);
   const hash = await hashNewPassword(accounts, newPassword, email);
   await proveAddress(accounts, actor, id, token);
   await storePassword(actor, id, hash);

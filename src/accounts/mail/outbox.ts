@@ -6,7 +6,7 @@ import { canonicalEmail } from '../email.js';
 import { addressKey, mailNotConfigured, sendWith, type Actor } from '../host.js';
 import { appNameOf, type AccountMail, type AccountOptions } from '../options.js';
 import { allowance, attempts, MINUTE, rateLimited } from '../passwords/guesses.js';
-import { LIFE_IN_HOURS, type Kind } from './tokens.js';
+import { LIFE_IN_HOURS, type TokenKind } from './tokens.js';
 
 const byAddress = allowance('mail.address', { max: 20, windowMs: 60 * MINUTE });
 /** The window is shorter than a token's life, so an owner who is refused has a good token in their inbox. */
@@ -16,7 +16,7 @@ const byRecipient = allowance('mail.recipient', { max: 3, windowMs: 30 * MINUTE 
 export async function chargeMail(
   accounts: Accounts,
   actor: Actor,
-  kind: Kind,
+  kind: TokenKind,
   email: string,
   askedBy?: string,
 ): Promise<void> {

@@ -5,7 +5,7 @@ import type { Actor } from '../host.js';
 import type { AccountMail } from '../options.js';
 
 /** A token for a change of address travels in a verification mail. */
-export type Kind = AccountMail['kind'] | 'change';
+export type TokenKind = AccountMail['kind'] | 'change';
 
 const CREATE = `create table gatewright_mail_tokens (
   hash varchar(64) not null primary key,
@@ -19,8 +19,8 @@ create index gatewright_mail_tokens_account on gatewright_mail_tokens (account_i
 /** `email` is where the token went: it proves nothing about an address that the account has later. */
 export const MAIL_TABLES = portableTables('accounts-mail', CREATE);
 
-export const LIFE_IN_HOURS: Readonly<Record<Kind, number>> = { verification: 24, reset: 1, change: 24 };
-const PREFIXES: Readonly<Record<Kind, string>> = { verification: 'gwv', reset: 'gwp', change: 'gwe' };
+export const LIFE_IN_HOURS: Readonly<Record<TokenKind, number>> = { verification: 24, reset: 1, change: 24 };
+const PREFIXES: Readonly<Record<TokenKind, string>> = { verification: 'gwv', reset: 'gwp', change: 'gwe' };
 
 export function isChangeToken(token: string): boolean {
   return token.startsWith(`${PREFIXES.change}_`);
@@ -37,7 +37,7 @@ export function invalidToken(): Error {
 export async function issueToken(
   { clock }: Accounts,
   actor: Actor,
-  kind: Kind,
+  kind: TokenKind,
   account: Pick<Account, 'id' | 'email'>,
 ): Promise<string> {
   const token = newToken(PREFIXES[kind]);
@@ -50,10 +50,10 @@ export async function issueToken(
 }
 
 /** Whose token this is. It throws unless the token is in force, and does not spend it. */
-export async function holderOf(
+export async function accountOfToken(
   { clock }: Accounts,
   actor: Actor,
-  kind: Kind,
+  kind: TokenKind,
   token: string,
 ): Promise<Pick<Account, 'id' | 'email'>> {
   const [holder] = await sql<Pick<Account, 'id' | 'email'>>(
@@ -90,7 +90,7 @@ export async function spendToken(actor: Actor, token: string): Promise<void> {
   if (spent.length === 0) throw invalidToken();
 }
 
-export async function dropTokens(actor: Actor, accountId: string, ...kinds: Kind[]): Promise<void> {
+export async function dropTokens(actor: Actor, accountId: string, ...kinds: TokenKind[]): Promise<void> {
   await sql(actor, 'delete from gatewright_mail_tokens where account_id = ? and kind in (?)', [
     accountId,
     kinds,

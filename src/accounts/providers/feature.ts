@@ -1,7 +1,7 @@
 import { apiError } from '../../platform/errors.js';
 import { StartupError, type Problem } from '../../platform/problems.js';
 import { record } from '../admin/audit.js';
-import { ownTransaction, sql, type Accounts, type Feature } from '../core.js';
+import { isoTime, ownTransaction, sql, type Accounts, type Feature } from '../core.js';
 import { createAccount, findAccount, lockAccount } from '../directory.js';
 import type { Actor } from '../host.js';
 import type { AccountOptions } from '../options.js';
@@ -27,7 +27,7 @@ import {
   type SignInCode,
 } from './store.js';
 
-interface Proof {
+interface Confirmation {
   readonly password?: string | null;
   readonly otp?: string | null;
 }
@@ -79,7 +79,7 @@ async function signUp(
 async function finishSignIn(
   accounts: Accounts,
   actor: Actor,
-  given: SignInCode & Pick<Proof, 'otp'>,
+  given: SignInCode & Pick<Confirmation, 'otp'>,
 ): Promise<SessionResult> {
   const profile = await presentCode(accounts, given);
   const identity = await findIdentity(actor, profile);
@@ -99,16 +99,24 @@ async function finishSignIn(
 }
 
 function shown({ id, provider, issuer, subject, email, created_at }: IdentityRow): object {
-  return { id, provider, issuer, subject, email, createdAt: new Date(Number(created_at)).toISOString() };
+  return { id, provider, issuer, subject, email, createdAt: isoTime(created_at) };
 }
 
-async function confirmedId(accounts: Accounts, actor: Actor, { password, otp }: Proof): Promise<string> {
+async function confirmedId(
+  accounts: Accounts,
+  actor: Actor,
+  { password, otp }: Confirmation,
+): Promise<string> {
   return (await prove(accounts, actor, { password: password ?? '', code: otp })).account.id;
 }
 
 const MAX_IDENTITIES = 20;
 
-async function linkProvider(accounts: Accounts, actor: Actor, given: SignInCode & Proof): Promise<object> {
+async function linkProvider(
+  accounts: Accounts,
+  actor: Actor,
+  given: SignInCode & Confirmation,
+): Promise<object> {
   const profile = await presentCode(accounts, given);
   const id = await confirmedId(accounts, actor, given);
   if ((await identitiesOf(actor, id)).length >= MAX_IDENTITIES)
@@ -132,7 +140,7 @@ function isUsable({ options: { providers = {} } }: Accounts, { issuer }: Identit
 async function unlinkProvider(
   accounts: Accounts,
   actor: Actor,
-  given: Proof & { id: string },
+  given: Confirmation & { id: string },
 ): Promise<boolean> {
   const accountId = await confirmedId(accounts, actor, given);
   const all = await identitiesOf(actor, accountId);

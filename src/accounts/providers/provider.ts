@@ -12,7 +12,7 @@ import {
 } from './options.js';
 
 /** What a provider says of a person, as it came. `email` is absent unless the provider has verified it. */
-export interface Claims {
+export interface ProviderClaims {
   readonly issuer: string;
   readonly subject: string;
   readonly email: unknown;
@@ -30,7 +30,7 @@ export interface Checks {
 export interface Provider {
   authorizationUrl(checks: Checks): Promise<string>;
   /** `answer` is the query with which the provider sent the browser back. */
-  claims(answer: URLSearchParams, checks: Checks): Promise<Claims>;
+  claims(answer: URLSearchParams, checks: Checks): Promise<ProviderClaims>;
 }
 
 /** Its message is ours, and so is fit for the log. */

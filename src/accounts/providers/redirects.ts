@@ -10,7 +10,7 @@ import { addressKey, type RequestDetails } from '../host.js';
 import { allowance, attempts, MINUTE, rateLimited } from '../passwords/guesses.js';
 import { vault } from '../totp/vault.js';
 import { withoutSlash } from './options.js';
-import type { Checks, Claims, Provider } from './provider.js';
+import type { Checks, ProviderClaims, Provider } from './provider.js';
 import { issueCode, spendState, type Profile } from './store.js';
 
 export interface ProviderRequest {
@@ -63,29 +63,29 @@ function baseOf({ options }: Accounts, { base }: ProviderRequest): string {
 }
 
 /** It is `Lax` whatever `accounts.cookies` says, since it must come along from the provider's site. */
-function cookieFor(accounts: Accounts, visit: ProviderRequest) {
-  const secure = baseOf(accounts, visit).startsWith('https:');
-  const name = `${secure ? '__Host-' : ''}gatewright-sign-in-${visit.provider}`;
+function cookieFor(accounts: Accounts, incoming: ProviderRequest) {
+  const secure = baseOf(accounts, incoming).startsWith('https:');
+  const name = `${secure ? '__Host-' : ''}gatewright-sign-in-${incoming.provider}`;
   const header = (value: string, maxAge: number): string =>
     serialize(name, value, { httpOnly: true, path: '/', sameSite: 'lax', secure, maxAge });
   // No account has such an id, so the vault cannot take one of these for a TOTP secret.
-  const owner = `sign-in ${visit.provider}`;
+  const owner = `sign-in ${incoming.provider}`;
   return {
     cleared: header('', 0),
     holding: (pending: Pending): string =>
       header(accounts.use(vault).seal(owner, Buffer.from(JSON.stringify(pending))), PENDING_MS / 1000),
     read(): Pending | undefined {
-      const sealed = parse(String(visit.request.headers.cookie ?? ''))[name];
+      const sealed = parse(String(incoming.request.headers.cookie ?? ''))[name];
       const text = sealed && accounts.use(vault).open(owner, sealed)?.toString();
       return text ? (JSON.parse(text) as Pending) : undefined;
     },
   };
 }
 
-function listedReturn(accounts: Accounts, visit: ProviderRequest): string {
-  const base = baseOf(accounts, visit);
+function listedReturn(accounts: Accounts, incoming: ProviderRequest): string {
+  const base = baseOf(accounts, incoming);
   const listed = (accounts.options.returnUrls ?? []).map((url) => new URL(url, base).href);
-  const given = visit.query.get('returnTo') ?? listed[0] ?? '';
+  const given = incoming.query.get('returnTo') ?? listed[0] ?? '';
   const found = URL.canParse(given, base) && listed.find((url) => url === new URL(given, base).href);
   if (found) return found;
   throw apiError('BAD_USER_INPUT', 'returnTo is not one of the addresses in accounts.returnUrls.', {
@@ -102,15 +102,15 @@ function back(returnTo: string, name: 'code' | 'error', value: string): string {
 const random = (): string => randomBytes(32).toString('base64url');
 
 /** A refusal is a GraphQLError. Once the app's page is known, a failure goes there instead, as `error`. */
-export async function start(accounts: Accounts, visit: ProviderRequest): Promise<Redirect> {
-  const returnTo = listedReturn(accounts, visit);
-  const challenge = visit.query.get('challenge') ?? '';
+export async function start(accounts: Accounts, incoming: ProviderRequest): Promise<Redirect> {
+  const returnTo = listedReturn(accounts, incoming);
+  const challenge = incoming.query.get('challenge') ?? '';
   if (!/^[\w-]{43}$/.test(challenge))
     throw apiError('BAD_USER_INPUT', 'challenge must be the SHA-256 of a random verifier, in base64url.', {
       reason: 'INVALID_CHALLENGE',
     });
   const pending: Pending = {
-    redirectUri: `${baseOf(accounts, visit)}/oauth/${visit.provider}/callback`,
+    redirectUri: `${baseOf(accounts, incoming)}/oauth/${incoming.provider}/callback`,
     state: random(),
     nonce: random(),
     verifier: random(),
@@ -118,13 +118,13 @@ export async function start(accounts: Accounts, visit: ProviderRequest): Promise
     challenge,
     expiresAt: accounts.clock.now() + PENDING_MS,
   };
-  const location = await ask(accounts, visit, (provider) => provider.authorizationUrl(pending));
+  const location = await ask(accounts, incoming, (provider) => provider.authorizationUrl(pending));
   if (!location) return { location: back(returnTo, 'error', 'PROVIDER_FAILED') };
-  return { location, cookie: cookieFor(accounts, visit).holding(pending) };
+  return { location, cookie: cookieFor(accounts, incoming).holding(pending) };
 }
 
 /** An odd name or address must not keep its owner out. */
-function profileOf(provider: string, { issuer, subject, email, name }: Claims): Profile {
+function profileOf(provider: string, { issuer, subject, email, name }: ProviderClaims): Profile {
   const line = isText(name) ? name.slice(0, MAX_NAME).replace(/[\p{Cc}\p{Cs}]/gu, ' ') : '';
   return {
     provider,
@@ -143,9 +143,9 @@ function invalidState(): Error {
   );
 }
 
-export async function callback(accounts: Accounts, visit: ProviderRequest): Promise<Redirect> {
-  const { provider: name, query, request } = visit;
-  const cookie = cookieFor(accounts, visit);
+export async function callback(accounts: Accounts, incoming: ProviderRequest): Promise<Redirect> {
+  const { provider: name, query, request } = incoming;
+  const cookie = cookieFor(accounts, incoming);
   const pending = cookie.read();
   // The cookie stays, or any page could cancel a sign-in that is under way.
   if (!pending || hashToken(query.get('state') ?? '') !== hashToken(pending.state)) throw invalidState();
@@ -159,7 +159,7 @@ export async function callback(accounts: Accounts, visit: ProviderRequest): Prom
     cookie: cookie.cleared,
   });
   if (query.get('error') === 'access_denied') return end('error', 'ACCESS_DENIED');
-  const profile = await ask(accounts, visit, async (provider) =>
+  const profile = await ask(accounts, incoming, async (provider) =>
     profileOf(name, await provider.claims(query, pending)),
   );
   if (!profile) return end('error', 'PROVIDER_FAILED');

@@ -2,7 +2,7 @@ import { createHash, randomUUID } from 'node:crypto';
 import { apiError } from '../../platform/errors.js';
 import type { Account } from '../account.js';
 import { record } from '../admin/audit.js';
-import { hashToken, newToken, portableTables, sql, sqlAlone, type Accounts } from '../core.js';
+import { hashToken, newToken, portableTables, sql, sqlAlone, type Accounts, type Time } from '../core.js';
 import { canonicalEmail } from '../email.js';
 import { VERSIONS, type Actor } from '../host.js';
 
@@ -50,7 +50,7 @@ export interface Profile {
 export interface IdentityRow extends Omit<Profile, 'name'> {
   readonly id: string;
   readonly account_id: string;
-  readonly created_at: number | string;
+  readonly created_at: Time;
 }
 
 export async function findIdentity(actor: Actor, profile: Profile): Promise<IdentityRow | undefined> {

@@ -60,7 +60,7 @@ export function credentialState<T>(
 export function blockOn(accounts: Accounts, id: string): MaybePromise<Rejection | undefined> {
   if (!ACCOUNT_ID.test(id)) return undefined;
   return orUnavailable(
-    accounts.use(accountCache).get(id, 'bar', async (actor): Promise<Rejection | undefined> => {
+    accounts.use(accountCache).get(id, 'block', async (actor): Promise<Rejection | undefined> => {
       const account = await findAccount(actor, { id });
       if (account ? account.disabled : await hasChanged(actor, id)) return 'invalid';
       return account && needsVerification(accounts, account) ? 'unverified' : undefined;

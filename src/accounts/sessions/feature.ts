@@ -2,7 +2,7 @@ import { apiError } from '../../platform/errors.js';
 import type { Problem } from '../../platform/problems.js';
 import type { Account } from '../account.js';
 import { record } from '../admin/audit.js';
-import { ownTransaction, sql, type Accounts, type Feature } from '../core.js';
+import { isoTime, ownTransaction, sql, type Accounts, type Feature } from '../core.js';
 import { checkedName, createAccount, lockAccount, changeAccount, findAccount } from '../directory.js';
 import { checkedEmail } from '../email.js';
 import type { Actor, PageRequest } from '../host.js';
@@ -24,7 +24,6 @@ import {
   SESSION_TABLES,
   type SessionResult,
   type SessionRow,
-  type Time,
 } from './sessions.js';
 import { sessionSource } from './source.js';
 
@@ -93,8 +92,6 @@ async function signOut(
 
 const SESSION_ID = /^[\da-f-]{36}$/;
 
-const iso = (time: Time): string => new Date(Number(time)).toISOString();
-
 function me(_: Accounts, actor: Actor): Promise<Account | null> | null {
   return actor.viewer && findAccount(actor, { id: actor.viewer.id });
 }
@@ -126,9 +123,9 @@ async function listSessions(
     mfa: row.mfa === 1,
     ip: row.ip,
     userAgent: row.user_agent,
-    createdAt: iso(row.created_at),
-    refreshedAt: iso(row.refreshed_at),
-    expiresAt: iso(row.expires_at),
+    createdAt: isoTime(row.created_at),
+    refreshedAt: isoTime(row.refreshed_at),
+    expiresAt: isoTime(row.expires_at),
     cursor: `${row.refreshed_at}_${row.id}`,
   }));
 }

@@ -1,7 +1,15 @@
 import { apiError } from '../../platform/errors.js';
 import type { Account } from '../account.js';
 import { record } from '../admin/audit.js';
-import { portableTables, sql, ownTransaction, hashToken, newToken, type Accounts } from '../core.js';
+import {
+  portableTables,
+  sql,
+  ownTransaction,
+  hashToken,
+  newToken,
+  type Accounts,
+  type Time,
+} from '../core.js';
 import { findAccount } from '../directory.js';
 import { READ_AS, type Actor, type ReadAs } from '../host.js';
 import { lifetimeOf } from '../options.js';
@@ -46,9 +54,6 @@ const CREATE = `
   create index gatewright_account_changes_time on gatewright_account_changes (changed_at)`;
 
 export const SESSION_TABLES = portableTables('accounts-sessions', CREATE);
-
-/** PostgreSQL gives a bigint as text. */
-export type Time = number | string;
 
 export interface SessionRow {
   readonly id: string;

@@ -48,7 +48,9 @@ function identityOf(accounts: Accounts, jwt: Jwt, { id, accountId }: SessionName
 /** Takes a session's access token. Any other credential that gives an account's id ends with that account. */
 export function sessionSource(accounts: Accounts): CredentialSource {
   const unlessBlocked = (identity: Identity): MaybePromise<Identity> =>
-    isObject(identity) ? andThen(blockOn(accounts, String(identity.id)), (bar) => bar ?? identity) : identity;
+    isObject(identity)
+      ? andThen(blockOn(accounts, String(identity.id)), (rejection) => rejection ?? identity)
+      : identity;
 
   return (credential, askOthers) => {
     const jwt = accessTokenIn(accounts, credential);

@@ -17,7 +17,10 @@ function derive(secret: KeyObject): VaultKey {
   return { label: `v1.${bytes.toString('hex', 32)}.`, key: bytes.subarray(0, 32) };
 }
 
-/** Encrypts TOTP secrets. Each is bound to its account, so one that is copied to another's row does not open. */
+/**
+ * Encrypts TOTP secrets, and the cookie of a provider's sign-in. Each text is bound to its owner, such as an account's
+ * id, so one that is copied to another's row does not open.
+ */
 export class Vault {
   readonly #keys: readonly VaultKey[];
 
@@ -34,15 +37,15 @@ export class Vault {
     return this.#current.label;
   }
 
-  seal(accountId: string, secret: Buffer): string {
+  seal(owner: string, secret: Buffer): string {
     const { label, key } = this.#current;
     const iv = randomBytes(IV_BYTES);
-    const cipher = createCipheriv(CIPHER, key, iv).setAAD(Buffer.from(accountId));
+    const cipher = createCipheriv(CIPHER, key, iv).setAAD(Buffer.from(owner));
     const body = Buffer.concat([cipher.update(secret), cipher.final()]);
     return label + Buffer.concat([iv, body, cipher.getAuthTag()]).toString('base64url');
   }
 
-  open(accountId: string, sealed: string): Buffer | undefined {
+  open(owner: string, sealed: string): Buffer | undefined {
     const found = this.#keys.find(({ label }) => sealed.startsWith(label));
     if (!found) return undefined;
     const bytes = Buffer.from(sealed.slice(found.label.length), 'base64url');
@@ -50,7 +53,7 @@ export class Vault {
       const decipher = createDecipheriv(CIPHER, found.key, bytes.subarray(0, IV_BYTES), {
         authTagLength: TAG_BYTES,
       });
-      decipher.setAAD(Buffer.from(accountId)).setAuthTag(bytes.subarray(-TAG_BYTES));
+      decipher.setAAD(Buffer.from(owner)).setAuthTag(bytes.subarray(-TAG_BYTES));
       return Buffer.concat([decipher.update(bytes.subarray(IV_BYTES, -TAG_BYTES)), decipher.final()]);
     } catch {
       return undefined;
