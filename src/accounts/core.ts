@@ -1,4 +1,5 @@
 import { createHash, randomBytes } from 'node:crypto';
+import type { GraphQLResolveInfo } from 'graphql';
 import type { MaybePromise } from '../platform/maybe-async.js';
 import type { AccountsHost, Actor, CredentialSource, OwnTables, PolicyFunction } from './host.js';
 import type { AccountOptions } from './options.js';
@@ -13,7 +14,13 @@ export interface Accounts extends AccountsHost {
   use<T extends object>(service: Service<T>): T;
 }
 
-export type AccountResolver = (accounts: Accounts, actor: Actor, args: never, parent: never) => unknown;
+export type AccountResolver = (
+  accounts: Accounts,
+  actor: Actor,
+  args: never,
+  parent: never,
+  info: GraphQLResolveInfo,
+) => unknown;
 
 /** One part of the module: a piece of the schema and all that stands behind it. */
 export interface Feature {

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import type { DefinitionNode, DocumentNode } from 'graphql';
+import type { DefinitionNode, DocumentNode, GraphQLResolveInfo } from 'graphql';
 import { suggest, type Problem } from '../platform/problems.js';
 import { Account, ACCOUNT_TABLES } from './account.js';
 import { record } from './admin/audit.js';
@@ -119,9 +119,9 @@ export class AccountsModule {
   ): Record<string, object> {
     const bind = (resolve: AccountResolver) => {
       const dependsOn = cacheable.includes(resolve) ? 'viewer' : 'request';
-      return (parent: never, args: never, context: unknown): unknown => {
+      return (parent: never, args: never, context: unknown, info: GraphQLResolveInfo): unknown => {
         if (!this.#accounts) throw new Error('The accounts module has not started.');
-        return resolve(this.#accounts, this.#accounts.actorOf(context, dependsOn), args, parent);
+        return resolve(this.#accounts, this.#accounts.actorOf(context, dependsOn), args, parent, info);
       };
     };
     const bound: Record<string, Record<string, unknown>> = {};

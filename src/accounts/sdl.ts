@@ -55,7 +55,7 @@ function signUpArgument(
       fields.some((field) => field.type.kind === Kind.NON_NULL_TYPE && !field.defaultValue) ||
       directives.some(({ name }) => name.value === 'oneOf'),
   );
-  const text = `type Mutation { signUp(input: ${type}!${isRequired ? '' : ' = {}'}): Session }`;
+  const text = `type Mutation { signUp(input: ${type}${isRequired ? '!' : ''}): Session }`;
   const [holder] = parse(text, { noLocation: true }).definitions as ObjectTypeDefinitionNode[];
   return [...holder!.fields![0]!.arguments!];
 }

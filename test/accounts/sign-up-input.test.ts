@@ -1,4 +1,5 @@
 import { join, resolve } from 'node:path';
+import { addResolversToSchema } from '@graphql-tools/schema';
 import { defineEntity, p } from '@mikro-orm/core';
 import { expect, test } from '@jest/globals';
 import { buildSchema, GraphQLError } from 'graphql';
@@ -115,6 +116,32 @@ test.each([
   const server = await startAccounts({ ...schema, resolvers: {}, accounts });
   await server.signUp();
   expect(seen).toEqual([['signUp', { news: false }]]);
+});
+
+test('a default has the internal value of its enum', async () => {
+  const sdl = 'enum Plan { FREE PAID } input SignUpInput { plan: Plan! = FREE }';
+  const { seen, accounts } = recording();
+  const resolvers = { Plan: { FREE: 0, PAID: 1 } };
+  const schema = addResolversToSchema({ schema: buildSchema(sdl), resolvers });
+  await (await startAccounts({ typeDefs: sdl, resolvers, accounts })).signUp();
+  await (await startAccounts({ typeDefs: undefined, resolvers: {}, schema, accounts })).signUp();
+  expect(seen).toEqual([
+    ['signUp', { plan: 0 }],
+    ['signUp', { plan: 0 }],
+  ]);
+});
+
+test("a subgraph's SDL has the argument", async () => {
+  const link = 'extend schema @link(url: "https://specs.apollo.dev/federation/v2.3", import: ["@key"])';
+  const server = await startAccounts({
+    typeDefs: `${link} ${OPTIONAL}`,
+    resolvers: {},
+    federation: { open: true },
+    accounts: recording().accounts,
+  });
+  expect(valueOf(await server.execute('{ _service { sdl } }')).sdl).toMatch(
+    /input: SignUpInput\s*\): Session!/,
+  );
 });
 
 test('a required field in an extension of the type makes the argument required', async () => {

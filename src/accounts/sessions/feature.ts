@@ -1,3 +1,4 @@
+import { coerceInputValue, type GraphQLResolveInfo } from 'graphql';
 import { apiError } from '../../platform/errors.js';
 import type { Problem } from '../../platform/problems.js';
 import type { Account } from '../account.js';
@@ -31,7 +32,7 @@ interface SignUp {
   readonly email: string;
   readonly password: string;
   readonly name?: string | null;
-  readonly input?: Record<string, unknown>;
+  readonly input?: Record<string, unknown> | null;
 }
 
 interface SignIn {
@@ -47,12 +48,28 @@ export function signUpProblems({ signUp, onCreate }: AccountOptions): Problem[] 
   return [{ message, configPath: ['accounts', 'signUp', 'input'] }];
 }
 
-async function signUp(accounts: Accounts, actor: Actor, given: SignUp): Promise<SessionResult> {
+/**
+ * What `input` is when a caller leaves it out: the defaults of its fields. The argument has no default of its own,
+ * since graphql-tools would not give an enum inside one its internal value.
+ */
+function defaultInput({ parentType, fieldName }: GraphQLResolveInfo): Record<string, unknown> | undefined {
+  const argument = parentType.getFields()[fieldName]?.args.find(({ name }) => name === 'input');
+  return argument && (coerceInputValue({}, argument.type) as Record<string, unknown>);
+}
+
+async function signUp(
+  accounts: Accounts,
+  actor: Actor,
+  given: SignUp,
+  _: unknown,
+  info: GraphQLResolveInfo,
+): Promise<SessionResult> {
   if (accounts.options.signUp === false)
     throw apiError('FORBIDDEN', 'Sign-up is closed.', { reason: 'SIGN_UP_CLOSED' });
   const [email, name] = [checkedEmail(given.email), checkedName(given.name)];
   const hash = await hashNewPassword(accounts, given.password, email);
-  const account = await createAccount(accounts, actor, { email, name, via: 'signUp', input: given.input });
+  const input = given.input ?? defaultInput(info);
+  const account = await createAccount(accounts, actor, { email, name, via: 'signUp', input });
   await storePassword(actor, account.id, hash);
   await record(accounts, actor, 'SIGNED_UP', account.id);
   await sendVerification(accounts, actor, account);
