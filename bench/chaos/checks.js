@@ -3,7 +3,7 @@ import { ORDER_LIMIT, STOCKS } from './shop.js';
 
 /** docs/accounts.md: a change whose writer cannot reach Redis takes effect elsewhere "in about a second". */
 const LAG_MS = 2000;
-/** docs/redis.md: an instance that only reads "notices within a second that writes are refused". */
+/** docs/hosted.md: an instance that only reads "notices within a second that writes are refused". */
 const NOTICE_MS = 1000;
 /** After any other failure but a refusal for overload, an order may or may not have been stored. */
 const REFUSALS = ['RATE_LIMITED', 'CONFLICT', 'UNAUTHENTICATED', 'FORBIDDEN', 'BAD_USER_INPUT'];

@@ -10,7 +10,7 @@ const ann = { id: 'ann', tenants: { red: [] } };
 const bob = { id: 'bob', tenants: { red: [], blue: [] } };
 
 async function startRecipe(url) {
-  const { text } = readPage('docs/own-data.md').blocks.find((block) => block.text.includes('drizzle-orm'));
+  const { text } = readPage('docs/rows.md').blocks.find((block) => block.text.includes('drizzle-orm'));
   const folder = writeFiles(tempFolder(), { 'gatewright.config.ts': text });
   symlinkSync(join(REPOSITORY, 'node_modules'), join(folder, 'node_modules'), 'junction');
   process.env.NOTES_DATABASE_URL = url;

@@ -48,7 +48,7 @@ describe('a planted fault is found:', () => {
       'Unknown directive @rateLimt',
     ],
     ['a misspelt role', 'docs/auth.md', 'MODERATOR', 'MODRATOR', 'Unknown role MODRATOR'],
-    ['a misspelt type', 'docs/cache-results.md', 'Basket', 'Baskt', 'Unknown type "Baskt"'],
+    ['a misspelt type', 'docs/cache-stores.md', 'Basket', 'Baskt', 'Unknown type "Baskt"'],
     ['a misspelt row path', 'docs/rows.md', 'project.organisation', 'project.org', 'project.org'],
     ['a misspelt field', 'docs/accounts.md', 'refreshToken', 'refreshTokn', 'field "refreshTokn"'],
     ['another error than the page shows', 'docs/errors.md', 'ADMN', 'ADMI', 'Unknown role ADMI '],
