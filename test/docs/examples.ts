@@ -105,11 +105,14 @@ export async function exampleProblems({ blocks }, schemas) {
   for (const { document, line } of operations) {
     const [closest] = candidates
       .map((schema) => errorsOf(schema, document))
-      .sort((a, b) => a.length - b.length);
+      .sort((a, b) => lacksRoot(a) - lacksRoot(b) || a.length - b.length);
     problems.push(...closest.map((message) => `line ${line}: ${message}`));
   }
   return problems;
 }
+
+/** A schema that lacks the root type gives only that error, yet is the furthest from the operation. */
+const lacksRoot = (errors) => errors.some((message) => message.startsWith('The schema has no '));
 
 function errorsOf(schema, document) {
   // graphql-js validates nothing below a root type that the schema lacks.

@@ -17,6 +17,11 @@ beforeAll(async () => {
     schemas.push((await defineApi(config, join(REPOSITORY, folder))).schema);
   const withProviders = { typeDefs: 'type Query { ping: Boolean @public }', accounts: { providers: {} } };
   schemas.push((await defineApi(withProviders, REPOSITORY)).schema);
+  const withSignUpFields = {
+    typeDefs: 'type Query { ping: Boolean @public }  input SignUpInput { handle: String! }',
+    accounts: { signUp: { input: 'SignUpInput' }, onCreate() {} },
+  };
+  schemas.push((await defineApi(withSignUpFields, REPOSITORY)).schema);
   const tasks = 'type Query { tasks: [Task!]! @public }  type Task { id: ID!  title: String! }';
   schemas.push((await defineApi({ typeDefs: tasks, live: {} }, REPOSITORY)).schema);
 });
