@@ -1,12 +1,23 @@
 // Follows docs/tutorial.md as its reader does. What a block means comes from the page:
-// - `sh` is typed into a terminal: the first if it starts a server, and otherwise the second.
-// - `text` is what the command before it prints or, after an edit, what the server does.
+// - `sh` is typed into a terminal: the first if it starts a server, the third if the prose says so, or else the second.
+//   The test has no registry and no Docker, so it links what `npm install` would fetch, and starts the services itself.
+// - `text` is what the command before it prints, or else all that the third terminal does.
+//   Until the third is open, it is a line of the server's.
 // - `diff` changes, and any other block creates, the last file that the prose before it names.
-import { chmodSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
-import { join } from 'node:path';
+import { chmodSync, existsSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { expect, test } from '@jest/globals';
+import { Redis } from 'ioredis';
 import { COMMAND, writeFiles } from '../support/command.js';
-import { describeWith, freePort, tempFolder } from '../support/services.js';
+import {
+  afterTest,
+  describeWith,
+  freePort,
+  newPostgresDatabase,
+  sql,
+  startRedis,
+  tempFolder,
+} from '../support/services.js';
 import { readPage, REPOSITORY } from './markdown.js';
 import { openTerminal } from './terminal.js';
 
@@ -18,6 +29,25 @@ function linkCheckout(folder) {
   });
   chmodSync(join(folder, 'node_modules/.bin/gatewright'), 0o755);
   symlinkSync(REPOSITORY, join(folder, 'node_modules/gatewright'));
+}
+
+/** Stands in for a later `npm install`: links the packages that it names and those in package.json, with their commands. */
+function linkPackages(folder, command) {
+  const readManifest = (root) => JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+  const { dependencies, devDependencies } = readManifest(folder);
+  const named = command
+    .trim()
+    .split(' ')
+    .slice(2)
+    .filter((word) => !word.startsWith('-'));
+  for (const name of [...Object.keys({ ...dependencies, ...devDependencies }), ...named]) {
+    const link = join(folder, 'node_modules', name);
+    if (existsSync(link)) continue;
+    mkdirSync(dirname(link), { recursive: true });
+    symlinkSync(join(REPOSITORY, 'node_modules', name), link);
+    for (const [program, file] of Object.entries(readManifest(link).bin ?? {}))
+      symlinkSync(join(link, file), join(folder, 'node_modules/.bin', program));
+  }
 }
 
 function patched(source, diff) {
@@ -50,7 +80,7 @@ test('the tutorial installs as the README does', () => {
   expect(readFileSync(join(REPOSITORY, 'README.md'), 'utf8')).toContain(install.text);
 });
 
-describeWith(['bash', 'curl', 'npx', 'openssl'], 'the tutorial', () => {
+describeWith(['bash', 'curl', 'npx', 'openssl', 'postgres', 'redis-server'], 'the tutorial', () => {
   test('does what it says, step by step', async () => {
     const folder = join(tempFolder(), 'api');
     mkdirSync(folder);
@@ -65,25 +95,45 @@ describeWith(['bash', 'curl', 'npx', 'openssl'], 'the tutorial', () => {
       npm_config_update_notifier: 'false',
     };
 
+    const [databaseUrl, redis] = await Promise.all([newPostgresDatabase(), startRedis()]);
+    const withOwnAddresses = (text) =>
+      text
+        .replaceAll('localhost:4000', `127.0.0.1:${port}`)
+        .replace(/postgres:\/\/\S+/g, () => `'${databaseUrl}'`)
+        .replace(/redis:\/\/\S+/g, redis.url);
+
     const [, ...steps] = readPage('docs/tutorial.md').blocks;
     const second = openTerminal(folder, env);
-    let first, printed;
+    let first, third, printed;
     for (const [index, step] of steps.entries()) {
-      const text = step.text.replaceAll('localhost:4000', `127.0.0.1:${port}`);
+      const text = withOwnAddresses(step.text);
       if (step.lead.includes('Ctrl-C')) await first.interrupt();
 
       if (step.language === 'text') {
-        if (printed === undefined) await first.readUntil(new RegExp(`^${patternOf(text)}$`, 'm'));
-        else expect(printed.trim()).toMatch(new RegExp(`^${patternOf(text)}$`));
+        if (printed !== undefined) expect(printed.trim()).toMatch(new RegExp(`^${patternOf(text)}$`));
+        else if (third) expect((await third.readUntil(/\n$/)).trim()).toBe(text.trim());
+        else await first.readUntil(new RegExp(`^${patternOf(text)}$`, 'm'));
         printed = undefined;
-      } else if (step.language === 'sh') {
+      } else if (step.language !== 'sh') {
+        edit(folder, { ...step, text });
+      } else if (text.startsWith('npm install')) {
+        linkPackages(folder, text);
+      } else if (!text.startsWith('docker run')) {
         expect([step.line, steps[index + 1]?.language]).toEqual([step.line, 'text']);
         if (/^npx gatewright (dev|serve)$/m.test(text)) (first = openTerminal(folder, env)).start(text);
+        else if (step.lead.includes('third terminal')) (third = openTerminal(folder, env)).start(text);
         else printed = await second.run(text);
-      } else {
-        edit(folder, step);
       }
     }
+
+    expect(await sql(databaseUrl, 'select title, done from task order by id')).toEqual([
+      { title: 'Ship it', done: true },
+      { title: 'Plan a surprise', done: false },
+    ]);
+    const client = new Redis(redis.url);
+    afterTest(() => client.disconnect());
+    expect(await client.keys('*cache*')).not.toEqual([]);
+    await third.interrupt();
     await first.interrupt();
   }, 240_000);
 });
