@@ -9,7 +9,9 @@ import { exampleProblems } from './examples.js';
 import { brokenLinks, unreachable } from './links.js';
 import { parsePage, readPage, REPOSITORY } from './markdown.js';
 
-const PAGES = globSync(['README.md', 'docs/*.md'], { cwd: REPOSITORY }).sort();
+const PAGES = globSync(['README.md', 'CONTRIBUTING.md', 'SECURITY.md', 'docs/*.md'], {
+  cwd: REPOSITORY,
+}).sort();
 
 const schemas = [];
 beforeAll(async () => {
@@ -22,8 +24,9 @@ beforeAll(async () => {
     accounts: { signUp: { input: 'SignUpInput' }, onCreate() {} },
   };
   schemas.push((await defineApi(withSignUpFields, REPOSITORY)).schema);
-  const tasks = 'type Query { tasks: [Task!]! @public }  type Task { id: ID!  title: String! }';
-  schemas.push((await defineApi({ typeDefs: tasks, live: {} }, REPOSITORY)).schema);
+  const tasks =
+    'type Query { tasks: [Task!]! @public }  type Task { id: ID!  title: String!  done: Boolean! }';
+  schemas.push((await defineApi({ typeDefs: tasks, live: {}, accounts: {} }, REPOSITORY)).schema);
 });
 
 test.each(PAGES)('the GraphQL and the links of %s are sound', async (path) => {
