@@ -12,9 +12,12 @@ export type Settings = Omit<ClientOptions & CallOptions, 'headers'> &
 function headersOf(...layers: CallOptions['headers'][]): Headers {
   const headers = new Headers();
   for (const layer of layers) {
-    // The types ask for a plain object, but JavaScript callers also pass what `fetch` takes.
-    if (layer instanceof Headers) layer.forEach((value, name) => headers.set(name, value));
-    else for (const [name, value] of Object.entries(layer ?? {})) setHeader(headers, name, value);
+    // The types ask for a plain object, but JavaScript callers also pass what `fetch` takes: `Headers`, or a list of pairs.
+    const pairs =
+      Symbol.iterator in Object(layer)
+        ? (layer as unknown as Iterable<[string, string]>)
+        : Object.entries(layer ?? {});
+    for (const [name, value] of pairs) setHeader(headers, name, value);
   }
   return headers;
 }

@@ -99,6 +99,9 @@ describe('requests', () => {
       data: { echo: 'a', mine: null },
       errors: [{ path: ['mine'] }],
     });
+    await expect(request('{ mine }', {}, { headers: [['X-Request-Id', 'r2']] })).rejects.toMatchObject({
+      requestId: 'r2',
+    });
     await expect(request('{ nothing }')).rejects.toMatchObject({
       code: 'GRAPHQL_VALIDATION_FAILED',
       status: 400,
