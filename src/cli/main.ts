@@ -6,7 +6,7 @@ import type { CheckOptions } from './check.js';
 import type { CodegenFlags } from './codegen.js';
 import type { ExplainFlags } from './explain.js';
 import type * as Migrate from './migrate.js';
-import { exit, exitWith } from './output.js';
+import { exit, exitWith, surviveClosedPipes } from './output.js';
 import type { ServeOptions } from './serve.js';
 import type { TokenOptions } from './token.js';
 
@@ -204,4 +204,5 @@ projectCommand(account, 'import', 'add accounts with their password hashes, all 
   'one JSON object a line, or - for standard input',
 ]).action((file: string, dir: string) => onAccounts(dir, (commands) => commands.importFile(file)));
 
+surviveClosedPipes();
 await program.parseAsync().catch(exitWith);

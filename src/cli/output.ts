@@ -9,6 +9,16 @@ export function warn(...lines: string[]): void {
   process.stderr.write(`${lines.join('\n')}\n`);
 }
 
+function ignoreClosedPipe(error: NodeJS.ErrnoException): void {
+  if (error.code !== 'EPIPE') throw error;
+}
+
+/** A reader may leave early, as `head` does. The command then finishes its work, and exits with its own code. */
+export function surviveClosedPipes(): void {
+  for (const stream of [process.stdout, process.stderr])
+    if (!stream.listeners('error').includes(ignoreClosedPipe)) stream.on('error', ignoreClosedPipe);
+}
+
 /** For a command whose output is piped or saved: whatever the project prints as it loads must not end up there. */
 export function divertConsole(): void {
   globalThis.console = new console.Console(process.stderr);
