@@ -1,4 +1,3 @@
-import { createLog } from '../platform/log.js';
 import { reportWarnings } from '../platform/warnings.js';
 import { defineApi } from '../server/definition.js';
 import { startupWarnings } from '../server/duration-warnings.js';
@@ -9,6 +8,7 @@ import { fails } from './check/finding.js';
 import { asMarkdown, asText, count, findingsPage, reportPage } from './check/pages.js';
 import { asJson, readReport } from './check/report.js';
 import { survey } from './check/survey.js';
+import { offlineDriver } from './offline-driver.js';
 import { divertConsole, exit, say, warn } from './output.js';
 import { withProject } from './project/load.js';
 
@@ -28,11 +28,9 @@ export async function check(dir: string, { format, against }: CheckOptions): Pro
       const api = await defineApi(config, root);
       await checkDocuments(api, root);
       const warnings = startupWarnings(api, env);
+      const driver = await offlineDriver(api, root);
       let untyped: string[] = [];
-      if (api.entities.length > 0) {
-        const { offline } = await import('../data/migrate/create.js');
-        const model = { root, entities: api.entities, settings: config.database, log: createLog('silent') };
-        const driver = await offline('sqlite', model, ({ orm }) => orm.em.getDriver());
+      if (driver) {
         warnings.push(...checkMapped(api, driver));
         untyped = untypedEntities(api, driver.getMetadata()).map(({ className }) => className);
       }

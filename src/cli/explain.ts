@@ -4,14 +4,15 @@ import type { ViewerInput } from '../auth/viewers.js';
 import { gatewayCheck } from '../federation/gateway.js';
 import type { Variables } from '../operation/plan/variables.js';
 import { messageOf } from '../platform/errors.js';
-import { createLog } from '../platform/log.js';
 import { startupError } from '../platform/problems.js';
 import { isObject } from '../platform/shape.js';
 import { defineApi } from '../server/definition.js';
 import { visible } from '../server/describe/words.js';
 import { explainer } from '../server/explain/explain.js';
 import type { ExplainedRule, Explanation } from '../server/explain/types.js';
+import { decodeFile } from './decode.js';
 import { explanationLines } from './explain-text.js';
+import { offlineDriver } from './offline-driver.js';
 import { divertConsole, exit, say } from './output.js';
 import { withProject, type Project } from './project/load.js';
 import { assertRolesExist, viewerIn, type ViewerFlags } from './viewer.js';
@@ -49,7 +50,7 @@ function viewerOf(flags: ExplainFlags): ViewerInput | null {
 function textOrFile(given: string, what: string): string {
   if (given.includes('{') && !existsSync(given)) return given;
   try {
-    return readFileSync(given, 'utf8').replace(/^\uFEFF/, '');
+    return decodeFile(readFileSync(given));
   } catch (error) {
     throw startupError(`Cannot read the ${what} from a file: ${messageOf(error)}`);
   }
@@ -59,7 +60,7 @@ function variablesIn(given: string): Variables {
   const json = textOrFile(given, 'variables');
   try {
     const variables: unknown = JSON.parse(json);
-    if (isObject(variables) && !Array.isArray(variables)) return variables;
+    if (isObject(variables)) return variables;
   } catch {
     // The parser's message would repeat the text, which may hold a password.
   }
@@ -96,12 +97,7 @@ export async function explain(operation: string, dir: string, flags: ExplainFlag
     if (flags.keyTenant !== undefined && !api.accounts)
       throw startupError('--key-tenant needs `accounts` in the configuration.');
     const gateway = gatewayCheck(api.schema, [env.FEDERATION_SECRET, env.FEDERATION_SECRET_PREVIOUS]);
-    let driver;
-    if (api.entities.length > 0) {
-      const { offline } = await import('../data/migrate/create.js');
-      const model = { root, entities: api.entities, settings: config.database, log: createLog('silent') };
-      driver = await offline('sqlite', model, ({ orm }) => orm.em.getDriver());
-    }
+    const driver = await offlineDriver(api, root);
     const options = { viewer, variables, operationName: flags.operationName };
     return placed(await explainer({ api, driver, gateway, dev: false })(document, options), project);
   });

@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { project, run } from '../support/command.js';
+import { launch, project, run } from '../support/command.js';
 
 const CONFIG = `import { EntitySchema } from '@mikro-orm/core';
 console.log('loading');
@@ -54,6 +54,19 @@ test('it reads standard input, and prints JSON', async () => {
     verdict: 'refused',
     fields: [{ coordinate: 'Query.orders', violations: [expect.stringMatching(/^first .*50/)] }],
   });
+});
+
+test('a reader that leaves early, as `head` does, does not fail the command', async () => {
+  const cwd = project({ 'gatewright.config.ts': CONFIG, 'schema.graphql': SCHEMA });
+  const { child, ended } = launch(['explain', QUERY], { cwd });
+  child.stdout.destroy();
+  expect(await ended).toMatchObject({ code: 0, stderr: 'loading\n' });
+});
+
+test('it reads a file in UTF-16, as Windows PowerShell writes one', async () => {
+  const folder = project({ 'n.json': Buffer.from('\uFEFF{"n": 20}', 'utf16le') });
+  const { code, stdout } = await explain([QUERY, '--sub', 'ann', '--variables', `${folder}/n.json`]);
+  expect([code, stdout]).toEqual([0, expect.stringContaining('takes 1 of 10')]);
 });
 
 test.each([
