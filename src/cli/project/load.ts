@@ -116,7 +116,7 @@ export async function withProject<T>(
     );
   } finally {
     for (const [file, module] of Object.entries(jiti.cache)) {
-      if (file.includes('node_modules')) continue;
+      if (isLibrary(file)) continue;
       modules.set(file, Object(module?.exports) as object);
       onImport?.(file);
     }
