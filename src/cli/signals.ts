@@ -1,6 +1,7 @@
 // How a command's process learns that it should stop, and how it is ended if it does not.
 import { once } from 'node:events';
 import { Worker as Thread } from 'node:worker_threads';
+import { timerDelay } from '../platform/duration.js';
 import type { Log } from '../platform/log.js';
 import type { Environment } from '../config/environment.js';
 
@@ -34,11 +35,10 @@ type ShutdownTimes = Pick<Environment, 'shutdownDelayMs' | 'shutdownTimeoutMs'>;
 
 /** After the drain's deadline, the time to give jobs back and to close the stores. */
 const CLOSING_MS = 2000;
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** How long after a request to stop a process is killed. */
 export function killAfterMs({ shutdownDelayMs, shutdownTimeoutMs }: ShutdownTimes): number {
-  return Math.min(shutdownDelayMs + shutdownTimeoutMs + CLOSING_MS + 1000, LONGEST_TIMER_MS);
+  return timerDelay(shutdownDelayMs + shutdownTimeoutMs + CLOSING_MS + 1000);
 }
 
 /** A thread's timers fire even while the project's code blocks the event loop. */

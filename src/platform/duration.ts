@@ -10,6 +10,11 @@ const UNITS: readonly (readonly [RegExp, number])[] = [
 
 const CENTURY = 3_155_760_000_000;
 
+/** Node fires a timer at once if its delay is over 2³¹ - 1 ms, about 24.8 days. This caps the delay there. */
+export function timerDelay(milliseconds: number): number {
+  return Math.min(milliseconds, 2 ** 31 - 1);
+}
+
 export const DURATION_FORM =
   'Write a positive number and a unit, such as "500ms", "30s", "5m", "2h" or "1d".';
 
