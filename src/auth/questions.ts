@@ -46,6 +46,10 @@ export function asData(condition: Condition): RowFilter {
   return condition.kind === 'all' ? { and: parts } : { or: parts };
 }
 
+/**
+ * It must throw at once, and not reject. A call in another form may be meant for a function of the project's own,
+ * which this caller's context lacks. Such code awaits nothing, and would take a rejected promise for permission.
+ */
 function assertArguments(asker: string, action: Action, row: unknown): void {
   if (!ACTIONS.includes(action)) throw new TypeError(`${asker}: the action is one of ${ACTIONS.join(', ')}.`);
   // A path would take a list to match if any of its rows did.
@@ -115,7 +119,6 @@ export function ruleQuestions({ rules, database, scope, reads }: QuestionParts):
 
   async function judge(asker: string, action: Action, row: object, type: string | undefined) {
     reads.viewer();
-    assertArguments(asker, action, row);
     if (type !== undefined) assertKnown(asker, type);
     // An entity that only the project's own MikroORM knows counts as a plain object.
     const entity = database?.entity(database.entityNameOf(row) ?? '') && entityOf(row);
@@ -140,10 +143,15 @@ export function ruleQuestions({ rules, database, scope, reads }: QuestionParts):
   }
 
   return {
-    can: async (action, row, type) => (await judge('can', action, row, type)).isAllowed,
-    async authorize(action, row, type) {
-      const { isAllowed, refuse } = await judge('authorize', action, row, type);
-      if (!isAllowed) throw refuse();
+    can(action, row, type) {
+      assertArguments('can', action, row);
+      return judge('can', action, row, type).then(({ isAllowed }) => isAllowed);
+    },
+    authorize(action, row, type) {
+      assertArguments('authorize', action, row);
+      return judge('authorize', action, row, type).then(({ isAllowed, refuse }) => {
+        if (!isAllowed) throw refuse();
+      });
     },
     rowFilter(type, { partial = false } = {}) {
       reads.viewer();
