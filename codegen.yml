@@ -9,7 +9,7 @@ generates:
       assumeValidSDL: true
       useTypeImports: true
       enumsAsTypes: true
-      contextType: gatewright#Context
+      contextType: gatewright#FullContext
       mapperTypeSuffix: Entity
       mappers:
         Link: ./entities.js#Link

@@ -8,7 +8,7 @@ export type { Connection } from './data/read/pages/batched.js';
 export type { JobContext } from './jobs/options.js';
 export type { LimitStore } from './limits/stores/custom.js';
 export type { Mail } from './mail/message.js';
-export type { Context } from './operation/context/context.js';
+export type { Context, FullContext } from './operation/context/context.js';
 export type { ErrorCode } from './platform/errors.js';
 export { StartupError } from './platform/problems.js';
 export type { Viewer } from './platform/viewer.js';

@@ -10,7 +10,7 @@ import type { GateOptions, LimiterOptions } from '../limits/options.js';
 import type { MailOptions } from '../mail/message.js';
 import type { ApolloOptions } from '../request/apollo.js';
 import type { OverloadOptions } from '../request/overload.js';
-import type { Context } from '../operation/context/context.js';
+import type { Context, FullContext } from '../operation/context/context.js';
 import type { DocumentOptions } from '../operation/document/manifest.js';
 import type { ErrorOptions } from '../operation/exposure.js';
 import type { InputLimits } from '../operation/input-limits.js';
@@ -32,15 +32,26 @@ import type { Routes } from '../transports/routes/options.js';
 // `Module` and `Config` are generic, so they are written by hand. shape.ts does not compile unless it has the same keys.
 // The type of each section is derived from its shape.
 
+interface PolicyInput<C> {
+  viewer: Viewer;
+  object: unknown;
+  args: Record<string, unknown>;
+  context: C;
+}
+
 /** Only `true` allows. A policy that throws refuses, and is logged. */
 export type Policy<C = Context> = {
   // Declared as a method, so that a policy may name narrower types for `object` and `args`.
-  allows(input: {
-    viewer: Viewer;
-    object: unknown;
-    args: Record<string, unknown>;
-    context: C;
-  }): MaybePromise<boolean>;
+  allows(input: PolicyInput<C>): MaybePromise<boolean>;
+}['allows'];
+
+/**
+ * A policy that names its context's type, as any extension of `Context`. TypeScript takes no parameter types from
+ * overloads that differ in their type parameters, so in a union the other member types a policy that names none.
+ */
+type AnnotatedPolicy = {
+  allows(input: PolicyInput<Context>): MaybePromise<boolean>;
+  allows<C extends Context>(input: PolicyInput<Context | C>): MaybePromise<boolean>;
 }['allows'];
 
 /** A part of an API. Its pieces are merged with the project's own. */
@@ -52,20 +63,19 @@ export interface Module<C = Context> {
   /** MikroORM entities. With none, no database is opened. */
   readonly entities?: readonly EntityDefinition[];
   /** Functions that `@auth(policy:)` and `@policy` name. */
-  readonly policies?: Readonly<Record<string, Policy<C>>>;
+  readonly policies?: Readonly<Record<string, Policy<FullContext<C>> | AnnotatedPolicy>>;
   /** Background work, by name. */
   readonly jobs?: Readonly<Record<string, JobDefinition>>;
   /** Fastify routes. They reach data by `request.execute`, so the directives apply. */
   readonly routes?: Routes;
 }
 
-// `Added` comes first, so that a project's own `can` is tried before ours. Its context is still a `Context`.
-export interface Config<Added extends object = object> extends Module<Added & Context> {
+export interface Config<Added extends object = object> extends Module<Context & Added> {
   /** A schema built in code, in place of `typeDefs`. It is read, and never changed. */
   readonly schema?: GraphQLSchema;
   /** Makes each warning a refusal, at start-up or when it shows. Default false: it is printed or logged. */
   readonly strict?: boolean;
-  readonly modules?: readonly Module<Added & Context>[];
+  readonly modules?: readonly Module<Context & Added>[];
   /** Default: ADMIN includes MODERATOR, which includes USER. */
   readonly roles?: Readonly<Record<string, RoleDefinition>>;
   readonly auth?: AuthOptions;
@@ -74,7 +84,7 @@ export interface Config<Added extends object = object> extends Module<Added & Co
   /** The sender of `context.mail`, and a function to send by in place of `SMTP_URL`. */
   readonly mail?: MailOptions;
   readonly database?: DatabaseSettings;
-  readonly limits?: LimiterOptions<Added & Context> & GateOptions & InputLimits & OverloadOptions;
+  readonly limits?: LimiterOptions<FullContext<Added>> & GateOptions & InputLimits & OverloadOptions;
   readonly cache?: CacheOptions;
   readonly federation?: FederationOptions;
   readonly http?: HttpOptions;
@@ -84,7 +94,7 @@ export interface Config<Added extends object = object> extends Module<Added & Co
   /** Takes files in GraphQL multipart requests, and supplies the `Upload` scalar. Off when absent. */
   readonly uploads?: UploadOptions;
   /** Adds the project's own values to the context of each operation. Its keys win. */
-  readonly context?: (context: Context) => MaybePromise<Added>;
+  readonly context?: (context: FullContext) => MaybePromise<Added>;
   /** Transformers for the project's own directives. Gatewright's wrap outside them. */
   readonly transforms?: readonly SchemaTransform[];
   /** Sample data. `dev` and test servers run it, in one transaction, when the database has no rows. */
@@ -110,7 +120,7 @@ export interface Config<Added extends object = object> extends Module<Added & Co
   /** The project's own metrics, and what an operation's log line holds. */
   readonly monitoring?: MonitoringOptions;
   readonly errors?: ErrorOptions;
-  readonly apollo?: ApolloOptions<Added & Context>;
+  readonly apollo?: ApolloOptions<FullContext<Added>>;
 }
 
 /** Adds types, and nothing else. */

@@ -7,7 +7,7 @@ import {
 import { ApolloServerErrorCode } from '@apollo/server/errors';
 import { execute, type ExecutionResult, type GraphQLFormattedError, type GraphQLSchema } from 'graphql';
 import { PluginPolicy } from '../cache/plugin-policy.js';
-import { RUN, withoutProxy, type Context, type ScopedContext } from '../operation/context/context.js';
+import { RUN, withoutProxy, type FullContext, type ScopedContext } from '../operation/context/context.js';
 import { documentLimitsRule, parseLimits } from '../operation/document/gate.js';
 import type { Bounds } from '../operation/input-limits.js';
 import { SerializedData } from '../operation/result.js';
@@ -36,7 +36,7 @@ export const APOLLO_OPTIONS = [
   'validationRules',
 ] as const;
 
-export type ApolloOptions<C extends object = Context> = Pick<
+export type ApolloOptions<C extends object = FullContext> = Pick<
   ApolloServerOptions<C>,
   (typeof APOLLO_OPTIONS)[number]
 >;

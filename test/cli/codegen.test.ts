@@ -108,10 +108,11 @@ const LIBRARY = {
     import type { Resolvers } from './resolvers.generated.js';
     const idOf = ({ viewer }: Omit<Context, 'log'>) => viewer?.id ?? '';
     const resolvers: Resolvers = { Shelf: { label: (_, __, given) => given.can('read').toFixed() + given.mail.send('a').toFixed() + idOf(given) } };
+    const module = defineModule({ policies: { ours: ({ context }) => context.can('READ', {}, 'Shelf') } });
     defineConfig({
       context,
       resolvers,
-      modules: [defineModule({ policies: { ours: ({ context }) => context.can('READ', {}, 'Shelf') } })],
+      modules: [module],
       limits: { keys: { own: ({ context }) => context.can('read') } },
       policies: {
         own: ({ context }) => context.can('read') > 0 && context.rowFilter('Shelf') === true,
@@ -119,6 +120,42 @@ const LIBRARY = {
         passedOn: ({ context }) => idOf(context) !== '',
       },
     });`,
+  // These compile against every release, so `Context` may never gain a key.
+  'extended-context.ts': `
+    import { createServer, defineConfig, defineModule, type Config, type Context, type Policy } from 'gatewright';
+    type Own = Record<'can' | 'authorize' | 'rowFilter' | 'reidentify' | 'mail' | 'accounts', (to: string) => number>;
+    interface Extended extends Context { mail: Own['mail']; user: string }
+    const allows = ({ can }: Context & Own) => can('read') > 0;
+    const standIn: Partial<Context & Own> = { mail: (to) => to.length };
+    declare const generated: Pick<Context, Exclude<keyof Context, keyof Own>> & Own;
+    const passed: Context = generated;
+    type Core = 'viewer' | 'request' | 'em' | 'loaders' | 'paginate' | 'unguarded' | 'cache' | 'pubsub' | 'jobs' | 'tokens' | 'limits' | 'log' | 'signal';
+    const whole = (core: Pick<Context, Core>): Required<Context> => core;
+
+    declare const own: Own;
+    const plain: Policy = ({ context }) => context.viewer !== null;
+    plain({ viewer: passed.viewer!, object: null, args: {}, context: passed });
+    const extended: Policy<Extended> = ({ context }) => context.mail(context.user) > 0;
+    const modules = [defineModule({ policies: { plain } }), defineModule<Extended>({ policies: { extended } })];
+    const typed: Config = { modules, policies: { plain, extended } };
+    createServer(defineConfig({ context: () => ({ locale: 'en' }), modules, policies: { plain, extended } }));
+    createServer({
+      context: (given: Context) => ({ ...given, ...own }),
+      modules: [modules[0]],
+      policies: { plain, inline: ({ context }) => allows(context) },
+      limits: { keys: { byMail: ({ context }: { context: Context & Own }) => context.mail('a') } },
+    });`,
+  'full-context.ts': `
+    import { createServer, defineConfig, type Context, type FullContext, type Policy } from 'gatewright';
+    const asks: Policy<FullContext> = ({ context }) => context.can('READ', {}, 'Shelf');
+    const own = ({ mail, rowFilter }: FullContext<{ mail: string }>) => mail.trim() + rowFilter('Shelf');
+    defineConfig({ policies: { inline: ({ context }) => context.can('READ', {}, 'Shelf') } });
+    createServer({
+      context: ({ rowFilter }) => ({ mail: String(rowFilter('Shelf')) }),
+      policies: { asks, inline: ({ context }) => own(context) !== '' },
+    });
+    defineConfig({ policies: { wrong: ({ context }) => context.can('read', {}) } });
+    defineConfig({ policies: { wrong: ({ context }: { context: Context }) => context.viewer } });`,
   'library.graphql': `
     scalar Day
     enum Size { SMALL LARGE }
@@ -207,23 +244,24 @@ test('the generated types admit what is right and reject what is wrong, and --ch
   });
   expect(read(folder, 'schema.generated.graphql')).toContain('enum Role {');
   expect(read(folder, 'schema.generated.graphql')).toContain('where: QueryVolumesWhere');
-  expect(compile(folder, ['gatewright.config.ts', 'use.ts', 'own-names.ts', 'find.ts', 'upload.ts'])).toEqual(
-    [
-      'resolvers.ts: TS2339 { Shelf: { label: (shelf) => shelf.label } },',
-      'resolvers.ts: TS2339 { Shelf: { label: (_, __, context) => context.language } },',
-      'resolvers.ts: TS2322 { Volume: { place: (volume) => volume } },',
-      "resolvers.ts: TS2322 { Record: { size: () => 'LARGE' } },",
-      'use.ts: TS2322 send(PlaceOrderDocument, { bookId: true });',
-      "use.ts: TS2322 sdk.placeOrder({ bookId: 1, quantity: 'two' });",
-      'use.ts: TS2353 sdk.placeOrder({ bookId: 1, copies: 2 });',
-      'use.ts: TS2554 sdk.placeOrder();',
-      'use.ts: TS2339 for await (const { role } of client.live(library.ClockDocument));',
-      'use.ts: TS2339 (await sdk.books()).books[0].reviews;',
-      'find.ts: TS2322 export const wrong: Resolvers = { Query: { volumes: (_: unknown) => right as never } };',
-      'upload.ts: TS2339 export const wrong: Resolvers = { Query: { title: (_, { scan }) => scan.filename } };',
-      "upload.ts: TS2322 sdk.title({ scan: 'cover.png' });",
-    ],
-  );
+  const contexts = ['own-names.ts', 'extended-context.ts', 'full-context.ts'];
+  expect(compile(folder, ['gatewright.config.ts', 'use.ts', 'find.ts', 'upload.ts', ...contexts])).toEqual([
+    'resolvers.ts: TS2339 { Shelf: { label: (shelf) => shelf.label } },',
+    'resolvers.ts: TS2339 { Shelf: { label: (_, __, context) => context.language } },',
+    'resolvers.ts: TS2322 { Volume: { place: (volume) => volume } },',
+    "resolvers.ts: TS2322 { Record: { size: () => 'LARGE' } },",
+    'use.ts: TS2322 send(PlaceOrderDocument, { bookId: true });',
+    "use.ts: TS2322 sdk.placeOrder({ bookId: 1, quantity: 'two' });",
+    'use.ts: TS2353 sdk.placeOrder({ bookId: 1, copies: 2 });',
+    'use.ts: TS2554 sdk.placeOrder();',
+    'use.ts: TS2339 for await (const { role } of client.live(library.ClockDocument));',
+    'use.ts: TS2339 (await sdk.books()).books[0].reviews;',
+    'find.ts: TS2322 export const wrong: Resolvers = { Query: { volumes: (_: unknown) => right as never } };',
+    'upload.ts: TS2339 export const wrong: Resolvers = { Query: { title: (_, { scan }) => scan.filename } };',
+    "upload.ts: TS2322 sdk.title({ scan: 'cover.png' });",
+    "full-context.ts: TS2345 defineConfig({ policies: { wrong: ({ context }) => context.can('read', {}) } });",
+    'full-context.ts: TS2322 defineConfig({ policies: { wrong: ({ context }: { context: Context }) => context.viewer } });',
+  ]);
 
   // `typeDefs` now matches the generated SDL too, and must pass over it. Other line ends are no change.
   const sdk = read(folder, 'web/api.ts');

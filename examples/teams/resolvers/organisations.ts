@@ -1,5 +1,5 @@
 import { LockMode } from '@mikro-orm/core';
-import type { Context } from 'gatewright';
+import type { Context, FullContext } from 'gatewright';
 import { Member, Organisation } from '../entities.js';
 import type { Resolvers } from '../resolvers.generated.js';
 import { missing, refuse } from './errors.js';
@@ -16,7 +16,7 @@ async function keepAnAdmin(em: Context['em'], { id, organisation }: Member): Pro
 
 async function addOrganisation(
   name: string,
-  { em, viewer, unguarded, reidentify }: Context,
+  { em, viewer, unguarded, reidentify }: FullContext,
 ): Promise<Organisation> {
   // Nobody belongs to an organisation that does not exist yet, so no rule could admit these two rows.
   const { organisation } = await unguarded(() =>

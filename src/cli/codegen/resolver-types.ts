@@ -128,12 +128,10 @@ function contextType({ api: { config }, modules, file, note }: Request): string 
     note(
       'Export the `context` function from a TypeScript file, and the resolver types will know what it adds.',
     );
-  if (!extend) return 'export type ResolverContext = $gatewright.Context;';
-  // The plugin declares an `Omit` of its own, which takes only keys that exist. The functions that yield to a
-  // project's own stay behind those, so that its context may still be passed where a `Context` is expected.
+  if (!extend) return 'export type ResolverContext = $gatewright.FullContext;';
+  // The plugin declares an `Omit` of its own, which takes only keys that exist.
   return `type $Added = Awaited<ReturnType<${extend}>>;
-type $Replaced = Exclude<keyof $Added, 'can' | 'authorize' | 'rowFilter' | 'reidentify' | 'accounts' | 'mail'>;
-export type ResolverContext = $Added & Pick<$gatewright.Context, Exclude<keyof $gatewright.Context, $Replaced>>;`;
+export type ResolverContext = Pick<$gatewright.FullContext, Exclude<keyof $gatewright.FullContext, keyof $Added>> & $Added;`;
 }
 
 /** `paginate` gives a connection's `totalCount` as a function, which GraphQL calls only if it is selected. */

@@ -1,7 +1,6 @@
 import { types } from 'node:util';
 import type { RuleQuestions } from '../../auth/questions.js';
 import type { Tokens } from '../../auth/resources/tokens.js';
-import { ACTIONS, type Action } from '../../auth/rule.js';
 import { cacheApi, type CacheApi } from '../../cache/api.js';
 import type { Em } from '../../data/database.js';
 import type { PubSub } from '../../data/pubsub.js';
@@ -88,8 +87,8 @@ function warnOfShadows(scope: OperationScope, values: { viewer?: unknown; em?: u
   }
 }
 
-/** The third argument of every resolver. */
-export interface Context extends RuleQuestions {
+/** The core of a resolver's third argument. It gains no keys, so a project may extend it. `FullContext` has the rest. */
+export interface Context {
   /** Null when the caller is anonymous. A result that reads it is private. */
   readonly viewer: Viewer | null;
   /** A result that reads it is not cached, unless it reads only headers that `cache.vary` names. */
@@ -102,21 +101,12 @@ export interface Context extends RuleQuestions {
   readonly paginate: Paginate;
   /** Lifts row filters and write checks for what `work` does. The check on output remains. */
   readonly unguarded: <T>(work: () => MaybePromise<T>) => Promise<T>;
-  /**
-   * Saves pending writes as the present viewer, then runs `auth.identify` again and gives the new viewer. For a
-   * mutation that has changed the caller's own memberships. A rollback undoes it.
-   */
-  readonly reidentify: () => Promise<Viewer | null>;
   /** Retires entries, and caches any function. */
   readonly cache: CacheApi;
   /** Publishes events, after the commit in a mutation, and gives them to subscriptions. */
   readonly pubsub: PubSub;
   /** Enqueues jobs, and reads the status of those that the viewer started. */
   readonly jobs: JobsApi;
-  /** Sends the project's own mail, after the commit in a mutation. */
-  readonly mail: MailApi;
-  /** Makes accounts and starts sessions, in a mutation. It needs `accounts` in the configuration. */
-  readonly accounts: AccountsApi;
   /** Issues and revokes resource tokens. */
   readonly tokens: Tokens;
   /** Reads, spends and resets allowances, by default this caller's. A result that uses it is not cached. */
@@ -126,9 +116,25 @@ export interface Context extends RuleQuestions {
   readonly signal: AbortSignal;
 }
 
-export type ContextFunction = (context: Context) => MaybePromise<object | undefined | void>;
+/** A new member goes here, and never in `Context`, where its name could clash with one of a project's own. */
+interface ContextExtras extends RuleQuestions {
+  /**
+   * Saves pending writes as the present viewer, then runs `auth.identify` again and gives the new viewer. For a
+   * mutation that has changed the caller's own memberships. A rollback undoes it.
+   */
+  readonly reidentify: () => Promise<Viewer | null>;
+  /** Sends the project's own mail, after the commit in a mutation. */
+  readonly mail: MailApi;
+  /** Makes accounts and starts sessions, in a mutation. It needs `accounts` in the configuration. */
+  readonly accounts: AccountsApi;
+}
 
-export interface ScopedContext extends Context {
+/** The third argument of every resolver. `Added` is the project's own values, which replace extras of the same name. */
+export type FullContext<Added = object> = Added & Context & Omit<ContextExtras, keyof Added>;
+
+export type ContextFunction = (context: FullContext) => MaybePromise<object | undefined | void>;
+
+export interface ScopedContext extends Context, ContextExtras {
   readonly [SCOPE]: OperationScope;
 }
 
@@ -138,23 +144,7 @@ async function reidentify(scope: OperationScope): Promise<Viewer | null> {
   return ownViewer(scope.caller);
 }
 
-type Ask<T> = (action: Action, row: object, type?: string) => Promise<T>;
-
-/**
- * A call in another form throws at once. It may be meant for a function of the project's own, which this caller's
- * context lacks. Such code awaits nothing, and would take a rejected promise for permission.
- */
-function askingRules<T>(name: string, ask: Ask<T>, scope: OperationScope): Ask<T> {
-  const safe = safeToIgnore(name, ask, scope);
-  return (action, row, type) => {
-    if (ACTIONS.includes(action) && typeof row === 'object') return safe(action, row, type);
-    throw new TypeError(
-      `${name} takes one row, after an action, and the action is one of ${ACTIONS.join(', ')}.`,
-    );
-  };
-}
-
-const VALUES: { readonly [K in keyof Context]: (scope: OperationScope) => Context[K] } = {
+const VALUES: { readonly [K in keyof FullContext]: (scope: OperationScope) => FullContext[K] } = {
   viewer: (scope) => (scope.noteRead('viewer'), ownViewer(scope.caller)),
   request: (scope) =>
     requestView(scope.caller.request, scope.cache.options.vary ?? [], (what) => scope.noteRead(what)),
@@ -167,8 +157,8 @@ const VALUES: { readonly [K in keyof Context]: (scope: OperationScope) => Contex
       async <T>(work: () => MaybePromise<T>) => (scope.session ? scope.session.unguarded(work) : work()),
       scope,
     ),
-  can: (scope) => askingRules('can', scope.questions.can, scope),
-  authorize: (scope) => askingRules('authorize', scope.questions.authorize, scope),
+  can: (scope) => safeToIgnore('can', scope.questions.can, scope),
+  authorize: (scope) => safeToIgnore('authorize', scope.questions.authorize, scope),
   rowFilter: (scope) => scope.questions.rowFilter,
   reidentify: (scope) => safeToIgnore('reidentify', () => reidentify(scope), scope),
   cache: (scope) => cacheApi(scope.cache, scope),
@@ -246,7 +236,7 @@ function withOwnValues(context: ScopedContext): ScopedContext {
 }
 
 export function baseContext(scope: OperationScope): ScopedContext {
-  const plain = Object.create(PROTOTYPE) as Context & { [SCOPE]: OperationScope; [TARGET]: object };
+  const plain = Object.create(PROTOTYPE) as FullContext & { [SCOPE]: OperationScope; [TARGET]: object };
   plain[SCOPE] = scope;
   plain[TARGET] = plain;
   return (scope.context = new Proxy(plain, OWN_ON_DEMAND));
