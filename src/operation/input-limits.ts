@@ -1,5 +1,5 @@
 import type { GraphQLError } from 'graphql';
-import { parseDuration } from '../platform/duration.js';
+import { parseDuration, timerDelay } from '../platform/duration.js';
 import { apiError } from '../platform/errors.js';
 import { count, duration, type Options } from '../platform/shape.js';
 
@@ -26,8 +26,6 @@ export interface Bounds extends Required<Omit<InputLimits, 'timeout'>> {
 }
 
 const MEBIBYTE = 1024 * 1024;
-/** Node fires a longer timer at once. */
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 export const inputLimitFields = {
   /** The bytes of a request's body. Default 1 MiB. */
@@ -62,6 +60,6 @@ export function inputLimitsOf(options: InputLimits | undefined): Bounds {
     maxCost: options?.maxCost ?? 500_000,
     maxObjects: options?.maxObjects ?? 500_000,
     maxResponseBytes: options?.maxResponseBytes ?? 32 * MEBIBYTE,
-    timeoutMs: Math.min(timeout ?? 30_000, LONGEST_TIMER),
+    timeoutMs: timerDelay(timeout ?? 30_000),
   };
 }

@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { parseDuration } from '../../platform/duration.js';
+import { parseDuration, timerDelay } from '../../platform/duration.js';
 import { count, duration, section } from '../../platform/shape.js';
 
 /** `SubscriptionOptions`, with every default filled in. */
@@ -8,7 +8,7 @@ export interface StreamSettings extends Required<Omit<SubscriptionOptions, 'hear
   readonly initTimeoutMs: number;
 }
 
-/** Node fires a longer timer at once, and `ws` takes a longer limit for none. */
+/** `ws` takes a larger limit for none. */
 const INT32_MAX = 2 ** 31 - 1;
 
 export const subscriptionsShape = section({
@@ -28,8 +28,8 @@ export interface SubscriptionOptions extends z.infer<typeof subscriptionsShape> 
 
 export function streamSettings(options: SubscriptionOptions = {}, maxBodyBytes: number): StreamSettings {
   return {
-    heartbeatMs: Math.min(parseDuration(options.heartbeat ?? '') ?? 15_000, INT32_MAX),
-    initTimeoutMs: Math.min(parseDuration(options.initTimeout ?? '') ?? 10_000, INT32_MAX),
+    heartbeatMs: timerDelay(parseDuration(options.heartbeat ?? '') ?? 15_000),
+    initTimeoutMs: timerDelay(parseDuration(options.initTimeout ?? '') ?? 10_000),
     maxBufferedBytes: options.maxBufferedBytes ?? 4 * 1024 * 1024,
     maxMessageBytes: Math.min(options.maxMessageBytes ?? maxBodyBytes, INT32_MAX),
     maxPerConnection: options.maxPerConnection ?? 100,
