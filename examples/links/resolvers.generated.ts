@@ -1,6 +1,6 @@
 import type { GraphQLResolveInfo } from 'graphql';
 import type { Link as LinkEntity } from './entities.js';
-import type { Context } from 'gatewright';
+import type { FullContext } from 'gatewright';
 export type Maybe<T> = T | null;
 export type InputMaybe<T> = Maybe<T>;
 export type Exact<T extends { [key: string]: unknown }> = { [K in keyof T]: T[K] };
@@ -223,7 +223,7 @@ export type ResolversParentTypes = {
   String: Scalars['String']['output'];
 };
 
-export type LinkResolvers<ContextType = Context, ParentType extends ResolversParentTypes['Link'] = ResolversParentTypes['Link']> = {
+export type LinkResolvers<ContextType = FullContext, ParentType extends ResolversParentTypes['Link'] = ResolversParentTypes['Link']> = {
   code?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
   hits?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
   id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
@@ -231,7 +231,7 @@ export type LinkResolvers<ContextType = Context, ParentType extends ResolversPar
   url?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
 };
 
-export type MutationResolvers<ContextType = Context, ParentType extends ResolversParentTypes['Mutation'] = ResolversParentTypes['Mutation']> = {
+export type MutationResolvers<ContextType = FullContext, ParentType extends ResolversParentTypes['Mutation'] = ResolversParentTypes['Mutation']> = {
   changePassword?: Resolver<ResolversTypes['Session'], ParentType, ContextType, RequireFields<MutationChangePasswordArgs, 'id' | 'password'>>;
   changeUrl?: Resolver<ResolversTypes['Link'], ParentType, ContextType, RequireFields<MutationChangeUrlArgs, 'id' | 'url'>>;
   createLink?: Resolver<ResolversTypes['Session'], ParentType, ContextType, RequireFields<MutationCreateLinkArgs, 'url'>>;
@@ -244,18 +244,18 @@ export type MutationResolvers<ContextType = Context, ParentType extends Resolver
   unlock?: Resolver<ResolversTypes['Session'], ParentType, ContextType, RequireFields<MutationUnlockArgs, 'code' | 'password'>>;
 };
 
-export type QueryResolvers<ContextType = Context, ParentType extends ResolversParentTypes['Query'] = ResolversParentTypes['Query']> = {
+export type QueryResolvers<ContextType = FullContext, ParentType extends ResolversParentTypes['Query'] = ResolversParentTypes['Query']> = {
   checkToken?: Resolver<ResolversTypes['String'], ParentType, ContextType, RequireFields<QueryCheckTokenArgs, 'id'>>;
   link?: Resolver<ResolversTypes['Link'], ParentType, ContextType, RequireFields<QueryLinkArgs, 'id'>>;
 };
 
-export type SessionResolvers<ContextType = Context, ParentType extends ResolversParentTypes['Session'] = ResolversParentTypes['Session']> = {
+export type SessionResolvers<ContextType = FullContext, ParentType extends ResolversParentTypes['Session'] = ResolversParentTypes['Session']> = {
   code?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
   linkId?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
   token?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
 };
 
-export type Resolvers<ContextType = Context> = {
+export type Resolvers<ContextType = FullContext> = {
   Link?: LinkResolvers<ContextType>;
   Mutation?: MutationResolvers<ContextType>;
   Query?: QueryResolvers<ContextType>;

@@ -12,7 +12,7 @@ export type $Entities = {
   Notification: $orm.InferEntity<(typeof import("./entities.js"))["Notification"]>;
 };
 
-export type ResolverContext = $gatewright.Context;
+export type ResolverContext = $gatewright.FullContext;
 
 import type { GraphQLResolveInfo, GraphQLScalarType, GraphQLScalarTypeConfig } from 'graphql';
 export type Maybe<T> = T | null;

@@ -15,7 +15,7 @@ export type $Entities = {
   OrderItem: $orm.InferEntity<(typeof import("./entities.js"))["OrderItem"]>;
 };
 
-export type ResolverContext = $gatewright.Context;
+export type ResolverContext = $gatewright.FullContext;
 
 import type { GraphQLResolveInfo } from 'graphql';
 export type Maybe<T> = T | null;

@@ -16,7 +16,7 @@ export type $Entities = {
   Attachment: $orm.InferEntity<(typeof import("./entities.js"))["Attachment"]>;
 };
 
-export type ResolverContext = $gatewright.Context;
+export type ResolverContext = $gatewright.FullContext;
 
 import type { GraphQLResolveInfo, GraphQLScalarType, GraphQLScalarTypeConfig } from 'graphql';
 export type Maybe<T> = T | null;

@@ -11,7 +11,7 @@ export type $Entities = {
   Note: $orm.InferEntity<(typeof import("./entities.js"))["Note"]>;
 };
 
-export type ResolverContext = $gatewright.Context;
+export type ResolverContext = $gatewright.FullContext;
 
 import type { GraphQLResolveInfo } from 'graphql';
 export type Maybe<T> = T | null;

@@ -64,6 +64,20 @@ function exportedTypes() {
     ];
   }
 
+  /** Some members of a generic alias, such as `FullContext`, show only where it is used with its default arguments. */
+  function typeOf(symbol) {
+    const [declaration] = symbol.declarations;
+    const find = (node) =>
+      ts.isTypeReferenceNode(node) && !node.typeArguments && node.typeName.text === symbol.name
+        ? node
+        : ts.forEachChild(node, find);
+    const use =
+      ts.isTypeAliasDeclaration(declaration) &&
+      declaration.typeParameters &&
+      find(declaration.getSourceFile());
+    return use ? checker.getTypeFromTypeNode(use) : checker.getDeclaredTypeOfSymbol(symbol);
+  }
+
   return entries.flatMap(({ name }, index) =>
     checker
       .getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(files[index])))
@@ -71,7 +85,7 @@ function exportedTypes() {
         const symbol = exported.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(exported) : exported;
         if (!(symbol.flags & ts.SymbolFlags.Type)) return [];
         const path = `${name} ${exported.name}`;
-        return [path, ...membersOf(checker.getDeclaredTypeOfSymbol(symbol), path, [])];
+        return [path, ...membersOf(typeOf(symbol), path, [])];
       }),
   );
 }

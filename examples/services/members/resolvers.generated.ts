@@ -11,7 +11,7 @@ export type $Entities = {
   Address: $orm.InferEntity<(typeof import("./entities.js"))["Address"]>;
 };
 
-export type ResolverContext = $gatewright.Context;
+export type ResolverContext = $gatewright.FullContext;
 
 import type { GraphQLResolveInfo, GraphQLScalarType, GraphQLScalarTypeConfig } from 'graphql';
 export type Maybe<T> = T | null;
