@@ -40,7 +40,7 @@ interface PolicyInput<C> {
 }
 
 /** Only `true` allows. A policy that throws refuses, and is logged. */
-export type Policy<C = Context> = {
+export type Policy<C = FullContext> = {
   // Declared as a method, so that a policy may name narrower types for `object` and `args`.
   allows(input: PolicyInput<C>): MaybePromise<boolean>;
 }['allows'];

@@ -122,7 +122,7 @@ const LIBRARY = {
     });`,
   // These compile against every release, so `Context` may never gain a key.
   'extended-context.ts': `
-    import { createServer, defineConfig, defineModule, type Config, type Context, type Policy } from 'gatewright';
+    import { createServer, defineConfig, defineModule, type Config, type Context } from 'gatewright';
     type Own = Record<'can' | 'authorize' | 'rowFilter' | 'reidentify' | 'mail' | 'accounts', (to: string) => number>;
     interface Extended extends Context { mail: Own['mail']; user: string }
     const allows = ({ can }: Context & Own) => can('read') > 0;
@@ -132,13 +132,13 @@ const LIBRARY = {
     type Core = 'viewer' | 'request' | 'em' | 'loaders' | 'paginate' | 'unguarded' | 'cache' | 'pubsub' | 'jobs' | 'tokens' | 'limits' | 'log' | 'signal';
     const whole = (core: Pick<Context, Core>): Required<Context> => core;
 
+    type Input<C> = { viewer: NonNullable<Context['viewer']>; object: unknown; args: Record<string, unknown>; context: C };
     declare const own: Own;
-    const plain: Policy = ({ context }) => context.viewer !== null;
-    plain({ viewer: passed.viewer!, object: null, args: {}, context: passed });
-    const extended: Policy<Extended> = ({ context }) => context.mail(context.user) > 0;
+    const plain = ({ context }: { context: Context }) => context.viewer !== null;
+    const extended = ({ context }: Input<Extended>) => context.mail(context.user) > 0;
     const modules = [defineModule({ policies: { plain } }), defineModule<Extended>({ policies: { extended } })];
     const typed: Config = { modules, policies: { plain, extended } };
-    createServer(defineConfig({ context: () => ({ locale: 'en' }), modules, policies: { plain, extended } }));
+    createServer(defineConfig({ context: () => ({ user: 'ann' }), modules, policies: { plain, extended } }));
     createServer({
       context: (given: Context) => ({ ...given, ...own }),
       modules: [modules[0]],
@@ -147,7 +147,7 @@ const LIBRARY = {
     });`,
   'full-context.ts': `
     import { createServer, defineConfig, type Context, type FullContext, type Policy } from 'gatewright';
-    const asks: Policy<FullContext> = ({ context }) => context.can('READ', {}, 'Shelf');
+    const asks: Policy = ({ context }) => context.can('READ', {}, 'Shelf');
     const own = ({ mail, rowFilter }: FullContext<{ mail: string }>) => mail.trim() + rowFilter('Shelf');
     defineConfig({ policies: { inline: ({ context }) => context.can('READ', {}, 'Shelf') } });
     createServer({
