@@ -16,7 +16,6 @@ import { z } from 'zod';
 import { messageOf } from '../platform/errors.js';
 import { typesWithFields, type Field } from '../platform/fields.js';
 import { problemAt, type Problem } from '../platform/problems.js';
-import { isObject } from '../platform/shape.js';
 
 const RFC_3339 = z.iso.datetime({ offset: true });
 const ISO_DATE = z.iso.date();
@@ -60,18 +59,8 @@ function literalsIn(node: ConstValueNode, type: GraphQLInputType | undefined): C
   return named?.name === DateTime.name ? [node] : [];
 }
 
-function withDates(value: unknown, type: GraphQLInputType | undefined): unknown {
-  const named = getNamedType(type);
-  if (Array.isArray(value)) return value.map((item) => withDates(item, type));
-  if (named?.name === DateTime.name) return typeof value === 'string' ? parseValue(value) : value;
-  if (!isInputObjectType(named) || !isObject(value)) return value;
-  for (const [name, member] of Object.entries(value))
-    Object.assign(value, { [name]: withDates(member, named.getFields()[name]?.type) });
-  return value;
-}
-
-/** A schema is built before its scalars have their code, so its defaults are still text. This makes them Dates, in place. */
-export function parseDefaults(schema: GraphQLSchema): Problem[] {
+/** Each default that is no DateTime. Adding resolvers would keep its text, and say nothing. */
+export function invalidDateDefaults(schema: GraphQLSchema): Problem[] {
   const inputs: (readonly [string, GraphQLArgument | GraphQLInputField])[] = [
     ...typesWithFields(schema).flatMap((type) =>
       Object.values<Field>(type.getFields()).flatMap(({ name, args }) =>
@@ -97,7 +86,5 @@ export function parseDefaults(schema: GraphQLSchema): Problem[] {
       }
     }
   }
-  if (problems.length === 0)
-    for (const [, input] of inputs) input.defaultValue = withDates(input.defaultValue, input.type);
   return problems;
 }

@@ -21,7 +21,7 @@ import {
   type FieldSite,
 } from '../platform/fields.js';
 import { problemAt, type Problem } from '../platform/problems.js';
-import { DateTime, parseDefaults } from './date-time.js';
+import { DateTime, invalidDateDefaults } from './date-time.js';
 import { findOn, PAGING } from './expand.js';
 import { findResolver, type Finder, type Finders } from './finder.js';
 import { ADDED_BY, hasFields, readOptions, resultOf, type EntityNames, type FindArgs } from './options.js';
@@ -39,7 +39,7 @@ export function suppliedResolvers(
   const problems: Problem[] = [];
   if (supplied.has('DateTime') && !own.some((map) => map.DateTime)) {
     resolvers.DateTime = DateTime;
-    problems.push(...parseDefaults(schema));
+    problems.push(...invalidDateDefaults(schema));
   }
   for (const { type, field, coordinate } of hasFind ? fieldSites(schema) : []) {
     const node = findOn(field.astNode);

@@ -25,7 +25,7 @@ import { isObject } from '../platform/shape.js';
 import { defaultOf, definitionsOf, ownTypes, USUAL_ROOTS } from './code-definitions.js';
 import { restoreFrom } from './copy.js';
 import { droppedDirectives } from './dropped.js';
-import { elementsOf, writtenOn } from './elements.js';
+import { elementsOf, hasDefault, writtenOn } from './elements.js';
 import { namesInExtensions } from './extensions.js';
 import { addResolvers, type NamedResolvers } from './resolvers.js';
 import type { Vocabulary } from './vocabulary.js';
@@ -75,10 +75,6 @@ function codeOfType(
       codeOfField(field),
     ]),
   ];
-}
-
-function hasDefault(element: Annotated): element is GraphQLArgument {
-  return (element as GraphQLArgument).defaultValue !== undefined;
 }
 
 export class CodeFirstSchema {

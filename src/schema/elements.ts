@@ -6,6 +6,7 @@ import {
   isObjectType,
   isUnionType,
   type ConstDirectiveNode,
+  type GraphQLArgument,
   type GraphQLNamedType,
   type GraphQLSchema,
 } from 'graphql';
@@ -54,6 +55,11 @@ export function* elementsOf(schema: GraphQLSchema): Generator<Element> {
         location: DirectiveLocation.ARGUMENT_DEFINITION,
       };
   }
+}
+
+/** Whether it is an argument or an input field with a default. */
+export function hasDefault(element: Annotated): element is GraphQLArgument {
+  return (element as GraphQLArgument).defaultValue !== undefined;
 }
 
 /** The directives in the element's SDL, those of `extend` included. */

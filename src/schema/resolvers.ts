@@ -1,7 +1,8 @@
 import { addResolversToSchema } from '@graphql-tools/schema';
-import type { IResolvers } from '@graphql-tools/utils';
+import { parseInputValue, type IResolvers } from '@graphql-tools/utils';
 import { isEnumType, isInterfaceType, isObjectType, isScalarType, type GraphQLSchema } from 'graphql';
 import { problemAt, suggest, type Problem } from '../platform/problems.js';
+import { elementsOf, hasDefault } from './elements.js';
 
 export type ResolverMap = Readonly<Record<string, object | undefined>>;
 
@@ -70,7 +71,21 @@ export function resolverProblems(schema: GraphQLSchema, maps: readonly NamedReso
   return [...problems, ...subscribeProblems(schema, maps)];
 }
 
-export function addResolvers(schema: GraphQLSchema, maps: readonly NamedResolvers[]): GraphQLSchema {
+/**
+ * The defaults in `bare` are as written, since its enums and scalars have no code. graphql-tools gives them their
+ * internal values, but not inside an input object or on a directive. This does so for all, in place.
+ */
+function parseDefaults(bare: GraphQLSchema, schema: GraphQLSchema): void {
+  const written = new Map([...elementsOf(bare)].map(({ coordinate, element }) => [coordinate, element]));
+  for (const { coordinate, element } of elementsOf(schema)) {
+    const original = written.get(coordinate);
+    // graphql's own types and directives are shared.
+    if (!original || original === element || !hasDefault(original) || !hasDefault(element)) continue;
+    element.defaultValue = parseInputValue(element.type, original.defaultValue);
+  }
+}
+
+export function addResolvers(bare: GraphQLSchema, maps: readonly NamedResolvers[]): GraphQLSchema {
   // With a prototype, a field named `constructor` would find a resolver there.
   const resolvers = Object.create(null) as Record<string, object>;
   for (const [name, members] of maps.flatMap(([map]) => Object.entries(map))) {
@@ -79,5 +94,7 @@ export function addResolvers(schema: GraphQLSchema, maps: readonly NamedResolver
         ? members
         : Object.assign(Object.create(null) as object, resolvers[name], members);
   }
-  return addResolversToSchema({ schema, resolvers: resolvers as IResolvers });
+  const schema = addResolversToSchema({ schema: bare, resolvers: resolvers as IResolvers });
+  parseDefaults(bare, schema);
+  return schema;
 }

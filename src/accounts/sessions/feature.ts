@@ -48,10 +48,7 @@ export function signUpProblems({ signUp, onCreate }: AccountOptions): Problem[] 
   return [{ message, configPath: ['accounts', 'signUp', 'input'] }];
 }
 
-/**
- * What `input` is when a caller leaves it out: the defaults of its fields. The argument has no default of its own,
- * since graphql-tools would not give an enum inside one its internal value.
- */
+/** What `input` is when a caller leaves it out, or gives null: the defaults of its fields. */
 function defaultInput({ parentType, fieldName }: GraphQLResolveInfo): Record<string, unknown> | undefined {
   const argument = parentType.getFields()[fieldName]?.args.find(({ name }) => name === 'input');
   return argument && (coerceInputValue({}, argument.type) as Record<string, unknown>);
