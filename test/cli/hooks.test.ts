@@ -34,6 +34,13 @@ test('serve can be stopped while onListen hangs', async () => {
   expect([ended.code, hooksIn(ended)]).toEqual([0, ['listen']]);
 });
 
+test("worker handles a signal while it starts, since a container's first process would ignore it", async () => {
+  const hanging = "console.log('loading'); await new Promise((end) => setTimeout(end, 600_000));";
+  const worker = launch(['worker', project({ 'gatewright.config.mjs': hanging })], { env });
+  await says(worker, 'loading');
+  expect((await worker.stop()).code).toBe(0);
+});
+
 test('dev runs both hooks for each restart', async () => {
   const folder = project(config());
   const server = launch(['dev', folder], { env });
