@@ -5,7 +5,6 @@ import { startServer } from '../server/server.js';
 import { limitHeapGrowth, releaseStartupMemory } from './memory.js';
 import { withProject, type Project } from './project/load.js';
 import { surviveRejections } from './rejections.js';
-import { isStoppingAlone } from './serve-stopping.js';
 import { exitByDeadline, whenStopped } from './signals.js';
 
 /** What one of several workers does differently. */
@@ -15,6 +14,7 @@ interface WorkerHooks {
   /** Only the first prints the project's warnings. */
   readonly isFirst: boolean;
   readonly onReady: (url: string) => void;
+  readonly isStoppingAlone: () => Promise<boolean>;
 }
 
 /** Serves the project in this process, and drains it once `stop` aborts. */
@@ -33,7 +33,7 @@ export async function serveUntil(stop: AbortSignal, dir: string, worker?: Worker
     const overrides = {
       siblings: worker?.siblings,
       printWarnings,
-      isStoppingAlone: worker && isStoppingAlone,
+      isStoppingAlone: worker?.isStoppingAlone,
     };
     const server = await startServer(config, { root, env, mode: 'serve' }, overrides);
     isStarting = false;

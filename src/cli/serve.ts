@@ -1,6 +1,5 @@
 import { startupError } from '../platform/problems.js';
 import { exit } from './output.js';
-import { answerStoppingWorkers } from './serve-stopping.js';
 import { stopSignal } from './signals.js';
 
 export interface ServeOptions {
@@ -21,10 +20,7 @@ export async function serve(dir: string, options: ServeOptions): Promise<void> {
   const count = workerCount(options.workers);
   // Before the slow imports: a container's first process is not ended by a signal that it does not handle.
   const stop = stopSignal();
-  if (count > 1) {
-    answerStoppingWorkers();
-    return exit(await (await import('./workers/primary.js')).supervise(dir, count, stop));
-  }
+  if (count > 1) return exit(await (await import('./workers/primary.js')).supervise(dir, count, stop));
   await (await import('./serve-process.js')).serveUntil(stop, dir);
   await exit(0);
 }

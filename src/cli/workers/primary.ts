@@ -9,7 +9,7 @@ import { warn } from '../output.js';
 import { applyEnvFile, findProject } from '../project/folder.js';
 import { surviveRejections } from '../rejections.js';
 import { killAfterMs, whenStopped } from '../signals.js';
-import type { FromWorker } from './messages.js';
+import { tellWorker, type FromWorker } from './messages.js';
 import { MetricsCollector } from './tally.js';
 
 interface Ending {
@@ -28,6 +28,16 @@ interface Launched {
 
 const PROGRAM = fileURLToPath(new URL('worker-process.js', import.meta.url));
 const STOP_SIGNALS: readonly unknown[] = ['SIGTERM', 'SIGINT', 'SIGHUP'];
+
+/** A terminal or systemd signals every process, and a worker may hear before the primary has. */
+const SAME_SIGNAL_MS = 100;
+
+/** Tells a worker that was signalled whether the others go on. The primary signals one only when it stops them all. */
+function answerStopping(worker: Worker): void {
+  const answer = (): void => tellWorker(worker, { type: 'gatewright:stop', isAlone: !worker.process.killed });
+  if (worker.process.killed) answer();
+  else setTimeout(answer, SAME_SIGNAL_MS);
+}
 
 function launch(dir: string): Launched {
   cluster.setupPrimary({ exec: PROGRAM, args: [dir] });
@@ -50,6 +60,7 @@ function launch(dir: string): Launched {
     worker.on('message', (message: FromWorker | null) => {
       if (message?.type === 'gatewright:ready') resolve(message.url);
       if (message?.type === 'gatewright:failed') problem = message.text;
+      if (message?.type === 'gatewright:stopping') answerStopping(worker);
     });
     void ended.then(() => resolve(undefined));
   });

@@ -1,15 +1,10 @@
 import type { Worker } from 'node:cluster';
 import { atMost } from '../../platform/maybe-async.js';
 import { sumOf, totalsOf, type Snapshot } from '../../server/monitor/snapshots.js';
-import type { FromPrimary, FromWorker } from './messages.js';
+import { tellWorker, type FromWorker } from './messages.js';
 
 /** A worker that takes longer is shown with its last counts. */
 const ANSWER_MS = 1000;
-
-function tell(worker: Worker, message: FromPrimary): void {
-  // With a callback, a closed channel is no error. The worker's exit follows.
-  worker.send(message, () => undefined);
-}
 
 /** Collects the workers' metrics in the primary. It keeps the counts of workers that have ended, so no total falls. */
 export class MetricsCollector {
@@ -44,7 +39,7 @@ export class MetricsCollector {
     await this.#refresh();
     // Both are taken in one turn, so that a worker that ends meanwhile is counted once.
     const [living, ended] = [[...this.#latest.values()], this.#ended];
-    tell(asker, { type: 'gatewright:all', id, snapshots: [...living, await ended] });
+    tellWorker(asker, { type: 'gatewright:all', id, snapshots: [...living, await ended] });
   }
 
   async #refresh(): Promise<void> {
@@ -53,7 +48,7 @@ export class MetricsCollector {
     const answered = new Promise<void>((resolve) => {
       this.#rounds.set(id, (worker) => awaited.delete(worker) && awaited.size === 0 && resolve());
     });
-    for (const worker of awaited) tell(worker, { type: 'gatewright:read', id });
+    for (const worker of awaited) tellWorker(worker, { type: 'gatewright:read', id });
     await atMost(ANSWER_MS, answered);
     this.#rounds.delete(id);
   }

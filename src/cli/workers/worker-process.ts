@@ -74,6 +74,16 @@ const siblings: Siblings = (own) => {
   };
 };
 
+/** Whether only this worker is stopping, to be replaced, and not the whole server. */
+function isStoppingAlone(): Promise<boolean> {
+  return new Promise((resolve) => {
+    process.on('message', (message: FromPrimary | null) => {
+      if (message?.type === 'gatewright:stop') resolve(message.isAlone);
+    });
+    void tellPrimary({ type: 'gatewright:stopping' });
+  });
+}
+
 const [dir = '.'] = process.argv.slice(2);
 let isReady = false;
 
@@ -91,5 +101,6 @@ async function fail(error: unknown): Promise<never> {
 
 dieWithParent();
 const isFirst = cluster.worker?.id === 1;
-await serveUntil(stopSignal(), dir, { check: checkShared, siblings, isFirst, onReady }).catch(fail);
+const hooks = { check: checkShared, siblings, isFirst, onReady, isStoppingAlone };
+await serveUntil(stopSignal(), dir, hooks).catch(fail);
 await exit(0);
