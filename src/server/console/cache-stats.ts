@@ -3,7 +3,7 @@ import { CacheCounts } from '../../cache/counts.js';
 import type { Hints } from '../../cache/hints.js';
 import { scriptsOn, WriteBehind, type RunScript, type Source, type StorageParts } from './storage.js';
 
-export interface CachePoint {
+interface CachePoint {
   /** The minute's start, in ISO 8601. */
   readonly at: string;
   readonly hits: number;
@@ -11,7 +11,7 @@ export interface CachePoint {
 }
 
 /** One hinted field's last hour. */
-export interface FieldStats {
+interface FieldStats {
   readonly coordinate: string;
   readonly hits: number;
   readonly misses: number;

@@ -48,7 +48,7 @@ export interface Asked {
   readonly reads: CacheDependencies;
 }
 
-export interface CallPlace {
+interface CallPlace {
   readonly site: FieldSite;
   readonly node: FieldNode;
   readonly caller: Caller;
@@ -61,7 +61,7 @@ export interface CallPlace {
 }
 
 /** `authorize` and `charge` come before execution for a root field. */
-export type Stage = 'authorize' | 'charge' | 'resolve';
+type Stage = 'authorize' | 'charge' | 'resolve';
 
 export class ExplainedCall {
   refusal: { readonly stage: Stage; readonly reason: string } | undefined;

@@ -3,7 +3,8 @@ import { digest } from '../../platform/canonical.js';
 import { GRAPHQL_PATH } from '../../transports/http/graphql.js';
 import { sendError } from '../../transports/http/malformed.js';
 import { Bundle, NO_FRAMING } from '../bundle.js';
-import { samples, type Project } from './samples.js';
+import type { Project } from '../stores.js';
+import { samples } from './samples.js';
 
 /** GraphiQL and its files are at the API's own address, with this query parameter, so they work under any mount path. */
 export const GRAPHIQL_KEY = 'graphiql';

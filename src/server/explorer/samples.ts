@@ -19,6 +19,7 @@ import { writtenOn } from '../../schema/elements.js';
 import { namesInExtensions } from '../../schema/extensions.js';
 import { readText } from '../../schema/sources.js';
 import { operationFiles, type Api } from '../definition.js';
+import type { Project } from '../stores.js';
 
 const MAX_FIELDS = 3;
 
@@ -86,11 +87,6 @@ function openFields(type: GraphQLObjectType): Field[] {
       !(isLeafType(getNamedType(given)) && hasRule(getNamedType(given))) &&
       !owners.some((owner) => hasRule(owner.getFields()[name])),
   );
-}
-
-export interface Project {
-  readonly api: Api;
-  readonly root: string;
 }
 
 const TOKEN_HINT = '# This needs a token. Put one under Headers, below.\n# `gatewright token` prints one.\n';
