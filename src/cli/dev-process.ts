@@ -10,7 +10,8 @@ import { withProject, type Project } from './project/load.js';
 import { surviveRejections } from './rejections.js';
 import { stopRequested } from './signals.js';
 
-export type DevMessage = { type: 'listening' } | { type: 'imported'; file: string };
+/** The project's own code may use the channel too, so the types have a prefix. */
+export type DevMessage = { type: 'gatewright:listening' } | { type: 'gatewright:imported'; file: string };
 
 const [dir = '.', turn] = process.argv.slice(2);
 const logStream = withReadableOperations(
@@ -28,7 +29,7 @@ async function run({ config, root, env, printWarnings }: Project): Promise<void>
   try {
     const stopped = stopRequested();
     const { url } = await server.listen();
-    tell({ type: 'listening' });
+    tell({ type: 'gatewright:listening' });
     if (turn === 'first') {
       const body = shellWord(JSON.stringify({ query: sampleQuery(server.schema) }));
       const curl = `curl ${shellWord(url)} -H 'content-type: application/json' -d ${body}`;
@@ -52,5 +53,5 @@ process.on('disconnect', () => process.exit(1));
 if (!process.connected) process.exit(1);
 
 surviveRejections(logStream);
-await withProject(dir, run, (file) => tell({ type: 'imported', file })).catch(exitWith);
+await withProject(dir, run, (file) => tell({ type: 'gatewright:imported', file })).catch(exitWith);
 await exit(0);

@@ -28,9 +28,10 @@ export async function dev(dir: string): Promise<void> {
   function start(): void {
     const started = fork(new URL('dev-process.js', import.meta.url), [root, hasListened ? 'again' : 'first']);
     child = started;
-    started.on('message', (message: DevMessage) => {
-      if (message.type === 'listening') hasListened = true;
-      else if (!message.file.startsWith(root + sep)) watcher.add(message.file);
+    started.on('message', (message: DevMessage | null) => {
+      if (message?.type === 'gatewright:listening') hasListened = true;
+      if (message?.type === 'gatewright:imported' && !message.file.startsWith(root + sep))
+        watcher.add(message.file);
     });
     started.on('exit', (code) => {
       if (child !== started) return;

@@ -12,15 +12,15 @@ export const isReservedMetric = (name: string): boolean => name.startsWith('gate
 
 const registry = z.custom<MetricsRegistry>().check(({ value, issues }) => {
   const report = (message: string): unknown => issues.push({ code: 'custom', input: value, message });
-  if (!isObject(value) || ![value.getMetricsAsArray, value.getMetricsAsJSON].every(isFunction))
+  if (
+    !isObject(value) ||
+    typeof value.getMetricsAsArray !== 'function' ||
+    typeof value.getMetricsAsJSON !== 'function'
+  )
     return void report('Expected a Registry of prom-client.');
   for (const { name } of value.getMetricsAsArray())
     if (isReservedMetric(name)) report(`Rename the metric ${name}. The prefix gatewright_ is reserved.`);
 });
-
-function isFunction(value: unknown): boolean {
-  return typeof value === 'function';
-}
 
 const monitoringFields = {
   /** A prom-client `Registry`, whose metrics are served at `/metrics` with Gatewright's. One that fails is left out. */

@@ -69,7 +69,7 @@ export function startupError(...messages: string[]): StartupError {
 }
 
 /** A fault in one of the project's own start-up hooks is reported as any other start-up problem. */
-export async function blaming<T>(configPath: readonly PropertyKey[], work: () => Promise<T>): Promise<T> {
+export async function blaming<T>(configPath: readonly PropertyKey[], work: () => T | Promise<T>): Promise<T> {
   try {
     return await work();
   } catch (error) {

@@ -20,7 +20,7 @@ export class ListenHooks {
   /** Runs `onListen` once the port is open. If it fails, the server is closed. */
   async listen(opening: Promise<string>): Promise<{ url: string }> {
     const { config, close } = this.parts;
-    const announced = opening.then((url) => blaming(['onListen'], async () => config.onListen?.({ url })));
+    const announced = opening.then((url) => blaming(['onListen'], () => config.onListen?.({ url })));
     const earlier = this.#hasListened;
     this.#hasListened = announced.then(
       () => true,

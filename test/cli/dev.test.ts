@@ -10,6 +10,8 @@ const FILES = {
   'word.ts': "export const word: string = 'Hello';",
   'gatewright.config.ts': `
     import { word } from './word.js';
+    // As a project that is also run by PM2 does.
+    for (const message of ['ready', null, { type: 'imported' }]) process.send?.(message);
     export default { resolvers: { Query: { greeting: () => word + (process.env.MARK ?? '') } } };`,
 };
 

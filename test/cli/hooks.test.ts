@@ -21,7 +21,7 @@ const says = ({ output }, text) => eventually(() => output.stdout.includes(text)
 
 test('serve reports an onListen that throws at its line, and fails', async () => {
   const ended = await launch(['serve', project(config('throw new Error("No registry.")'))], { env }).ended;
-  expect(ended.stderr).toMatch(/^gatewright.config.ts:7\S*  onListen failed: No registry.$/m);
+  expect(ended.stderr).toMatch(/^gatewright.config.ts:7\S* {2}onListen failed: No registry.$/m);
   expect([ended.code, hooksIn(ended)]).toEqual([1, ['listen']]);
   expect(ended.stdout).not.toContain('is ready');
 });

@@ -78,7 +78,7 @@ export async function updateIn<T>(
   let last: { result: T } | { error: unknown } | undefined;
   let isOver = false;
   const update = async (): Promise<unknown> =>
-    store.update([...keys], (values, now) => {
+    await store.update([...keys], (values, now) => {
       // This ends a store's retries, and keeps it from writing what its callers were told had failed.
       if (isOver) throw new Error('This update of limits is no longer awaited.');
       try {
