@@ -24,6 +24,14 @@ groups:
         annotations:
           summary: '{{ $labels.instance }} of {{ $labels.job }} keeps restarting.'
 
+      # A degraded instance still answers, so no error shows it. Its limits may count in each process alone.
+      - alert: GatewrightCheckDown
+        expr: gatewright_readiness_check_up == 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The readiness check {{ $labels.check }} is down on {{ $labels.instance }} of {{ $labels.job }}.'
+
       # A refused request is not counted as an operation.
       - alert: GatewrightOverloaded
         expr: |

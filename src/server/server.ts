@@ -212,14 +212,16 @@ async function wire(
     limits,
     servicesOf: transactionServices({ ...project, ...stores }, jobs.service),
   });
+  const readiness = createReadiness(
+    { ...stores, config, log },
+    { queue: jobs.checkQueue, issuers: checkIssuers, limits: limitStoreCheck(project, sharedLimits) },
+    shutdown,
+  );
+  monitor.watchReadiness(readiness);
   const { app, streaming, traffic, drainUploads, consoleRoutes } = await createApp({
     ...project,
     ...stores,
-    readiness: createReadiness(
-      { ...stores, config, log },
-      { queue: jobs.checkQueue, issuers: checkIssuers, limits: limitStoreCheck(project, sharedLimits) },
-      shutdown,
-    ),
+    readiness,
     accounts: running,
     execute,
     forConsole: feed && {

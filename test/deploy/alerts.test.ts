@@ -12,6 +12,7 @@ const of = (name, labels = '', instance = 'a') =>
   `${name}{job="api",instance="${instance}"${labels && `,${labels}`}}`;
 const OPERATIONS = of('gatewright_operations_total');
 const REFUSALS = of('gatewright_overload_refusals_total');
+const LIMITS_UP = of('gatewright_readiness_check_up', 'check="limits"');
 const errors = (code) => of('gatewright_errors_total', `code="${code}"`);
 const within = (seconds) => of('gatewright_operation_duration_seconds_bucket', `le="${seconds}"`);
 const attempts = (outcome) => of('gatewright_job_duration_seconds_count', `name="mail",outcome="${outcome}"`);
@@ -22,6 +23,7 @@ const HEALTHY = {
   [of('gatewright_subscriptions')]: '0+0x40',
   [of('process_start_time_seconds')]: '1+0x30 2+0x9',
   [of('nodejs_eventloop_lag_p99_seconds')]: '0.02+0x40',
+  [LIMITS_UP]: '1+0x40',
   [OPERATIONS]: '0+1000x40',
   [REFUSALS]: '0+1x40',
   [errors('INTERNAL_SERVER_ERROR')]: '0+5x40',
@@ -49,6 +51,8 @@ const CASES = [
   ['one of two down', { [of('up', '', 'b')]: '1+0x20 0+0x19' }, 'TargetDown'],
   ['no target left', GONE, 'AllTargetsDown'],
   ['a crash loop', { [of('process_start_time_seconds')]: '0+1x40' }, 'Restarting'],
+  ['a check that has just failed', { [LIMITS_UP]: '1+0x39 0' }, undefined],
+  ['a broken limit store', { [LIMITS_UP]: '1+0x30 0+0x9' }, 'CheckDown'],
   ['overload', { [REFUSALS]: '0+500x40', [errors('SERVICE_UNAVAILABLE')]: '0+500x40' }, 'Overloaded'],
   ['a bug', { [errors('INTERNAL_SERVER_ERROR')]: '0+20x40' }, 'InternalErrors'],
   ['an outage', { [errors('SERVICE_UNAVAILABLE')]: '0+20x40' }, 'Unavailable'],

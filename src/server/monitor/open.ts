@@ -8,6 +8,7 @@ import type { Monitor } from '../../platform/monitor.js';
 import { StartupError, type Problem } from '../../platform/problems.js';
 import { deprecatedIn } from '../../request/deprecations.js';
 import type { Closer } from '../shutdown.js';
+import type { Survey } from './checks.js';
 import { logged, logRefusal, operationLogger } from './lines.js';
 import type { Metrics } from './metrics.js';
 import type { Scrape, Siblings } from './scrape.js';
@@ -61,6 +62,8 @@ export interface ServerMonitor extends Monitor {
   readonly scrape: Scrape | undefined;
   /** Passes every later refusal to the console, which opens after the monitor. */
   watchRefusals(watcher: Monitor['refused']): void;
+  /** Has every later scrape run these checks, which are made after the monitor. */
+  watchReadiness(readiness: Survey): void;
 }
 
 /** Where every copy of `@opentelemetry/api` 1.x keeps what an SDK registers. Looking there loads nothing. */
@@ -73,6 +76,7 @@ async function openTraces(): Promise<Traces | undefined> {
 
 async function openMetrics(
   { api, clock, env, mode, log, siblings }: MonitorParts,
+  readiness: () => Survey | undefined,
   closers: Closer[],
 ): Promise<{ metrics?: Metrics; scrape?: Scrape }> {
   const settings = readMetricsSettings(env, mode);
@@ -84,6 +88,7 @@ async function openMetrics(
   const scrape = createScrape({
     registry: metrics.registry,
     project: api.config.monitoring?.registry,
+    readiness,
     token: settings.token,
     siblings,
     clock,
@@ -130,12 +135,14 @@ function readMetricsSettings(env: Env, mode: Mode): MetricsSettings | undefined 
 export async function openMonitor(parts: MonitorParts, closers: Closer[]): Promise<ServerMonitor> {
   const { log } = parts;
   closers.push(() => log.flush());
-  const { metrics, scrape } = await openMetrics(parts, closers);
+  let readiness: Survey | undefined;
+  const { metrics, scrape } = await openMetrics(parts, () => readiness, closers);
   const traces = await openTraces();
   const logOperation = operationLogger(log, parts.api.config.monitoring);
   let watcher: Monitor['refused'];
   return {
     watchRefusals: (given) => void (watcher = given),
+    watchReadiness: (given) => void (readiness = given),
     refused(refusal, who) {
       if (who.during === 'event' || refusal.dryRun) logRefusal(log, refusal, who);
       watcher?.(refusal, who);

@@ -10,6 +10,7 @@ import type { Log } from '../../platform/log.js';
 import { startupError } from '../../platform/problems.js';
 import { challengeTo } from '../../transports/http/challenge.js';
 import type { Closer } from '../shutdown.js';
+import { checksGauge, type Survey } from './checks.js';
 import { projectMetrics } from './project-metrics.js';
 import { registryOf, snapshotOf, sumOf, type Snapshot } from './snapshots.js';
 
@@ -24,6 +25,8 @@ export type Scrape = (
 interface ScrapeParts {
   readonly registry: Registry;
   readonly project: MetricsRegistry | undefined;
+  /** Undefined until the server has started, and in `gatewright worker`. */
+  readonly readiness: () => Survey | undefined;
   readonly clock: Clock;
   readonly token: string | undefined;
   readonly siblings: Siblings | undefined;
@@ -54,13 +57,15 @@ function answer(status: number, body: string, headers?: Record<string, string>):
   };
 }
 
-export function createScrape({ registry, project, token, siblings, clock, log }: ScrapeParts): Scrape {
+export function createScrape(parts: ScrapeParts): Scrape {
+  const { registry, project, readiness, token, siblings, clock, log } = parts;
   // A project that calls `collectDefaultMetrics` has the process's metrics too. They are served once.
   const isOfProcess = (name: string): boolean => watchProcess().getSingleMetric(name) !== undefined;
   const ofProject = project && projectMetrics({ registry: project, clock, log }, isOfProcess);
+  const updateChecks = checksGauge(registry);
   async function own(): Promise<Registry> {
-    const added = registryOf((await ofProject?.()) ?? []);
-    return Registry.merge([registry, watchProcess(), added]);
+    const [added = []] = await Promise.all([ofProject?.(), updateChecks(readiness())]);
+    return Registry.merge([registry, watchProcess(), registryOf(added)]);
   }
   const everyWorker = siblings?.(async () => snapshotOf(await own()));
   const expected = token && hashOf(token);
