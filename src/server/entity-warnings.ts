@@ -154,7 +154,7 @@ function enumMismatches(fields: readonly PlainField[]): Warning[] {
       ...(unstored.length > 0 ? [`the column lacks ${unstored.join(', ')}`] : []),
     ];
     if (faults.length === 0) return [];
-    const message = `The enum ${type.name} differs from the column of ${site.coordinate}: ${faults.join(', and ')}. Make them agree, or give the members their stored values in \`resolvers.${type.name}\`.`;
+    const message = `The enum ${type.name} differs from the column of ${site.coordinate}: ${faults.join(', and ')}. Make them agree, or give the enum's values their stored values in \`resolvers.${type.name}\`. If the column holds something else, give the field a separate enum.`;
     return { warning: 'enum-mismatch', ...problemAt(site.field.astNode?.name, message) };
   });
 }

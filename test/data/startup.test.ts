@@ -136,8 +136,8 @@ describeOnDatabases('serve', (newDatabase, dialect) => {
   test('names each missing table and column', async () => {
     const options = await withMigrations({ '1.ts': create });
     expect((await problems(project({ Note: { title: text, body: text }, Line }), options)).sort()).toEqual([
-      `The database has no column note.body. Add a migration to migrations/${dialect}.`,
-      `The database has no table line. Add a migration to migrations/${dialect}.`,
+      `The database has no column note.body. Add a migration to migrations/${dialect}. \`gatewright migrate create\` writes one.`,
+      `The database has no table line. Add a migration to migrations/${dialect}. \`gatewright migrate create\` writes one.`,
     ]);
   });
 

@@ -221,7 +221,7 @@ describe('enum-mismatch', () => {
     ],
   ])('%s', async (_, config, fault) => {
     expect(await warnings(config)).toEqual([
-      `(enum-mismatch): The enum State differs from the column of Door.state: ${fault}. Make them agree, or give the members their stored values in \`resolvers.State\`.`,
+      `(enum-mismatch): The enum State differs from the column of Door.state: ${fault}. Make them agree, or give the enum's values their stored values in \`resolvers.State\`. If the column holds something else, give the field a separate enum.`,
     ]);
   });
 

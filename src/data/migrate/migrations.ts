@@ -57,7 +57,8 @@ export class Migrations {
     const { orm, pool } = this.connection;
     // A migration may have moved or renamed a table.
     await locateTables(orm, pool);
-    await this.#requireTables(unreadMigrations(this.project) ?? `Add a migration to ${this.folder}.`);
+    const remedy = `Add a migration to ${this.folder}. \`gatewright migrate create\` writes one.`;
+    await this.#requireTables(unreadMigrations(this.project) ?? remedy);
   }
 
   async #requireTables(remedy: string): Promise<void> {
