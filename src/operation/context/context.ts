@@ -87,7 +87,10 @@ function warnOfShadows(scope: OperationScope, values: { viewer?: unknown; em?: u
   }
 }
 
-/** The core of a resolver's third argument. It gains no keys, so a project may extend it. `FullContext` has the rest. */
+/**
+ * The core of a resolver's third argument. It gains no keys, so a project may extend it. Use {@link FullContext} for
+ * the whole, with `can`, `authorize`, `rowFilter`, `reidentify`, `mail` and `accounts`.
+ */
 export interface Context {
   /** Null when the caller is anonymous. A result that reads it is private. */
   readonly viewer: Viewer | null;
