@@ -21,6 +21,42 @@ describe('a live query', () => {
     expect(results).toEqual([{ data: titled() }, { data: titled('Sweep') }]);
   });
 
+  test.each([
+    ['own', 'member:ann'],
+    ['found', 'members'],
+  ])('follows a change of membership at once, by a tag on `%s`', async (field, tag) => {
+    const tenants = { ann: { red: [] }, bob: { red: [] } };
+    const runs = [];
+    async function own(_, __, { em, viewer, cache }) {
+      runs.push(viewer.id);
+      await cache.wrap('membership', { maxAge: 3600, tags: [`member:${viewer.id}`] }, () => true);
+      return em.findAll('Task');
+    }
+    const fields = 'own: [Task!]! @auth  found: [Task!]! @auth @find @cacheControl(tags: ["members"])';
+    const server = await serve({
+      modules: [{ typeDefs: `extend type Query { ${fields} }`, resolvers: { Query: { own } } }],
+      auth: { identify: ({ viewer }) => ({ ...viewer, tenants: tenants[viewer.id] }) },
+    });
+    await server.add('Sweep');
+    const watch = (id) =>
+      server.watch(`query @live { tasks: ${field} { title } }`, {
+        headers: { authorization: `bearer ${server.token({ id })}` },
+      });
+    await watch('bob');
+    const ann = await watch('ann');
+    runs.length = 0;
+    for (const [next, expected] of [
+      [{}, titled()],
+      [{ red: [] }, titled('Sweep')],
+      [{}, titled()],
+    ]) {
+      tenants.ann = next;
+      await server.cache.invalidate(tag);
+      await ann.holds(expected);
+    }
+    expect(runs).not.toContain('bob');
+  });
+
   test('needs a stream, and gets one if the client accepts JSON too', async () => {
     const server = await serve();
     const url = await listening(server);
