@@ -1,4 +1,4 @@
-import type { GraphQLResolveInfo, GraphQLSchema } from 'graphql';
+import type { GraphQLSchema } from 'graphql';
 import type { AccountOptions } from '../accounts/index.js';
 import type { AuthOptions } from '../auth/options.js';
 import type { CacheOptions } from '../cache/options.js';
@@ -19,6 +19,7 @@ import type { MaybePromise } from '../platform/maybe-async.js';
 import type { RoleDefinition } from '../platform/roles.js';
 import type { Viewer } from '../platform/viewer.js';
 import type { SchemaTransform } from '../schema/build.js';
+import type { ResolverMap } from '../schema/resolvers.js';
 import type { TypeDefs } from '../schema/sources.js';
 import type { CodegenOptions } from './codegen.js';
 import type { ConsoleOptions } from './console.js';
@@ -53,29 +54,12 @@ type AnnotatedPolicy = {
   allows<C extends Context>(input: PolicyInput<Context | C>): MaybePromise<boolean>;
 }['allows'];
 
-// eslint-disable-next-line @typescript-eslint/no-explicit-any -- Only generated types know a parent or its arguments.
-type Untyped = any;
-
-type FieldResolver<C> = (parent: Untyped, args: Untyped, context: C, info: GraphQLResolveInfo) => unknown;
-
-type TypeResolvers<C> = Record<string, FieldResolver<C> | Record<'resolve' | 'subscribe', FieldResolver<C>>> &
-  Record<
-    '__resolveType' | '__isTypeOf' | '__resolveReference',
-    (value: Untyped, context: C, info: GraphQLResolveInfo) => unknown
-  >;
-
-/** Without `strictNullChecks`, a project may rely on parameters that are implicitly `any`, so it gets no types. */
-type IfStrict<T> = undefined extends object ? never : T;
-
-/** Any object may stand for a type. `TypeResolvers` only gives types to the parameters of functions written in place. */
-type Resolvers<C> = Readonly<Record<string, IfStrict<TypeResolvers<C>> | object | undefined>>;
-
 /** A part of an API. Its pieces are merged with the project's own. */
 export interface Module<C = Context> {
   /** SDL strings, documents or globs. The project's default is `schema/**\/*.graphql`. */
   readonly typeDefs?: TypeDefs;
   /** A resolver map as for `makeExecutableSchema`, or a list of them. */
-  readonly resolvers?: Resolvers<FullContext<NoInfer<C>>> | readonly Resolvers<FullContext<NoInfer<C>>>[];
+  readonly resolvers?: ResolverMap | readonly ResolverMap[];
   /** MikroORM entities. With none, no database is opened. */
   readonly entities?: readonly EntityDefinition[];
   /** Functions that `@auth(policy:)` and `@policy` name. */

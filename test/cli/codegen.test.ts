@@ -13,7 +13,7 @@ const ts = createRequire(import.meta.url)('typescript');
 const read = (folder, name) => readFileSync(join(folder, name), 'utf8');
 
 /** The compiler's complaints about these files and the generated ones, each with its line of source. */
-function compile(folder, names, strict = true) {
+function compile(folder, names) {
   symlinkSync(resolve('node_modules'), join(folder, 'node_modules'));
   const { options } = ts.convertCompilerOptionsFromJson(
     {
@@ -21,7 +21,7 @@ function compile(folder, names, strict = true) {
       lib: ['ES2023'],
       module: 'Preserve',
       types: ['node'],
-      strict,
+      strict: true,
       paths: {
         gatewright: [resolve('dist/index.d.ts')],
         'gatewright/client': [resolve('dist/client/index.d.ts')],
@@ -156,42 +156,6 @@ const LIBRARY = {
     });
     defineConfig({ policies: { wrong: ({ context }) => context.can('read', {}) } });
     defineConfig({ policies: { wrong: ({ context }: { context: Context }) => context.viewer } });`,
-  'inline.ts': `
-    import { createServer, defineConfig, defineModule, type Context } from 'gatewright';
-    import { GraphQLScalarType } from 'graphql';
-    import { resolvers } from './resolvers.js';
-    defineConfig({
-      context: ({ viewer }) => ({ locale: viewer?.id ?? 'en' }),
-      resolvers: {
-        Query: {
-          hello: (_, { name }, { viewer, locale }, info) => name + viewer?.id + locale.trim() + info.fieldName,
-          async may(parent, _, { can }) { return can('READ', parent); },
-        },
-        Subscription: { tick: { subscribe: (_, __, { signal }) => signal.aborted, resolve: (event) => event.id } },
-        Node: { __resolveType: (value, { locale }, info) => value.kind + locale.trim() + info.fieldName },
-      },
-    });
-    defineModule({ resolvers: [resolvers, { Query: { hello: (_, __, { rowFilter }) => rowFilter('Shelf') } }] });
-
-    class Queries { #count = 0; count() { return this.#count; } }
-    const annotated = defineModule({ resolvers: { Query: { own: (_: unknown, __: unknown, { db }: { db: string }) => db } } });
-    createServer({
-      modules: [annotated],
-      resolvers: {
-        Day: new GraphQLScalarType({ name: 'Day' }),
-        Size: { SMALL: 1, LARGE: 'large', NONE: null, BOX: { width: 2 } },
-        Query: new Queries(),
-        Absent: undefined,
-        Shelf: { label({ room }: { room: string }, _: object, { db }: Context & { db: string }) { return room + db; } },
-        Node: { __resolveType: (value: { kind: string }) => value.kind },
-        Subscription: { tick: { subscribe: (_: unknown, args: { id: string }) => args.id } },
-      },
-      context: ({ viewer }) => ({ locale: viewer?.id ?? 'en' }),
-      policies: { later: ({ context }) => context.locale === 'en' },
-    });
-    defineConfig({ resolvers: { Query: { wrong: (_, __, { viewer }) => viewer.id } } });
-    defineModule({ resolvers: [{ Query: { wrong: (_, __, context) => context.language } }] });
-    defineConfig({ resolvers: { Node: { __resolveType: (_, __, info) => info.viewer } } });`,
   'library.graphql': `
     scalar Day
     enum Size { SMALL LARGE }
@@ -280,7 +244,7 @@ test('the generated types admit what is right and reject what is wrong, and --ch
   });
   expect(read(folder, 'schema.generated.graphql')).toContain('enum Role {');
   expect(read(folder, 'schema.generated.graphql')).toContain('where: QueryVolumesWhere');
-  const contexts = ['own-names.ts', 'extended-context.ts', 'full-context.ts', 'inline.ts'];
+  const contexts = ['own-names.ts', 'extended-context.ts', 'full-context.ts'];
   expect(compile(folder, ['gatewright.config.ts', 'use.ts', 'find.ts', 'upload.ts', ...contexts])).toEqual([
     'resolvers.ts: TS2339 { Shelf: { label: (shelf) => shelf.label } },',
     'resolvers.ts: TS2339 { Shelf: { label: (_, __, context) => context.language } },',
@@ -297,9 +261,6 @@ test('the generated types admit what is right and reject what is wrong, and --ch
     "upload.ts: TS2322 sdk.title({ scan: 'cover.png' });",
     "full-context.ts: TS2345 defineConfig({ policies: { wrong: ({ context }) => context.can('read', {}) } });",
     'full-context.ts: TS2322 defineConfig({ policies: { wrong: ({ context }: { context: Context }) => context.viewer } });',
-    'inline.ts: TS18047 defineConfig({ resolvers: { Query: { wrong: (_, __, { viewer }) => viewer.id } } });',
-    'inline.ts: TS2339 defineModule({ resolvers: [{ Query: { wrong: (_, __, context) => context.language } }] });',
-    'inline.ts: TS2339 defineConfig({ resolvers: { Node: { __resolveType: (_, __, info) => info.viewer } } });',
   ]);
 
   // `typeDefs` now matches the generated SDL too, and must pass over it. Other line ends are no change.
@@ -314,18 +275,6 @@ test('the generated types admit what is right and reject what is wrong, and --ch
     stderr: 'web/api.ts  This file is out of date. Run `gatewright codegen`.\n',
   });
   expect(read(folder, 'web/api.ts')).toBe(sdk);
-});
-
-test("without TypeScript's `strict`, an inline resolver may read anything from its context", () => {
-  const folder = project({
-    'loose.ts': `
-      import { defineModule } from 'gatewright';
-      defineModule({ resolvers: { Query: { own: (_, __, { db }, info) => db.find(info.cacheControl) } } });
-      defineModule({ resolvers: { Query: 1 } });`,
-  });
-  expect(compile(folder, ['loose.ts'], false)).toEqual([
-    'loose.ts: TS2322 defineModule({ resolvers: { Query: 1 } });',
-  ]);
 });
 
 const SMALL = {
