@@ -66,9 +66,14 @@ function readValue(node: ConstValueNode, wrapped: GraphQLInputType, name: string
     }
     if (meant) return meant.name;
     const known = type.getValues().map((value) => value.name);
-    const fault =
-      type.name === 'Role' ? `Unknown role ${node.value}` : `Unknown value ${node.value} for \`${name}\``;
-    report(node, fault, suggest(node.value, known) || ` Use one of ${known.join(', ')}.`);
+    const hint = suggest(node.value, known) || ` Use one of ${known.join(', ')}.`;
+    if (type.name === 'Role')
+      report(
+        node,
+        `Unknown role ${node.value}`,
+        `${hint} If it is new, declare it in the config's \`roles\`, or in your \`enum Role\` if you have one.`,
+      );
+    else report(node, `Unknown value ${node.value} for \`${name}\``, hint);
     return undefined;
   }
   const value: unknown = valueFromAST(node, type);

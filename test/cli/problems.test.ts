@@ -62,7 +62,9 @@ test('every faulty setting is placed, in whichever file it is written', async ()
 test("a schema's problems are placed in its files", async () => {
   const schema = 'type Query {\n  a: ID @auth(requires: ADMN)\n  b: ID\n}';
   expect(await problemsOf({ [CONFIG]: 'export default {};', 'schema/api.graphql': schema })).toEqual([
-    expect.stringMatching(/^schema\/api\.graphql:2:\d+ {2}.*Did you mean ADMIN\?$/),
+    expect.stringMatching(
+      /^schema\/api\.graphql:2:\d+ {2}.*Did you mean ADMIN\? If it is new, declare it in the config's `roles`, .* one\.$/,
+    ),
     expect.stringMatching(/^schema\/api\.graphql:3:3 {2}Query\.b has no rule/),
   ]);
 });

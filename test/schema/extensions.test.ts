@@ -74,7 +74,10 @@ describe.each([
 });
 
 test.each([
-  [{ auth: { requires: ['ADMN'] } }, 'Unknown role ADMN in @auth on Query.a. Did you mean ADMIN?'],
+  [
+    { auth: { requires: ['ADMN'] } },
+    "Unknown role ADMN in @auth on Query.a. Did you mean ADMIN? If it is new, declare it in the config's `roles`, or in your `enum Role` if you have one.",
+  ],
   [{ auth: { requires: undefined } }, 'Null for `requires` in @auth on Query.a.'],
   [{ auth: { policy: () => true } }, 'Invalid value (function) for `policy`'],
   [{ auth: new Map([['requires', 'ADMIN']]) }, 'has @auth with no object of arguments.'],

@@ -37,7 +37,7 @@ type Mutation {
     'resolver: Unknown key. Did you mean resolvers?',
     'There is a resolver for Query.order, which is not in the schema. Did you mean orders?',
     'schema/a.graphql:2:12  Unknown type "Ordr". Did you mean "Order"?',
-    'schema/a.graphql:2:34  Unknown role ADMN in @auth on Query.orders. Did you mean ADMIN?',
+    "schema/a.graphql:2:34  Unknown role ADMN in @auth on Query.orders. Did you mean ADMIN? If it is new, declare it in the config's `roles`, or in your `enum Role` if you have one.",
     'schema/a.graphql:3:10  Empty `scopes` in @auth on Query.b. List at least one, or remove it.',
     'schema/a.graphql:4:10  Unknown policy missing in @auth on Query.c. Add it to `policies`.',
     'schema/a.graphql:5:3  Query.d has no rule. Add @auth, or @public if anyone may call it.',
