@@ -137,7 +137,7 @@ test('an owner with no `max` has that of its last charge, in a later period too'
   await server.execute('{ ten }');
   await server.limits.spend('ten', 20, { key: 'acme' });
   expect(await server.limits.history('ten', { key: 'acme' })).toMatchObject([{ used: 21, max: 500 }]);
-  moveTo(server, '06-01T00:00');
+  server.clock.advance('100d');
   expect(await max()).toBe(500);
 });
 
