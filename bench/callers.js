@@ -35,7 +35,7 @@ async function measure(algorithm) {
 
   /** What the caller has left, or undefined if refused. */
   async function call(id, operations = 1) {
-    const scope = { caller: { viewer: { id }, request: {} }, usage: [] };
+    const scope = { caller: { viewer: { id }, request: {} }, usage: [], refused() {} };
     try {
       await limiter.chargeDefault(operations, scope);
       return scope.usage[0].remaining;

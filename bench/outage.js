@@ -14,6 +14,8 @@ import { createTestServer } from '../dist/testing.js';
 const { fetch } = globalThis;
 const CALLERS = 24;
 const PHASE_MS = 2000;
+/** Long enough for a request to make all its calls to the slowest Redis. */
+const SLOW_PHASE_MS = 7000;
 const BAR_MS = 1000;
 const POLICIES = ['LOCAL', 'ALLOW', 'DENY'];
 
@@ -21,6 +23,7 @@ const POLICIES = ['LOCAL', 'ALLOW', 'DENY'];
 const typeDefs = `type Query @public @cacheControl(maxAge: 60) { ${POLICIES.map(
   (policy) => `${policy}(n: Int): Int @rateLimit(max: 100000, algorithm: FIXED_WINDOW, onOutage: ${policy})`,
 ).join('\n')} }`;
+const resolvers = { Query: Object.fromEntries(POLICIES.map((policy) => [policy, (_, { n }) => n])) };
 
 const folder = mkdtempSync(join(tmpdir(), 'gatewright-outage-'));
 const children = [];
@@ -55,7 +58,7 @@ async function startNode(port, more = []) {
 
 /** Runs each phase under load. A request belongs to the phase in which it is answered. */
 async function measure(title, redisUrl, phases) {
-  const server = await createTestServer({ typeDefs }, { env: { REDIS_URL: redisUrl } });
+  const server = await createTestServer({ typeDefs, resolvers }, { env: { REDIS_URL: redisUrl } });
   const { url } = await server.listen({ port: 0, host: '127.0.0.1' });
   let [running, n, row] = [true, 0, { answers: 0, refused: 0, slowest: 0 }];
   const callers = Array.from({ length: CALLERS }, async (_, index) => {
@@ -80,7 +83,7 @@ async function measure(title, redisUrl, phases) {
   for (const [name, begin, { isSlow } = {}] of phases) {
     row = { answers: 0, refused: 0, slowest: 0 };
     await begin();
-    await sleep(PHASE_MS);
+    await sleep(isSlow ? SLOW_PHASE_MS : PHASE_MS);
     const figures = [
       `${row.answers}`.padStart(7),
       `${row.refused}`.padStart(9),

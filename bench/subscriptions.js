@@ -27,6 +27,7 @@ async function serve() {
       type Subscription { news: Item @auth }
       type Item { id: Int, text: String }`,
     resolvers: {
+      Query: { ok: () => true },
       Subscription: {
         news: {
           subscribe(_, __, { pubsub, signal }) {

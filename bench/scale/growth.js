@@ -43,6 +43,7 @@ const WORKS = [
       const roots = times(count / 10, (index) => `t${index}: T${index}`);
       const server = await createTestServer({
         typeDefs: `type Query @public { ${roots.join(' ')} } ${types.join(' ')}`,
+        resolvers: { Query: Object.fromEntries(times(count / 10, (index) => [`t${index}`, () => ({})])) },
       });
       await server.close();
     },

@@ -54,6 +54,8 @@ export function library(books) {
         echo: (_, { text }) => text,
         motto: (_, { id }) => `Motto ${id}`,
         me: (_, _args, { viewer }) => viewer.id,
+        secret: () => null,
+        closed: () => null,
       },
       Mutation: { rename: (_, { id, title }, { em }) => em.nativeUpdate(Book, id, { title }) },
     },
