@@ -76,7 +76,7 @@ async function measure() {
   for (const token of tokens) {
     const headers = { 'content-type': 'application/json', authorization: `Bearer ${token}` };
     const response = await globalThis.fetch(httpUrl, { method: 'POST', headers, body: '{"query":"{ ok }"}' });
-    assert.deepEqual(await response.json(), { data: { ok: null } });
+    assert.deepEqual(await response.json(), { data: { ok: true } });
   }
 
   async function visit(count) {
